@@ -1,0 +1,11 @@
+"""Limits on size. Anything larger is refused before work starts."""
+
+MAX_TESTS = 100_000
+MAX_INSTANCES = 10**12  # per cell; the generator's counter has room for 2^56
+MAX_SAMPLES = 10**9
+MAX_CELLS = 10_000
+MAX_FILE_BYTES = 64 * 2**20
+MAX_DIGITS = 400  # of a typed number, and of its exponent's value
+
+# Squares of costs, and costs over probabilities, must stay within double precision.
+MAX_COST_EXPONENT = 100

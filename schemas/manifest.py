@@ -1,0 +1,106 @@
+"""The manifest: what a run's folder holds, and how it is cut into shards."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, pairwise
+from typing import Any
+
+from pydantic import Field, model_validator
+
+from ssclass.schemas.errors import quote
+from ssclass.schemas.model import Model
+from ssclass.schemas.study import Study
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+
+
+class Versioned(Model):
+    """Something stored for good. A newer format is refused before anything else is looked at."""
+
+    format: int = FORMAT
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_not_newer(cls, data: Any) -> Any:
+        found = data.get("format", FORMAT) if isinstance(data, dict) else FORMAT
+        if isinstance(found, int) and found > FORMAT:
+            raise ValueError(
+                f"format {quote(found)} is newer than this ssclass can read ({FORMAT}); "
+                "upgrade ssclass"
+            )
+        return data
+
+
+def digest(text: str, length: int) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:length]
+
+
+def spans(start: int, stop: int, size: int) -> Iterator[tuple[int, int]]:
+    """Cuts a range at the multiples of `size`."""
+    return pairwise(chain([start], range(start - start % size + size, stop, size), [stop]))
+
+
+@dataclass(frozen=True)
+class Shard:
+    cell: str
+    strategies: tuple[str, ...]
+    start: int
+    stop: int
+
+    @property
+    def path(self) -> str:
+        """Follows from the content, so a retry or a late worker cannot add rows twice."""
+        folder = "-".join(self.cell.replace("=", "").split()[:2])
+        span = f"{self.start:013}-{self.stop:013}-{digest(' '.join(self.strategies), 8)}"
+        return f"results/{folder}-{digest(self.cell, 16)}/{span}.parquet"
+
+    @property
+    def rows(self) -> int:
+        return (self.stop - self.start) * len(self.strategies)
+
+
+class Block(Model):
+    """Some strategies on a range of one cell. Growing a study adds blocks and changes none."""
+
+    cell: str
+    strategies: tuple[str, ...]
+    start: int = Field(ge=0)
+    stop: int
+    shard_size: int = Field(ge=1)
+
+    @property
+    def shard_count(self) -> int:
+        return (self.stop - 1) // self.shard_size - self.start // self.shard_size + 1
+
+    def shards(self) -> Iterator[Shard]:
+        for start, stop in spans(self.start, self.stop, self.shard_size):
+            yield Shard(self.cell, self.strategies, start, stop)
+
+
+class Provenance(Versioned):
+    """All that the numbers depend on."""
+
+    study: Study
+    algorithms: int
+    code: dict[str, str]  # the SHA-256 of the file of each of the user's own strategies
+    versions: dict[str, str]
+
+    def to_json(self) -> bytes:
+        return json.dumps(self.model_dump(mode="json", exclude_none=True), indent=1).encode()
+
+
+class Manifest(Provenance):
+    blocks: tuple[Block, ...]
+
+    def shards(self) -> Iterator[Shard]:
+        return chain.from_iterable(block.shards() for block in self.blocks)
+
+    def identity(self, shard: Shard) -> str:
+        """What a shard's checksum is bound to, so that no other shard can stand in for it."""
+        study = self.study
+        code = [self.code.get(name) for name in (*shard.strategies, study.baseline)]
+        settings = study.seed, study.baseline, study.estimator, study.samples, self.algorithms
+        return json.dumps([shard.path, *settings, *code])

@@ -1,0 +1,44 @@
+"""Many instances of one shape, as arrays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Words: TypeAlias = NDArray[np.uint64]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """m instances with the same number of tests, of classes, and of tests in each group."""
+
+    costs: Floats  # (m, n)
+    p: Floats  # (m, n)
+    q: Floats  # (m, n): 1 - p, rounded by itself so that it keeps its digits when p is near 1
+    cuts: Ints  # (m, classes - 1)
+    counts: tuple[int, ...]  # the sizes of the runs of equal tests
+    key: int  # with `indices`, selects each instance's random streams
+    indices: Ints  # (m,)
+    orders: dict[str, Ints] = field(default_factory=dict)  # (m, n) each, by strategy
+
+    def __len__(self) -> int:
+        return len(self.costs)
+
+    @property
+    def n(self) -> int:
+        return int(self.costs.shape[1])
+
+    @property
+    def arrays(self) -> tuple[Floats, Floats, Floats, Ints]:
+        """The leading arguments of most kernels."""
+        return self.costs, self.p, self.q, self.cuts
+
+    def order(self, name: str, compute: Callable[["Batch"], Ints]) -> Ints:
+        """A strategy's orders, computed at most once."""
+        if name not in self.orders:
+            self.orders[name] = compute(self)
+        return self.orders[name]

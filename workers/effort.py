@@ -1,0 +1,80 @@
+"""Rough time and memory per instance, and the sizes past which an algorithm is refused.
+
+The times are for one fast core. They choose shard sizes and what "auto" means, so they are fixed
+numbers: a run must not be laid out differently on another machine.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ssclass.schemas.instance import Shape
+from ssclass.workers.batch import Ints
+
+MOST_SETS = 2**26
+MOST_MEMORY = 8 * 2**30
+_MOST_STATES_SIDE_BY_SIDE = 2**18  # of one set size: 32 MiB a table
+
+
+@dataclass(frozen=True)
+class Effort:
+    seconds: float
+    memory: int = 0  # bytes, beyond what every shard takes
+    refusal: str | None = None  # the limit that is exceeded, if any
+
+
+def level_sizes(counts: tuple[int, ...]) -> Ints:
+    """How many sets of tests there are of each size."""
+    sizes = np.ones(1, np.int64)
+    for count in counts:
+        sizes = np.convolve(sizes, np.ones(count + 1, np.int64))
+    return sizes
+
+
+@lru_cache(maxsize=256)
+def table_size(counts: tuple[int, ...]) -> int:
+    """The most states (set, ones) that one set size has."""
+    return int(np.max(level_sizes(counts) * np.arange(1, sum(counts) + 2)))
+
+
+def fits_side_by_side(counts: tuple[int, ...]) -> bool:
+    return max(table_size(counts), sum(counts) ** 2) <= _MOST_STATES_SIDE_BY_SIDE
+
+
+def quadratic(shape: Shape, passes: float = 1) -> Effort:
+    """Sorting, then some passes over the distribution of ones."""
+    return Effort(1e-9 * (50 * shape.n + passes * (0.07 * shape.n**2 + 12 * shape.n)))
+
+
+def bit_sampling(shape: Shape, passes: float = 1) -> Effort:
+    """Per 1,024 samples."""
+    return Effort(1e-9 * passes * 20 * shape.n)
+
+
+def recursion(shape: Shape, tables: int = 2, passes: float = 1, per_set: int = 0) -> Effort:
+    """A visit to every set of tests, with `per_set` more bytes for each."""
+    if shape.states > MOST_SETS:
+        limit = "it visits every set of tests, so it takes up to 26 different ones (2^26 sets)"
+        return Effort(float("inf"), refusal=limit)
+    lanes = 16 if fits_side_by_side(shape.counts) else 1
+    numbers = tables * table_size(shape.counts) + 2 * (shape.n + 1) ** 2
+    memory = (12 + per_set * lanes) * shape.states + 8 * lanes * numbers
+    steps = shape.states * sum(c / (c + 1) for c in shape.counts) * (shape.n / 2 + 1)
+    seconds = 1e-9 * passes * steps * (0.13 if lanes > 1 else 0.8)
+    if memory > MOST_MEMORY:
+        limit = f"it would take {memory / 2**30:.0f} GiB, and the limit is {MOST_MEMORY >> 30}"
+        return Effort(seconds, memory, limit)
+    return Effort(seconds, memory)
+
+
+def opt(shape: Shape) -> Effort:
+    return quadratic(shape, 3) if shape.classes <= 2 else recursion(shape)
+
+
+def opt_verify(shape: Shape) -> Effort:
+    return opt(shape) if shape.classes <= 2 else recursion(shape, 4, 1.2 * shape.classes)
+
+
+def opt_nonadaptive(shape: Shape) -> Effort:
+    return recursion(shape, passes=0.6, per_set=16)

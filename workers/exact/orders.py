@@ -1,0 +1,106 @@
+"""The orders and their costs."""
+
+from collections import deque
+from collections.abc import Sequence
+from fractions import Fraction
+
+from ssclass.schemas.instance import Instance
+from ssclass.workers import streams
+from ssclass.workers.exact.scores import chance_undecided, with_test
+
+
+def by_ratio(pairs: Sequence[tuple[Fraction, Fraction]]) -> list[int]:
+    """Indices by increasing cost / chance. A zero chance is infinity; the sort is stable."""
+    keys = [(False, cost / chance) if chance else (True, Fraction(0)) for cost, chance in pairs]
+    return sorted(range(len(pairs)), key=keys.__getitem__)
+
+
+def zeros_first(instance: Instance) -> list[int]:
+    """P0."""
+    return by_ratio([(c, 1 - p) for c, p in instance.tests])
+
+
+def ones_first(instance: Instance) -> list[int]:
+    """P1."""
+    return by_ratio(instance.tests)
+
+
+def cheapest_first(instance: Instance) -> list[int]:
+    """Pc."""
+    return sorted(range(instance.n), key=lambda test: instance.tests[test][0])
+
+
+def round_robin(
+    instance: Instance, sequences: Sequence[Sequence[int]], squared_weights: Sequence[int]
+) -> list[int]:
+    """Takes the head with the least (spent + cost) / weight, the earlier sequence on a tie.
+
+    Squares are compared, which keeps a weight of sqrt 2 exact.
+    """
+    queues = [deque(sequence) for sequence in sequences]
+    spent = [Fraction(0)] * len(queues)
+    taken: dict[int, None] = {}
+    while len(taken) < instance.n:
+        for queue in queues:
+            while queue[0] in taken:
+                queue.popleft()
+        loads = [paid + instance.tests[q[0]][0] for paid, q in zip(spent, queues, strict=True)]
+        turn = min(range(len(queues)), key=lambda s: loads[s] ** 2 / squared_weights[s])
+        spent[turn] = loads[turn]
+        taken[queues[turn][0]] = None
+    return list(taken)
+
+
+def _sequences(instance: Instance) -> list[list[int]]:
+    return [zeros_first(instance), ones_first(instance), cheapest_first(instance)]
+
+
+def rr3(instance: Instance) -> list[int]:
+    """Algorithm 2 of the paper, RR."""
+    return round_robin(instance, _sequences(instance), [1, 1, 1])
+
+
+def rr2(instance: Instance) -> list[int]:
+    """Algorithm 3 of the paper, RR2."""
+    return round_robin(instance, _sequences(instance)[:2], [1, 1])
+
+
+def rr3_weighted(instance: Instance) -> list[int]:
+    return round_robin(instance, _sequences(instance), [1, 1, 2])
+
+
+def tie_sensitive(instance: Instance) -> dict[str, list[int]]:
+    """The orders that rounding to doubles could change, by strategy."""
+    orders = (zeros_first, ones_first, cheapest_first, rr3, rr2, rr3_weighted)
+    return {order.__name__.replace("_", "-"): order(instance) for order in orders}
+
+
+def philox(key: int, counter: Sequence[int]) -> list[int]:
+    """Philox4x32-10: four 32-bit words from four."""
+    (k1, k0), (x0, x1, x2, x3) = divmod(key, 2**32), counter
+    for _ in range(10):
+        high0, low0 = divmod(0xD2511F53 * x0, 2**32)
+        high2, low2 = divmod(0xCD9E8D57 * x2, 2**32)
+        x0, x1, x2, x3 = high2 ^ x1 ^ k0, low2, high0 ^ x3 ^ k1, low0
+        k0, k1 = (k0 + 0x9E3779B9) % 2**32, (k1 + 0xBB67AE85) % 2**32
+    return [x0, x1, x2, x3]
+
+
+def shuffled(instance: Instance) -> list[int]:
+    """The shuffle of an instance outside a study, where the key and the index are 0."""
+    order = list(range(instance.n))
+    for t in range(instance.n):
+        low, high, _, _ = philox(0, [t, 0, 0, streams.SHUFFLE << 24])
+        uniform = (((high << 32 | low) >> 12) + 0.5) / 2**52
+        other = t + int(uniform * (instance.n - t))
+        order[t], order[other] = order[other], order[t]
+    return order
+
+
+def order_cost(instance: Instance, order: Sequence[int]) -> Fraction:
+    """Each test's cost, times the chance that the class is undecided when its turn comes."""
+    cost, ones = Fraction(0), [Fraction(1)]
+    for test in order:
+        cost += instance.tests[test][0] * chance_undecided(instance, ones)
+        ones = with_test(ones, instance.tests[test][1])
+    return cost

@@ -1,0 +1,135 @@
+"""Sixteen numbers side by side, as one value in Numba code.
+
+A `Lanes` value is an LLVM vector, which becomes whatever SIMD the processor has. Operators and
+`min` work lane by lane, and a scalar operand goes to every lane. `get` and `put` move a row of a
+(rows, 16) array; on a flat array they move one number, so one kernel serves both layouts.
+Indices are neither checked nor wrapped.
+"""
+
+import operator
+from collections.abc import Callable
+from math import prod
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.typing import DTypeLike, NDArray
+
+WIDTH = 16
+Lanes: TypeAlias = Any
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """An empty array of 8-byte numbers whose rows of lanes do not straddle cache lines."""
+    spare = np.empty(prod(shape) + 8, dtype)
+    start = -spare.ctypes.data % 64 // 8
+    return spare[start : start + prod(shape)].reshape(shape)
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Lanes({dtype})")
+
+
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: _LanesType) -> None:
+        vector = ir.VectorType(manager.lookup(kind.dtype).get_value_type(), WIDTH)
+        super().__init__(manager, kind, vector)
+
+
+register_model(_LanesType)(_LanesModel)
+
+
+def _convert(context: Any, builder: Any, value: Any, source: Any, target: Any) -> Any:
+    if source == target or not isinstance(target, _LanesType):
+        return context.cast(builder, value, source, target)
+    vector = context.get_value_type(target)(ir.Undefined)
+    scalar = context.cast(builder, value, source, target.dtype)
+    first = builder.insert_element(vector, scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, vector, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+def _define(function: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
+    def typer(a: Any, b: Any) -> Any:
+        return next((kind for kind in (a, b) if isinstance(kind, _LanesType)), None)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        a, b = (_convert(context, builder, *pair, signature.return_type) for pair in pairs)
+        return emit(builder, a, b)
+
+    type_callable(function)(lambda _: typer)
+    for kinds in [(_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)]:
+        lower_builtin(function, *kinds)(lower)
+
+
+def _is_float(value: Any) -> bool:
+    return isinstance(value.type.element, ir.DoubleType)
+
+
+_define(operator.add, lambda ir_, a, b: ir_.fadd(a, b) if _is_float(a) else ir_.add(a, b))
+_define(operator.sub, lambda ir_, a, b: ir_.fsub(a, b) if _is_float(a) else ir_.sub(a, b))
+_define(operator.mul, lambda ir_, a, b: ir_.fmul(a, b) if _is_float(a) else ir_.mul(a, b))
+_define(operator.and_, ir.IRBuilder.and_)
+_define(operator.or_, ir.IRBuilder.or_)
+_define(operator.xor, ir.IRBuilder.xor)
+_define(operator.lshift, ir.IRBuilder.shl)
+_define(operator.rshift, ir.IRBuilder.lshr)
+_define(min, lambda ir_, a, b: ir_.select(ir_.fcmp_ordered("<", b, a), b, a))
+
+
+def _row_type(array: Any) -> Any:
+    assert array.layout == "C" and array.ndim <= 2
+    return _LanesType(array.dtype) if array.ndim == 2 else array.dtype
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    row = context.get_value_type(_row_type(signature.args[0]))
+    return builder.gep(builder.bitcast(data, row.as_pointer()), [values[1]])
+
+
+def _get(_: Any, array: Any, row: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=8)
+
+    return _row_type(array)(array, types.intp), lower
+
+
+def _put(_: Any, array: Any, row: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        converted = _convert(context, builder, values[2], value, _row_type(array))
+        builder.store(converted, _address(context, builder, signature, values), align=8)
+
+    return types.void(array, types.intp, value), lower
+
+
+def _call(builder: Any, name: str, result: Any, value: Any) -> Any:
+    kind = ir.FunctionType(result, [value.type])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
+
+
+def _count_bits(_: Any, words: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        each = _call(builder, f"llvm.ctpop.v{WIDTH}i64", values[0].type, values[0])
+        return _call(builder, f"llvm.vector.reduce.add.v{WIDTH}i64", ir.IntType(64), each)
+
+    return types.int64(words), lower
+
+
+def _any_bit(_: Any, words: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        union = _call(builder, f"llvm.vector.reduce.or.v{WIDTH}i64", ir.IntType(64), values[0])
+        return builder.icmp_unsigned("!=", union, union.type(0))
+
+    return types.boolean(words), lower
+
+
+get: Callable[[NDArray[Any], int], Lanes] = intrinsic(_get)
+put: Callable[[NDArray[Any], int, Lanes], None] = intrinsic(_put)
+count_bits: Callable[[Lanes], int] = intrinsic(_count_bits)
+any_bit: Callable[[Lanes], bool] = intrinsic(_any_bit)

@@ -1,0 +1,122 @@
+"""The three sequences, the round robins over them, and the exact cost of an order."""
+
+import numpy as np
+
+from ssclass.workers import streams
+from ssclass.workers.batch import Batch, Floats, Ints
+from ssclass.workers.kernels.jit import inline, kernel
+from ssclass.workers.kernels.philox import shuffles, uniforms
+
+# Sums that are equal on paper can differ by rounding. Closer than this, they tie.
+TIE = 1 - 1e-12
+# Smaller terms are dropped, because subnormal numbers are very slow.
+NEGLIGIBLE = 1e-280
+
+
+@inline
+def flush(x: float) -> float:
+    return x if x > NEGLIGIBLE else 0.0
+
+
+def by_ratio(costs: Floats, chances: Floats) -> Ints:
+    """The tests by increasing cost / chance; no chance comes last, ties go to the lower index."""
+    keys = np.divide(costs, chances, out=np.full(costs.shape, np.inf), where=chances > 0)
+    return np.argsort(keys, kind="stable")
+
+
+def zeros_first(batch: Batch) -> Ints:
+    return batch.order("zeros-first", lambda b: by_ratio(b.costs, b.q))
+
+
+def ones_first(batch: Batch) -> Ints:
+    return batch.order("ones-first", lambda b: by_ratio(b.costs, b.p))
+
+
+def cheapest_first(batch: Batch) -> Ints:
+    return batch.order("cheapest-first", lambda b: np.argsort(b.costs, kind="stable"))
+
+
+def rr3(batch: Batch) -> Ints:
+    """Algorithm 2 of the paper."""
+    return batch.order("rr3", lambda b: _merge(b, [1, 1, 1]))
+
+
+def rr2(batch: Batch) -> Ints:
+    """Algorithm 3 of the paper."""
+    return batch.order("rr2", lambda b: _merge(b, [1, 1]))
+
+
+def rr3_weighted(batch: Batch) -> Ints:
+    return batch.order("rr3-weighted", lambda b: _merge(b, [1, 1, np.sqrt(2)]))
+
+
+def shuffled(batch: Batch) -> Ints:
+    draws = uniforms(np.uint64(batch.key), batch.indices, streams.SHUFFLE, batch.n)
+    return shuffles(draws, batch.n)
+
+
+def _merge(batch: Batch, weights: list[float]) -> Ints:
+    sequences = np.stack([zeros_first(batch), ones_first(batch), cheapest_first(batch)])
+    return _round_robin(batch.costs, sequences, np.array(weights, np.float64))
+
+
+@kernel
+def _round_robin(costs: Floats, sequences: Ints, weights: Floats) -> Ints:
+    """Takes the head with the least (spent + cost) / weight, and charges only its sequence."""
+    m, n = costs.shape
+    out = np.empty((m, n), np.int64)
+    taken_by = np.full(n, -1)  # the last instance that took each test
+    heads, spent = np.empty(len(weights), np.int64), np.empty(len(weights))
+    for i in range(m):
+        for s in range(len(weights)):
+            heads[s], spent[s] = 0, 0.0
+        for t in range(n):
+            least, winner = np.inf, 0
+            for s in range(len(weights)):
+                while taken_by[sequences[s, i, heads[s]]] == i:
+                    heads[s] += 1
+                load = (spent[s] + costs[i, sequences[s, i, heads[s]]]) / weights[s]
+                if load < least * TIE:
+                    least, winner = load, s
+            test = sequences[winner, i, heads[winner]]
+            out[i, t], taken_by[test] = test, i
+            spent[winner] += costs[i, test]
+    return out
+
+
+@inline
+def fill_gaps(cuts: Ints, gaps: Floats) -> None:
+    """gaps[k] is how many more ones take score k to the next cut, or infinity.
+
+    With k ones and `left` tests untested, the class is undecided just if gaps[k] <= left.
+    """
+    j = 0
+    for k in range(len(gaps)):
+        if j < len(cuts) and cuts[j] == k:
+            j += 1
+        gaps[k] = cuts[j] - k if j < len(cuts) else np.inf
+
+
+def order_cost(batch: Batch, orders: Ints) -> Floats:
+    return _order_cost(*batch.arrays, orders)
+
+
+@kernel
+def _order_cost(costs: Floats, p: Floats, q: Floats, cuts: Ints, orders: Ints) -> Floats:
+    """W(t, k) = c + q W(t + 1, k) + p W(t + 1, k + 1) if undecided, else 0; the cost is W(0, 0).
+
+    Going backwards needs no sum over k, so the inner loop vectorizes without being reordered.
+    """
+    m, n = costs.shape
+    out, gaps, rest = np.empty(m), np.empty(n + 1), np.empty(n + 1)
+    for i in range(m):
+        fill_gaps(cuts[i], gaps)
+        rest[:] = 0.0
+        for t in range(n - 1, -1, -1):
+            test = orders[i, t]
+            cost, one, zero, left = costs[i, test], p[i, test], q[i, test], float(n - t)
+            for k in range(t + 1):
+                value = flush(cost + zero * rest[k] + one * rest[k + 1])
+                rest[k] = value if gaps[k] <= left else 0.0
+        out[i] = rest[0]
+    return out

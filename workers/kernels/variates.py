@@ -1,0 +1,71 @@
+"""From uniform numbers to other distributions, with the same bits on every processor.
+
+The system's exp and log differ in the last bit between machines, so these use only operations
+that IEEE 754 defines exactly. They are accurate to a few units in the last place.
+"""
+
+import math
+
+import numpy as np
+
+from ssclass.workers.batch import Floats, Ints
+from ssclass.workers.kernels.jit import inline, kernel
+from ssclass.workers.kernels.philox import uniform_pair
+
+# ln 2 in two parts; the first has few enough bits that its multiples are exact.
+_LN2_HIGH = 744261117 / 2**30
+_LN2_LOW = 8.893134238886677e-10
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
+_ATANH_SERIES = tuple(1 / k for k in range(21, 0, -2))
+
+
+@inline
+def exp(x: float) -> float:
+    halvings = math.floor(x / _LN2_HIGH + 0.5)
+    rest = x - halvings * _LN2_HIGH - halvings * _LN2_LOW
+    total = 0.0
+    for coefficient in _EXP_SERIES:
+        total = total * rest + coefficient
+    return math.ldexp(total, halvings)
+
+
+@inline
+def log(x: float) -> float:
+    """ln x = 2 atanh((x - 1) / (x + 1)), after scaling x to near 1."""
+    fraction, exponent = math.frexp(x)
+    if fraction < 0.7071:
+        fraction, exponent = 2 * fraction, exponent - 1
+    z = (fraction - 1) / (fraction + 1)
+    total = 0.0
+    for coefficient in _ATANH_SERIES:
+        total = total * (z * z) + coefficient
+    return exponent * _LN2_HIGH + (2 * z * total + exponent * _LN2_LOW)
+
+
+@kernel
+def power(bases: Floats, exponents: Floats) -> Floats:
+    """bases ** exponents, for two arrays of the same two dimensions."""
+    out = np.empty(bases.shape)
+    for i in range(bases.shape[0]):
+        for j in range(bases.shape[1]):
+            out[i, j] = exp(log(bases[i, j]) * exponents[i, j])
+    return out
+
+
+@kernel
+def betas(key: np.uint64, indices: Ints, stream: int, count: int, a: float, b: float) -> Floats:
+    """(instances, count) beta variates, by Cheng's rejection from a log-logistic proposal."""
+    out = np.empty((len(indices), count))
+    spread = 1 / min(a, b) if min(a, b) <= 1 else math.sqrt((a + b - 2) / (2 * a * b - a - b))
+    for i in range(len(indices)):
+        for slot in range(count):
+            for attempt in range(2**32):
+                u, accept = uniform_pair(key, indices[i], stream, slot, attempt)
+                v = spread * log(u / (1 - u))
+                # Beyond exp(600) the variate is 1 anyway; only the logarithm must go on rising.
+                w = a * exp(min(v, 600.0))
+                fall = log((a + b) / (b + w)) - max(v - 600.0, 0.0)
+                if (a + b) * fall + (a + 1 / spread) * v >= log(4 * u * u * accept):
+                    out[i, slot] = w / (b + w)
+                    break
+    return out

@@ -1,0 +1,107 @@
+"""The costs of a range of one cell's instances."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from ssclass.schemas.errors import InputError
+from ssclass.schemas.instance import Shape
+from ssclass.schemas.study import Cell
+from ssclass.workers import effort, generate, kernels
+from ssclass.workers.batch import Batch, Floats, Ints
+from ssclass.workers.custom import Code, find
+from ssclass.workers.effort import Effort
+from ssclass.workers.strategies import Strategy
+
+# Raise this when any stored number would change, so that old and new rows are never mixed.
+ALGORITHMS = 1
+
+_NUMBERS_PER_BATCH = 2**17
+
+
+def ratios(costs: Floats, baselines: Floats) -> Floats:
+    """0 / 0 is 1, and any other cost over 0 is infinite."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(costs == baselines, 1.0, costs / baselines)
+
+
+@dataclass(frozen=True)
+class Method:
+    """What to compute on each instance."""
+
+    strategies: tuple[str, ...]
+    baseline: str
+    estimator: Literal["monte-carlo", "exact", "both", "exact-if-possible"]
+    samples: int
+    code: Mapping[str, Code] = field(default_factory=dict)
+
+    def _estimators(self, strategy: Strategy, shape: Shape) -> tuple[bool, bool]:
+        """Whether a strategy is sampled, and whether it is computed exactly."""
+        if self.estimator == "exact" or strategy.simulator is None:
+            return False, True
+        is_exact = self.estimator != "monte-carlo" and not strategy.effort(shape).refusal
+        return self.estimator != "exact-if-possible" or not is_exact, is_exact
+
+    def effort(self, shape: Shape) -> Effort:
+        """Per instance. Raises `InputError` if anything is past its limit."""
+        chunks = -(-self.samples // 1024)
+        parts = [(self.baseline, find(self.baseline, self.code).effort(shape), 1)]
+        for name in self.strategies:
+            strategy = find(name, self.code)
+            is_sampled, is_exact = self._estimators(strategy, shape)
+            if is_sampled:
+                parts.append((name, strategy.sampling_effort(shape), chunks))
+            if is_exact or strategy.order:
+                parts.append((name, strategy.effort(shape), 1))
+        for name, part, _ in parts:
+            if part.refusal:
+                raise InputError(f"{name} is out of reach at n = {shape.n}: {part.refusal}")
+        drawing = 0 if self.estimator == "exact" else effort.bit_sampling(shape, 4).seconds * chunks
+        writing = 3e-7 * (1 + len(self.strategies))
+        seconds = drawing + writing + sum(part.seconds * times for _, part, times in parts)
+        return Effort(seconds, max(part.memory for _, part, _ in parts))
+
+    def apply(self, batch: Batch, shape: Shape) -> dict[str, Floats]:
+        """The numeric result columns, each (instances, strategies), with NaN for null."""
+        mc_cost, mc_stderr, exact_cost = np.full((3, len(batch), len(self.strategies)), np.nan)
+        baseline_cost = find(self.baseline, self.code).cost(batch)[:, None]
+        simulators = {}
+        for s, name in enumerate(self.strategies):
+            strategy = find(name, self.code)
+            is_sampled, is_exact = self._estimators(strategy, shape)
+            if is_exact:
+                exact_cost[:, s] = (
+                    baseline_cost[:, 0] if name == self.baseline else strategy.cost(batch)
+                )
+            if is_sampled and strategy.simulator:
+                simulators[s] = strategy.simulator(batch)
+        if simulators:
+            means, errors = kernels.sampling.estimate(batch, [*simulators.values()], self.samples)
+            mc_cost[:, [*simulators]], mc_stderr[:, [*simulators]] = means.T, _shorten(errors).T
+        return {
+            "mc_cost": mc_cost,
+            "mc_stderr": mc_stderr,
+            "exact_cost": exact_cost,
+            "baseline_cost": np.broadcast_to(baseline_cost, mc_cost.shape),
+            "ratio": ratios(np.where(np.isnan(exact_cost), mc_cost, exact_cost), baseline_cost),
+        }
+
+
+def _shorten(errors: Floats) -> Floats:
+    """Rounds to 21 binary digits. A standard error's further digits are noise that fills disks."""
+    return ((errors.view(np.int64) + 2**31) >> 32 << 32).view(np.float64)
+
+
+def batches(cell: Cell, seed: int, indices: Ints) -> Iterator[Batch]:
+    """These instances of a cell, a few at a time."""
+    step = 16 * max(1, _NUMBERS_PER_BATCH // (16 * cell.n))
+    for start in range(0, len(indices), step):
+        yield generate.draw(cell, seed, indices[start : start + step])
+
+
+def compute(cell: Cell, seed: int, method: Method, indices: Ints) -> dict[str, Floats]:
+    """`Method.apply` on these instances of a cell."""
+    parts = [method.apply(batch, cell.shape) for batch in batches(cell, seed, indices)]
+    return {column: np.concatenate([part[column] for part in parts]) for column in parts[0]}

@@ -1,0 +1,45 @@
+"""How it is run. Whatever the command line does, these functions do."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ssclass.pipeline.evaluation import evaluate
+    from ssclass.pipeline.inputs import load_instances, load_study
+    from ssclass.pipeline.listing import catalog
+    from ssclass.pipeline.runner import run
+    from ssclass.pipeline.store import show, status
+    from ssclass.pipeline.summary import summarize
+
+__all__ = [
+    "catalog",
+    "evaluate",
+    "load_instances",
+    "load_study",
+    "run",
+    "show",
+    "status",
+    "summarize",
+]
+
+# Loaded on first use: neither `--help` nor a Ray worker should wait for polars.
+_HOMES = {
+    "catalog": "listing",
+    "evaluate": "evaluation",
+    "load_instances": "inputs",
+    "load_study": "inputs",
+    "run": "runner",
+    "show": "store",
+    "status": "store",
+    "summarize": "summary",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

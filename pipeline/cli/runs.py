@@ -1,0 +1,93 @@
+"""The commands that make and read runs. Imports wait until one is chosen, to keep --help quick."""
+
+import shlex
+import sys
+from typing import Annotated, Literal
+
+import typer
+
+from ssclass import pipeline
+from ssclass.pipeline.cli import options
+
+app = typer.Typer()
+
+
+@app.command()
+def run(
+    study: Annotated[str, typer.Argument(help="A TOML file or a built-in name.")] = "quickstart",
+    out: Annotated[
+        str | None, typer.Option(help="A folder or s3:// location.  [default: runs/NAME]")
+    ] = None,
+    workers: options.Workers = None,
+    instances: Annotated[int | None, typer.Option(help="Instances per cell.")] = None,
+    address: options.Address = None,
+    shard_size: Annotated[
+        int | None, typer.Option(help="Instances per shard.  [default: by their work]")
+    ] = None,
+) -> None:
+    """Run, resume or grow a study, and print its ratio distributions."""
+    with options.resumable():
+        from ssclass.pipeline.cli import screen
+
+        location = pipeline.run(
+            study,
+            out=out,
+            workers=workers,
+            instances=instances,
+            address=address,
+            shard_size=shard_size,
+        ).location
+        screen.summary(pipeline.summarize(location), location, brief=True)
+    print(f"More: ssclass summarize {shlex.quote(location)} --by n", file=sys.stderr)
+
+
+@app.command()
+def summarize(
+    run: options.Run,
+    by: Annotated[
+        list[str] | None,
+        typer.Option(help="cell, n, classes, costs, probs, cuts or groups. Can be repeated."),
+    ] = None,
+    format: Literal["table", "csv", "json", "latex"] = "table",
+) -> None:
+    """Print a run's ratio distributions."""
+    from ssclass.pipeline import formats
+    from ssclass.pipeline.cli import screen
+
+    summary = pipeline.summarize(run, by=by or ())
+    if format == "table":
+        screen.summary(summary, run)
+    else:
+        render = {"csv": formats.to_csv, "json": formats.to_json, "latex": formats.summary_latex}
+        print(render[format](summary), end="")
+
+
+@app.command()
+def status(run: options.Run) -> None:
+    """Say what is done, missing or damaged. Exits 1 unless the run is complete."""
+    from ssclass.pipeline.cli import screen
+
+    found = pipeline.status(run)
+    screen.status(found)
+    raise typer.Exit(0 if found.complete else 1)
+
+
+@app.command()
+def show(
+    run: options.Run,
+    instance: Annotated[int, typer.Option(help="Its index within the cell.")],
+    cell: Annotated[str | None, typer.Option(help="The cell's label.")] = None,
+) -> None:
+    """Print one instance of a run as an instance file."""
+    print(pipeline.show(run, cell=cell, instance=instance).to_json(), end="")
+
+
+@app.command("list")
+def list_names() -> None:
+    """List the strategies, the families and the built-in studies."""
+    from ssclass.pipeline.cli import screen
+
+    for title, table in pipeline.catalog().items():
+        screen.line(title.capitalize(), "bold")
+        screen.table(table.to_dicts(), right=["cells", "instances"])
+        screen.line()

@@ -1,0 +1,126 @@
+"""What the commands print for people. Nothing is truncated, and no text is read as markup."""
+
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
+from typing import Any
+
+import polars as pl
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ssclass.pipeline import formats
+from ssclass.pipeline.formats import printable, ratio_text
+from ssclass.pipeline.store import Status
+from ssclass.pipeline.summary import HISTOGRAM_EDGES, is_lower_bound
+from ssclass.schemas.instance import Instance
+
+_BARS = " ▁▂▃▄▅▆▇█"
+_BRIEF = ("mean", "median", "90%", "99%", "99.9%", "max", "proven")
+_MOST_NAMED = 20
+
+
+def line(text: str = "", style: str = "") -> None:
+    Console().print(Text(printable(text), style), soft_wrap=True)
+
+
+def table(rows: Sequence[Mapping[str, object]], right: Iterable[str] = ()) -> None:
+    grid, right = Table(box=None, pad_edge=False, padding=(0, 1, 0, 0)), set(right)
+    for heading in rows[0] if rows else ():
+        grid.add_column(heading, justify="right" if heading in right else "left", no_wrap=True)
+    for row in rows:
+        grid.add_row(*(Text(printable("" if v is None else v)) for v in row.values()))
+    console = Console(width=1_000_000)
+    with console.capture() as captured:
+        console.print(grid)
+    print("\n".join(text.rstrip() for text in captured.get().splitlines()))
+
+
+def _bars(counts: Sequence[int]) -> str:
+    return "".join(_BARS[-(-8 * count // max(counts))] for count in counts)
+
+
+def show_command(location: str, cell: str, instance: int) -> str:
+    return shlex.join(["ssclass", "show", location, "--cell", cell, "--instance", str(instance)])
+
+
+def summary(frame: pl.DataFrame, location: str, *, brief: bool = False) -> None:
+    keys = formats.grouping(frame)
+    for _, group in groupby(frame.to_dicts(), lambda r: [r[k] for k in (*keys, "baseline")]):
+        rows, shown = list(group), []
+        where = "".join(f"{key} = {rows[0][key]}, " for key in keys)
+        size = f" on {rows[0]['count']:,} instances" if brief else ""
+        line(f"{where}{'r' if where else 'R'}atio to {rows[0]['baseline']}{size}", "bold")
+        for row in rows:
+            cells = {
+                k: v for k, v in formats.summary_cells(row).items() if not brief or k in _BRIEF
+            }
+            shown.append(
+                {"strategy": row["strategy"], **cells, "histogram": _bars(row["histogram"])}
+            )
+        table(shown, right=cells)
+        if not brief:
+            line("Each maximum:")
+            commands = [show_command(location, r["max_cell"], r["max_instance"]) for r in rows]
+            for row, command in zip(rows, commands, strict=True):
+                line(f"  {row['strategy']}: {command}")
+        line()
+    edges = ", ".join(map(str, HISTOGRAM_EDGES))
+    if len(frame):
+        line(f"Bars: up to {edges}, and above. Proofs are against opt.")
+    for note in formats.summary_notes(frame):
+        line(note)
+
+
+def _cost(row: Mapping[str, Any]) -> str:
+    if row["exact_cost"] is not None:
+        return f"{row['exact_cost']:.7g}"
+    return f"~{row['mc_cost']:.5g} ± {row['mc_stderr']:.2g}"
+
+
+def evaluations(instances: Sequence[Instance], results: pl.DataFrame) -> None:
+    parts = results.partition_by("index", maintain_order=True)
+    for index, (instance, rows) in enumerate(zip(instances, parts, strict=True)):
+        if index:
+            line()
+        _evaluation(instance, rows.to_dicts())
+
+
+def _evaluation(instance: Instance, rows: Sequence[Mapping[str, Any]]) -> None:
+    baseline = rows[0]["baseline"]
+    line(f"{rows[0]['instance']}: {instance.n} tests, cuts {list(instance.cuts)}", "bold")
+    shown = [
+        {
+            "strategy": row["strategy"],
+            "cost": _cost(row),
+            f"ratio to {baseline}": ratio_text(row["ratio"], row["exact_cost"] is None),
+            "order": _some([instance.test_names[test] for test in row["order"] or ()], ", "),
+        }
+        for row in rows
+    ]
+    table(shown, right=["cost", f"ratio to {baseline}"])
+    if is_lower_bound(baseline):
+        line(f"{baseline} is a lower bound on opt: these only bound the true ratios from above.")
+    if any(row["exact_cost"] is None for row in rows):
+        line("~ marks a Monte Carlo estimate, with its standard error.")
+
+
+def _some(names: Sequence[str], separator: str) -> str:
+    more = [f"and {len(names) - _MOST_NAMED:,} more"] if len(names) > _MOST_NAMED else []
+    return separator.join([*names[:_MOST_NAMED], *more])
+
+
+def status(found: Status) -> None:
+    done = found.shards - len(found.missing) - len(found.damaged)
+    line(f"{found.location}: {'complete' if found.complete else 'not complete'}", "bold")
+    line(f"done: {done:,} of {found.shards:,} shards, {found.rows_done:,} of {found.rows:,} rows")
+    for kind in ("missing", "damaged", "unexpected"):
+        if names := getattr(found, kind):
+            line(f"{kind}: {len(names):,}")
+            for name in _some(names, "\n").splitlines():
+                line(f"  {name}")
+    if found.missing or found.damaged:
+        line("Run the study again with the same --out to compute what is missing or damaged.")
+    if found.unexpected:
+        line("Move the unexpected files away: they would be read as results.")

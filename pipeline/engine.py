@@ -1,0 +1,306 @@
+"""Runs tasks on Ray. No other module imports it.
+
+A plain `ray.init()` asks cloud metadata addresses who it is, even with statistics off, and listens
+on the routable address. `_start_private` is the only way in which ssclass starts Ray.
+"""
+
+import hashlib
+import logging
+import os
+import pickle
+import secrets
+import shutil
+import signal
+import site
+import socket
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from ssclass import schemas, workers
+from ssclass.pipeline.text import log
+from ssclass.schemas.errors import InputError, RunError, quote
+
+Result = TypeVar("Result")
+
+_ATTEMPTS = 4
+_POOLS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "POLARS_MAX")
+_QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
+_OPTIONS: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.ERROR}
+
+
+@dataclass(frozen=True)
+class Task(Generic[Result]):
+    name: str
+    work: Callable[[], Result]
+    memory: int = 0  # bytes that the node must set aside
+
+
+@cache
+def fingerprint() -> str:
+    """The version, and a hash of the source: two checkouts can share a version number."""
+    folders = (Path(file).parent for file in (schemas.__file__, workers.__file__, __file__))
+    sources = (path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py")))
+    return f"{version('ssclass')} ({hashlib.sha256(b''.join(sources)).hexdigest()[:12]})"
+
+
+def cores() -> int:
+    """Those that this process may use, which in a batch job is fewer than the machine has."""
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def _remote_function() -> Any:
+    import ray
+
+    # Nested, so that it travels by value and also runs where ssclass is different or missing.
+    def ssclass_task(expected: str, pickled: bytes) -> tuple[str, Any]:
+        if home := os.environ.pop("SSCLASS_REAL_HOME", None):
+            os.environ["HOME"] = home
+        try:
+            from ssclass.pipeline.engine import fingerprint
+
+            found = fingerprint()
+        except ImportError:
+            found = "missing"
+        if found != expected:
+            return "refused", (ray.get_runtime_context().get_node_id(), found)
+        try:
+            return "done", pickle.loads(pickled)()
+        except Exception as error:
+            is_ours = type(error).__module__.startswith("ssclass")
+            return "failed", str(error) if is_ours else f"{type(error).__name__}: {error}"
+
+    # Ray itself retries a task whose worker or node has died.
+    return ray.remote(num_cpus=1, max_retries=_ATTEMPTS - 1)(ssclass_task)
+
+
+@dataclass
+class Engine:
+    most_workers: int | None  # on a cluster that is not ours alone
+    _refused: set[str] = field(default_factory=set)
+    _nodes: list[dict[str, Any]] = field(default_factory=list)
+    _surveyed: float = -float("inf")
+    _has_warned: bool = False
+
+    def _usable_nodes(self) -> list[dict[str, Any]]:
+        """Looked up afresh every second, so that nodes that join are used."""
+        import ray
+
+        if time.monotonic() - self._surveyed > 1:
+            nodes = ray.nodes()  # type: ignore[no-untyped-call]
+            self._nodes = [node for node in nodes if node["Alive"] and node["Resources"].get("CPU")]
+            self._surveyed = time.monotonic()
+        usable = [node for node in self._nodes if node["NodeID"] not in self._refused]
+        if self._nodes and not usable:
+            raise RunError(f"no node has ssclass {fingerprint()}; install it on every node")
+        if not usable and not self._has_warned:
+            log.warning("The cluster has no node with a CPU; waiting for one to join.")
+            self._has_warned = True
+        return usable
+
+    def _window(self) -> int:
+        """Two tasks a core, so that none waits for the driver."""
+        cpus = int(sum(node["Resources"]["CPU"] for node in self._usable_nodes()))
+        return (
+            self.most_workers if self.most_workers and self.most_workers < cpus else 2 * cpus or 1
+        )
+
+    def _submit(self, function: Any, task: Task[Any]) -> Any:
+        options: dict[str, Any] = {}
+        if task.memory:
+            rooms = [node["Resources"].get("memory", 0) for node in self._usable_nodes()]
+            if rooms and task.memory > max(rooms):
+                raise RunError(
+                    f"{task.name} needs {task.memory / 2**30:.1f} GiB, but no node offers more "
+                    f"than {max(rooms) / 2**30:.1f}; lower n, or add a larger node"
+                )
+            options["memory"] = task.memory
+        if self._refused:
+            options["label_selector"] = {"ray.io/node-id": f"!in({','.join(self._refused)})"}
+        function = function.options(**options) if options else function
+        return function.remote(fingerprint(), pickle.dumps(task.work))
+
+    def _refuse(self, node_id: str, found: str) -> None:
+        if node_id not in self._refused:
+            self._refused.add(node_id)
+            self._surveyed = -float("inf")
+            names = {node["NodeID"]: node["NodeManagerHostname"] for node in self._nodes}
+            log.warning(
+                f"Node {names.get(node_id, '')} ({node_id[:8]}) is refused: its ssclass is "
+                f"{found}, and this one is {fingerprint()}."
+            )
+
+    def map(self, tasks: Iterable[Task[Result]]) -> Iterator[Result]:
+        """Results as they finish. Tasks are drawn lazily, and few are in flight."""
+        import ray
+
+        function, waiting = _remote_function(), iter(tasks)
+        flying: dict[Any, tuple[Task[Result], int]] = {}
+        try:
+            while True:
+                window = self._window()
+                while len(flying) < window and (task := next(waiting, None)):
+                    flying[self._submit(function, task)] = task, 1
+                if not flying:
+                    return
+                if ray.wait(list(flying), timeout=0.5)[0]:
+                    for ready in ray.wait(list(flying), num_returns=len(flying), timeout=0)[0]:
+                        task, attempt = flying.pop(ready)
+                        state, value = _outcome(ready, task)
+                        if state == "done":
+                            yield value
+                            continue
+                        if state == "refused":
+                            self._refuse(*value)
+                        elif attempt == _ATTEMPTS:
+                            raise RunError(f"{task.name} failed {attempt} times: {value}")
+                        flying[self._submit(function, task)] = task, attempt + (state == "failed")
+        finally:
+            for unfinished in flying:
+                ray.cancel(unfinished)
+
+
+def _outcome(ready: Any, task: Task[Any]) -> Any:
+    import ray
+
+    try:
+        return ray.get(ready)
+    except ray.exceptions.RayError as error:
+        cause = str(error).strip().splitlines()[0]
+        raise RunError(f"{task.name} lost its worker {_ATTEMPTS} times: {cause}") from None
+
+
+@contextmanager
+def _environment(values: dict[str, str]) -> Iterator[None]:
+    before = {key: os.environ.get(key) for key in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for key, value in before.items():
+            if value is None:
+                os.environ.pop(key, None)
+            else:
+                os.environ[key] = value
+
+
+def _init(stack: ExitStack, **options: Any) -> None:
+    """`ray.init`, less its takeover of SIGTERM."""
+    import ray
+
+    handler = signal.getsignal(signal.SIGTERM)
+    stack.callback(ray.shutdown)
+    try:
+        ray.init(**options, **_OPTIONS)
+    except SystemExit:
+        raise KeyboardInterrupt from None
+    finally:
+        if handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, handler)
+
+
+def _reread_settings() -> None:
+    """Ray reads these once, when it is imported, and the caller may have done that already."""
+    from ray import _raylet
+    from ray._private import ray_constants
+
+    ray_constants.ENABLE_RAY_CLUSTER = ray_constants.env_bool(  # type: ignore[no-untyped-call]
+        ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR, sys.platform == "linux"
+    )
+    _raylet.Config.initialize("")
+    _raylet.AuthenticationTokenLoader.instance().reset_cache()
+
+
+def _start_private(stack: ExitStack, count: int) -> None:
+    # Socket paths have room for 107 bytes, most of which Ray uses itself.
+    short = tempfile.gettempdir() if len(tempfile.gettempdir()) <= 20 else "/tmp"
+    scratch = tempfile.mkdtemp(prefix="ssc-", dir=short)
+    stack.callback(shutil.rmtree, scratch, ignore_errors=True)
+    Path(scratch, "ray_bootstrap_config.yaml").write_text("{}\n")  # stops the metadata queries
+    settings = {
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # loopback only
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+    }
+    stack.callback(_reread_settings)
+    stack.enter_context(_environment(settings | _QUIET))
+    _reread_settings()
+    children = {f"{pool}_THREADS": "1" for pool in _POOLS} | {
+        "HOME": scratch,
+        "SSCLASS_REAL_HOME": str(Path.home()),
+        "PYTHONUSERBASE": site.getuserbase(),
+    }
+    with _environment(children):
+        _init(
+            stack,
+            address="local",
+            num_cpus=count,
+            num_gpus=0,
+            include_dashboard=False,
+            object_store_memory=2**28,  # little passes through it
+            _temp_dir=scratch,
+        )
+
+
+def _join(stack: ExitStack, address: str) -> None:
+    host, _, port = address.rpartition(":")
+    if address != "auto":
+        if "://" in address or not host or not port.isdigit() or int(port) > 65535:
+            raise InputError(f"address {quote(address)}: write the head's HOST:PORT, or auto")
+        try:  # Ray would keep trying for minutes
+            socket.create_connection((host.strip("[]"), int(port)), timeout=5).close()
+        except OSError as error:
+            raise InputError(
+                f"no Ray cluster answers at {address} ({error.strerror or error}); "
+                "check the head's host and port"
+            ) from None
+    stack.enter_context(_environment(_QUIET))
+    import ray
+
+    try:
+        _init(stack, address=address)
+    except ray.exceptions.AuthenticationError:
+        raise InputError(
+            f"the cluster at {address} did not accept our token; set RAY_AUTH_MODE=token and "
+            "RAY_AUTH_TOKEN to the cluster's"
+        ) from None
+    except (ConnectionError, RuntimeError) as error:
+        raise InputError(f"cannot join a Ray cluster at {address}: {error}") from None
+
+
+def cluster_address(address: str | None) -> str | None:
+    """The cluster to join, if any."""
+    address = address or os.environ.get("RAY_ADDRESS")
+    return None if address == "local" else address or None
+
+
+def is_running() -> bool:
+    """Whether the caller has already started or joined a Ray."""
+    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
+
+
+def check_workers(count: int | None) -> None:
+    if count is not None and count < 1:
+        raise InputError(f"workers is {count}; give 1 or more")
+
+
+@contextmanager
+def connect(count: int | None, address: str | None, tasks: int) -> Iterator[Engine]:
+    """The caller's Ray if there is one; else the cluster at the address; else a private one."""
+    with ExitStack() as stack:
+        if is_running():
+            yield Engine(count)
+        elif address := cluster_address(address):
+            _join(stack, address)
+            yield Engine(count)
+        else:
+            _start_private(stack, min(count or cores(), tasks, 4 * cores()))
+            yield Engine(None)

@@ -1,0 +1,88 @@
+"""Results as Parquet, with a checksum inside each shard."""
+
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ssclass.schemas.results import RESULTS
+from ssclass.schemas.study import CELL_PARAMETERS, Cell
+from ssclass.workers.batch import Floats, Ints
+from ssclass.workers.shard import Method
+
+_SEAL = b"sha256:"
+_BLANK = b"0" * 64
+# Neighbouring rows repeat these whole; the other numbers share only their leading bytes.
+_REPEATING = ("exact_cost", "baseline_cost")
+
+
+def result_table(
+    cell: Cell, method: Method, indices: Ints, numbers: Mapping[str, Floats]
+) -> pa.Table:
+    """Rows by instance, and within it by strategy. Texts are dictionary arrays, for speed."""
+    count = len(method.strategies)
+    first = np.zeros(len(indices) * count, np.int8)
+    each = np.tile(np.arange(count, dtype=np.int8), len(indices))
+    columns = {name: pa.array(array.ravel(), from_pandas=True) for name, array in numbers.items()}
+    columns["instance"] = pa.array(indices.repeat(count))
+    columns["strategy"] = pa.DictionaryArray.from_arrays(each, method.strategies)
+    constants = {key: getattr(cell, key) for key in CELL_PARAMETERS}
+    for name, value in (constants | {"cell": cell.label, "baseline": method.baseline}).items():
+        if isinstance(value, str):
+            columns[name] = pa.DictionaryArray.from_arrays(first, [value])
+        else:
+            columns[name] = pa.array(np.full(len(first), value, np.int32))
+    return pa.table({name: columns[name] for name in RESULTS.names})
+
+
+def writer(sink: Any, schema: pa.Schema) -> pq.ParquetWriter:
+    """A writer with the encodings that were measured to be smallest."""
+    floats = [field.name for field in schema if field.type == pa.float64()]
+    encodings = {name: "PLAIN" if name in _REPEATING else "BYTE_STREAM_SPLIT" for name in floats}
+    encodings["instance"] = "DELTA_BINARY_PACKED"
+    return pq.ParquetWriter(
+        sink,
+        schema,
+        compression="zstd",
+        compression_level=1,
+        use_dictionary=[name for name in schema.names if name not in encodings],
+        column_encoding=encodings,
+        write_statistics=[n for n in schema.names if n in ("cell", "instance", "n", "ratio")],
+        store_schema=False,
+    )
+
+
+def sealed(row_groups: Iterable[pa.Table], identity: str) -> bytes:
+    """A Parquet file whose footer holds the hash of `identity` and of all its other bytes."""
+    sink, output = pa.BufferOutputStream(), None
+    for table in row_groups:
+        output = output or writer(sink, table.schema)
+        output.write_table(table, row_group_size=len(table))
+    assert output is not None
+    output.add_key_value_metadata({"ssclass": _SEAL + _BLANK})
+    output.close()
+    data = bytearray(sink.getvalue())
+    at = data.rfind(_SEAL) + len(_SEAL)
+    data[at : at + len(_BLANK)] = _checksum(data, at, identity)
+    return bytes(data)
+
+
+def is_intact(data: bytes, identity: str) -> bool:
+    at = data.rfind(_SEAL) + len(_SEAL)
+    return data[at : at + len(_BLANK)] == _checksum(data, at, identity)
+
+
+def _checksum(data: bytes | bytearray, at: int, identity: str) -> bytes:
+    digest, view = hashlib.sha256(identity.encode()), memoryview(data)
+    digest.update(view[:at])
+    digest.update(view[at + len(_BLANK) :])
+    return digest.hexdigest().encode()
+
+
+def reader(source: Any, columns: Sequence[str]) -> pq.ParquetFile:
+    """Texts are read as dictionaries, which spares a copy for every row."""
+    texts = [field.name for field in RESULTS if field.type == pa.string() and field.name in columns]
+    return pq.ParquetFile(source, read_dictionary=texts)

@@ -1,0 +1,178 @@
+"""Runs, resumes, repairs or grows a study."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+import psutil
+import pyarrow as pa
+
+from ssclass.pipeline import engine, parquet
+from ssclass.pipeline.folder import Folder
+from ssclass.pipeline.inputs import Place, load_study
+from ssclass.pipeline.lock import is_bookkeeping, is_owned_by, locked
+from ssclass.pipeline.plan import Plan, make_plan
+from ssclass.pipeline.progress import Pace, display
+from ssclass.pipeline.store import Run, Status, read_manifest
+from ssclass.pipeline.text import log
+from ssclass.schemas.errors import InputError
+from ssclass.schemas.manifest import MANIFEST, Manifest, Shard, spans
+from ssclass.schemas.results import WINDOW
+from ssclass.schemas.study import Cell, Study
+from ssclass.workers.shard import Method, compute
+
+WORKER_BYTES = 400 * 2**20  # Python, the libraries, the kernels and one shard's rows
+
+
+def encode(cell: Cell, seed: int, method: Method, start: int, stop: int, identity: str) -> bytes:
+    """A shard's file."""
+
+    def row_groups() -> Iterator[pa.Table]:
+        for span in spans(start, stop, WINDOW):
+            indices = np.arange(*span)
+            yield parquet.result_table(cell, method, indices, compute(cell, seed, method, indices))
+
+    return parquet.sealed(row_groups(), identity)
+
+
+_sees_folder = lru_cache(maxsize=4)(is_owned_by)
+
+
+@dataclass(frozen=True)
+class _Job:
+    shard: Shard
+    cell: Cell
+    seed: int
+    method: Method
+    identity: str
+    folder: Folder
+    token: str
+
+    def __call__(self) -> tuple[Shard, bytes | None]:
+        """Writes the shard, or returns it if this worker cannot see the driver's folder."""
+        shard = self.shard
+        data = encode(self.cell, self.seed, self.method, shard.start, shard.stop, self.identity)
+        if not _sees_folder(self.folder, self.token):
+            return shard, data
+        self.folder.write(shard.path, data)
+        return shard, None
+
+
+def prepare(study: Study | Place, instances: int | None, shard_size: int | None) -> Plan:
+    study = study if isinstance(study, Study) else load_study(study)
+    if shard_size is not None and shard_size < 1:
+        raise InputError(f"the shard size is {shard_size}; give 1 or more")
+    plan = make_plan(study if instances is None else study.replace(instances=instances))
+    for notice in study.grid.expand()[1] if study.grid else []:
+        log.warning(f"Notice: {notice}.")
+    return plan
+
+
+def default_folder(study: Study) -> str:
+    return "runs/" + (re.sub(r"[^\w.-]+", "-", study.name).strip(".-")[:60] or "study")
+
+
+def planned_run(plan: Plan, folder: Folder, shard_size: int | None) -> Run:
+    """The run as it will be. Refuses a folder that holds anything else, and writes nothing."""
+    old = read_manifest(folder)
+    if old is None:
+        if others := sorted(n for n in folder.files(recursive=False) if not is_bookkeeping(n)):
+            raise InputError(
+                f"{folder} holds other files, such as {others[0]}; choose a new or empty --out"
+            )
+    elif conflicts := list(plan.conflicts(old)):
+        more = [f"and {len(conflicts) - 10} more"] if len(conflicts) > 10 else []
+        raise InputError(
+            "\n  ".join([f"{folder} holds a different study:", *conflicts[:10], *more])
+            + "\nA run can only gain instances, cells and strategies; choose another --out"
+        )
+    return Run(folder, plan.manifest(old, shard_size))
+
+
+def run(
+    study: Study | Place = "quickstart",
+    *,
+    out: Place | None = None,
+    workers: int | None = None,
+    instances: int | None = None,
+    address: str | None = None,
+    shard_size: int | None = None,
+    progress: bool = True,
+) -> Status:
+    """Computes whatever of a study is not yet in `out` (by default runs/NAME).
+
+    `study` is a `Study`, a TOML file or a built-in name; `instances` replaces its number per cell.
+    Uses the Ray that the caller started, or the one at `address`, or else starts and stops a
+    private one. The rows depend neither on `workers` nor on `shard_size`.
+    """
+    engine.check_workers(workers)
+    plan = prepare(study, instances, shard_size)
+    folder = Folder.at(default_folder(plan.study) if out is None else out)
+    planned_run(plan, folder, shard_size)
+    if not engine.is_running() and not engine.cluster_address(address):
+        _check_memory(plan)
+    with locked(folder) as token:
+        stored = planned_run(plan, folder, shard_size)  # again: it could change until locked
+        status = stored.status()
+        if status.unexpected:
+            raise InputError(
+                f"{folder}/{status.unexpected[0]} is not part of this run, but would be read with "
+                "its results; move it away"
+            )
+        for name in filter(is_bookkeeping, stored.files):
+            folder.delete(name)
+        if status.damaged:
+            log.warning(f"Computing {len(status.damaged)} damaged shards again.")
+        if todo := {*status.missing, *status.damaged}:
+            with engine.connect(workers, address, len(todo)) as ray:
+                folder.write(MANIFEST, stored.manifest.to_json())
+                _execute(ray, plan, stored.manifest, todo, folder, token, progress)
+    return replace(status, rows_done=status.rows, missing=(), damaged=())
+
+
+def _check_memory(plan: Plan) -> None:
+    label, effort = max(plan.efforts.items(), key=lambda item: item[1].memory)
+    needed, available = effort.memory + WORKER_BYTES, psutil.virtual_memory().available
+    if effort.memory and needed > available:
+        raise InputError(
+            f"cell {label} needs {needed / 2**30:.1f} GiB, but {available / 2**30:.1f} are free; "
+            'lower n, or use baseline = "auto"'
+        )
+
+
+def _execute(
+    ray: engine.Engine,
+    plan: Plan,
+    manifest: Manifest,
+    todo: set[str],
+    folder: Folder,
+    token: str,
+    progress: bool,
+) -> None:
+    def shards() -> Iterator[Shard]:
+        return (shard for shard in manifest.shards() if shard.path in todo)
+
+    def task(shard: Shard) -> engine.Task[tuple[Shard, bytes | None]]:
+        cell, memory = plan.cells[shard.cell], plan.efforts[shard.cell].memory
+        method, identity = plan.method(cell, shard.strategies), manifest.identity(shard)
+        return engine.Task(
+            f"the shard of instances {shard.start} to {shard.stop - 1} in cell {shard.cell}",
+            _Job(shard, cell, plan.study.seed, method, identity, folder, token),
+            memory + WORKER_BYTES if memory > WORKER_BYTES else 0,
+        )
+
+    def work(shard: Shard) -> float:
+        return shard.rows * plan.efforts[shard.cell].seconds
+
+    pace = Pace(sum(shard.stop - shard.start for shard in shards()), sum(map(work, shards())))
+    has_relayed = False
+    with display(progress) as update:
+        for shard, data in ray.map(map(task, shards())):
+            if data is not None:
+                if not has_relayed:
+                    log.warning(f"Some workers cannot see {folder}; the driver writes for them.")
+                has_relayed = True
+                folder.write(shard.path, data)
+            update(*pace.advance(shard.stop - shard.start, work(shard)))

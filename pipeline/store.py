@@ -1,0 +1,135 @@
+"""Reads a run's folder, believing no shard whose checksum fails."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import groupby, islice
+from operator import itemgetter
+
+import pyarrow as pa
+
+from ssclass.pipeline import parquet
+from ssclass.pipeline.folder import Folder
+from ssclass.pipeline.inputs import Place
+from ssclass.pipeline.lock import is_bookkeeping
+from ssclass.pipeline.text import located, parse_object
+from ssclass.schemas.errors import InputError, quote, unknown
+from ssclass.schemas.instance import Instance
+from ssclass.schemas.manifest import MANIFEST, Block, Manifest, Shard, spans
+from ssclass.schemas.results import WINDOW
+from ssclass.schemas.study import Cell
+from ssclass.workers import generate
+
+_READERS = 4
+
+
+@dataclass(frozen=True)
+class Status:
+    """What a run's folder holds. Files are named from the folder."""
+
+    location: str
+    shards: int
+    rows: int
+    rows_done: int
+    missing: tuple[str, ...] = field(default=(), repr=False)
+    damaged: tuple[str, ...] = ()
+    unexpected: tuple[str, ...] = ()  # Parquet files under results/ that are not the run's
+
+    @property
+    def complete(self) -> bool:
+        return not (self.missing or self.damaged or self.unexpected)
+
+    def __fspath__(self) -> str:
+        """A status stands for its run wherever a location is asked for."""
+        return self.location
+
+
+def read_manifest(folder: Folder) -> Manifest | None:
+    if MANIFEST not in folder.files(recursive=False):
+        return None
+    with located(f"{folder}/{MANIFEST}"):
+        return Manifest(**parse_object(folder.read(MANIFEST) or b""))
+
+
+@dataclass
+class Run:
+    folder: Folder
+    manifest: Manifest
+    damaged: set[str] = field(default_factory=set)  # as far as reading has found
+
+    @cached_property
+    def files(self) -> set[str]:
+        return self.folder.files("results")
+
+    @cached_property
+    def _blocks(self) -> dict[str, list[Block]]:
+        blocks = defaultdict(list)
+        for block in self.manifest.blocks:
+            blocks[block.cell].append(block)
+        return blocks
+
+    def _read(self, shard: Shard) -> bytes | None:
+        data = self.folder.read(shard.path) if shard.path in self.files else None
+        if data is None or parquet.is_intact(data, self.manifest.identity(shard)):
+            return data
+        self.damaged.add(shard.path)
+        return None
+
+    def status(self) -> Status:
+        """Reads every shard."""
+        shards, others = self.manifest.shards(), set(self.files)
+        count, rows, done, missing = 0, 0, 0, []
+        with ThreadPoolExecutor(_READERS) as pool:
+            while some := list(islice(shards, 64)):
+                checks = pool.map(lambda shard: self._read(shard) is not None, some)
+                for shard, is_good in zip(some, checks, strict=True):
+                    count, rows, done = count + 1, rows + shard.rows, done + shard.rows * is_good
+                    others.discard(path := shard.path)
+                    if not is_good and path not in self.damaged:
+                        missing.append(path)
+        others = {name for name in others if name.endswith(".parquet") and not is_bookkeeping(name)}
+        damaged, unexpected = tuple(sorted(self.damaged)), tuple(sorted(others))
+        return Status(str(self.folder), count, rows, done, tuple(missing), damaged, unexpected)
+
+    def windows(self, cell: Cell, columns: Sequence[str]) -> Iterator[pa.Table]:
+        """A cell's rows, in tables that each hold all there is on up to WINDOW instances."""
+        streams = [self._row_groups(block, columns) for block in self._blocks[cell.label]]
+        for _, parts in groupby(heapq.merge(*streams, key=itemgetter(0)), itemgetter(0)):
+            yield pa.concat_tables(table for _, table in parts)
+
+    def _row_groups(self, block: Block, columns: Sequence[str]) -> Iterator[tuple[int, pa.Table]]:
+        for shard in block.shards():
+            if data := self._read(shard):
+                file = parquet.reader(pa.BufferReader(data), columns)
+                for index, (start, _) in enumerate(spans(shard.start, shard.stop, WINDOW)):
+                    yield start // WINDOW, file.read_row_group(index, columns, use_threads=False)
+
+
+def open_run(location: Place) -> Run:
+    folder = Folder.at(location)
+    manifest = read_manifest(folder)
+    if manifest is None:
+        raise InputError(f"{folder} is not a run: it has no {MANIFEST}. Name the --out of a run")
+    return Run(folder, manifest)
+
+
+def status(location: Place) -> Status:
+    """Checks every shard of a run: what is done, missing or damaged."""
+    return open_run(location).status()
+
+
+def show(location: Place, *, cell: str | None = None, instance: int) -> Instance:
+    """One instance of a run. `cell` is its label, and can be left out if there is only one."""
+    study = open_run(location).manifest.study
+    cells = {each.label.replace(" ", ""): each for each in study.cells}
+    found = cells.get((cell or "").replace(" ", "")) if cell or len(cells) > 1 else study.cells[0]
+    if found is None:
+        labels = [each.label for each in study.cells]
+        raise InputError(unknown("cell", cell or "", labels, separator="\n  "))
+    if not 0 <= instance < study.size(found):
+        last = study.size(found) - 1
+        raise InputError(f"instance {quote(instance)} is not in the cell; choose from 0 to {last}")
+    return generate.one(found, study.seed, instance)

@@ -1,0 +1,107 @@
+"""Ratio distributions of a run, by strategy and by any of the cells' parameters."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from ssclass.pipeline.distribution import Distribution
+from ssclass.pipeline.inputs import Place
+from ssclass.pipeline.plan import Plan
+from ssclass.pipeline.store import Run, open_run
+from ssclass.pipeline.text import log
+from ssclass.schemas.errors import InputError, unknown
+from ssclass.schemas.study import CELL_PARAMETERS, Cell
+from ssclass.workers.strategies import BUILT_IN
+
+HISTOGRAM_EDGES = (1, 1.01, 1.02, 1.05, 1.1, 1.2, 1.5, 2, 3)
+_QUANTILES = {"median": 500, "p90": 900, "p99": 990, "p999": 999}
+_COLUMNS = (
+    {"strategy": pl.String, "baseline": pl.String, "count": pl.Int64}
+    | dict.fromkeys(["mean", "mean_low", "mean_high", "min", *_QUANTILES, "max"], pl.Float64)
+    | {"max_cell": pl.String, "max_instance": pl.Int64}
+    | dict.fromkeys(["optimal_share", "proven"], pl.Float64)
+    | dict.fromkeys(["estimate", "upper_bound", "partial"], pl.Boolean)
+)
+
+
+def is_lower_bound(baseline: str) -> bool:
+    return baseline in BUILT_IN and BUILT_IN[baseline].is_lower_bound
+
+
+def by_strategy(window: pa.Table) -> Iterator[tuple[str, pl.DataFrame]]:
+    for (name,), rows in pl.DataFrame(window).partition_by("strategy", as_dict=True).items():
+        yield str(name), rows
+
+
+def statistics(strategy: str, baseline: str, ratios: Distribution) -> dict[str, Any]:
+    """One row of a summary."""
+    mean, margin = ratios.mean()
+    points, counts = ratios.points()
+    bins = np.searchsorted(HISTOGRAM_EDGES, points)
+    proven = BUILT_IN[strategy].proven if strategy in BUILT_IN else None
+    return {name: ratios.quantile(share) for name, share in _QUANTILES.items()} | {
+        "strategy": strategy,
+        "baseline": baseline,
+        "count": ratios.count,
+        "mean": mean,
+        "mean_low": None if margin is None else mean - margin,
+        "mean_high": None if margin is None else mean + margin,
+        "min": ratios.minimum,
+        "max": ratios.maximum,
+        "max_cell": ratios.worst[0],
+        "max_instance": ratios.worst[1],
+        "optimal_share": None if ratios.is_estimate else ratios.optimal / ratios.count,
+        "proven": proven.value(ratios.classes) if proven else None,
+        "estimate": ratios.is_estimate,
+        "upper_bound": is_lower_bound(baseline),
+        "histogram": np.bincount(bins, counts, len(HISTOGRAM_EDGES) + 1).astype(int).tolist(),
+    }
+
+
+def summarize(location: Place, *, by: str | Sequence[str] = ()) -> pl.DataFrame:
+    """A row for each strategy, baseline and value of the `by` columns. See docs/results.md."""
+    return summarize_run(open_run(location), [by] if isinstance(by, str) else by)
+
+
+def summarize_run(run: Run, by: Sequence[str]) -> pl.DataFrame:
+    keys = [key for key in dict.fromkeys(by) if key not in ("strategy", "baseline")]
+    for key in keys:
+        if key not in ("cell", *CELL_PARAMETERS):
+            raise InputError("by: " + unknown("column", key, ("cell", *CELL_PARAMETERS)))
+    study, plan, rows = run.manifest.study, Plan(run.manifest.study), []
+
+    def value(cell: Cell, key: str) -> Any:
+        return cell.label if key == "cell" else getattr(cell, key)
+
+    def group(cell: Cell) -> tuple[Any, ...]:
+        order = (cell.n, cell.classes) if "cell" in keys else ()
+        return *order, *(value(cell, key) for key in keys), plan.method(cell).baseline
+
+    # One group at a time, so that memory does not grow with the number of groups either.
+    for (*_, baseline), members in groupby(sorted(study.cells, key=group), group):
+        ratios: dict[str, Distribution] = defaultdict(Distribution)
+        for cell in members:
+            for window in run.windows(cell, ["instance", "strategy", "exact_cost", "ratio"]):
+                for name, part in by_strategy(window):
+                    ratios[name].add(Distribution.of(part, cell.label, cell.classes))
+        values = {key: value(cell, key) for key in keys}
+        rows += [
+            values | statistics(s, baseline, ratios[s]) for s in study.strategies if s in ratios
+        ]
+
+    found = sum(row["count"] for row in rows)
+    planned = len(study.strategies) * sum(map(study.size, study.cells))
+    if found < planned:
+        damage = f" ({len(run.damaged)} damaged shards are left out)" if run.damaged else ""
+        log.warning(
+            f"This summary is partial: it has {found:,} of {planned:,} rows{damage}. "
+            "Run the study again to complete it."
+        )
+    schema = {key: pl.Int64 if key in ("n", "classes") else pl.String for key in keys} | _COLUMNS
+    rows = [row | {"partial": found < planned} for row in rows]
+    return pl.DataFrame(rows, schema={**schema, "histogram": pl.List(pl.Int64)})

@@ -25,7 +25,10 @@ def load_study(source: Place = "quickstart") -> Study:
     elif not path.exists() and not path.suffix:
         raise InputError(unknown("study", str(source), built_in_studies()) + ", or a .toml file")
     with located(source):
-        fields = {"name": path.stem} | parse_toml(read_text(path))
+        fields = parse_toml(read_text(path))
+        fields.setdefault("name", path.stem)
+        if isinstance(fields.get("given"), str):
+            fields["given"] = load_instances(path.parent / fields["given"])
         return Study(**fields)
 
 

@@ -28,5 +28,8 @@ def catalog() -> dict[str, pl.DataFrame]:
         study, about = load_study(path), path.read_text().splitlines()[0].removeprefix("# ")
         size = sum(map(study.size, study.cells))
         studies.append({"name": name, "cells": len(study.cells), "instances": size, "about": about})
-    tables = {"strategies": strategies, "families": kinds, "studies": studies}
-    return {name: pl.DataFrame(rows) for name, rows in tables.items()}
+    return {
+        "strategies": pl.DataFrame(strategies),
+        "families": pl.DataFrame(kinds),
+        "studies": pl.DataFrame(studies),
+    }

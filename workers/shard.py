@@ -80,12 +80,14 @@ class Method:
         if simulators:
             means, errors = kernels.sampling.estimate(batch, [*simulators.values()], self.samples)
             mc_cost[:, [*simulators]], mc_stderr[:, [*simulators]] = means.T, _shorten(errors).T
+        best_known = np.array(exact_cost)
+        np.copyto(best_known, mc_cost, where=np.isnan(exact_cost))
         return {
             "mc_cost": mc_cost,
             "mc_stderr": mc_stderr,
             "exact_cost": exact_cost,
             "baseline_cost": np.broadcast_to(baseline_cost, mc_cost.shape),
-            "ratio": ratios(np.where(np.isnan(exact_cost), mc_cost, exact_cost), baseline_cost),
+            "ratio": ratios(best_known, baseline_cost),
         }
 
 

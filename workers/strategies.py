@@ -34,11 +34,11 @@ class Strategy:
     about: str
     cost: Callable[[Batch], Floats]
     twin: Callable[[Instance], Fraction]  # the same cost, in rational arithmetic
-    effort: Callable[[Shape], Effort]
     order: Callable[[Batch], Ints] | None = None
     twin_order: Callable[[Instance], list[int]] | None = None
     simulator: Callable[[Batch], "Simulator"] | None = None
     sampling_effort: Callable[[Shape], Effort] = effort.bit_sampling  # per 1,024 samples
+    effort: Callable[[Shape], Effort]
     proven: Guarantee | None = None
     is_lower_bound: bool = False  # on `opt`
 
@@ -51,6 +51,7 @@ def order_strategy(
     **more: Any,
 ) -> Strategy:
     """A fixed order, which brings its exact cost and its simulation with it."""
+    more = {"kind": "order", "effort": effort.quadratic} | more
     return Strategy(
         name=name,
         about=about,
@@ -59,7 +60,7 @@ def order_strategy(
         cost=lambda b: fast.orders.order_cost(b, b.order(name, order)),
         twin=lambda instance: orders.order_cost(instance, twin_order(instance)),
         simulator=lambda b: fast.sampling.order_simulator(b, b.order(name, order)),
-        **{"kind": "order", "effort": effort.quadratic} | more,
+        **more,
     )
 
 

@@ -23,7 +23,8 @@ def requirements(instance: Instance) -> list[tuple[int, int]]:
 
 def with_test(ones: list[Fraction], p: Fraction) -> list[Fraction]:
     """The distribution of the number of ones, after one more test."""
-    return [(1 - p) * same + p * fewer for same, fewer in zip([*ones, 0], [0, *ones], strict=True)]
+    pairs = zip([*ones, Fraction(0)], [Fraction(0), *ones], strict=True)
+    return [(1 - p) * same + p * fewer for same, fewer in pairs]
 
 
 def distribution(instance: Instance, tests: Iterable[int]) -> list[Fraction]:

@@ -23,7 +23,7 @@ def lower_bound(batch: Batch) -> Floats:
             by_class += _unit_layers(costs, p, q, cuts, cheapest, likeliest, free)
             by_class += _top_layer(costs, p, q, cuts, cheapest)
     by_cut = np.max(reached + missed, axis=1)
-    return np.maximum(np.maximum(by_class, by_cut), proofs.certificate_cost(batch))
+    return np.asarray(np.max([by_class, by_cut, proofs.certificate_cost(batch)], axis=0))
 
 
 @kernel

@@ -101,7 +101,7 @@ def _successors(sets: Lattice, place: int, stride: int, groups: Ints, rows: Ints
 def opt(batch: Batch) -> Floats:
     if batch.cuts.shape[1] <= 1:
         reached, missed = proofs.single_cut_costs(batch)
-        return (reached + missed).sum(axis=1)
+        return np.asarray((reached + missed).sum(axis=1))
     sets, problems, places = _pack(batch, tables=2)
     return _adaptive(sets, problems, None).ravel()[places]
 

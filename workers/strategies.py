@@ -51,7 +51,8 @@ def order_strategy(
     **more: Any,
 ) -> Strategy:
     """A fixed order, which brings its exact cost and its simulation with it."""
-    more = {"kind": "order", "effort": effort.quadratic} | more
+    more.setdefault("kind", "order")
+    more.setdefault("effort", effort.quadratic)
     return Strategy(
         name=name,
         about=about,

@@ -1,0 +1,54 @@
+"""The fastest plain NumPy that we could write for the two main kernels."""
+
+from itertools import combinations
+
+import numpy as np
+
+from ssclass.workers.batch import Batch, Floats, Ints
+
+
+def monte_carlo(batch: Batch, orders: list[Ints], samples: int) -> tuple[Floats, Floats]:
+    """One array of outcomes per instance, in narrow types, and a cumulative sum per order."""
+    generator, n = np.random.default_rng(0), batch.n
+    means, errors = np.empty((2, len(orders), len(batch)))
+    narrow = np.int8 if n < 127 else np.int16
+    steps, scores = np.arange(1, n + 1, dtype=narrow)[:, None], np.arange(n + 1)
+    p = batch.p.astype(np.float32)
+    for i, cuts in enumerate(batch.cuts):
+        outcomes = (generator.random((n, samples), np.float32) < p[i, :, None]).view(np.int8)
+        edges = np.array([0, *cuts, n + 1])
+        class_of = np.searchsorted(cuts, scores, side="right")
+        score = outcomes.sum(axis=0, dtype=narrow)
+        alpha = edges[class_of].astype(narrow).take(score)
+        beta = (n + 1 - edges[class_of + 1]).astype(narrow).take(score)
+        for s, order in enumerate(orders):
+            ones = np.cumsum(outcomes[order[i]], axis=0, dtype=narrow)
+            undecided = (ones < alpha) | (steps - ones < beta)
+            stops = np.bincount(undecided.sum(axis=0, dtype=narrow), minlength=n)
+            paid = np.cumsum(batch.costs[i, order[i]])
+            means[s, i] = mean = stops @ paid / samples
+            errors[s, i] = np.sqrt(stops @ (paid - mean) ** 2 / (samples - 1) / samples)
+    return means, errors
+
+
+def opt(batch: Batch) -> Floats:
+    """The recursion over sets, vectorized over the batch and over the count of ones."""
+    n, m = batch.n, len(batch)
+    costs, p, q = (np.ascontiguousarray(array.T) for array in batch.arrays[:3])
+    class_of = (np.arange(n + 1)[:, None, None] >= batch.cuts).sum(axis=2)
+    later = {2**n - 1: np.zeros((n + 1, m))}
+    for t in range(n - 1, -1, -1):
+        undecided = (class_of[: t + 1] != class_of[n - t :]).astype(float)
+        level, (option, other) = {}, np.empty((2, t + 1, m))
+        for tested in combinations(range(n), t):
+            code, best = sum(1 << i for i in tested), np.full((t + 1, m), np.inf)
+            for i in range(n):
+                if not code >> i & 1:
+                    after = later[code | 1 << i]
+                    np.multiply(after[:-1], q[i], out=option)
+                    option += np.multiply(after[1:], p[i], out=other)
+                    option += costs[i]
+                    np.minimum(best, option, out=best)
+            level[code] = np.multiply(best, undecided, out=best)
+        later = level
+    return later[0][0]

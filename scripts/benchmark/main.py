@@ -1,0 +1,117 @@
+"""The figures of docs/performance.md. Every ratio is measured side by side, in one run."""
+
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import baseline
+import numpy as np
+from commands import ssclass, write_study
+
+from ssclass.schemas import Study
+from ssclass.workers import generate, kernels
+from ssclass.workers.batch import Batch, Floats, Ints
+
+SAMPLES = 1024
+ROUNDS = 5
+CORES = sorted(os.sched_getaffinity(0))[:2]
+
+
+def draw(n: int, count: int) -> Batch:
+    study = Study(instances=count, strategies="rr3", grid={"n": n, "classes": 3})
+    return generate.draw(study.cells[0], 0, np.arange(count))
+
+
+def three_orders(batch: Batch) -> list[Ints]:
+    orders = kernels.orders
+    return [orders.rr3(batch), orders.rr2(batch), orders.cheapest_first(batch)]
+
+
+def our_monte_carlo(batch: Batch, orders: list[Ints], samples: int) -> tuple[Floats, Floats]:
+    simulators = [kernels.sampling.order_simulator(batch, order) for order in orders]
+    return kernels.sampling.estimate(batch, simulators, samples)
+
+
+def best_times(*contestants: tuple[Callable[[], object], int]) -> list[float]:
+    """Seconds per instance, taking turns so that all meet the same load on the machine."""
+    times = np.empty((ROUNDS, len(contestants)))
+    for turn, c in np.ndindex(times.shape):
+        work, count = contestants[c]
+        began = time.perf_counter()
+        work()
+        times[turn, c] = (time.perf_counter() - began) / count
+    return times.min(axis=0).tolist()
+
+
+def race_monte_carlo(n: int) -> list[float]:
+    few, many = draw(n, 10_000 // n), draw(n, 2**17 // n)
+    theirs = partial(baseline.monte_carlo, few, three_orders(few), SAMPLES)
+    (a, a_error), (b, b_error) = theirs(), our_monte_carlo(few, three_orders(few), SAMPLES)
+    assert np.mean(abs(a - b) <= 4 * np.hypot(a_error, b_error) + 1e-9) > 0.97, "they disagree"
+    ours = partial(our_monte_carlo, many, three_orders(many), SAMPLES)
+    return best_times((theirs, len(few)), (ours, len(many)))
+
+
+def race_opt(n: int) -> list[float]:
+    """NumPy gets the best of three batch sizes."""
+    batches = [draw(n, size) for size in ((1024, 4096, 8192) if n <= 10 else (256, 512, 1024))]
+    assert np.allclose(baseline.opt(batches[0]), kernels.optimum.opt(batches[0]), rtol=1e-12)
+    *theirs, ours = best_times(
+        *((partial(baseline.opt, batch), len(batch)) for batch in batches),
+        (partial(kernels.optimum.opt, batches[-1]), len(batches[-1])),
+    )
+    return [min(theirs), ours]
+
+
+def kernel_speed(_: Path) -> None:
+    for name, race, sizes in ("Monte Carlo", race_monte_carlo, (10, 100)), ("opt", race_opt, (10, 14)):
+        for n in sizes:
+            theirs, ours = race(n)
+            times = f"NumPy {theirs * 1e6:.0f} us, ssclass {ours * 1e6:.1f} us an instance"
+            print(f"{name}, n = {n}: {theirs / ours:.0f} x ({times})")
+
+
+def whole_command(folder: Path) -> None:
+    study, count = write_study(folder, 100), 2_000_000
+    ssclass("run", study, "--out", folder / "warm")
+    numpy = race_monte_carlo(10)[0] + race_opt(10)[0]
+    for cores in CORES[:1], CORES:
+        out = folder / f"on-{len(cores)}"
+        seconds = ssclass("run", study, "--instances", count, "--out", out, cores=cores).seconds
+        ratio = numpy * count / (seconds * len(cores))
+        times = f"{seconds:.1f} s; NumPy {numpy * 1e6:.0f} us an instance"
+        print(f"Whole command on {len(cores)} core(s): {ratio:.1f} x per core ({times})")
+
+
+def two_workers(folder: Path) -> None:
+    study = write_study(folder, 1_500_000, n=14)
+    one, two = (ssclass("run", study, "--out", folder / n, "--workers", n).seconds for n in "12")
+    print(f"Two workers against one: {one / two:.2f} x ({one:.0f} s, {two:.0f} s)")
+
+
+def reach(folder: Path) -> None:
+    for n, against in (24, "opt"), (10_000, "certificate"):
+        study = write_study(folder, 1, n, against)
+        used = ssclass("run", study, "--out", folder / against)
+        memory = f"largest process {used.largest_peak / 2**30:.2f} GiB"
+        print(f"Three orders and {against} at n = {n:,}: {used.seconds:.1f} s in all, {memory}")
+
+
+MEASURES = {
+    "kernels": kernel_speed,
+    "command": whole_command,
+    "workers": two_workers,
+    "reach": reach,
+}
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(MEASURES):
+        sys.exit(f"Choose from: {', '.join(MEASURES)}")
+    for chosen in sys.argv[1:] or MEASURES:
+        with tempfile.TemporaryDirectory() as scratch:
+            MEASURES[chosen](Path(scratch))
+            sys.stdout.flush()

@@ -1,0 +1,75 @@
+"""What several test files need."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from ssclass.schemas import Study
+from ssclass.workers import generate
+from ssclass.workers.strategies import BUILT_IN
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+SSCLASS = str(Path(sys.executable).with_name("ssclass"))
+SMALL = {
+    "name": "small",
+    "seed": 7,
+    "instances": 200,
+    "strategies": ["rr3", "random", "verify"],
+    "samples": 100,
+    "grid": {"n": [5, 7], "classes": 3},
+}
+
+
+def small(**changes):
+    return Study(**SMALL | changes)
+
+
+def study_file(folder, **changes):
+    fields = SMALL | changes
+    lines = [f"{key} = {value!r}" for key, value in fields.items() if key != "grid"]
+    lines += ["[grid]", *(f"{key} = {value!r}" for key, value in fields["grid"].items())]
+    path = folder / "study.toml"
+    path.write_text("\n".join(lines))
+    return path
+
+
+def ssclass(*arguments, code=0, env=None, cwd=None):
+    """Runs the installed command, which must exit with this code and without a traceback."""
+    done = subprocess.run(
+        [SSCLASS, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        env=os.environ | (env or {}),
+        cwd=cwd,
+        timeout=300,
+    )
+    assert done.returncode == code and "Traceback" not in done.stderr, done.stdout + done.stderr
+    return done
+
+
+def rows(run):
+    """A run's rows, read as the docs tell outside scripts to."""
+    table = pl.scan_parquet(f"{os.fspath(run)}/results/**/*.parquet")
+    return table.sort("cell", "instance", "strategy").collect()
+
+
+def contents(folder):
+    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+def draw(count, seed=0, **grid):
+    cell = Study(instances=1, strategies="rr3", grid={"classes": 3} | grid).cells[0]
+    return generate.draw(cell, seed, np.arange(count))
+
+
+def batch_of(instance):
+    return generate.from_instances([instance], instance.shape.counts)
+
+
+def fast(name, instance):
+    return BUILT_IN[name].cost(batch_of(instance))[0]

@@ -19,13 +19,18 @@ _SUMS = ("count", "offset", "offset_squared")
 _MOST_PENDING = 200_000
 
 
+def _grid_points(ratios: pl.Series) -> pl.Series:
+    """Nearly all ratios lie from 1 to 10, where rounding needs no logarithm."""
+    others = (~ratios.is_between(1, 10)).arg_true()
+    points = pl.Series("point", np.rint(ratios.to_numpy() * 1e4) / 1e4)
+    return points.scatter(others, ratios.gather(others).round_sig_figs(5))
+
+
 def grid_counts(ratios: pl.Series) -> pl.DataFrame:
     """Ratios by grid point, with the sums of their relative offsets and of their squares."""
     offset = (pl.col("ratio") / pl.col("point") - 1).fill_nan(0) / _OFFSET_UNIT
     return (
-        ratios.to_frame("ratio")
-        .lazy()
-        .with_columns(point=pl.col("ratio").round_sig_figs(5))
+        pl.LazyFrame({"ratio": ratios, "point": _grid_points(ratios)})
         .with_columns(offset=offset.round().cast(pl.Int64))
         .with_columns(offset_squared=(pl.col("offset") * pl.col("offset")).cast(pl.Int128))
         .group_by("point")
@@ -60,6 +65,7 @@ class Distribution:
             maximum=ratios[top],
             worst=(cell, rows["instance"][top]),
             _parts=[grid_counts(ratios)],
+            _pending=len(rows),
         )
 
     def add(self, other: "Distribution") -> None:

@@ -194,10 +194,11 @@ def _environment(values: dict[str, str]) -> Iterator[None]:
 
 
 def _init(stack: ExitStack, **options: Any) -> None:
-    """`ray.init`, less its takeover of SIGTERM."""
+    """`ray.init`, less its takeover of SIGTERM and of `breakpoint()`."""
     import ray
 
     handler = signal.getsignal(signal.SIGTERM)
+    stack.enter_context(_environment({"PYTHONBREAKPOINT": os.getenv("PYTHONBREAKPOINT", "")}))
     stack.callback(ray.shutdown)
     try:
         ray.init(**options, **_OPTIONS)

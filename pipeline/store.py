@@ -1,13 +1,14 @@
 """Reads a run's folder, believing no shard whose checksum fails."""
 
 import heapq
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import groupby, islice
+from itertools import groupby
 from operator import itemgetter
+from typing import TypeVar
 
 import pyarrow as pa
 
@@ -24,6 +25,21 @@ from ssclass.schemas.study import Cell
 from ssclass.workers import generate
 
 _READERS = 4
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def in_threads(
+    function: Callable[[Item], Result], items: Iterable[Item]
+) -> Iterator[tuple[Item, Result]]:
+    """Each item with its result, in order, with only a few in memory."""
+    ahead: deque[Future[tuple[Item, Result]]] = deque()
+    with ThreadPoolExecutor(_READERS) as pool:
+        for item in items:
+            ahead.append(pool.submit(lambda each: (each, function(each)), item))
+            if len(ahead) > _READERS:
+                yield ahead.popleft().result()
+        yield from (future.result() for future in ahead)
 
 
 @dataclass(frozen=True)
@@ -72,24 +88,26 @@ class Run:
         return blocks
 
     def _read(self, shard: Shard) -> bytes | None:
-        data = self.folder.read(shard.path) if shard.path in self.files else None
-        if data is None or parquet.is_intact(data, self.manifest.identity(shard)):
+        if shard.path not in self.files:
+            return None
+        data = self.folder.read(shard.path)
+        if data and parquet.is_intact(data, self.manifest.identity(shard)):
             return data
         self.damaged.add(shard.path)
         return None
 
     def status(self) -> Status:
         """Reads every shard."""
-        shards, others = self.manifest.shards(), set(self.files)
-        count, rows, done, missing = 0, 0, 0, []
-        with ThreadPoolExecutor(_READERS) as pool:
-            while some := list(islice(shards, 64)):
-                checks = pool.map(lambda shard: self._read(shard) is not None, some)
-                for shard, is_good in zip(some, checks, strict=True):
-                    count, rows, done = count + 1, rows + shard.rows, done + shard.rows * is_good
-                    others.discard(path := shard.path)
-                    if not is_good and path not in self.damaged:
-                        missing.append(path)
+        others, count, rows, missing, present = set(self.files), 0, 0, [], []
+        for shard in self.manifest.shards():
+            count, rows = count + 1, rows + shard.rows
+            if (path := shard.path) in others:
+                others.remove(path)
+                present.append(shard)
+            else:
+                missing.append(path)
+        checks = in_threads(lambda shard: self._read(shard) is not None, present)
+        done = sum(shard.rows for shard, is_good in checks if is_good)
         others = {name for name in others if name.endswith(".parquet") and not is_bookkeeping(name)}
         damaged, unexpected = tuple(sorted(self.damaged)), tuple(sorted(others))
         return Status(str(self.folder), count, rows, done, tuple(missing), damaged, unexpected)

@@ -1,7 +1,7 @@
 """Ratio distributions of a run, by strategy and by any of the cells' parameters."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
@@ -12,13 +12,14 @@ import pyarrow as pa
 from ssclass.pipeline.distribution import Distribution
 from ssclass.pipeline.inputs import Place
 from ssclass.pipeline.plan import Plan
-from ssclass.pipeline.store import Run, open_run
+from ssclass.pipeline.store import Run, in_threads, open_run
 from ssclass.pipeline.text import log
 from ssclass.schemas.errors import InputError, unknown
 from ssclass.schemas.study import CELL_PARAMETERS, Cell
 from ssclass.workers.strategies import BUILT_IN
 
 HISTOGRAM_EDGES = (1, 1.01, 1.02, 1.05, 1.1, 1.2, 1.5, 2, 3)
+_READ = ["instance", "strategy", "exact_cost", "ratio"]
 _QUANTILES = {"median": 500, "p90": 900, "p99": 990, "p999": 999}
 _COLUMNS = (
     {"strategy": pl.String, "baseline": pl.String, "count": pl.Int64}
@@ -33,9 +34,9 @@ def is_lower_bound(baseline: str) -> bool:
     return baseline in BUILT_IN and BUILT_IN[baseline].is_lower_bound
 
 
-def by_strategy(window: pa.Table) -> Iterator[tuple[str, pl.DataFrame]]:
-    for (name,), rows in pl.DataFrame(window).partition_by("strategy", as_dict=True).items():
-        yield str(name), rows
+def distributions(cell: Cell, window: pa.Table) -> dict[str, Distribution]:
+    parts = pl.DataFrame(window).partition_by("strategy", as_dict=True, include_key=False).items()
+    return {str(name): Distribution.of(rows, cell.label, cell.classes) for (name,), rows in parts}
 
 
 def statistics(strategy: str, baseline: str, ratios: Distribution) -> dict[str, Any]:
@@ -85,11 +86,12 @@ def summarize_run(run: Run, by: Sequence[str]) -> pl.DataFrame:
     # One group at a time, so that memory does not grow with the number of groups either.
     for (*_, baseline), members in groupby(sorted(study.cells, key=group), group):
         ratios: dict[str, Distribution] = defaultdict(Distribution)
-        for cell in members:
-            for window in run.windows(cell, ["instance", "strategy", "exact_cost", "ratio"]):
-                for name, part in by_strategy(window):
-                    ratios[name].add(Distribution.of(part, cell.label, cell.classes))
-        values = {key: value(cell, key) for key in keys}
+        cells = list(members)
+        windows = ((cell, window) for cell in cells for window in run.windows(cell, _READ))
+        for _, parts in in_threads(lambda pair: distributions(*pair), windows):
+            for name, part in parts.items():
+                ratios[name].add(part)
+        values = {key: value(cells[0], key) for key in keys}
         rows += [
             values | statistics(s, baseline, ratios[s]) for s in study.strategies if s in ratios
         ]

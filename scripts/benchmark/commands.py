@@ -34,7 +34,9 @@ def write_study(
     strategies: str = '["rr3", "rr2", "cheapest-first"]',
 ) -> Path:
     path = folder / "study.toml"
-    path.write_text(STUDY.format(instances=instances, n=n, baseline=baseline, strategies=strategies))
+    path.write_text(
+        STUDY.format(instances=instances, n=n, baseline=baseline, strategies=strategies)
+    )
     return path
 
 

@@ -68,7 +68,10 @@ def race_opt(n: int) -> list[float]:
 
 
 def kernel_speed(_: Path) -> None:
-    for name, race, sizes in ("Monte Carlo", race_monte_carlo, (10, 100)), ("opt", race_opt, (10, 14)):
+    for name, race, sizes in (
+        ("Monte Carlo", race_monte_carlo, (10, 100)),
+        ("opt", race_opt, (10, 14)),
+    ):
         for n in sizes:
             theirs, ours = race(n)
             times = f"NumPy {theirs * 1e6:.0f} us, ssclass {ours * 1e6:.1f} us an instance"

@@ -4,15 +4,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ssclass.pipeline.auditing import audit
     from ssclass.pipeline.evaluation import evaluate
     from ssclass.pipeline.inputs import load_instances, load_study
     from ssclass.pipeline.listing import catalog
     from ssclass.pipeline.runner import run
     from ssclass.pipeline.store import show, status
     from ssclass.pipeline.summary import summarize
+    from ssclass.pipeline.trees import decision_tree
 
 __all__ = [
+    "audit",
     "catalog",
+    "decision_tree",
     "evaluate",
     "load_instances",
     "load_study",
@@ -24,7 +28,9 @@ __all__ = [
 
 # Loaded on first use: neither `--help` nor a Ray worker should wait for polars.
 _HOMES = {
+    "audit": "auditing",
     "catalog": "listing",
+    "decision_tree": "trees",
     "evaluate": "evaluation",
     "load_instances": "inputs",
     "load_study": "inputs",

@@ -73,8 +73,12 @@ def _remote_function() -> Any:
             found = "missing"
         if found != expected:
             return "refused", (ray.get_runtime_context().get_node_id(), found)
+        from ssclass.workers.custom import StrategyError
+
         try:
             return "done", pickle.loads(pickled)()
+        except StrategyError as error:
+            return "hopeless", str(error)
         except Exception as error:
             is_ours = type(error).__module__.startswith("ssclass")
             return "failed", str(error) if is_ours else f"{type(error).__name__}: {error}"
@@ -159,6 +163,8 @@ class Engine:
                         if state == "done":
                             yield value
                             continue
+                        if state == "hopeless":
+                            raise RunError(value)
                         if state == "refused":
                             self._refuse(*value)
                         elif attempt == _ATTEMPTS:

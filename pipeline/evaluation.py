@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ssclass.pipeline.inputs import Place, load_instances
+from ssclass.pipeline.inputs import Place, load_comparison, load_instances
 from ssclass.pipeline.text import located, log
-from ssclass.schemas.errors import InputError, quote
+from ssclass.schemas.errors import InputError, RunError, quote
 from ssclass.schemas.instance import Instance
 from ssclass.workers import generate
-from ssclass.workers.custom import Code, find
+from ssclass.workers.custom import Code, StrategyError, find
 from ssclass.workers.exact.orders import order_cost
 from ssclass.workers.shard import Method, ratios
 from ssclass.workers.strategies import BUILT_IN, automatic_baseline
@@ -32,6 +32,8 @@ _SCHEMA: dict[str, Any] = {
     "baseline_cost": pl.Float64,
     "ratio": pl.Float64,
     "order": pl.List(pl.Int64),
+    "order_names": pl.List(pl.String),
+    "class_probabilities": pl.List(pl.Float64),
 }
 
 
@@ -56,10 +58,8 @@ def evaluate(
     2.5
     """
     instances = as_instances(instances)
-    names = list(dict.fromkeys([strategies] if isinstance(strategies, str) else strategies))
-    code: dict[str, Code] = {}
-    for name in names if baseline == "auto" else [*names, baseline]:
-        find(name, code)
+    strategies = [strategies] if isinstance(strategies, str) else strategies
+    names, baseline, code = load_comparison(strategies, baseline)
     methods = []
     for index, instance in enumerate(instances):
         with located(f"instance {quote(instance.name or index)}"):
@@ -73,9 +73,23 @@ def evaluate(
             "instance": instance.name or str(index),
             "index": index,
             "baseline": method.baseline,
+            "class_probabilities": _class_probabilities(instance),
         }
-        rows += [shared | row for row in (_rational if is_small else _compiled)(instance, method)]
+        try:
+            for row in (_rational if is_small else _compiled)(instance, method):
+                named = row["order"] and [instance.test_names[test] for test in row["order"]]
+                rows.append(shared | row | {"order_names": named})
+        except StrategyError as error:
+            raise RunError(f"instance {quote(shared['instance'])}: {error}") from None
     return pl.DataFrame(rows, schema=_SCHEMA).fill_nan(None)
+
+
+def _class_probabilities(instance: Instance) -> list[float]:
+    scores = np.ones(1)
+    for _, p in instance.tests:
+        scores = np.convolve(scores, [float(1 - p), float(p)])
+        scores[scores < 1e-280] = 0  # subnormal numbers are slow
+    return list(np.add.reduceat(scores, [0, *instance.cuts]))
 
 
 def _method(

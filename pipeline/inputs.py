@@ -1,14 +1,17 @@
 """Reads studies and instances."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
 
+from ssclass.pipeline.tables import read_table
 from ssclass.pipeline.text import located, parse_json, parse_toml, read_text
 from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.study import Study
+from ssclass.workers.custom import Code, find
 
 Place: TypeAlias = str | PathLike[str]
 
@@ -29,16 +32,55 @@ def load_study(source: Place = "quickstart") -> Study:
         fields.setdefault("name", path.stem)
         if isinstance(fields.get("given"), str):
             fields["given"] = load_instances(path.parent / fields["given"])
-        return Study(**fields)
+        study = Study(**fields)
+        *strategies, baseline = (
+            str(path.parent / name) if _is_users(name) else name
+            for name in (*study.strategies, study.baseline)
+        )
+        return study.replace(strategies=strategies, baseline=baseline)
+
+
+def _is_users(name: str) -> bool:
+    return ":" in name or name.endswith(".py")
+
+
+def load_strategies(names: Iterable[str]) -> tuple[list[str], dict[str, Code]]:
+    """Checks the names, and reads each file.py:function, whose name then loses its folder."""
+    short, code = [], dict[str, Code]()
+    for name in names:
+        if _is_users(name):
+            file, _, function = name.rpartition(":")
+            if not file or not function.isidentifier():
+                raise InputError(f"{quote(name)} names no function; write file.py:function")
+            with located(file):
+                found = Code(Path(file).name, function, read_text(Path(file).expanduser()))
+            if code.setdefault(name := found.name, found) != found:
+                raise InputError(f"two different files are called {found.file}; rename one")
+        find(name, code)
+        short.append(name)
+    return short, code
+
+
+def load_comparison(
+    strategies: Sequence[str], baseline: str
+) -> tuple[list[str], str, dict[str, Code]]:
+    """`load_strategies` for some strategies, each kept once, and a baseline that may be "auto"."""
+    names, code = load_strategies([*strategies, baseline] if baseline != "auto" else strategies)
+    baseline = baseline if baseline == "auto" else names.pop()
+    return list(dict.fromkeys(names)), baseline, code
 
 
 def load_instances(
     path: Place, *, cuts: Sequence[int] | None = None, encoding: str | None = None
 ) -> list[Instance]:
-    """Reads an instance file. `cuts` replaces the file's own."""
+    """Reads an instance file, or a table with a row per test. `cuts` replaces the file's own."""
     path = Path(path)
     with located(path):
-        found = parse_json(read_text(path, encoding))
+        text = read_text(path, encoding)
+        is_json = path.suffix.lower() == ".json" or re.match(r"\s*(\[\s*)?\{", text)
+        found = parse_json(text) if is_json else read_table(text)
+        if not is_json and cuts is None:
+            raise InputError("a table has no cuts; give them with --cuts, like --cuts 2,4")
         if found == []:
             raise InputError("holds no instance; add one with costs, probs and cuts")
         if not isinstance(found, list):

@@ -3,16 +3,17 @@
 import math
 import platform
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib.metadata import version
 
+from ssclass.pipeline.inputs import load_comparison
 from ssclass.pipeline.text import located
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.manifest import Block, Manifest
 from ssclass.schemas.study import Cell, Study
-from ssclass.workers.custom import Code, find
+from ssclass.workers.custom import Code
 from ssclass.workers.effort import Effort
 from ssclass.workers.shard import ALGORITHMS, Method
 from ssclass.workers.strategies import automatic_baseline
@@ -90,12 +91,12 @@ class Plan:
         return Manifest(
             study=self.study,
             algorithms=ALGORITHMS,
-            code={},
+            code={name: code.digest for name, code in self.code.items()},
             versions=old.versions if old and len(blocks) == len(old.blocks) else versions(),
             blocks=tuple(blocks),
         )
 
-    def conflicts(self, old: Manifest) -> Iterator[str]:
+    def conflicts(self, old: Manifest, files: Collection[str]) -> Iterator[str]:
         """Each way in which this study is not the old one, or the old one grown."""
         was, now = old.study, self.study
         if old.algorithms != ALGORITHMS:
@@ -108,6 +109,13 @@ class Plan:
         for name in was.strategies:
             if name not in now.strategies:
                 yield f"strategy {name}: there, but not in the study now"
+        for name, code in self.code.items():
+            # A function that has no rows yet, say because it failed, may be mended in place.
+            used = (s for s in old.shards() if name in (*s.strategies, was.baseline))
+            if old.code.get(name, code.digest) != code.digest and any(
+                s.path in files for s in used
+            ):
+                yield f"strategy {name}: its file has been edited"
         for cell in was.cells:
             if cell.label not in self.cells:
                 yield f"cell {cell.label}: there, but not in the study now"
@@ -116,12 +124,7 @@ class Plan:
 
 
 def make_plan(study: Study) -> Plan:
-    """Checks the names in a study."""
-    with located(f"study {quote(study.name)}"):
-        with located("strategies"):
-            for name in study.strategies:
-                find(name, {})
-        if study.baseline != "auto":
-            with located("baseline"):
-                find(study.baseline, {})
-    return Plan(study.replace(strategies=tuple(dict.fromkeys(study.strategies))))
+    """Checks the names in a study, and reads the user's own strategies."""
+    with located(f"study {quote(study.name)}, strategies and baseline"):
+        names, baseline, code = load_comparison(study.strategies, study.baseline)
+    return Plan(study.replace(strategies=names, baseline=baseline), code)

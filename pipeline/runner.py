@@ -16,11 +16,12 @@ from ssclass.pipeline.lock import is_bookkeeping, is_owned_by, locked
 from ssclass.pipeline.plan import Plan, make_plan
 from ssclass.pipeline.progress import Pace, display
 from ssclass.pipeline.store import Run, Status, read_manifest
-from ssclass.pipeline.text import log
+from ssclass.pipeline.text import log, show_command
 from ssclass.schemas.errors import InputError
 from ssclass.schemas.manifest import MANIFEST, Manifest, Shard, spans
 from ssclass.schemas.results import WINDOW
 from ssclass.schemas.study import Cell, Study
+from ssclass.workers.custom import StrategyError
 from ssclass.workers.shard import Method, compute
 
 WORKER_BYTES = 400 * 2**20  # Python, the libraries, the kernels and one shard's rows
@@ -53,7 +54,11 @@ class _Job:
     def __call__(self) -> tuple[Shard, bytes | None]:
         """Writes the shard, or returns it if this worker cannot see the driver's folder."""
         shard = self.shard
-        data = encode(self.cell, self.seed, self.method, shard.start, shard.stop, self.identity)
+        try:
+            data = encode(self.cell, self.seed, self.method, shard.start, shard.stop, self.identity)
+        except StrategyError as error:
+            command = show_command(str(self.folder), shard.cell, error.index)
+            raise StrategyError(f"{error}\nThe instance: {command}") from None
         if not _sees_folder(self.folder, self.token):
             return shard, data
         self.folder.write(shard.path, data)
@@ -82,7 +87,7 @@ def planned_run(plan: Plan, folder: Folder, shard_size: int | None) -> Run:
             raise InputError(
                 f"{folder} holds other files, such as {others[0]}; choose a new or empty --out"
             )
-    elif conflicts := list(plan.conflicts(old)):
+    elif conflicts := list(plan.conflicts(old, folder.files("results"))):
         more = [f"and {len(conflicts) - 10} more"] if len(conflicts) > 10 else []
         raise InputError(
             "\n  ".join([f"{folder} holds a different study:", *conflicts[:10], *more])

@@ -3,6 +3,7 @@
 import codecs
 import json
 import logging
+import shlex
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -30,6 +31,10 @@ def located(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+def show_command(location: str, cell: str, instance: int) -> str:
+    return shlex.join(["ssclass", "show", location, "--cell", cell, "--instance", str(instance)])
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:

@@ -106,6 +106,12 @@ class Instance(Model):
             for copy in range(count)
         )
 
+    @property
+    def class_names(self) -> list[str]:
+        """Like "score 2 to 3"."""
+        edges = pairwise([0, *self.cuts, self.n + 1])
+        return [f"score {low}" + f" to {end - 1}" * (end > low + 1) for low, end in edges]
+
     @cached_property
     def shape(self) -> Shape:
         return Shape(tuple(len(list(run)) for _, run in groupby(self.tests)), self.classes)

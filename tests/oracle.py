@@ -39,6 +39,17 @@ def order_cost(instance, order):
     return expected(instance, lambda x: follow(instance, x, order))
 
 
+def rule_cost(instance, rule):
+    def tests_on(x):
+        tests = []
+        while not proves(instance, x, tests):
+            untested = frozenset(range(instance.n)) - set(tests)
+            tests.append(rule(untested, sum(x[i] for i in tests)))
+        return tests
+
+    return expected(instance, tests_on)
+
+
 def by_ratio(instance, of_ones):
     def key(i):
         c, p = instance.tests[i]

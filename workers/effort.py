@@ -78,3 +78,52 @@ def opt_verify(shape: Shape) -> Effort:
 
 def opt_nonadaptive(shape: Shape) -> Effort:
     return recursion(shape, passes=0.6, per_set=16)
+
+
+def _up_to(most: int, shape: Shape, seconds: float) -> Effort:
+    if shape.n > most:
+        return Effort(float("inf"), refusal=f"it takes up to {most:,} tests")
+    return Effort(seconds)
+
+
+def local_search(shape: Shape) -> Effort:
+    n = shape.n
+    return _up_to(1000, shape, 1e-9 * (300 * n + (n + 30) * n**2 * n.bit_length()))
+
+
+def _reached_states(shape: Shape) -> float:
+    """About how many states an adaptive rule meets: far fewer than there are."""
+    return min(2.0 ** min(shape.n, 64), shape.n**2 * float(shape.states) ** 0.2 / 3)
+
+
+def rule(shape: Shape) -> Effort:
+    if shape.states > MOST_SETS:
+        return recursion(shape)
+    return _up_to(2000, shape, 1e-9 * _reached_states(shape) * (250 + 3 * shape.n))
+
+
+def _sampled_nodes(shape: Shape) -> float:
+    """About how many nodes of a decision tree 1,024 samples visit."""
+    return min(1.75 ** min(shape.n, 64), 700 * shape.n)
+
+
+def rule_sampling(shape: Shape, *, per_test: float = 0) -> Effort:
+    step = 40 + shape.classes + per_test * shape.n
+    return _up_to(10_000, shape, 1e-9 * _sampled_nodes(shape) * step)
+
+
+def _call_seconds(shape: Shape, is_batched: bool) -> float:
+    return 3e-8 * shape.n if is_batched else 1e-5 + 3e-7 * shape.n
+
+
+def users_order(shape: Shape, *, is_batched: bool) -> Effort:
+    return Effort(quadratic(shape).seconds + _call_seconds(shape, is_batched))
+
+
+def users_rule(shape: Shape, *, is_batched: bool) -> Effort:
+    return _up_to(20, shape, _reached_states(shape) * (3e-7 + _call_seconds(shape, is_batched)))
+
+
+def users_rule_sampling(shape: Shape, *, is_batched: bool) -> Effort:
+    calls = _sampled_nodes(shape) * _call_seconds(shape, is_batched)
+    return _up_to(1000, shape, 6e-5 * shape.n + calls)

@@ -9,11 +9,11 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from ssclass.schemas.instance import Instance, Shape
-from ssclass.workers import effort
+from ssclass.workers import adaptive, effort
 from ssclass.workers import kernels as fast
 from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.effort import Effort
-from ssclass.workers.exact import bounds, optimum, orders, proofs
+from ssclass.workers.exact import bounds, optimum, orders, proofs, rules
 
 if TYPE_CHECKING:
     from ssclass.workers.kernels.sampling import Simulator
@@ -119,6 +119,35 @@ _ALL = [
     _CHEAPEST_FIRST,
     order_strategy(
         "random", "A seeded shuffle", lambda b: fast.orders.shuffled(b), orders.shuffled
+    ),
+    order_strategy(
+        "local-search",
+        "The best round robin, improved by moving single tests",
+        lambda b: fast.local_search.local_search(b),
+        orders.local_search,
+        effort=effort.local_search,
+        proven=_WEIGHTED,
+    ),
+    Strategy(
+        name="thresholds",
+        kind="adaptive",
+        about="The optimal k-of-n rule for one open cut after another",
+        cost=lambda b: adaptive.built_in_cost(b, is_greedy=False),
+        twin=lambda instance: rules.rule_cost(instance, rules.thresholds(instance)),
+        effort=effort.rule,
+        simulator=lambda b: fast.rules.simulator(b, is_greedy=False),
+        sampling_effort=effort.rule_sampling,
+        proven=Guarantee("classes - 1", lambda classes: max(classes - 1, 1)),
+    ),
+    Strategy(
+        name="greedy",
+        kind="adaptive",
+        about="Most expected progress per cost",
+        cost=lambda b: adaptive.built_in_cost(b, is_greedy=True),
+        twin=lambda instance: rules.rule_cost(instance, rules.greedy(instance)),
+        effort=effort.rule,
+        simulator=lambda b: fast.rules.simulator(b, is_greedy=True),
+        sampling_effort=lambda shape: effort.rule_sampling(shape, per_test=0.2),
     ),
     _verifier("verify", "The paper's V_j, summed over classes", _CHEAPEST_FIRST, 2),
     _verifier("verify-rr2", "The paper's V', summed over classes", _RR2, 5),

@@ -1,6 +1,5 @@
 """What the commands print for people. Nothing is truncated, and no text is read as markup."""
 
-import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import Any
@@ -14,6 +13,7 @@ from ssclass.pipeline import formats
 from ssclass.pipeline.formats import printable, ratio_text
 from ssclass.pipeline.store import Status
 from ssclass.pipeline.summary import HISTOGRAM_EDGES, is_lower_bound
+from ssclass.pipeline.text import show_command
 from ssclass.schemas.instance import Instance
 
 _BARS = " ▁▂▃▄▅▆▇█"
@@ -39,10 +39,6 @@ def table(rows: Sequence[Mapping[str, object]], right: Iterable[str] = ()) -> No
 
 def _bars(counts: Sequence[int]) -> str:
     return "".join(_BARS[-(-8 * count // max(counts))] for count in counts)
-
-
-def show_command(location: str, cell: str, instance: int) -> str:
-    return shlex.join(["ssclass", "show", location, "--cell", cell, "--instance", str(instance)])
 
 
 def summary(frame: pl.DataFrame, location: str, *, brief: bool = False) -> None:
@@ -95,15 +91,43 @@ def _evaluation(instance: Instance, rows: Sequence[Mapping[str, Any]]) -> None:
             "strategy": row["strategy"],
             "cost": _cost(row),
             f"ratio to {baseline}": ratio_text(row["ratio"], row["exact_cost"] is None),
-            "order": _some([instance.test_names[test] for test in row["order"] or ()], ", "),
+            "order": _some(row["order_names"] or (), ", "),
         }
         for row in rows
     ]
     table(shown, right=["cost", f"ratio to {baseline}"])
+    chances = zip(instance.class_names, rows[0]["class_probabilities"], strict=True)
+    line("Classes: " + _some([f"{name}: {chance:.4g}" for name, chance in chances], "; "))
     if is_lower_bound(baseline):
         line(f"{baseline} is a lower bound on opt: these only bound the true ratios from above.")
     if any(row["exact_cost"] is None for row in rows):
         line("~ marks a Monte Carlo estimate, with its standard error.")
+
+
+def audit(findings: pl.DataFrame) -> None:
+    *claims, remark = findings.to_dicts()
+    shown = [
+        {
+            "claim": row["claim"],
+            "ratio": row["statement"],
+            "bound": row["bound"],
+            "tightest": ratio_text(row["tightest"]),
+            "verdict": "VIOLATED" if row["violated"] else "holds",
+        }
+        for row in claims
+    ]
+    table(shown, right=["bound", "tightest"])
+    line()
+    line("The tightest cases", "bold")
+    for row in claims:
+        line(f"{row['claim']}, {row['where']}: {row['instance']}")
+    line()
+    line("Is the order c/p the cheapest way to prove the ones of a class?", "bold")
+    if remark["tightest"] > 1:
+        line(f"No, by a factor of {remark['tightest']:.6g}: {remark['where']}")
+        line(remark["instance"])
+    else:
+        line("On these instances no other order is cheaper.")
 
 
 def _some(names: Sequence[str], separator: str) -> str:

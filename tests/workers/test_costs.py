@@ -10,6 +10,7 @@ from support import DATA, batch_of, draw, fast
 
 from ssclass.schemas import Instance
 from ssclass.workers import generate
+from ssclass.workers.exact import rules
 from ssclass.workers.strategies import BUILT_IN
 
 CASES = [c for name in ("worked", "peer") for c in json.loads((DATA / f"{name}.json").read_text())]
@@ -46,6 +47,8 @@ def test_costs_equal_plain_enumeration(seed):
     truth = {name: oracle.order_cost(instance, order) for name, order in orders.items()} | {
         "verify": oracle.verifier_cost(instance, orders["cheapest-first"]),
         "verify-rr2": oracle.verifier_cost(instance, orders["rr2"]),
+        "thresholds": oracle.rule_cost(instance, rules.thresholds(instance)),
+        "greedy": oracle.rule_cost(instance, rules.greedy(instance)),
         "opt": oracle.opt(instance),
         "opt-verify": oracle.opt_verify(instance),
         "opt-nonadaptive": oracle.opt_nonadaptive(instance),

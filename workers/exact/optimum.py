@@ -72,13 +72,15 @@ def opt(instance: Instance) -> Fraction:
     return _value(instance, None)
 
 
-def best_verifications(instance: Instance) -> list[Fraction]:
-    """The paper's E_j(OPT_j), for each class j."""
-    return [_value(instance, j) for j in range(instance.classes)]
+def best_verification(instance: Instance, j: int) -> Fraction:
+    """The paper's E_j(OPT_j)."""
+    return _value(instance, j)
 
 
 def opt_verify(instance: Instance) -> Fraction:
-    return opt(instance) if len(instance.cuts) <= 1 else total(best_verifications(instance))
+    if len(instance.cuts) <= 1:
+        return opt(instance)
+    return total(best_verification(instance, j) for j in range(instance.classes))
 
 
 def best_order(instance: Instance) -> list[int]:

@@ -104,3 +104,23 @@ def order_cost(instance: Instance, order: Sequence[int]) -> Fraction:
         cost += instance.tests[test][0] * chance_undecided(instance, ones)
         ones = with_test(ones, instance.tests[test][1])
     return cost
+
+
+def local_search(instance: Instance) -> list[int]:
+    """From the best round robin, moves each test in turn to its best place until none moves."""
+
+    def best(orders: list[list[int]]) -> list[int]:
+        """A later order wins only if it is cheaper by more than a billionth."""
+        winner, least = orders[0], order_cost(instance, orders[0])
+        for order in orders[1:]:
+            if (cost := order_cost(instance, order)) < least * (1 - Fraction(1, 10**9)):
+                winner, least = order, cost
+        return winner
+
+    order, before = best([rr3(instance), rr2(instance), rr3_weighted(instance)]), None
+    while order != before:
+        before = order
+        for test in range(instance.n):
+            others = [other for other in order if other != test]
+            order = best([order, *([*others[:t], test, *others[t:]] for t in range(instance.n))])
+    return order

@@ -4,9 +4,29 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ssclass.workers.kernels import bounds, optimum, orders, philox, proofs, sampling, variates
+    from ssclass.workers.kernels import (
+        bounds,
+        local_search,
+        optimum,
+        orders,
+        philox,
+        proofs,
+        rules,
+        sampling,
+        variates,
+    )
 
-__all__ = ["bounds", "optimum", "orders", "philox", "proofs", "sampling", "variates"]
+__all__ = [
+    "bounds",
+    "local_search",
+    "optimum",
+    "orders",
+    "philox",
+    "proofs",
+    "rules",
+    "sampling",
+    "variates",
+]
 
 
 def __getattr__(name: str) -> object:

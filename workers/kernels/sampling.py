@@ -74,8 +74,16 @@ def record(tally: Floats, cost: float, samples: int) -> None:
     tally[3] += samples * (cost - tally[1]) * (cost - tally[1])
 
 
+@kernel
+def record_each(tallies: Floats, costs: Floats) -> None:
+    """Adds (instances, samples) costs."""
+    for i in range(len(costs)):
+        for cost in costs[i]:
+            record(tallies[i], cost, 1)
+
+
 @inline
-def _spread(number: int, digit: int) -> np.uint64:
+def spread(number: int, digit: int) -> np.uint64:
     """One binary digit of a number, in every sample."""
     return np.uint64(-(number >> digit & 1))
 
@@ -106,8 +114,8 @@ def _bernoulli(key: np.uint64, index: int, test: int, words: Lanes, p: float) ->
     for pair in range(3):
         first, second = random_words(key, index, streams.OUTCOMES, words, draw + pair)
         for random, place in ((first, 37 - 2 * pair), (second, 36 - 2 * pair)):
-            differs = tied & (random ^ _spread(digits, place))
-            ones, tied = ones | (differs & _spread(digits, place)), tied ^ differs
+            differs = tied & (random ^ spread(digits, place))
+            ones, tied = ones | (differs & spread(digits, place)), tied ^ differs
     for more in range(3, 3 + 16):
         first, second = random_words(key, index, streams.OUTCOMES, words, draw + more)
         for random in (first, first >> 32, second, second >> 32):
@@ -140,11 +148,11 @@ def _draw(
             reached = higher | _ALL  # score >= alpha, judged from the lowest digit up
             for row in range(digits - 1):
                 digit = get(score, row)
-                reached = (reached & digit) | ((reached | digit) & (_spread(alpha, row) ^ _ALL))
+                reached = (reached & digit) | ((reached | digit) & (spread(alpha, row) ^ _ALL))
             inside, higher = reached ^ higher, reached
             for row in range(digits):
-                put(goals, row, get(goals, row) | (inside & _spread(top - alpha, row)))
-                zeros = get(goals, digits + row) | (inside & _spread(top - beta, row))
+                put(goals, row, get(goals, row) | (inside & spread(top - alpha, row)))
+                zeros = get(goals, digits + row) | (inside & spread(top - beta, row))
                 put(goals, digits + row, zeros)
 
 
@@ -200,7 +208,7 @@ def _verify(
             alpha, beta = needs(cuts[i], j, n)
             inside = get(samples.used, 0)
             for row in range(digits):
-                inside = inside & (get(goals, row) ^ _spread((1 << digits - 1) - alpha, row) ^ _ALL)
+                inside = inside & (get(goals, row) ^ spread((1 << digits - 1) - alpha, row) ^ _ALL)
             if not any_bit(inside):
                 continue
             for row in range(2 * digits):
@@ -216,7 +224,7 @@ def _verify(
                 short = inside & (get(counters, (side + 1) * digits - 1) ^ _ALL)
                 paid, left = opening_cost, keep_later((p1, p0)[side][i], place, alpha + beta, rest)
                 for test in rest[:left]:
-                    found = get(outcomes, test) ^ _spread(side, 0)
+                    found = get(outcomes, test) ^ spread(side, 0)
                     done = short & _increment(counters, side * digits, digits, found)
                     paid += costs[i, test]
                     record(tally, paid, count_bits(done))

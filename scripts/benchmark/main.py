@@ -6,23 +6,27 @@ import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import baseline
 import numpy as np
 from commands import ssclass, write_study
 
-from ssclass.schemas import Study
+from ssclass import pipeline
+from ssclass.pipeline.inputs import load_strategies
+from ssclass.schemas import Instance, Study
 from ssclass.workers import generate, kernels
 from ssclass.workers.batch import Batch, Floats, Ints
+from ssclass.workers.custom import find
 
 SAMPLES = 1024
 ROUNDS = 5
 CORES = sorted(os.sched_getaffinity(0))[:2]
 
 
-def draw(n: int, count: int) -> Batch:
-    study = Study(instances=count, strategies="rr3", grid={"n": n, "classes": 3})
+def draw(n: int, count: int, **grid: object) -> Batch:
+    study = Study(instances=count, strategies="rr3", grid={"n": n, "classes": 3} | grid)
     return generate.draw(study.cells[0], 0, np.arange(count))
 
 
@@ -91,7 +95,7 @@ def whole_command(folder: Path) -> None:
 
 
 def two_workers(folder: Path) -> None:
-    study = write_study(folder, 1_500_000, n=14)
+    study = write_study(folder, 1_000_000, n=14)
     one, two = (ssclass("run", study, "--out", folder / n, "--workers", n).seconds for n in "12")
     print(f"Two workers against one: {one / two:.2f} x ({one:.0f} s, {two:.0f} s)")
 
@@ -104,11 +108,40 @@ def reach(folder: Path) -> None:
         print(f"Three orders and {against} at n = {n:,}: {used.seconds:.1f} s in all, {memory}")
 
 
+def groups(_: Path) -> None:
+    instance = Instance(costs=[0, 1, 1], probs=[0.5, 1, 0], counts=[200, 4, 4], cuts=[102, 106])
+    (seconds,) = best_times((partial(pipeline.evaluate, instance, strategies="opt-nonadaptive"), 1))
+    print(f"opt and opt-nonadaptive on groups of 200, 4 and 4: {seconds * 1e3:.0f} ms")
+
+
+def own_strategies(_: Path) -> None:
+    names = ["decisive", "follow_the_forecast"]
+    for name in names:
+        forms, code = load_strategies(f"examples/ideas.py:{name}{end}" for end in ("", "_batched"))
+        costs = (
+            lambda form=form, code=code: find(form, code).cost(draw(10, 2000)) for form in forms
+        )
+        plain, batched = best_times(*((cost, 2000) for cost in costs))
+        print(f"{name}: {plain * 1e6:.1f} us an instance, batched {batched * 1e6:.1f} us")
+
+
+def tightness(_: Path) -> None:
+    for costs, classes in product(["uniform(1, 100)", "log-uniform(1, 1000)", "unit"], [3, 5]):
+        batch = draw(12, 100_000, classes=classes, costs=costs)
+        bounds = kernels.bounds.lower_bound(batch), kernels.proofs.certificate_cost(batch)
+        ours, certificate = bounds / kernels.optimum.opt(batch)
+        figures = f"mean {ours.mean():.4f}, least {ours.min():.3f}"
+        print(f"{costs}, {classes} classes: {figures}; certificate {certificate.mean():.4f}")
+
+
 MEASURES = {
     "kernels": kernel_speed,
     "command": whole_command,
     "workers": two_workers,
     "reach": reach,
+    "groups": groups,
+    "own": own_strategies,
+    "bound": tightness,
 }
 
 if __name__ == "__main__":

@@ -48,9 +48,10 @@ def sample(batch, simulator, samples=1024):
 
 def test_greedy_takes_the_most_progress_per_cost():
     # At the start a 1 is worth 3 + 1 and a 0 is worth 2 + 4: progress is 6 - 2 p.
-    instance = Instance(costs=[4, 5.7, 4.9, 50], probs=[0.9, 0.1, 0.5, 0.5], cuts=[2, 4])
-    assert rules.greedy(instance)(frozenset(range(4)), 0) == 0
-    assert rules.greedy(instance)(frozenset({1, 2, 3}), 0) == 1
+    instance = Instance(costs=[4.3, 5.7, 5.1, 50], probs=[0.9, 0.1, 0.5, 0.5], cuts=[2, 4])
+    assert rules.greedy(instance)(frozenset(range(4)), 0) == 1
+    # After a 0 only the lower cut is open, and either outcome is worth 2.
+    assert rules.greedy(instance)(frozenset({1, 2, 3}), 0) == 2
 
 
 @pytest.mark.parametrize("name", ["thresholds", "greedy"])

@@ -41,7 +41,7 @@ def _rows(text: str, delimiter: str) -> Iterator[_Row]:
     try:
         for cells in reader:
             cells = [unicodedata.normalize("NFC", cell).strip("\u200b\ufeff") for cell in cells]
-            if any(cells := [cell.strip() for cell in cells]):
+            if any(cells := [cell.replace("\xa0", " ").strip() for cell in cells]):
                 yield _Row(reader.line_num, cells)
     except csv.Error as error:
         raise InputError(f"row {reader.line_num}: {error}; check its quotation marks") from None

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ssclass.pipeline.auditing import audit
+    from ssclass.pipeline.certifying import certify
     from ssclass.pipeline.evaluation import evaluate
+    from ssclass.pipeline.hunting import hunt
     from ssclass.pipeline.inputs import load_instances, load_study
     from ssclass.pipeline.listing import catalog
     from ssclass.pipeline.runner import run
@@ -16,8 +18,10 @@ if TYPE_CHECKING:
 __all__ = [
     "audit",
     "catalog",
+    "certify",
     "decision_tree",
     "evaluate",
+    "hunt",
     "load_instances",
     "load_study",
     "run",
@@ -30,8 +34,10 @@ __all__ = [
 _HOMES = {
     "audit": "auditing",
     "catalog": "listing",
+    "certify": "certifying",
     "decision_tree": "trees",
     "evaluate": "evaluation",
+    "hunt": "hunting",
     "load_instances": "inputs",
     "load_study": "inputs",
     "run": "runner",

@@ -143,14 +143,16 @@ class Engine:
                 f"{found}, and this one is {fingerprint()}."
             )
 
-    def map(self, tasks: Iterable[Task[Result]]) -> Iterator[Result]:
+    def map(
+        self, tasks: Iterable[Task[Result]], until: Callable[[], bool] = lambda: False
+    ) -> Iterator[Result]:
         """Results as they finish. Tasks are drawn lazily, and few are in flight."""
         import ray
 
         function, waiting = _remote_function(), iter(tasks)
         flying: dict[Any, tuple[Task[Result], int]] = {}
         try:
-            while True:
+            while not until():
                 window = self._window()
                 while len(flying) < window and (task := next(waiting, None)):
                     flying[self._submit(function, task)] = task, 1
@@ -300,7 +302,7 @@ def check_workers(count: int | None) -> None:
 
 
 @contextmanager
-def connect(count: int | None, address: str | None, tasks: int) -> Iterator[Engine]:
+def connect(count: int | None, address: str | None, tasks: int = sys.maxsize) -> Iterator[Engine]:
     """The caller's Ray if there is one; else the cluster at the address; else a private one."""
     with ExitStack() as stack:
         if is_running():

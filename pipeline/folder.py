@@ -13,7 +13,11 @@ from pyarrow import fs
 
 from ssclass.schemas.errors import InputError, RunError
 
-TEMPORARY = ".ssclass-tmp"
+LOCK, OWNER, TEMPORARY = ".lock", ".owner", ".ssclass-tmp"
+
+
+def is_bookkeeping(name: str) -> bool:
+    return name in (LOCK, OWNER) or name.endswith(TEMPORARY)
 
 
 def write_atomically(path: Path, data: bytes) -> None:
@@ -85,6 +89,19 @@ class Folder:
                 fs.FileSelector(base, allow_not_found=True, recursive=recursive)
             )
         return {e.path[len(self.root) + 1 :] for e in found if e.is_file or not recursive}
+
+    @property
+    def is_folder(self) -> bool:
+        return not self.is_local or Path(self.root).is_dir()
+
+    def holds(self, marker: str) -> bool:
+        """Whether the folder has this file, or else is free. Refuses one with other files."""
+        names = {name for name in self.files(recursive=False) if not is_bookkeeping(name)}
+        if names and marker not in names:
+            raise InputError(
+                f"{self} holds other files, such as {min(names)}; choose a new or empty --out"
+            )
+        return bool(names)
 
     def read(self, name: str) -> bytes | None:
         """None if there is no such file."""

@@ -34,13 +34,13 @@ def load_study(source: Place = "quickstart") -> Study:
             fields["given"] = load_instances(path.parent / fields["given"])
         study = Study(**fields)
         *strategies, baseline = (
-            str(path.parent / name) if _is_users(name) else name
+            str(path.parent / name) if is_users(name) else name
             for name in (*study.strategies, study.baseline)
         )
         return study.replace(strategies=strategies, baseline=baseline)
 
 
-def _is_users(name: str) -> bool:
+def is_users(name: str) -> bool:
     return ":" in name or name.endswith(".py")
 
 
@@ -48,7 +48,7 @@ def load_strategies(names: Iterable[str]) -> tuple[list[str], dict[str, Code]]:
     """Checks the names, and reads each file.py:function, whose name then loses its folder."""
     short, code = [], dict[str, Code]()
     for name in names:
-        if _is_users(name):
+        if is_users(name):
             file, _, function = name.rpartition(":")
             if not file or not function.isidentifier():
                 raise InputError(f"{quote(name)} names no function; write file.py:function")

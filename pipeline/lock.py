@@ -16,22 +16,17 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ssclass.pipeline.folder import TEMPORARY, Folder
+from ssclass.pipeline.folder import LOCK, OWNER, Folder
 from ssclass.pipeline.text import log
 from ssclass.schemas.errors import InputError, RunError
 
-_LOCK, _OWNER = ".lock", ".owner"
 _RENEWAL_SECONDS, _PATIENCE_SECONDS = 2, 10
-
-
-def is_bookkeeping(name: str) -> bool:
-    return name in (_LOCK, _OWNER) or name.endswith(TEMPORARY)
 
 
 def is_owned_by(folder: Folder, token: str) -> bool:
     """Whether this process sees the very folder that the holder of `token` has locked."""
     try:
-        return token.encode() in (folder.read(_OWNER) or b"")
+        return token.encode() in (folder.read(OWNER) or b"")
     except RunError:
         return False
 
@@ -46,25 +41,25 @@ def locked(folder: Folder) -> Iterator[str]:
 
 def _claim(folder: Folder, token: str) -> None:
     owner = {"host": socket.gethostname(), "pid": os.getpid(), "token": token, "at": time.time()}
-    folder.write(_OWNER, json.dumps(owner).encode())
+    folder.write(OWNER, json.dumps(owner).encode())
 
 
 def _release(folder: Folder, token: str) -> None:
     if is_owned_by(folder, token):
         with suppress(RunError):
-            folder.delete(_OWNER)
+            folder.delete(OWNER)
 
 
 def _busy(folder: Folder) -> InputError:
     who = "another process"
     with suppress(ValueError, KeyError):
-        who = "process {pid} on {host}".format(**json.loads(folder.read(_OWNER) or b""))
+        who = "process {pid} on {host}".format(**json.loads(folder.read(OWNER) or b""))
     return InputError(f"{folder} is being written by {who}; wait for it, or choose another --out")
 
 
 @contextmanager
 def _system_lock(folder: Folder, token: str) -> Iterator[None]:
-    lock = FileLock(Path(folder.root, _LOCK))
+    lock = FileLock(Path(folder.root, LOCK))
     try:
         lock.acquire(blocking=False)
     except Timeout:
@@ -81,11 +76,11 @@ def _system_lock(folder: Folder, token: str) -> Iterator[None]:
 
 @contextmanager
 def _lease(folder: Folder, token: str) -> Iterator[None]:
-    if seen := folder.read(_OWNER):
+    if seen := folder.read(OWNER):
         log.warning(f"{folder} is locked; waiting up to {_PATIENCE_SECONDS} s for a sign of life.")
         for _ in range(_PATIENCE_SECONDS):
             time.sleep(1)
-            if folder.read(_OWNER) not in (seen, None):
+            if folder.read(OWNER) not in (seen, None):
                 raise _busy(folder)
     _claim(folder, token)
     time.sleep(0.5)  # of two that claim at once, the later write wins

@@ -10,9 +10,9 @@ import psutil
 import pyarrow as pa
 
 from ssclass.pipeline import engine, parquet
-from ssclass.pipeline.folder import Folder
+from ssclass.pipeline.folder import Folder, is_bookkeeping
 from ssclass.pipeline.inputs import Place, load_study
-from ssclass.pipeline.lock import is_bookkeeping, is_owned_by, locked
+from ssclass.pipeline.lock import is_owned_by, locked
 from ssclass.pipeline.plan import Plan, make_plan
 from ssclass.pipeline.progress import Pace, display
 from ssclass.pipeline.store import Run, Status, read_manifest
@@ -81,13 +81,8 @@ def default_folder(study: Study) -> str:
 
 def planned_run(plan: Plan, folder: Folder, shard_size: int | None) -> Run:
     """The run as it will be. Refuses a folder that holds anything else, and writes nothing."""
-    old = read_manifest(folder)
-    if old is None:
-        if others := sorted(n for n in folder.files(recursive=False) if not is_bookkeeping(n)):
-            raise InputError(
-                f"{folder} holds other files, such as {others[0]}; choose a new or empty --out"
-            )
-    elif conflicts := list(plan.conflicts(old, folder.files("results"))):
+    old = read_manifest(folder) if folder.holds(MANIFEST) else None
+    if old and (conflicts := list(plan.conflicts(old, folder.files("results")))):
         more = [f"and {len(conflicts) - 10} more"] if len(conflicts) > 10 else []
         raise InputError(
             "\n  ".join([f"{folder} holds a different study:", *conflicts[:10], *more])

@@ -13,9 +13,8 @@ from typing import TypeVar
 import pyarrow as pa
 
 from ssclass.pipeline import parquet
-from ssclass.pipeline.folder import Folder
+from ssclass.pipeline.folder import Folder, is_bookkeeping
 from ssclass.pipeline.inputs import Place
-from ssclass.pipeline.lock import is_bookkeeping
 from ssclass.pipeline.text import located, parse_object
 from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.instance import Instance

@@ -1,7 +1,7 @@
 """Ratio distributions of a run, by strategy and by any of the cells' parameters."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -62,6 +62,17 @@ def statistics(strategy: str, baseline: str, ratios: Distribution) -> dict[str, 
         "upper_bound": is_lower_bound(baseline),
         "histogram": np.bincount(bins, counts, len(HISTOGRAM_EDGES) + 1).astype(int).tolist(),
     }
+
+
+def worst_rows(run: Run, cells: Iterable[Cell], strategy: str, count: int) -> list[tuple[str, int]]:
+    """The cells and instances of a strategy's largest ratios."""
+    worst: list[tuple[float, str, int]] = []
+    for cell in cells:
+        for window in run.windows(cell, _READ):
+            rows = pl.DataFrame(window).filter(pl.col("strategy") == strategy)
+            top = rows.top_k(count, by=["ratio", -pl.col("instance")]).select("ratio", "instance")
+            worst = sorted(worst + [(-ratio, cell.label, i) for ratio, i in top.rows()])[:count]
+    return [(label, index) for _, label, index in worst]
 
 
 def summarize(location: Place, *, by: str | Sequence[str] = ()) -> pl.DataFrame:

@@ -1,7 +1,8 @@
-"""What the data is: instances, studies, results and manifests."""
+"""What the data is: instances, studies, results, manifests and certificates."""
 
+from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, RunError
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.study import Study
 
-__all__ = ["InputError", "Instance", "RunError", "Study"]
+__all__ = ["Certificate", "InputError", "Instance", "RunError", "Study"]

@@ -118,5 +118,7 @@ class Instance(Model):
 
     def to_json(self) -> str:
         """The text of an instance file."""
-        fields = self.model_dump(mode="json", exclude_none=True).items()
-        return "{\n" + ",\n".join(f'  "{k}": {json.dumps(v)}' for k, v in fields) + "\n}\n"
+        fields = self.model_dump(mode="json").items()
+        needed = {key for key, field in type(self).model_fields.items() if field.is_required()}
+        lines = (f'  "{k}": {json.dumps(v)}' for k, v in fields if v is not None or k in needed)
+        return "{\n" + ",\n".join(lines) + "\n}\n"

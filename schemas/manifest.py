@@ -34,6 +34,11 @@ class Versioned(Model):
         return data
 
 
+class Stored(Versioned):
+    def to_json(self) -> bytes:
+        return json.dumps(self.model_dump(mode="json", exclude_none=True), indent=1).encode()
+
+
 def digest(text: str, length: int) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:length]
 
@@ -80,16 +85,13 @@ class Block(Model):
             yield Shard(self.cell, self.strategies, start, stop)
 
 
-class Provenance(Versioned):
+class Provenance(Stored):
     """All that the numbers depend on."""
 
     study: Study
     algorithms: int
     code: dict[str, str]  # the SHA-256 of the file of each of the user's own strategies
     versions: dict[str, str]
-
-    def to_json(self) -> bytes:
-        return json.dumps(self.model_dump(mode="json", exclude_none=True), indent=1).encode()
 
 
 class Manifest(Provenance):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from ssclass.workers import kernels
+from ssclass.workers import effort, kernels
 from ssclass.workers.batch import Batch, Flags, Floats, Ints
 
 if TYPE_CHECKING:
@@ -53,6 +53,8 @@ def exact_cost(batch: Batch, rule: Rule, counts: tuple[int, ...]) -> Floats:
 
 def built_in_cost(batch: Batch, *, is_greedy: bool) -> Floats:
     tests = kernels.rules.describe(batch, is_greedy=is_greedy)
+    if batch.n <= effort.MOST_TESTS_FOR_A_TREE:
+        return kernels.rules.tree_cost(tests, batch.costs, batch.p, batch.q)
     return exact_cost(batch, lambda *state: kernels.rules.choose(tests, *state), batch.counts)
 
 

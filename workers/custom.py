@@ -31,11 +31,11 @@ def batched(function: Function) -> Function:
 
 
 class StrategyError(RunError):
-    """A user's function failed on the instance with this index."""
+    """A user's function failed on the instance with this index, in this row of its batch."""
 
-    def __init__(self, message: str, index: int = 0) -> None:
+    def __init__(self, message: str, index: int = 0, row: int = 0) -> None:
         super().__init__(message)
-        self.index = index
+        self.index, self.row = index, row
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class _Caller:
         return getattr(self.function, "is_batched", False)
 
     def failure(self, batch: Batch, row: int, problem: str) -> StrategyError:
-        return StrategyError(f"{self.code.name} {problem}", int(batch.indices[row]))
+        return StrategyError(f"{self.code.name} {problem}", int(batch.indices[row]), row)
 
     def _call(self, arguments: list[Any], shape: tuple[int, ...]) -> Ints | str:
         """The answer, or what is wrong with it."""

@@ -13,6 +13,7 @@ from ssclass.schemas.instance import Shape
 from ssclass.workers.batch import Ints
 
 MOST_SETS = 2**26
+MOST_TESTS_FOR_A_TREE = 12  # beyond, it pays to merge the paths of a rule that meet
 MOST_MEMORY = 8 * 2**30
 _MOST_STATES_SIDE_BY_SIDE = 2**18  # of one set size: 32 MiB a table
 
@@ -80,6 +81,17 @@ def opt_nonadaptive(shape: Shape) -> Effort:
     return recursion(shape, passes=0.6, per_set=16)
 
 
+def rational(work: Effort, shape: Shape, bits: int) -> Effort:
+    """The same work in fractions, whose denominators grow to about this many bits."""
+    seconds = 4e4 * work.seconds * (1 + (bits / 2000) ** 2)
+    if work.refusal:
+        return work
+    if seconds > 3600 or (work.memory and shape.states * shape.n > 20 * 2**20):
+        limit = "exact arithmetic would take over an hour, or too much memory"
+        return Effort(seconds, refusal=limit)
+    return Effort(seconds)
+
+
 def _up_to(most: int, shape: Shape, seconds: float) -> Effort:
     if shape.n > most:
         return Effort(float("inf"), refusal=f"it takes up to {most:,} tests")
@@ -97,6 +109,8 @@ def _reached_states(shape: Shape) -> float:
 
 
 def rule(shape: Shape) -> Effort:
+    if shape.n <= MOST_TESTS_FOR_A_TREE:
+        return Effort(1e-9 * (100 * shape.n + 15 * 2**shape.n))
     if shape.states > MOST_SETS:
         return recursion(shape)
     return _up_to(2000, shape, 1e-9 * _reached_states(shape) * (250 + 3 * shape.n))

@@ -1,6 +1,8 @@
 """What the commands print for people. Nothing is truncated, and no text is read as markup."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
 from itertools import groupby
 from typing import Any
 
@@ -10,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ssclass.pipeline import formats
+from ssclass.pipeline.certifying import Verdict, rounded_down
 from ssclass.pipeline.formats import printable, ratio_text
 from ssclass.pipeline.store import Status
 from ssclass.pipeline.summary import HISTOGRAM_EDGES, is_lower_bound
@@ -128,6 +131,22 @@ def audit(findings: pl.DataFrame) -> None:
         line(remark["instance"])
     else:
         line("On these instances no other order is cheaper.")
+
+
+def verdict(found: Verdict) -> None:
+    def both_ways(number: Fraction | None) -> str:
+        if number is None:
+            return "infinite"
+        # Through Decimal, because str() refuses long integers.
+        fraction = f"{Decimal(number.numerator):f}/{Decimal(number.denominator):f}"
+        return f"{rounded_down(number, 15)} = {fraction}" if number.denominator > 1 else str(number)
+
+    certificate = found.certificate
+    line(f"{certificate.n} tests, cuts {list(certificate.cuts)}")
+    line(f"{certificate.strategy} costs {rounded_down(found.cost)}")
+    line(f"{certificate.against} costs {rounded_down(found.against_cost)}")
+    line(f"ratio: {both_ways(found.ratio)}")
+    line("The certificate holds." if found.holds else f"FAILED: {found.problem}.", "bold")
 
 
 def _some(names: Sequence[str], separator: str) -> str:

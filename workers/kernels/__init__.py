@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ssclass.workers.kernels import (
+        annealing,
         bounds,
         local_search,
         optimum,
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "annealing",
     "bounds",
     "local_search",
     "optimum",

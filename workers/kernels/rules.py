@@ -173,3 +173,30 @@ def _walk(tests: _Tests, costs: Floats, first: int, samples: Samples, tallies: F
             ones[t + 1], branch[t + 1] = ones[t] + branch[t], 0
             branch[t] += 1
             t += any_bit(get(here, t + 1))
+
+
+@kernel
+def tree_cost(tests: _Tests, costs: Floats, p: Floats, q: Floats) -> Floats:
+    """Each node's chance times its test's cost, depth first through the whole decision tree."""
+    m, n = costs.shape
+    out, view, chance = np.zeros(m), _new_view(n), np.ones(n + 1)
+    taken, branch, ones = np.zeros((3, n + 1), np.int64)
+    for i in range(m):
+        _start(tests, i, view)
+        t, branch[0] = 0, 0
+        while t >= 0:
+            if branch[t] == 0:
+                taken[t] = _next_test(tests, i, view, n - t, ones[t])
+                if taken[t] < 0:
+                    t -= 1
+                    continue
+                out[i] += chance[t] * costs[i, taken[t]]
+            _mark(tests, i, view, taken[t], branch[t] == 2)
+            if branch[t] == 2:
+                t -= 1
+                continue
+            chance[t + 1] = chance[t] * (p[i, taken[t]] if branch[t] else q[i, taken[t]])
+            ones[t + 1], branch[t + 1] = ones[t] + branch[t], 0
+            branch[t] += 1
+            t += chance[t + 1] > 0
+    return out

@@ -1,0 +1,73 @@
+"""The commands about worst cases."""
+
+from typing import Annotated
+
+import typer
+
+from ssclass import pipeline
+from ssclass.pipeline.cli import options
+
+app = typer.Typer()
+
+
+@app.command()
+def hunt(
+    strategy: Annotated[str, typer.Option(help="Whose ratio to maximize.")],
+    n: Annotated[int, typer.Option(help="The number of tests.")],
+    out: Annotated[str, typer.Option(help="A folder or s3:// location, for best.json.")],
+    against: Annotated[str, typer.Option(help="Any other strategy or baseline.")] = "opt",
+    seed: int = 0,
+    seconds: Annotated[
+        float | None, typer.Option(help="Search for this much longer.  [default: 30]")
+    ] = None,
+    evaluations: Annotated[
+        int | None, typer.Option(help="A budget in all, whose result depends only on the seed.")
+    ] = None,
+    classes: Annotated[int | None, typer.Option(help="Hold the number of classes.")] = None,
+    groups: Annotated[
+        int | None,
+        typer.Option(help="Use this many groups of equal tests, and search their sizes."),
+    ] = None,
+    unit_costs: Annotated[bool, typer.Option("--unit-costs", help="Hold all costs at 1.")] = False,
+    floor: Annotated[float, typer.Option(help="The least that p and 1 - p may be.")] = 0,
+    start_from: Annotated[
+        str | None, typer.Option(help="Start from a run's worst instances, or an instance file.")
+    ] = None,
+    workers: options.Workers = None,
+    address: options.Address = None,
+) -> None:
+    """Search for the instance with the largest ratio, and print its certificate."""
+    with options.resumable():
+        best = pipeline.hunt(
+            strategy,
+            against=against,
+            n=n,
+            out=out,
+            seed=seed,
+            seconds=seconds,
+            evaluations=evaluations,
+            classes=classes,
+            groups=groups,
+            unit_costs=unit_costs,
+            floor=floor,
+            start_from=start_from,
+            workers=workers,
+            address=address,
+        )
+    print(best.to_json(), end="")
+
+
+@app.command()
+def certify(
+    file: Annotated[str, typer.Argument(help="A certificate, such as a hunt's best.json.")],
+    code: Annotated[
+        list[str] | None,
+        typer.Option(help="A Python file that you trust, for a strategy that is not built in."),
+    ] = None,
+) -> None:
+    """Recheck a certificate in exact arithmetic. Exits 1 if its claim fails."""
+    from ssclass.pipeline.cli import screen
+
+    verdict = pipeline.certify(file, code=code or ())
+    screen.verdict(verdict)
+    raise typer.Exit(0 if verdict.holds else 1)

@@ -1,0 +1,31 @@
+"""A certificate: an instance, with a claim about a ratio on it."""
+
+from fractions import Fraction
+from typing import Annotated
+
+from pydantic import PlainSerializer, PlainValidator
+
+from ssclass.schemas.instance import Instance
+from ssclass.schemas.manifest import Versioned, digest
+from ssclass.schemas.numbers import exact, plain
+
+
+class Certificate(Instance, Versioned):
+    """Claims that `strategy` costs at least `ratio` times as much as `against`.
+
+    A `ratio` of None claims an infinite one. `code` holds the SHA-256 of the file of each of the
+    user's own strategies, and `checksum` shows whether the instance has been altered.
+    """
+
+    model_config = Instance.model_config
+
+    strategy: str
+    against: str
+    ratio: Annotated[Fraction, PlainValidator(exact), PlainSerializer(plain)] | None
+    code: dict[str, str] | None = None
+    checksum: str | None = None
+
+    @property
+    def expected_checksum(self) -> str:
+        tests = " ".join(f"{c},{p}" for c, p in self.tests)
+        return digest(f"{self.strategy} {self.against} {list(self.cuts)} {tests}", 16)

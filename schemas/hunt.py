@@ -1,0 +1,55 @@
+"""A hunt: the ratio to maximize, the instances to search among, and the record of its searches."""
+
+from typing import Self
+
+import pyarrow as pa
+from pydantic import Field, model_validator
+
+from ssclass.schemas.instance import Instance
+from ssclass.schemas.manifest import Stored
+from ssclass.schemas.model import Model, Whole
+from ssclass.schemas.numbers import Probability
+from ssclass.schemas.results import column
+
+MOST_TESTS = 1000
+
+
+class Question(Model):
+    strategy: str
+    against: str = "opt"
+    n: Whole = Field(ge=1, le=MOST_TESTS)
+    seed: Whole = Field(0, ge=0, lt=2**63)
+    classes: Whole | None = Field(None, ge=2)
+    groups: Whole | None = Field(None, ge=1)  # of equal tests, whose sizes are searched too
+    unit_costs: bool = False
+    floor: Probability = Field(0, validate_default=True)
+    starts: tuple[Instance, ...] = ()
+
+    @model_validator(mode="after")
+    def _has_instances(self) -> Self:
+        if self.classes and self.classes > self.n + 1:
+            raise ValueError(f"classes: {self.n} tests make at most {self.n + 1} classes")
+        if self.groups and self.groups > self.n:
+            raise ValueError(f"groups: {self.n} tests make at most {self.n} groups")
+        if self.floor > 0.5:
+            raise ValueError(f"floor: p and 1 - p cannot both reach {float(self.floor)}; lower it")
+        return self
+
+
+class HuntManifest(Stored):
+    question: Question
+    algorithms: int
+    code: dict[str, str]  # the SHA-256 of the file of each of the user's own strategies
+
+
+HISTORY = pa.schema(
+    [
+        column("search", pa.int64(), "The search's index, from 0"),
+        column("evaluations", pa.int64(), "How many instances it tried"),
+        column("ratio", pa.float64(), "The largest ratio that it found, not certified"),
+        column("costs", pa.list_(pa.float64()), "The instance with that ratio"),
+        column("probs", pa.list_(pa.float64()), "Its probabilities"),
+        column("cuts", pa.list_(pa.int64()), "Its cuts"),
+        column("counts", pa.list_(pa.int64()), "The copies of each of its tests"),
+    ]
+)

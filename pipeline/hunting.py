@@ -99,8 +99,9 @@ def hunt(
     fields |= {"classes": classes, "groups": groups, "unit_costs": unit_costs, "floor": floor}
     question = Question(**fields)
     searches = Searches(question, Contest(strategy, against, code))
-    if refusal := searches.refusal(searches.easiest_counts, classes or 2):
-        raise InputError(f"{refusal}. Lower n, or search with --groups")
+    if refusal := searches.refusal(searches.easiest_counts, classes or min(3, n + 1)):
+        one_cut = "" if searches.refusal(searches.easiest_counts, 2) else " or --classes 2"
+        raise InputError(f"{refusal}. Lower n, or search with --groups{one_cut}")
     if start_from is not None:
         question = Question(**fields, starts=_starts(searches, start_from))
         searches = Searches(question, searches.contest)

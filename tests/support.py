@@ -1,12 +1,16 @@
 """What several test files need."""
 
 import os
+import signal
 import subprocess
 import sys
+import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+import psutil
 
 from ssclass.schemas import Study
 from ssclass.workers import generate
@@ -73,3 +77,33 @@ def batch_of(instance):
 
 def fast(name, instance):
     return BUILT_IN[name].cost(batch_of(instance))[0]
+
+
+@contextmanager
+def started(*arguments, env=None):
+    """The command, running in a process group of its own, which is killed if it is left over."""
+    process = psutil.Popen(
+        [SSCLASS, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=os.environ | (env or {}),
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(
+            signal.SIGINT, signal.SIG_DFL
+        ),  # a background job's is off
+    )
+    try:
+        yield process
+    finally:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+        process.communicate()
+
+
+def wait_for(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return found

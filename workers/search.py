@@ -50,9 +50,9 @@ class Searches:
     def draw_shape(self, dice: random.Random) -> Shape:
         """Few classes are likelier than many, and the groups but one are of any magnitude."""
         question, n = self.question, self.question.n
-        classes = question.classes or 2 + int(dice.random() ** 2 * min(n, 8))
+        classes = question.classes or 2 + int(dice.random() ** 2 * min(n - 1, 8))
         if self.refusal(self.easiest_counts, classes):
-            classes = question.classes or 2
+            classes = question.classes or 3
         for _ in range(100 if question.groups else 0):
             most = n / len(self.easiest_counts)
             small = [int(1 + (most - 1) * dice.random() ** 3) for _ in self.easiest_counts[1:]]

@@ -14,6 +14,7 @@ from ssclass.schemas.hunt import Question
 from ssclass.schemas.instance import Instance
 from ssclass.workers import generate
 from ssclass.workers.contest import Contest
+from ssclass.workers.custom import StrategyError
 
 LOSS = 1e-5  # the share of the ratio that may be given up
 _SIZES = (*range(1, 13), 20, 30, 60, *(10**digits for digits in range(2, 9)))
@@ -114,7 +115,10 @@ class _Judge:
         instance = draft.instance(in_groups=True)
         exact = generate.from_instances([instance], instance.shape.counts)
         others = replace(exact, orders={}), replace(exact, orders={}, q=1 - exact.p)
-        return all(self.contest.ratios(batch)[0] >= self.enough for batch in (exact, *others))
+        try:
+            return all(self.contest.ratios(batch)[0] >= self.enough for batch in (exact, *others))
+        except StrategyError:  # a user's function need not work for fewer tests
+            return False
 
 
 def simplify(

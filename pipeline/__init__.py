@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from ssclass.pipeline.auditing import audit
     from ssclass.pipeline.certifying import certify
     from ssclass.pipeline.evaluation import evaluate
+    from ssclass.pipeline.forecast import dry_run
     from ssclass.pipeline.hunting import hunt
     from ssclass.pipeline.inputs import load_instances, load_study
     from ssclass.pipeline.listing import catalog
@@ -20,6 +21,7 @@ __all__ = [
     "catalog",
     "certify",
     "decision_tree",
+    "dry_run",
     "evaluate",
     "hunt",
     "load_instances",
@@ -36,6 +38,7 @@ _HOMES = {
     "catalog": "listing",
     "certify": "certifying",
     "decision_tree": "trees",
+    "dry_run": "forecast",
     "evaluate": "evaluation",
     "hunt": "hunting",
     "load_instances": "inputs",

@@ -8,13 +8,8 @@ import hashlib
 import logging
 import os
 import pickle
-import secrets
-import shutil
 import signal
-import site
-import socket
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -27,14 +22,13 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from ssclass import schemas, workers
+from ssclass.pipeline import launch
 from ssclass.pipeline.text import log
-from ssclass.schemas.errors import InputError, RunError, quote
+from ssclass.schemas.errors import InputError, RunError
 
 Result = TypeVar("Result")
 
 _ATTEMPTS = 4
-_POOLS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "POLARS_MAX")
-_QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 _OPTIONS: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.ERROR}
 
 
@@ -51,11 +45,6 @@ def fingerprint() -> str:
     folders = (Path(file).parent for file in (schemas.__file__, workers.__file__, __file__))
     sources = (path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py")))
     return f"{version('ssclass')} ({hashlib.sha256(b''.join(sources)).hexdigest()[:12]})"
-
-
-def cores() -> int:
-    """Those that this process may use, which in a batch job is fewer than the machine has."""
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def _remote_function() -> Any:
@@ -187,26 +176,12 @@ def _outcome(ready: Any, task: Task[Any]) -> Any:
         raise RunError(f"{task.name} lost its worker {_ATTEMPTS} times: {cause}") from None
 
 
-@contextmanager
-def _environment(values: dict[str, str]) -> Iterator[None]:
-    before = {key: os.environ.get(key) for key in values}
-    os.environ.update(values)
-    try:
-        yield
-    finally:
-        for key, value in before.items():
-            if value is None:
-                os.environ.pop(key, None)
-            else:
-                os.environ[key] = value
-
-
 def _init(stack: ExitStack, **options: Any) -> None:
     """`ray.init`, less its takeover of SIGTERM and of `breakpoint()`."""
     import ray
 
     handler = signal.getsignal(signal.SIGTERM)
-    stack.enter_context(_environment({"PYTHONBREAKPOINT": os.getenv("PYTHONBREAKPOINT", "")}))
+    stack.enter_context(launch.environment({"PYTHONBREAKPOINT": os.getenv("PYTHONBREAKPOINT", "")}))
     stack.callback(ray.shutdown)
     try:
         ray.init(**options, **_OPTIONS)
@@ -229,25 +204,11 @@ def _reread_settings() -> None:
 
 
 def _start_private(stack: ExitStack, count: int) -> None:
-    # Socket paths have room for 107 bytes, most of which Ray uses itself.
-    short = tempfile.gettempdir() if len(tempfile.gettempdir()) <= 20 else "/tmp"
-    scratch = tempfile.mkdtemp(prefix="ssc-", dir=short)
-    stack.callback(shutil.rmtree, scratch, ignore_errors=True)
-    Path(scratch, "ray_bootstrap_config.yaml").write_text("{}\n")  # stops the metadata queries
-    settings = {
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # loopback only
-        "RAY_AUTH_MODE": "token",
-        "RAY_AUTH_TOKEN": secrets.token_hex(32),
-    }
+    home = stack.enter_context(launch.private_home())
     stack.callback(_reread_settings)
-    stack.enter_context(_environment(settings | _QUIET))
+    stack.enter_context(launch.environment(launch.private_settings()))
     _reread_settings()
-    children = {f"{pool}_THREADS": "1" for pool in _POOLS} | {
-        "HOME": scratch,
-        "SSCLASS_REAL_HOME": str(Path.home()),
-        "PYTHONUSERBASE": site.getuserbase(),
-    }
-    with _environment(children):
+    with launch.environment(home):
         _init(
             stack,
             address="local",
@@ -255,23 +216,13 @@ def _start_private(stack: ExitStack, count: int) -> None:
             num_gpus=0,
             include_dashboard=False,
             object_store_memory=2**28,  # little passes through it
-            _temp_dir=scratch,
+            _temp_dir=home["HOME"],
         )
 
 
 def _join(stack: ExitStack, address: str) -> None:
-    host, _, port = address.rpartition(":")
-    if address != "auto":
-        if "://" in address or not host or not port.isdigit() or int(port) > 65535:
-            raise InputError(f"address {quote(address)}: write the head's HOST:PORT, or auto")
-        try:  # Ray would keep trying for minutes
-            socket.create_connection((host.strip("[]"), int(port)), timeout=5).close()
-        except OSError as error:
-            raise InputError(
-                f"no Ray cluster answers at {address} ({error.strerror or error}); "
-                "check the head's host and port"
-            ) from None
-    stack.enter_context(_environment(_QUIET))
+    launch.check_address(address)
+    stack.enter_context(launch.environment(launch.QUIET))
     import ray
 
     try:
@@ -285,20 +236,9 @@ def _join(stack: ExitStack, address: str) -> None:
         raise InputError(f"cannot join a Ray cluster at {address}: {error}") from None
 
 
-def cluster_address(address: str | None) -> str | None:
-    """The cluster to join, if any."""
-    address = address or os.environ.get("RAY_ADDRESS")
-    return None if address == "local" else address or None
-
-
 def is_running() -> bool:
     """Whether the caller has already started or joined a Ray."""
     return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
-
-
-def check_workers(count: int | None) -> None:
-    if count is not None and count < 1:
-        raise InputError(f"workers is {count}; give 1 or more")
 
 
 @contextmanager
@@ -307,9 +247,9 @@ def connect(count: int | None, address: str | None, tasks: int = sys.maxsize) ->
     with ExitStack() as stack:
         if is_running():
             yield Engine(count)
-        elif address := cluster_address(address):
+        elif address := launch.cluster_address(address):
             _join(stack, address)
             yield Engine(count)
         else:
-            _start_private(stack, min(count or cores(), tasks, 4 * cores()))
+            _start_private(stack, min(count or launch.cores(), tasks, 4 * launch.cores()))
             yield Engine(None)

@@ -10,7 +10,7 @@ from itertools import count
 from os import PathLike
 from typing import Any
 
-from ssclass.pipeline import engine
+from ssclass.pipeline import engine, launch
 from ssclass.pipeline.certifying import make_certificate
 from ssclass.pipeline.evaluation import as_instances
 from ssclass.pipeline.folder import Folder
@@ -92,7 +92,7 @@ def hunt(
     latter the result depends only on the seed. `start_from` is a run or some instances.
     See docs/hunting.md.
     """
-    engine.check_workers(workers)
+    launch.check_workers(workers)
     budget = _Budget(seconds, evaluations)
     (strategy, against), code = load_strategies([strategy, against])
     fields: dict[str, Any] = {"strategy": strategy, "against": against, "n": n, "seed": seed}

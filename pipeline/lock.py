@@ -40,7 +40,7 @@ def locked(folder: Folder) -> Iterator[str]:
 
 
 def _claim(folder: Folder, token: str) -> None:
-    owner = {"host": socket.gethostname(), "pid": os.getpid(), "token": token, "at": time.time()}
+    owner = {"host": socket.gethostname(), "pid": os.getpid(), "token": token, "at": time.time_ns()}
     folder.write(OWNER, json.dumps(owner).encode())
 
 

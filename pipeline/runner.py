@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 import pyarrow as pa
 
-from ssclass.pipeline import engine, parquet
+from ssclass.pipeline import engine, launch, parquet
 from ssclass.pipeline.folder import Folder, is_bookkeeping
 from ssclass.pipeline.inputs import Place, load_study
 from ssclass.pipeline.lock import is_owned_by, locked
@@ -24,7 +24,7 @@ from ssclass.schemas.study import Cell, Study
 from ssclass.workers.custom import StrategyError
 from ssclass.workers.shard import Method, compute
 
-WORKER_BYTES = 400 * 2**20  # Python, the libraries, the kernels and one shard's rows
+WORKER_BYTES = 300 * 2**20  # Python, the libraries, the kernels and one shard's rows
 
 
 def encode(cell: Cell, seed: int, method: Method, start: int, stop: int, identity: str) -> bytes:
@@ -107,11 +107,11 @@ def run(
     Uses the Ray that the caller started, or the one at `address`, or else starts and stops a
     private one. The rows depend neither on `workers` nor on `shard_size`.
     """
-    engine.check_workers(workers)
+    launch.check_workers(workers)
     plan = prepare(study, instances, shard_size)
     folder = Folder.at(default_folder(plan.study) if out is None else out)
     planned_run(plan, folder, shard_size)
-    if not engine.is_running() and not engine.cluster_address(address):
+    if not engine.is_running() and not launch.cluster_address(address):
         _check_memory(plan)
     with locked(folder) as token:
         stored = planned_run(plan, folder, shard_size)  # again: it could change until locked

@@ -1,5 +1,6 @@
 """What several test files need."""
 
+import json
 import os
 import signal
 import subprocess
@@ -11,9 +12,14 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import psutil
+from polars.testing import assert_frame_equal
 
+from ssclass import pipeline
+from ssclass.pipeline.parquet import result_table
+from ssclass.pipeline.plan import make_plan
 from ssclass.schemas import Study
 from ssclass.workers import generate
+from ssclass.workers.shard import compute
 from ssclass.workers.strategies import BUILT_IN
 
 ROOT = Path(__file__).parents[1]
@@ -107,3 +113,34 @@ def wait_for(condition, seconds=180):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
     return found
+
+
+def shards(run):
+    return sorted(Path(run).glob("results/*/*.parquet"))
+
+
+def assert_undisturbed(run):
+    """The run has each row once, with the numbers that its study gives in this process."""
+    study = Study(**json.loads(Path(run, "manifest.json").read_text())["study"])
+    names = [str(Path(run).parent / s) if ":" in s else s for s in study.strategies]
+    plan, tables = make_plan(study.replace(strategies=names)), []
+    for cell in study.cells:
+        method, indices = plan.method(cell), np.arange(study.size(cell))
+        table = result_table(cell, method, indices, compute(cell, study.seed, method, indices))
+        tables.append(pl.DataFrame(table).cast({pl.Categorical: pl.String}))
+    wanted = pl.concat(tables).sort("cell", "instance", "strategy")
+    assert_frame_equal(rows(run), wanted, check_exact=True)
+    assert pipeline.status(run).complete
+
+
+def slow_study(folder):
+    """The arguments for a run of many shards, which crawls for as long as folder/brake exists."""
+    (folder / "brake").touch()
+    (folder / "slow.py").write_text(f"""
+import os, time
+def f(costs, probs, cuts):
+    time.sleep(0.05 * os.path.exists({str(folder / "brake")!r}))
+    return range(len(costs))
+""")
+    study = study_file(folder, instances=600, strategies=["rr3", "slow.py:f"])
+    return "run", study, "--out", folder / "run", "--shard-size", 5, "--no-summary"

@@ -79,7 +79,8 @@ class Method:
                 simulators[s] = strategy.simulator(batch)
         if simulators:
             means, errors = kernels.sampling.estimate(batch, [*simulators.values()], self.samples)
-            mc_cost[:, [*simulators]], mc_stderr[:, [*simulators]] = means.T, _shorten(errors).T
+            means, errors = _without_noise(means, errors)
+            mc_cost[:, [*simulators]], mc_stderr[:, [*simulators]] = means.T, errors.T
         best_known = np.array(exact_cost)
         np.copyto(best_known, mc_cost, where=np.isnan(exact_cost))
         return {
@@ -91,9 +92,11 @@ class Method:
         }
 
 
-def _shorten(errors: Floats) -> Floats:
-    """Rounds to 21 binary digits. A standard error's further digits are noise that fills disks."""
-    return ((errors.view(np.int64) + 2**31) >> 32 << 32).view(np.float64)
+def _without_noise(means: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    """Drops digits that only fill disks: a mean's past 2^-13 of its error, an error's past 21."""
+    units = np.ldexp(1.0, np.frexp(errors)[1] - 14)
+    means = np.where(errors > 0, np.rint(means / units) * units, means)
+    return means, ((errors.view(np.int64) + 2**31) >> 32 << 32).view(np.float64)
 
 
 def batches(cell: Cell, seed: int, indices: Ints) -> Iterator[Batch]:

@@ -4,6 +4,7 @@ Costs stay whole numbers, so their sums are exact in any arithmetic. An instance
 its ratio holds both with exact ties and in plain doubles: it then rests on no accident of rounding.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -80,8 +81,8 @@ def _rounder(draft: _Draft) -> Iterator[_Draft]:
     """With all costs in a coarser unit, or with one number rounded or made like another."""
     costs, probs = {c for c, _ in draft.tests}, {p for _, p in draft.tests}
     for unit, size in product(costs - {0}, _SIZES):
-        for least in 0, 1:
-            yield draft.with_costs({c: max(round(c * size / unit), least) for c in costs - {0}})
+        for whole in round, math.floor, math.ceil:
+            yield draft.with_costs({c: whole(Fraction(c * size, unit)) for c in costs})
     for old in costs:
         for new in {0, *costs, *(round(old, -digits) for digits in range(1, 9))}:
             yield draft.with_costs({old: new})

@@ -24,11 +24,20 @@ def run(
     shard_size: Annotated[
         int | None, typer.Option(help="Instances per shard.  [default: by their work]")
     ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only say how much time, disk and memory it needs.")
+    ] = False,
+    summary: Annotated[bool, typer.Option(help="End with a summary, which reads all rows.")] = True,
 ) -> None:
     """Run, resume or grow a study, and print its ratio distributions."""
-    with options.resumable():
-        from ssclass.pipeline.cli import screen
+    from ssclass.pipeline.cli import screen
 
+    if dry_run:
+        screen.forecast(
+            pipeline.dry_run(study, out=out, instances=instances, shard_size=shard_size)
+        )
+        return
+    with options.resumable():
         location = pipeline.run(
             study,
             out=out,
@@ -37,7 +46,8 @@ def run(
             address=address,
             shard_size=shard_size,
         ).location
-        screen.summary(pipeline.summarize(location), location, brief=True)
+        if summary:
+            screen.summary(pipeline.summarize(location), location, brief=True)
     print(f"More: ssclass summarize {shlex.quote(location)} --by n", file=sys.stderr)
 
 

@@ -1,18 +1,21 @@
 """What the commands print for people. Nothing is truncated, and no text is read as markup."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import timedelta
 from decimal import Decimal
 from fractions import Fraction
 from itertools import groupby
 from typing import Any
 
 import polars as pl
+from rich import filesize
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from ssclass.pipeline import formats
 from ssclass.pipeline.certifying import Verdict, rounded_down
+from ssclass.pipeline.forecast import Forecast
 from ssclass.pipeline.formats import printable, ratio_text
 from ssclass.pipeline.store import Status
 from ssclass.pipeline.summary import HISTOGRAM_EDGES, is_lower_bound
@@ -152,6 +155,16 @@ def verdict(found: Verdict) -> None:
 def _some(names: Sequence[str], separator: str) -> str:
     more = [f"and {len(names) - _MOST_NAMED:,} more"] if len(names) > _MOST_NAMED else []
     return separator.join([*names[:_MOST_NAMED], *more])
+
+
+def forecast(found: Forecast) -> None:
+    hours = f"{found.core_hours:,.0f}" if found.core_hours >= 100 else f"{found.core_hours:.2g}"
+    line("Still to do" if found.shards else "Nothing is left to do", "bold")
+    for name in "cells", "instances", "rows", "shards":
+        line(f"{name}: {getattr(found, name):,}")
+    line(f"core-hours: {hours} ({timedelta(seconds=round(found.core_hours * 3600))} on one core)")
+    line(f"disk: {filesize.decimal(found.disk_bytes)}")
+    line(f"memory: {filesize.decimal(found.worker_bytes)} for each worker")
 
 
 def status(found: Status) -> None:

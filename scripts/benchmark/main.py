@@ -1,4 +1,4 @@
-"""The figures of docs/performance.md. Every ratio is measured side by side, in one run."""
+"""The measured figures of the docs. Every ratio is measured side by side, in one run."""
 
 import os
 import sys
@@ -8,12 +8,14 @@ from collections.abc import Callable
 from functools import partial
 from itertools import product
 from pathlib import Path
+from unittest import mock
 
 import baseline
 import numpy as np
 from commands import ssclass, write_study
 
 from ssclass import pipeline
+from ssclass.pipeline import engine
 from ssclass.pipeline.inputs import load_strategies
 from ssclass.schemas import Instance, Study
 from ssclass.workers import generate, kernels
@@ -134,6 +136,50 @@ def tightness(_: Path) -> None:
         print(f"{costs}, {classes} classes: {figures}; certificate {certificate.mean():.4f}")
 
 
+def scale(folder: Path) -> None:
+    study, used = write_study(folder, 100), []
+    ssclass("run", study, "--out", folder / "warm")
+    for count in 2_000_000, 20_000_000:
+        out = folder / str(count)
+        run = ssclass("run", study, "--instances", count, "--out", out)
+        peaks = [
+            ssclass("summarize", out).peak,
+            ssclass("report", out, "--out", folder / "r.html").peak,
+        ]
+        used.append(np.array([run.seconds, run.peak, *peaks]) / [1, 2**20, 2**20, 2**20])
+        figures = "{:.1f} s; MiB in the driver {:.0f}, summarize {:.0f}, report {:.0f}"
+        print(
+            f"{count:,} instances: {figures.format(*used[-1])}; {size(out) / 3 / count:.1f} B a row"
+        )
+    print(f"Growth: {(used[1] / used[0]).round(2)}")
+
+
+def size(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.rglob("*.parquet"))
+
+
+def driver(folder: Path) -> None:
+    """With as many shards in flight as 10,000 cores need. The shards hold next to no work."""
+    count, study = 60_000, Study(instances=1, strategies="rr3", grid={"n": 2, "classes": 2})
+    with engine.connect(None, None), mock.patch.object(engine.Engine, "_window", lambda _: 20_000):
+        pipeline.run(study, out=folder / "warm", progress=False)
+        began, before = time.perf_counter(), time.process_time()
+        pipeline.run(study, instances=count, shard_size=1, out=folder / "run", progress=False)
+        seconds, own = time.perf_counter() - began, time.process_time() - before
+    print(f"{count / seconds:.0f} shards/s in all, {count / own:.0f} a second of the driver's CPU")
+
+
+def forecasts(folder: Path) -> None:
+    for name in "quickstart", "large":
+        foreseen = pipeline.dry_run(name, out=folder / name)
+        run = ssclass("run", name, "--out", folder / name, "--no-summary", cores=CORES)
+        real = run.seconds * len(CORES) / 3600, size(folder / name), run.largest_peak
+        shares = np.divide([foreseen.core_hours, foreseen.disk_bytes, foreseen.worker_bytes], real)
+        print(
+            "{}, forecast over fact: time {:.2f}, disk {:.2f}, memory {:.2f}".format(name, *shares)
+        )
+
+
 MEASURES = {
     "kernels": kernel_speed,
     "command": whole_command,
@@ -142,6 +188,9 @@ MEASURES = {
     "groups": groups,
     "own": own_strategies,
     "bound": tightness,
+    "scale": scale,
+    "driver": driver,
+    "dry-run": forecasts,
 }
 
 if __name__ == "__main__":

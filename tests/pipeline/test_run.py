@@ -5,7 +5,7 @@ import json
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
-from support import contents, rows, small
+from support import assert_undisturbed, contents, rows, shards, small, ssclass, study_file
 
 from ssclass import pipeline
 from ssclass.pipeline import engine
@@ -96,3 +96,39 @@ def test_few_tasks_are_in_flight(ray):
 
     ahead = [len(drawn) - done for done, _ in enumerate(ray.map(tasks()))]
     assert len(ahead) == 100 and max(ahead) <= 4
+
+
+def test_a_study_grows_by_only_what_is_new_into_the_rows_of_a_fresh_run(tmp_path):
+    grown, study = tmp_path / "grown", small(strategies=["rr3"], instances=70)
+    pipeline.run(study, out=grown, shard_size=32)
+    changes = [
+        {"instances": 130},
+        {"strategies": ["greedy", "rr3", "random"]},
+        {"grid": {"n": [4, 5, 7], "classes": [2, 3]}},
+        {"instances": 200, "strategies": ["verify", "random", "greedy", "rr3"]},
+    ]
+    for change in changes:
+        before = {path: path.stat().st_ino for path in shards(grown)}
+        had, study = len(rows(grown)), study.replace(**change)
+        foreseen = pipeline.dry_run(study, out=grown)
+        pipeline.run(study, out=grown)
+        assert all(path.stat().st_ino == inode for path, inode in before.items())
+        assert foreseen.rows == len(rows(grown)) - had
+        assert foreseen.shards == len(shards(grown)) - len(before)
+    assert_undisturbed(grown)
+    fresh = pipeline.summarize(pipeline.run(study, out=tmp_path / "fresh"), by="cell")
+    assert_frame_equal(pipeline.summarize(grown, by="cell"), fresh, check_exact=True)
+
+
+def test_a_dry_run_foresees_the_disk_and_writes_nothing(tmp_path):
+    foreseen = pipeline.dry_run(small(instances=20_000), out=tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+    run = pipeline.run(small(instances=20_000), out=tmp_path / "run")
+    assert foreseen.disk_bytes == pytest.approx(sum(map(len, contents(tmp_path).values())), rel=0.2)
+    assert (foreseen.shards, foreseen.rows) == (run.shards, run.rows)
+    assert pipeline.dry_run(small(instances=20_000), out=run).shards == 0
+
+
+def test_a_dry_run_plans_ten_billion_instances(tmp_path):
+    printed = ssclass("run", study_file(tmp_path), "--instances", 5 * 10**9, "--dry-run").stdout
+    assert "instances: 10,000,000,000" in printed and "core-hours" in printed and " GB" in printed

@@ -1,0 +1,130 @@
+"""A real Ray cluster: a head without cores, and worker nodes that each test brings."""
+
+import os
+import shutil
+
+import pytest
+import servers
+from support import (
+    ROOT,
+    assert_undisturbed,
+    shards,
+    slow_study,
+    ssclass,
+    started,
+    study_file,
+    wait_for,
+)
+
+from ssclass import pipeline
+
+RELAYED = "the driver writes for them"
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with servers.head() as running:
+        yield running
+
+
+def test_a_node_joins_a_worker_and_a_node_are_killed_and_nothing_is_lost(cluster, tmp_path):
+    def more_shards():
+        count = len(shards(tmp_path / "run"))
+        wait_for(lambda: len(shards(tmp_path / "run")) > count + 2)
+
+    command = *slow_study(tmp_path), "--address", cluster.address
+    with cluster.node() as first, started(*command, env=cluster.env) as driver:
+        more_shards()
+        wait_for(lambda: servers.workers_of(first))[0].kill()
+        more_shards()
+        with cluster.node() as second:
+            wait_for(lambda: servers.workers_of(second))
+            assert driver.poll() is None
+            servers.kill(first)
+            (tmp_path / "brake").unlink()
+            messages = driver.communicate(timeout=200)[1]
+    assert driver.returncode == 0 and RELAYED not in messages, messages
+    assert_undisturbed(tmp_path / "run")
+
+
+def test_workers_need_not_see_the_drivers_disk(cluster, tmp_path):
+    env = cluster.env | {"RAY_ADDRESS": cluster.address}
+    (tmp_path / "own.py").write_text("def f(costs, probs, cuts): return range(len(costs))")
+    hunt = "hunt", "--strategy", tmp_path / "own.py:f", "--n", 3, "--evaluations", 5000
+    with cluster.node(prefix=servers.own_mounts(f"mount -t tmpfs none '{tmp_path}'")):
+        assert RELAYED in ssclass("run", study_file(tmp_path), cwd=tmp_path, env=env).stderr
+        ssclass(*hunt, "--out", tmp_path / "hunt", env=env)
+    assert_undisturbed(tmp_path / "runs" / "small")
+    assert pipeline.certify(tmp_path / "hunt" / "best.json", code=tmp_path / "own.py").holds
+
+
+def test_a_node_with_another_version_is_named_and_gets_no_work(cluster, tmp_path):
+    for package in "pipeline", "schemas", "workers":
+        shutil.copytree(ROOT / package, tmp_path / "site" / "ssclass" / package)
+    with (tmp_path / "site/ssclass/workers/shard.py").open("a") as file:
+        file.write("\nratios = lambda costs, baselines: costs * 0\n")
+    command = *slow_study(tmp_path), "--address", cluster.address
+    (tmp_path / "brake").unlink()
+    with cluster.node(env={"PYTHONPATH": str(tmp_path / "site")}):
+        messages = ssclass(*command, env=cluster.env, code=1).stderr
+        assert f"Node {os.uname().nodename}" in messages and "no node has ssclass" in messages
+        assert not shards(tmp_path / "run")
+        with cluster.node():
+            assert "is refused" in ssclass(*command, env=cluster.env).stderr
+    assert_undisturbed(tmp_path / "run")
+
+
+def test_a_large_shard_declares_its_memory(cluster, tmp_path):
+    study = study_file(tmp_path, instances=1, baseline="opt", grid={"n": 23, "classes": 3})
+    command = "run", study, "--out", tmp_path / "run", "--address", cluster.address
+    with cluster.node(memory=2**29):
+        message = ssclass(*command, env=cluster.env, code=1).stderr
+    assert "GiB, but no node offers more than 0.5" in message
+
+
+@pytest.mark.parametrize(
+    ("wrong", "words"),
+    [
+        ("token", "did not accept our token"),
+        ("no token", "token"),
+        ("closed port", "no Ray cluster answers"),
+        ("other server", "another kind of server"),
+        ("form", "HOST:PORT"),
+    ],
+)
+def test_a_wrong_address_or_token_fails_soon(cluster, tmp_path, wrong, words):
+    with servers.stub_server() as port:
+        address, change = {
+            "token": (cluster.address, {"RAY_AUTH_TOKEN": "a guess"}),
+            "no token": (cluster.address, {"RAY_AUTH_TOKEN": "", "HOME": str(tmp_path)}),
+            "closed port": (f"127.0.0.1:{servers.free_port()}", {}),
+            "other server": (f"127.0.0.1:{port}", {}),
+            "form": ("ray://127.0.0.1", {}),
+        }[wrong]
+        command = "run", study_file(tmp_path), "--address", address
+        assert words in ssclass(*command, env=cluster.env | change, cwd=tmp_path, code=2).stderr
+
+
+def test_the_slurm_script_starts_a_cluster_and_stops_it(tmp_path):
+    """A stand-in for srun only notes what it was asked, so the head does the work."""
+    (tmp_path / "srun").write_text(f'#!/bin/sh\necho "$@" >{tmp_path}/asked\n')
+    (tmp_path / "srun").chmod(0o755)
+    job = {
+        "PATH": f"{tmp_path}:{os.environ['PATH']}",
+        "SLURM_SUBMIT_DIR": str(ROOT),
+        "SLURMD_NODENAME": "127.0.0.1",
+        "SLURM_CPUS_ON_NODE": "2",
+        "SLURM_JOB_NUM_NODES": "3",
+        "SSCLASS_PORT": (port := str(servers.free_port())),
+    }
+    script = ROOT / "scripts" / "slurm.sbatch"
+    command = ["bash", script, "run", study_file(tmp_path), "--out", tmp_path / "run"]
+    with (
+        servers.cluster_settings() as env,
+        servers.running(command, env | job, b"--block") as batch,
+    ):
+        assert batch.wait(200) == 0
+        wait_for(lambda: not servers.processes_with(env["TMPDIR"]), 30)
+    assert_undisturbed(tmp_path / "run")
+    asked = (tmp_path / "asked").read_text()
+    assert "--nodes 2 " in asked and asked.endswith(f"ray-node --address 127.0.0.1:{port}\n")

@@ -1,0 +1,62 @@
+"""Runs and hunts in a bucket of moto's S3 server."""
+
+import json
+import signal
+
+import pytest
+import servers
+from support import assert_undisturbed, slow_study, ssclass, started, study_file, wait_for
+
+CELL = "n=5 classes=3 costs=uniform(1,100) probs=uniform(0,1) cuts=random"
+
+
+@pytest.fixture(scope="module")
+def s3():
+    with servers.s3() as running:
+        yield running
+
+
+def keys(client, prefix):
+    found = client.list_objects_v2(Bucket="bucket", Prefix=prefix).get("Contents", [])
+    return [each["Key"] for each in found if not each["Key"].endswith("/")]
+
+
+def download(client, prefix, folder):
+    for key in keys(client, prefix):
+        (folder / key).parent.mkdir(parents=True, exist_ok=True)
+        client.download_file("bucket", key, folder / key)
+    return folder / prefix
+
+
+def test_a_run_in_a_bucket_is_locked_killed_damaged_resumed_and_read(s3, tmp_path):
+    (env, client), place = s3, "s3://bucket/a run"
+    command = *slow_study(tmp_path), "--out", place, "--shard-size", 50
+    with started(*command, "--workers", 1, env=env) as driver:
+        wait_for(lambda: keys(client, "a run/.owner"))
+        assert f"written by process {driver.pid}" in ssclass(*command, env=env, code=2).stderr
+        first = wait_for(lambda: keys(client, "a run/results"))[0]
+        driver.send_signal(signal.SIGKILL)
+    (tmp_path / "brake").unlink()
+    client.put_object(Bucket="bucket", Key=first, Body=b"PAR1")
+    assert (
+        first.split("/")[-1]
+        in ssclass("status", place, env=env, code=1).stdout.split("damaged:")[1]
+    )
+    assert "the driver writes for them" not in ssclass(*command, env=env).stderr
+    copy = download(client, "a run", tmp_path)
+    assert_undisturbed(copy)
+    for name, *more in ["summarize", "--format", "json"], ["show", "--cell", CELL, "--instance", 7]:
+        assert ssclass(name, place, *more, env=env).stdout == ssclass(name, copy, *more).stdout
+
+
+def test_a_hunt_can_write_to_a_bucket(s3, tmp_path):
+    env, client = s3
+    hunt = "hunt", "--strategy", "rr2", "--n", 3, "--evaluations", 1, "--out", "s3://bucket/hunt"
+    printed = ssclass(*hunt, env=env).stdout
+    assert printed == (download(client, "hunt", tmp_path) / "best.json").read_text()
+    assert ssclass(*hunt, env=env).stdout == printed and json.loads(printed)["ratio"] >= 1.99
+
+
+def test_a_missing_bucket_gets_a_message(s3, tmp_path):
+    done = ssclass("run", study_file(tmp_path), "--out", "s3://nowhere/run", env=s3[0], code=1)
+    assert "s3://nowhere/run: cannot" in done.stderr and "NO_SUCH_BUCKET" in done.stderr

@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from ssclass.pipeline.hunting import hunt
     from ssclass.pipeline.inputs import load_instances, load_study
     from ssclass.pipeline.listing import catalog
+    from ssclass.pipeline.releases.verifying import verify
+    from ssclass.pipeline.releases.writing import release
+    from ssclass.pipeline.reports.page import report
     from ssclass.pipeline.runner import run
     from ssclass.pipeline.store import show, status
     from ssclass.pipeline.summary import summarize
@@ -26,10 +29,13 @@ __all__ = [
     "hunt",
     "load_instances",
     "load_study",
+    "release",
+    "report",
     "run",
     "show",
     "status",
     "summarize",
+    "verify",
 ]
 
 # Loaded on first use: neither `--help` nor a Ray worker should wait for polars.
@@ -43,10 +49,13 @@ _HOMES = {
     "hunt": "hunting",
     "load_instances": "inputs",
     "load_study": "inputs",
+    "release": "releases.writing",
+    "report": "reports.page",
     "run": "runner",
     "show": "store",
     "status": "store",
     "summarize": "summary",
+    "verify": "releases.verifying",
 }
 
 

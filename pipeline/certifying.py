@@ -1,20 +1,18 @@
 """Makes and checks certificates, in rational arithmetic."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ssclass.pipeline.inputs import Place, is_users, load_strategies
+from ssclass.pipeline.inputs import Place, as_list, is_users, trusted_code
 from ssclass.pipeline.text import located, parse_object, read_text
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.instance import Instance
 from ssclass.workers.contest import Contest
-from ssclass.workers.custom import Code
 
 
 @dataclass(frozen=True)
@@ -69,23 +67,6 @@ def load_certificate(path: Place) -> Certificate:
         return Certificate(**parse_object(read_text(Path(path))))
 
 
-def _trusted_code(certificate: Certificate, files: Iterable[Place]) -> Mapping[str, Code]:
-    """Only files that the caller names are read: the certificate merely picks among them."""
-    paths = {Path(file).name: file for file in files}
-    names = []
-    for name in certificate.strategy, certificate.against:
-        if is_users(name):
-            file, _, function = name.rpartition(":")
-            if file not in paths or not function.isidentifier():
-                raise InputError(
-                    f"{quote(name)} is not built in, and a certificate cannot make ssclass run "
-                    "code. If you trust that file, pass it with --code"
-                )
-            name = f"{paths[file]}:{function}"
-        names.append(name)
-    return load_strategies(names)[1]
-
-
 def certify(certificate: Certificate | Place, *, code: Place | Iterable[Place] = ()) -> Verdict:
     """Recomputes a certificate's ratio from its instance alone.
 
@@ -93,10 +74,13 @@ def certify(certificate: Certificate | Place, *, code: Place | Iterable[Place] =
     """
     if not isinstance(certificate, Certificate):
         certificate = load_certificate(certificate)
-    loaded = _trusted_code(certificate, [code] if isinstance(code, str | PathLike) else code)
-    for name, found in loaded.items():
-        if (certificate.code or {}).get(name, found.digest) != found.digest:
-            raise InputError(f"{found.file} is not the file that the certificate was made with")
+    names = certificate.strategy, certificate.against
+    loaded = trusted_code(names, as_list(code), certificate.code or {})
+    for name in sorted(set(filter(is_users, names)) - set(loaded)):
+        raise InputError(
+            f"{quote(name)} is not built in, and a certificate cannot make ssclass run code. "
+            "If you trust that file, pass it with --code"
+        )
     contest = Contest(certificate.strategy, certificate.against, loaded)
     bits = sum(p.denominator.bit_length() for _, p in certificate.tests)
     bits += sum(c.denominator.bit_length() for c in set(certificate.costs))

@@ -13,7 +13,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import import_module
@@ -177,11 +177,12 @@ def _outcome(ready: Any, task: Task[Any]) -> Any:
 
 
 def _init(stack: ExitStack, **options: Any) -> None:
-    """`ray.init`, less its takeover of SIGTERM and of `breakpoint()`."""
+    """`ray.init`, less its takeover of SIGTERM, `breakpoint()` and standard output."""
     import ray
 
     handler = signal.getsignal(signal.SIGTERM)
     stack.enter_context(launch.environment({"PYTHONBREAKPOINT": os.getenv("PYTHONBREAKPOINT", "")}))
+    stack.enter_context(redirect_stdout(sys.stderr))  # Ray prints of dead workers there
     stack.callback(ray.shutdown)
     try:
         ray.init(**options, **_OPTIONS)

@@ -1,5 +1,6 @@
 """A folder on a disk or in S3, whose files appear whole or not at all."""
 
+import hashlib
 import os
 import secrets
 from collections.abc import Iterator
@@ -94,7 +95,7 @@ class Folder:
     def is_folder(self) -> bool:
         return not self.is_local or Path(self.root).is_dir()
 
-    def holds(self, marker: str) -> bool:
+    def holds(self, marker: str | None) -> bool:
         """Whether the folder has this file, or else is free. Refuses one with other files."""
         names = {name for name in self.files(recursive=False) if not is_bookkeeping(name)}
         if names and marker not in names:
@@ -111,6 +112,21 @@ class Folder:
                     return bytes(file.read())
             except (FileNotFoundError, NotADirectoryError):
                 return None
+
+    def open(self, name: str) -> Any:
+        """For reading a stranger's folder: a link, which could lead out of it, is refused."""
+        path = Path(self.root, name)
+        if self.is_local and (path.is_symlink() or not path.is_file()):
+            raise RunError(f"{self}/{name} is missing, or is a link and not a plain file")
+        with self._explaining(f"read {name}"):
+            return self._system.open_input_file(f"{self.root}/{name}")
+
+    def digest(self, name: str) -> str:
+        found = hashlib.sha256()
+        with self.open(name) as file, self._explaining(f"read {name}"):
+            while chunk := file.read(2**24):
+                found.update(chunk)
+        return found.hexdigest()
 
     def write(self, name: str, data: bytes) -> None:
         with self._explaining(f"write {name}"):

@@ -18,7 +18,7 @@ from ssclass.pipeline.history import BEST, History, check_folder
 from ssclass.pipeline.inputs import Place, load_strategies
 from ssclass.pipeline.lock import locked
 from ssclass.pipeline.progress import display
-from ssclass.pipeline.store import open_run
+from ssclass.pipeline.store import open_source
 from ssclass.pipeline.summary import worst_rows
 from ssclass.pipeline.text import log
 from ssclass.schemas.certificate import Certificate
@@ -141,7 +141,7 @@ def _starts(
         )
 
     if isinstance(source, str | PathLike) and Folder.at(source).is_folder:
-        run = open_run(source)
+        run = open_source(source)
         study = run.manifest.study
         if question.strategy not in study.strategies:
             raise InputError(

@@ -1,10 +1,10 @@
 """Reads studies and instances."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 from ssclass.pipeline.tables import read_table
 from ssclass.pipeline.text import located, parse_json, parse_toml, read_text
@@ -14,6 +14,12 @@ from ssclass.schemas.study import Study
 from ssclass.workers.custom import Code, find
 
 Place: TypeAlias = str | PathLike[str]
+Item = TypeVar("Item")
+
+
+def as_list(given: Place | Iterable[Item]) -> list[Place | Item]:
+    """One path, or several things."""
+    return [given] if isinstance(given, str | PathLike) else list(given)
 
 
 def built_in_studies() -> dict[str, Path]:
@@ -59,6 +65,20 @@ def load_strategies(names: Iterable[str]) -> tuple[list[str], dict[str, Code]]:
         find(name, code)
         short.append(name)
     return short, code
+
+
+def trusted_code(
+    names: Iterable[str], files: Iterable[Place], digests: Mapping[str, str]
+) -> dict[str, Code]:
+    """The users' strategies that a stranger's file names, as far as they are in these files."""
+    paths, code = {Path(file).name: file for file in files}, dict[str, Code]()
+    for file, _, function in (name.rpartition(":") for name in names):
+        if file in paths and function.isidentifier():
+            code |= load_strategies([f"{paths[file]}:{function}"])[1]
+    for name, found in code.items():
+        if digests.get(name, found.digest) != found.digest:
+            raise InputError(f"{found.file} is not the file that the numbers were made with")
+    return code
 
 
 def load_comparison(

@@ -26,8 +26,9 @@ def catalog() -> dict[str, pl.DataFrame]:
     studies = []
     for name, path in built_in_studies().items():
         study, about = load_study(path), path.read_text().splitlines()[0].removeprefix("# ")
-        size = sum(map(study.size, study.cells))
-        studies.append({"name": name, "cells": len(study.cells), "instances": size, "about": about})
+        studies.append(
+            {"name": name, "cells": len(study.cells), "instances": study.total, "about": about}
+        )
     return {
         "strategies": pl.DataFrame(strategies),
         "families": pl.DataFrame(kinds),

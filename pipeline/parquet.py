@@ -11,7 +11,6 @@ import pyarrow.parquet as pq
 from ssclass.schemas.results import RESULTS
 from ssclass.schemas.study import CELL_PARAMETERS, Cell
 from ssclass.workers.batch import Floats, Ints
-from ssclass.workers.shard import Method
 
 _SEAL = b"sha256:"
 _BLANK = b"0" * 64
@@ -20,22 +19,42 @@ _REPEATING = ("exact_cost", "baseline_cost")
 
 
 def result_table(
-    cell: Cell, method: Method, indices: Ints, numbers: Mapping[str, Floats]
+    cell: Cell,
+    strategies: Sequence[str],
+    baseline: str,
+    indices: Ints,
+    numbers: Mapping[str, Floats],
 ) -> pa.Table:
     """Rows by instance, and within it by strategy. Texts are dictionary arrays, for speed."""
-    count = len(method.strategies)
+    count = len(strategies)
     first = np.zeros(len(indices) * count, np.int8)
     each = np.tile(np.arange(count, dtype=np.int8), len(indices))
     columns = {name: pa.array(array.ravel(), from_pandas=True) for name, array in numbers.items()}
     columns["instance"] = pa.array(indices.repeat(count))
-    columns["strategy"] = pa.DictionaryArray.from_arrays(each, method.strategies)
+    columns["strategy"] = pa.DictionaryArray.from_arrays(each, strategies)
     constants = {key: getattr(cell, key) for key in CELL_PARAMETERS}
-    for name, value in (constants | {"cell": cell.label, "baseline": method.baseline}).items():
+    for name, value in (constants | {"cell": cell.label, "baseline": baseline}).items():
         if isinstance(value, str):
             columns[name] = pa.DictionaryArray.from_arrays(first, [value])
         else:
             columns[name] = pa.array(np.full(len(first), value, np.int32))
     return pa.table({name: columns[name] for name in RESULTS.names})
+
+
+def by_strategy(
+    window: pa.Table, strategies: Sequence[str], columns: Sequence[str]
+) -> tuple[Ints, dict[str, Floats]]:
+    """The instances of some rows, and each column as (instances, strategies), NaN where absent."""
+    instances, places = window["instance"].to_numpy(), []
+    for names in window["strategy"].chunks:
+        known = np.array([strategies.index(name) for name in names.dictionary.to_pylist()], int)
+        places.append(known[names.indices.to_numpy()])
+    indices = np.arange(instances.min(), instances.max() + 1)
+    flat = (instances - indices[0]) * len(strategies) + np.concatenate(places)
+    arrays = {column: np.full((len(indices), len(strategies)), np.nan) for column in columns}
+    for column, array in arrays.items():
+        array.ravel()[flat] = window[column].to_numpy()
+    return indices, arrays
 
 
 def writer(sink: Any, schema: pa.Schema) -> pq.ParquetWriter:
@@ -52,6 +71,7 @@ def writer(sink: Any, schema: pa.Schema) -> pq.ParquetWriter:
         column_encoding=encodings,
         write_statistics=[n for n in schema.names if n in ("cell", "instance", "n", "ratio")],
         store_schema=False,
+        write_page_checksum=True,
     )
 
 
@@ -82,7 +102,10 @@ def _checksum(data: bytes | bytearray, at: int, identity: str) -> bytes:
     return digest.hexdigest().encode()
 
 
-def reader(source: Any, columns: Sequence[str]) -> pq.ParquetFile:
+def reader(source: Any) -> pq.ParquetFile:
     """Texts are read as dictionaries, which spares a copy for every row."""
-    texts = [field.name for field in RESULTS if field.type == pa.string() and field.name in columns]
-    return pq.ParquetFile(source, read_dictionary=texts)
+    file = pq.ParquetFile(source)
+    texts = [field.name for field in file.schema_arrow if "string" in str(field.type)]
+    return pq.ParquetFile(
+        source, metadata=file.metadata, read_dictionary=texts, page_checksum_verification=True
+    )

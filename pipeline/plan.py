@@ -92,6 +92,7 @@ class Plan:
             study=self.study,
             algorithms=ALGORITHMS,
             code={name: code.digest for name, code in self.code.items()},
+            baselines={label: self.method(cell).baseline for label, cell in self.cells.items()},
             versions=old.versions if old and len(blocks) == len(old.blocks) else versions(),
             blocks=tuple(blocks),
         )
@@ -119,6 +120,11 @@ class Plan:
         for cell in was.cells:
             if cell.label not in self.cells:
                 yield f"cell {cell.label}: there, but not in the study now"
+            elif (
+                was.baseline == now.baseline
+                and (there := old.baselines[cell.label]) != self.method(cell).baseline
+            ):
+                yield f"cell {cell.label}: auto meant {there} there, but no longer does"
             elif self.cells[cell.label].given[: len(cell.given)] != cell.given:
                 yield f"cell {cell.label}: its given instances have changed"
 

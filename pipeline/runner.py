@@ -33,7 +33,8 @@ def encode(cell: Cell, seed: int, method: Method, start: int, stop: int, identit
     def row_groups() -> Iterator[pa.Table]:
         for span in spans(start, stop, WINDOW):
             indices = np.arange(*span)
-            yield parquet.result_table(cell, method, indices, compute(cell, seed, method, indices))
+            numbers = compute(cell, seed, method, indices)
+            yield parquet.result_table(cell, method.strategies, method.baseline, indices, numbers)
 
     return parquet.sealed(row_groups(), identity)
 

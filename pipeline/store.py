@@ -8,17 +8,19 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby
 from operator import itemgetter
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import pyarrow as pa
 
 from ssclass.pipeline import parquet
 from ssclass.pipeline.folder import Folder, is_bookkeeping
 from ssclass.pipeline.inputs import Place
+from ssclass.pipeline.releases.reading import Release
 from ssclass.pipeline.text import located, parse_object
 from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.manifest import MANIFEST, Block, Manifest, Shard, spans
+from ssclass.schemas.release import RELEASE
 from ssclass.schemas.results import WINDOW
 from ssclass.schemas.study import Cell
 from ssclass.workers import generate
@@ -120,17 +122,27 @@ class Run:
     def _row_groups(self, block: Block, columns: Sequence[str]) -> Iterator[tuple[int, pa.Table]]:
         for shard in block.shards():
             if data := self._read(shard):
-                file = parquet.reader(pa.BufferReader(data), columns)
+                file = parquet.reader(pa.BufferReader(data))
                 for index, (start, _) in enumerate(spans(shard.start, shard.stop, WINDOW)):
                     yield start // WINDOW, file.read_row_group(index, columns, use_threads=False)
 
 
-def open_run(location: Place) -> Run:
+Source: TypeAlias = Run | Release
+
+
+def open_source(location: Place) -> Source:
     folder = Folder.at(location)
-    manifest = read_manifest(folder)
-    if manifest is None:
-        raise InputError(f"{folder} is not a run: it has no {MANIFEST}. Name the --out of a run")
-    return Run(folder, manifest)
+    if manifest := read_manifest(folder):
+        return Run(folder, manifest)
+    if RELEASE in folder.files(recursive=False):
+        return Release.at(folder)
+    raise InputError(f"{folder} is not a run: it has no {MANIFEST}. Name the --out of a run")
+
+
+def open_run(location: Place) -> Run:
+    if isinstance(found := open_source(location), Release):
+        raise InputError(f"{found.folder} is a release, not a run; ssclass verify checks it")
+    return found
 
 
 def status(location: Place) -> Status:
@@ -139,13 +151,16 @@ def status(location: Place) -> Status:
 
 
 def show(location: Place, *, cell: str | None = None, instance: int) -> Instance:
-    """One instance of a run. `cell` is its label, and can be left out if there is only one."""
-    study = open_run(location).manifest.study
+    """One instance of a run or release. `cell` is its label, unless there is only one."""
+    study = open_source(location).manifest.study
     cells = {each.label.replace(" ", ""): each for each in study.cells}
     found = cells.get((cell or "").replace(" ", "")) if cell or len(cells) > 1 else study.cells[0]
     if found is None:
         labels = [each.label for each in study.cells]
-        raise InputError(unknown("cell", cell or "", labels, separator="\n  "))
+        problem = unknown("cell", cell or "", labels, separator="\n  ")
+        raise InputError(
+            problem if cell else f"name a --cell. {problem[problem.index('Choose') :]}"
+        )
     if not 0 <= instance < study.size(found):
         last = study.size(found) - 1
         raise InputError(f"instance {quote(instance)} is not in the cell; choose from 0 to {last}")

@@ -11,23 +11,15 @@ import pyarrow as pa
 
 from ssclass.pipeline.distribution import Distribution
 from ssclass.pipeline.inputs import Place
-from ssclass.pipeline.plan import Plan
-from ssclass.pipeline.store import Run, in_threads, open_run
+from ssclass.pipeline.store import Source, in_threads, open_source
 from ssclass.pipeline.text import log
 from ssclass.schemas.errors import InputError, unknown
+from ssclass.schemas.results import HISTOGRAM_EDGES, SUMMARY
 from ssclass.schemas.study import CELL_PARAMETERS, Cell
 from ssclass.workers.strategies import BUILT_IN
 
-HISTOGRAM_EDGES = (1, 1.01, 1.02, 1.05, 1.1, 1.2, 1.5, 2, 3)
 _READ = ["instance", "strategy", "exact_cost", "ratio"]
 _QUANTILES = {"median": 500, "p90": 900, "p99": 990, "p999": 999}
-_COLUMNS = (
-    {"strategy": pl.String, "baseline": pl.String, "count": pl.Int64}
-    | dict.fromkeys(["mean", "mean_low", "mean_high", "min", *_QUANTILES, "max"], pl.Float64)
-    | {"max_cell": pl.String, "max_instance": pl.Int64}
-    | dict.fromkeys(["optimal_share", "proven"], pl.Float64)
-    | dict.fromkeys(["estimate", "upper_bound", "partial"], pl.Boolean)
-)
 
 
 def is_lower_bound(baseline: str) -> bool:
@@ -64,7 +56,9 @@ def statistics(strategy: str, baseline: str, ratios: Distribution) -> dict[str, 
     }
 
 
-def worst_rows(run: Run, cells: Iterable[Cell], strategy: str, count: int) -> list[tuple[str, int]]:
+def worst_rows(
+    run: Source, cells: Iterable[Cell], strategy: str, count: int
+) -> list[tuple[str, int]]:
     """The cells and instances of a strategy's largest ratios."""
     worst: list[tuple[float, str, int]] = []
     for cell in cells:
@@ -77,22 +71,22 @@ def worst_rows(run: Run, cells: Iterable[Cell], strategy: str, count: int) -> li
 
 def summarize(location: Place, *, by: str | Sequence[str] = ()) -> pl.DataFrame:
     """A row for each strategy, baseline and value of the `by` columns. See docs/results.md."""
-    return summarize_run(open_run(location), [by] if isinstance(by, str) else by)
+    return summarize_run(open_source(location), [by] if isinstance(by, str) else by)
 
 
-def summarize_run(run: Run, by: Sequence[str]) -> pl.DataFrame:
+def summarize_run(run: Source, by: Sequence[str]) -> pl.DataFrame:
     keys = [key for key in dict.fromkeys(by) if key not in ("strategy", "baseline")]
     for key in keys:
         if key not in ("cell", *CELL_PARAMETERS):
             raise InputError("by: " + unknown("column", key, ("cell", *CELL_PARAMETERS)))
-    study, plan, rows = run.manifest.study, Plan(run.manifest.study), []
+    study, rows = run.manifest.study, []
 
     def value(cell: Cell, key: str) -> Any:
         return cell.label if key == "cell" else getattr(cell, key)
 
     def group(cell: Cell) -> tuple[Any, ...]:
         order = (cell.n, cell.classes) if "cell" in keys else ()
-        return *order, *(value(cell, key) for key in keys), plan.method(cell).baseline
+        return *order, *(value(cell, key) for key in keys), run.manifest.baselines[cell.label]
 
     # One group at a time, so that memory does not grow with the number of groups either.
     for (*_, baseline), members in groupby(sorted(study.cells, key=group), group):
@@ -106,15 +100,18 @@ def summarize_run(run: Run, by: Sequence[str]) -> pl.DataFrame:
         rows += [
             values | statistics(s, baseline, ratios[s]) for s in study.strategies if s in ratios
         ]
+    return summary_frame(run, rows, keys)
 
-    found = sum(row["count"] for row in rows)
-    planned = len(study.strategies) * sum(map(study.size, study.cells))
+
+def summary_frame(run: Source, rows: list[dict[str, Any]], keys: Sequence[str]) -> pl.DataFrame:
+    """From the statistics of all of a run's rows. Warns if some are missing."""
+    found, planned = sum(row["count"] for row in rows), run.manifest.study.rows
     if found < planned:
         damage = f" ({len(run.damaged)} damaged shards are left out)" if run.damaged else ""
         log.warning(
             f"This summary is partial: it has {found:,} of {planned:,} rows{damage}. "
             "Run the study again to complete it."
         )
-    schema = {key: pl.Int64 if key in ("n", "classes") else pl.String for key in keys} | _COLUMNS
+    schema = {key: pl.Int64 if key in ("n", "classes") else pl.String for key in keys}
     rows = [row | {"partial": found < planned} for row in rows]
-    return pl.DataFrame(rows, schema={**schema, "histogram": pl.List(pl.Int64)})
+    return pl.DataFrame(rows, schema={**schema, **pl.DataFrame(SUMMARY.empty_table()).schema})

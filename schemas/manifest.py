@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, pairwise
-from typing import Any
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
@@ -91,7 +91,14 @@ class Provenance(Stored):
     study: Study
     algorithms: int
     code: dict[str, str]  # the SHA-256 of the file of each of the user's own strategies
+    baselines: dict[str, str]  # by cell: what "auto" came to
     versions: dict[str, str]
+
+    @model_validator(mode="after")
+    def _has_every_baseline(self) -> Self:
+        if self.baselines.keys() != {cell.label for cell in self.study.cells}:
+            raise ValueError("baselines: there must be one for each cell of the study")
+        return self
 
 
 class Manifest(Provenance):

@@ -1,4 +1,4 @@
-"""The result table: a row for each instance and strategy."""
+"""The tables: results with a row for each instance and strategy, instances, and summaries."""
 
 import pyarrow as pa
 
@@ -29,6 +29,43 @@ RESULTS = pa.schema(
             "exact_cost, or mc_cost where that is null, over baseline_cost. 0/0 is 1. Against a "
             "lower bound it only bounds the ratio to the optimum from above",
         ),
+    ]
+)
+NUMBERS = ("mc_cost", "mc_stderr", "exact_cost", "baseline_cost", "ratio")
+
+INSTANCES = pa.schema(
+    [
+        RESULTS.field("cell"),
+        RESULTS.field("instance"),
+        column("costs", pa.list_(pa.float64()), "The cost of each test"),
+        column("probs", pa.list_(pa.float64()), "The probability that each test comes out 1"),
+        column("cuts", pa.list_(pa.int64()), "The lowest score of every class but the first"),
+    ]
+)
+
+HISTOGRAM_EDGES = (1, 1.01, 1.02, 1.05, 1.1, 1.2, 1.5, 2, 3)
+SUMMARY = pa.schema(
+    [
+        RESULTS.field("strategy"),
+        RESULTS.field("baseline"),
+        column("count", pa.int64(), "The number of instances"),
+        column("mean", pa.float64(), "The mean ratio"),
+        column("mean_low", pa.float64(), "The lower end of the mean's 95% confidence interval"),
+        column("mean_high", pa.float64(), "Its upper end"),
+        column("min", pa.float64(), "The least ratio"),
+        column("median", pa.float64(), "The median ratio, to five digits"),
+        column("p90", pa.float64(), "The 90% quantile, to five digits"),
+        column("p99", pa.float64(), "The 99% quantile, to five digits"),
+        column("p999", pa.float64(), "The 99.9% quantile, to five digits"),
+        column("max", pa.float64(), "The largest ratio"),
+        column("max_cell", pa.string(), "The cell that has it"),
+        column("max_instance", pa.int64(), "The instance that has it"),
+        column("optimal_share", pa.float64(), "The share of ratios up to 1 + 1e-9, if exact"),
+        column("proven", pa.float64(), "The proven bound on the ratio to opt, if there is one"),
+        column("estimate", pa.bool_(), "Whether some ratios are Monte Carlo estimates"),
+        column("upper_bound", pa.bool_(), "Whether the baseline is only a lower bound on opt"),
+        column("partial", pa.bool_(), "Whether the run is not complete"),
+        column("histogram", pa.list_(pa.int64()), f"Counts up to {HISTOGRAM_EDGES}, and above"),
     ]
 )
 

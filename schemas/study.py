@@ -1,6 +1,7 @@
 """A study: which instances to draw, and what to compute on them."""
 
 import hashlib
+import json
 from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -17,6 +18,7 @@ from ssclass.schemas.model import Model, Whole
 
 CELL_PARAMETERS = ("n", "classes", "costs", "probs", "cuts", "groups")
 GIVEN = "given"  # stands for the families in a cell of instances that the user gave
+GIVEN_FILE = "given.json"
 
 
 @dataclass(frozen=True)
@@ -159,6 +161,28 @@ class Study(Model):
     def size(self, cell: Cell) -> int:
         """The number of instances in a cell."""
         return self.instances or len(cell.given)
+
+    @cached_property
+    def total(self) -> int:
+        """The number of instances in all cells."""
+        return sum(map(self.size, self.cells))
+
+    @property
+    def rows(self) -> int:
+        return self.total * len(self.strategies)
+
+    def to_toml(self) -> str:
+        """The text of a study file. Given instances are named as given.json."""
+
+        def lines(fields: dict[str, Any]) -> list[str]:
+            values = ((k, json.dumps(v, ensure_ascii=False)) for k, v in fields.items() if v != [])
+            return [f"{key} = {value}".replace("\x7f", "\\u007f") for key, value in values]
+
+        fields = self.model_dump(mode="json", exclude={"given"}, exclude_none=True)
+        rest = (
+            ["", "[grid]", *lines(fields.pop("grid"))] if self.grid else [f'given = "{GIVEN_FILE}"']
+        )
+        return "\n".join([*lines(fields), *rest, ""])
 
     def replace(self, **changes: Any) -> "Study":
         """A copy with some fields changed, and checked again."""

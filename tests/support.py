@@ -126,7 +126,8 @@ def assert_undisturbed(run):
     plan, tables = make_plan(study.replace(strategies=names)), []
     for cell in study.cells:
         method, indices = plan.method(cell), np.arange(study.size(cell))
-        table = result_table(cell, method, indices, compute(cell, study.seed, method, indices))
+        numbers = compute(cell, study.seed, method, indices)
+        table = result_table(cell, method.strategies, method.baseline, indices, numbers)
         tables.append(pl.DataFrame(table).cast({pl.Categorical: pl.String}))
     wanted = pl.concat(tables).sort("cell", "instance", "strategy")
     assert_frame_equal(rows(run), wanted, check_exact=True)

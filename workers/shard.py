@@ -27,6 +27,10 @@ def ratios(costs: Floats, baselines: Floats) -> Floats:
         return np.where(costs == baselines, 1.0, costs / baselines)
 
 
+def best_known(columns: Mapping[str, Floats]) -> Floats:
+    return np.where(np.isnan(columns["exact_cost"]), columns["mc_cost"], columns["exact_cost"])
+
+
 @dataclass(frozen=True)
 class Method:
     """What to compute on each instance."""
@@ -81,14 +85,10 @@ class Method:
             means, errors = kernels.sampling.estimate(batch, [*simulators.values()], self.samples)
             means, errors = _without_noise(means, errors)
             mc_cost[:, [*simulators]], mc_stderr[:, [*simulators]] = means.T, errors.T
-        best_known = np.array(exact_cost)
-        np.copyto(best_known, mc_cost, where=np.isnan(exact_cost))
-        return {
-            "mc_cost": mc_cost,
-            "mc_stderr": mc_stderr,
-            "exact_cost": exact_cost,
+        costs = {"mc_cost": mc_cost, "mc_stderr": mc_stderr, "exact_cost": exact_cost}
+        return costs | {
             "baseline_cost": np.broadcast_to(baseline_cost, mc_cost.shape),
-            "ratio": ratios(best_known, baseline_cost),
+            "ratio": ratios(best_known(costs), baseline_cost),
         }
 
 

@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from ssclass.pipeline.cli import hunts, instances, runs
+from ssclass.pipeline.cli import hunts, instances, publishing, runs
 from ssclass.schemas.errors import InputError, RunError
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ app = typer.Typer(
 app.add_typer(runs.app)
 app.add_typer(instances.app)
 app.add_typer(hunts.app)
+app.add_typer(publishing.app)
 
 
 def _tell(message: object) -> None:

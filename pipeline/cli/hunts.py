@@ -60,10 +60,7 @@ def hunt(
 @app.command()
 def certify(
     file: Annotated[str, typer.Argument(help="A certificate, such as a hunt's best.json.")],
-    code: Annotated[
-        list[str] | None,
-        typer.Option(help="A Python file that you trust, for a strategy that is not built in."),
-    ] = None,
+    code: options.Code = None,
 ) -> None:
     """Recheck a certificate in exact arithmetic. Exits 1 if its claim fails."""
     from ssclass.pipeline.cli import screen

@@ -19,6 +19,10 @@ Address = Annotated[
 Cuts = Annotated[
     str | None, typer.Option(help="The lowest score of every class but the first, like 2,4.")
 ]
+Code = Annotated[
+    list[str] | None,
+    typer.Option(help="A Python file that you trust, for a strategy that is not built in."),
+]
 Encoding = Annotated[str | None, typer.Option(help="The file's code page, like cp1250.")]
 
 

@@ -18,9 +18,10 @@ from ssclass.pipeline.certifying import Verdict, rounded_down
 from ssclass.pipeline.forecast import Forecast
 from ssclass.pipeline.formats import printable, ratio_text
 from ssclass.pipeline.store import Status
-from ssclass.pipeline.summary import HISTOGRAM_EDGES, is_lower_bound
+from ssclass.pipeline.summary import is_lower_bound
 from ssclass.pipeline.text import show_command
 from ssclass.schemas.instance import Instance
+from ssclass.schemas.results import HISTOGRAM_EDGES
 
 _BARS = " ▁▂▃▄▅▆▇█"
 _BRIEF = ("mean", "median", "90%", "99%", "99.9%", "max", "proven")

@@ -42,8 +42,8 @@ def test_a_node_joins_a_worker_and_a_node_are_killed_and_nothing_is_lost(cluster
             assert driver.poll() is None
             servers.kill(first)
             (tmp_path / "brake").unlink()
-            messages = driver.communicate(timeout=200)[1]
-    assert driver.returncode == 0 and RELAYED not in messages, messages
+            printed, messages = driver.communicate(timeout=200)
+    assert driver.returncode == 0 and not printed and RELAYED not in messages, messages
     assert_undisturbed(tmp_path / "run")
 
 

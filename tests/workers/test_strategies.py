@@ -1,6 +1,7 @@
 """What local search, the adaptive rules, the lower bound and groups promise."""
 
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import oracle
@@ -115,3 +116,11 @@ def test_two_hundred_free_tests_and_eight_sure_ones_show_the_known_adaptivity_ga
     )
     gap = fast("opt-nonadaptive", instance) / fast("opt", instance)
     assert gap == pytest.approx(1.769, abs=5e-4)
+
+
+@pytest.mark.parametrize("name", ["thresholds", "greedy"])
+def test_walking_a_rules_tree_agrees_with_merging_its_paths(name):
+    batch = draw(300, n=11, classes=4, costs="integer(0, 4)", probs="beta(0.05, 0.05)")
+    tests = kernels.rules.describe(batch, is_greedy=name == "greedy")
+    merged = adaptive.exact_cost(batch, partial(kernels.rules.choose, tests), batch.counts)
+    assert cost(name, batch) == pytest.approx(merged, rel=1e-12)

@@ -191,8 +191,9 @@ def tree_cost(tests: _Tests, costs: Floats, p: Floats, q: Floats) -> Floats:
                     t -= 1
                     continue
                 out[i] += chance[t] * costs[i, taken[t]]
-            _mark(tests, i, view, taken[t], branch[t] == 2)
-            if branch[t] == 2:
+                _mark(tests, i, view, taken[t], False)
+            elif branch[t] == 2:
+                _mark(tests, i, view, taken[t], True)
                 t -= 1
                 continue
             chance[t + 1] = chance[t] * (p[i, taken[t]] if branch[t] else q[i, taken[t]])

@@ -1,0 +1,75 @@
+"""The commands that turn a run into something to publish, and check what others published."""
+
+from typing import Annotated
+
+import typer
+
+from ssclass import pipeline
+from ssclass.pipeline.cli import options
+
+app = typer.Typer()
+Title = Annotated[str | None, typer.Option(help="[default: the study's name]")]
+
+
+@app.command()
+def report(
+    run: options.Run,
+    out: Annotated[str, typer.Option(help="The HTML file to write.")],
+    figures: Annotated[
+        str | None, typer.Option(help="A folder for the figures, as PDF and SVG.")
+    ] = None,
+    title: Title = None,
+) -> None:
+    """Write a run's results as one HTML page that works offline."""
+    print(pipeline.report(run, out=out, figures=figures, title=title))
+
+
+@app.command()
+def release(
+    run: options.Run,
+    out: Annotated[str, typer.Option(help="A new or empty folder.")],
+    author: Annotated[
+        list[str] | None, typer.Option(help='"Family, Given", or one name. Can be repeated.')
+    ] = None,
+    license: Annotated[str | None, typer.Option(help="An SPDX name, like CC-BY-4.0.")] = None,
+    title: Title = None,
+    certificate: Annotated[
+        list[str] | None, typer.Option(help="A certificate to include. Can be repeated.")
+    ] = None,
+    code: options.Code = None,
+    instances: Annotated[bool, typer.Option(help="Include the instances themselves.")] = True,
+) -> None:
+    """Make a data release of a finished run."""
+    folder = pipeline.release(
+        run,
+        out=out,
+        authors=author or (),
+        license=license,
+        title=title,
+        certificates=certificate or (),
+        code=code or (),
+        instances=instances,
+    )
+    print(folder)
+
+
+@app.command()
+def verify(
+    folder: Annotated[str, typer.Argument(metavar="DIR", help="A release.")],
+    all_rows: Annotated[bool, typer.Option("--all", help="Recompute every row.")] = False,
+    sample: Annotated[
+        int | None, typer.Option(help="Instances to recompute.  [default: a few seconds' worth]")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="Of the sample.  [default: a new one]")] = None,
+    code: options.Code = None,
+) -> None:
+    """Check a release's files, and recompute its numbers. Exits 1 if anything is wrong."""
+    from ssclass.pipeline.cli import screen
+
+    found = pipeline.verify(folder, all_rows=all_rows, sample=sample, seed=seed, code=code or ())
+    lines = {"checked": found.checked, "not checked": found.skipped, "WRONG": found.problems}
+    for kind, sentences in lines.items():
+        for sentence in sentences:
+            screen.line(f"{kind}: {sentence}")
+    screen.line("The release holds." if found.holds else "FAILED.", "bold")
+    raise typer.Exit(0 if found.holds else 1)

@@ -1,0 +1,156 @@
+"""What tells people and catalogues about a release: its data card, citation and data package."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+import pyarrow as pa
+import yaml
+from packaging.licenses import InvalidLicenseExpression, canonicalize_license_expression
+
+from ssclass.pipeline import formats
+from ssclass.schemas.errors import InputError, quote
+from ssclass.schemas.release import SUMMARIES, ReleaseManifest
+from ssclass.schemas.results import INSTANCES, RESULTS, SUMMARY
+
+_TYPES = {"string": "string", "double": "number", "bool": "boolean", "int32": "integer"}
+_TYPES |= {"int64": "integer"}
+# Hugging Face has names of its own for a few licences, and SPDX's in lower case for the usual ones.
+_ON_THE_HUB = {"odbl-1.0": "odbl", "odc-by-1.0": "odc-by", "pddl-1.0": "pddl"}
+_USUAL = r"cc0-1\.0|cc-by(-nc)?(-sa|-nd)?-4\.0|mit|apache-2\.0|bsd-[23]-clause|unlicense"
+
+
+@dataclass(frozen=True)
+class Credits:
+    title: str
+    authors: tuple[str, ...]
+    license: str | None
+
+    @classmethod
+    def checked(cls, title: str, authors: Iterable[str], license: str | None) -> "Credits":
+        authors = tuple(dict.fromkeys(" ".join(author.split()) for author in authors))
+        if not title.strip() or not all(author.strip(", ") for author in authors):
+            raise InputError("a title or an author is empty; give a name, or leave it out")
+        try:
+            if license is not None and not re.fullmatch(r"(?i)(?!licenseref)[\w.-]+", license):
+                raise InvalidLicenseExpression
+            return cls(title, authors, license and canonicalize_license_expression(license))
+        except InvalidLicenseExpression:
+            raise InputError(
+                f"license {quote(license)} is not an SPDX identifier; write one like CC-BY-4.0"
+            ) from None
+
+
+def _about(manifest: ReleaseManifest) -> str:
+    study = manifest.study
+    return (
+        f"Expected costs of strategies for Stochastic Score Classification on "
+        f"{study.total:,} instances, computed with ssclass {manifest.versions.get('ssclass')}."
+    )
+
+
+def _yaml(fields: Mapping[str, Any]) -> str:
+    """Every text is quoted, since YAML versions disagree on what a bare 1e3 or no is."""
+    return yaml.safe_dump(dict(fields), sort_keys=False, default_style='"', allow_unicode=True)
+
+
+def citation(manifest: ReleaseManifest, credits: Credits) -> str:
+    def person(author: str) -> dict[str, str]:
+        family, _, given = (part.strip() for part in author.partition(","))
+        return (
+            {"family-names": family, "given-names": given} if family and given else {"name": author}
+        )
+
+    fields = {
+        "cff-version": "1.2.0",
+        "message": "If you use this data, please cite it as below.",
+        "type": "dataset",
+        "title": credits.title,
+        "abstract": _about(manifest),
+        "authors": [person(author) for author in credits.authors],
+    }
+    return _yaml(fields | ({"license": credits.license} if credits.license else {}))
+
+
+def _field(column: pa.Field, is_csv: bool) -> dict[str, str]:
+    kind = _TYPES.get(str(column.type), "string" if is_csv else "array")
+    return {"name": column.name, "type": kind, "description": column.metadata[b"about"].decode()}
+
+
+def data_package(manifest: ReleaseManifest, credits: Credits, hashes: Mapping[str, str]) -> str:
+    """A resource for each file, and no sizes: frictionless misreads lists of files, and sizes."""
+    tables = dict.fromkeys(manifest.results, (RESULTS, ["cell", "instance", "strategy"]))
+    tables |= dict.fromkeys(manifest.instances, (INSTANCES, ["cell", "instance"]))
+    for name, by in SUMMARIES.items():
+        tables[name] = [*map(RESULTS.field, by), *SUMMARY], [*by, "strategy", "baseline"]
+    resources = []
+    for name, digest in hashes.items():
+        kind = name.rpartition(".")[2]
+        resource: dict[str, Any] = {"name": name.lower(), "path": name, "format": kind}
+        if name in tables:
+            fields = [_field(column, kind == "csv") for column in tables[name][0]]
+            resource |= {
+                "type": "table",
+                "schema": {"fields": fields, "primaryKey": tables[name][1]},
+            }
+        resources.append(resource | {"hash": f"sha256:{digest}"})
+    package = {
+        "$schema": "https://datapackage.org/profiles/2.0/datapackage.json",
+        "name": re.sub(r"[^a-z0-9]+", "-", manifest.study.name.lower()).strip("-") or "study",
+        "title": credits.title,
+        "description": _about(manifest),
+        "contributors": [{"title": author, "roles": ["creator"]} for author in credits.authors],
+        "licenses": [{"name": credits.license}] if credits.license else [],
+        "resources": resources,
+    }
+    return json.dumps({key: value for key, value in package.items() if value}, indent=1) + "\n"
+
+
+def _markdown(text: object) -> str:
+    """As character references, which no dialect takes for markup."""
+    return re.sub(r"[\\`*_\[\]<>&|$~#!@:{}]", lambda m: f"&#{ord(m[0])};", formats.printable(text))
+
+
+def _table(rows: Iterable[Mapping[str, object]]) -> str:
+    first, *rest = rows
+    lines = [first, ["---"] * len(first), *(row.values() for row in (first, *rest))]
+    return "\n".join("| " + " | ".join(map(_markdown, line)) + " |" for line in lines)
+
+
+def data_card(manifest: ReleaseManifest, credits: Credits, summary: pl.DataFrame) -> str:
+    parts = {"results": RESULTS} | ({"instances": INSTANCES} if manifest.instances else {})
+    front: dict[str, Any] = {"pretty_name": credits.title, "tags": ["tabular", "ssclass"]}
+    if licence := (credits.license or "").lower():
+        known = licence if re.fullmatch(_USUAL, licence) else _ON_THE_HUB.get(licence)
+        front |= {"license": known} if known else {"license": "other", "license_name": licence}
+    front["configs"] = [{"config_name": name, "data_files": f"{name}-*.parquet"} for name in parts]
+    ratios = (
+        {key: row[key] for key in ("strategy", "baseline")} | formats.summary_cells(row)
+        for row in summary.to_dicts()
+    )
+    text = [
+        f"---\n{_yaml(front)}---",
+        f"# {_markdown(credits.title)}",
+        _markdown(_about(manifest)),
+        "Each of n independent tests has a cost and a probability of coming out 1. A strategy pays "
+        "for tests until it knows which interval, or class, holds their sum. Its ratio is its "
+        "expected cost over a baseline's. `report.html` shows the results, and `study.toml` "
+        "defines the instances.",
+        *[f"By {_markdown('; '.join(credits.authors))}."] * bool(credits.authors),
+        *[f"Licence: {credits.license}."] * bool(credits.license),
+        "## Ratios",
+        _table(ratios),
+        *map(_markdown, formats.summary_notes(summary)),
+    ]
+    for name, schema in parts.items():
+        columns = ({"column": c.name, "meaning": c.metadata[b"about"].decode()} for c in schema)
+        text += [f"## `{name}-*.parquet`", _table(columns)]
+    text += [
+        "## Checking it",
+        "```sh\nsha256sum -c SHA256SUMS   # the files\n"
+        "ssclass verify .          # the numbers too, from the seed\n```",
+    ]
+    return "\n\n".join(text) + "\n"

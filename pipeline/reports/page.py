@@ -1,0 +1,150 @@
+"""Puts a report together."""
+
+import base64
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import product
+from pathlib import Path
+from statistics import median_low
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+from ssclass.pipeline import formats
+from ssclass.pipeline.folder import write_atomically
+from ssclass.pipeline.inputs import Place
+from ssclass.pipeline.reports import charts
+from ssclass.pipeline.reports.aggregates import Group, gather
+from ssclass.pipeline.store import Source, open_source
+from ssclass.pipeline.summary import is_lower_bound, statistics, summary_frame
+from ssclass.pipeline.text import show_command
+from ssclass.schemas.errors import InputError, RunError
+from ssclass.schemas.study import Cell
+from ssclass.workers.strategies import BUILT_IN
+
+_MOST_DUELLISTS = 20
+
+
+@dataclass
+class Report:
+    html: str = ""
+    figures: dict[str, Figure] = field(default_factory=dict)
+
+    def embed(self, name: str, figure: Figure) -> dict[str, Any]:
+        self.figures[re.sub(r"[^\w-]+", "-", name)] = figure
+        data = base64.b64encode(charts.encoded(figure, "svg")).decode()
+        return {"data": data, "inches": figure.get_figwidth()}
+
+
+def _families(cell: Cell) -> str:
+    return f"{cell.costs}\n{cell.probs}"
+
+
+def _section(
+    page: Report, baseline: str, group: Group, rows: Sequence[dict[str, Any]]
+) -> dict[str, Any]:
+    """All about one baseline. The rows come best first."""
+    ranked = [row["strategy"] for row in rows]
+    drawn = [name for name in group.strategies if name in ranked[: charts.MOST_LINES]]
+    ratio = f"ratio to {baseline}" + " (an upper bound)" * is_lower_bound(baseline)
+    ratio = formats.printable(ratio) + " (estimated)" * any(row["estimate"] for row in rows)
+    proven = sorted({row["proven"] for row in rows if row["strategy"] in drawn} - {None})
+    # A hopeless strategy must not squeeze the others into one line.
+    means = {row["strategy"]: row["mean"] for row in rows if row["strategy"] in drawn}
+    limit = 1.3 + 2 * abs(median_low(means.values()) - 1)
+    close = [name for name in drawn if means[name] <= limit]
+    looks = {name: index for index, name in enumerate(drawn) if name in close}
+    reach = max(10, *(group.ratios[name].maximum for name in close))
+    figures = {
+        "tails": charts.tails(group, drawn, ratio, proven, reach),
+        "n": charts.trend(group.by(lambda cell: cell.n), looks, "tests, n", ratio),
+        "classes": charts.trend(group.by(lambda cell: cell.classes), looks, "classes", ratio),
+        "families": charts.heat_map(group.by(_families), ranked[:_MOST_DUELLISTS], ratio),
+    }
+
+    def is_usable(row: dict[str, Any]) -> bool:
+        name = row["strategy"]
+        return name not in BUILT_IN or BUILT_IN[name].kind in ("order", "adaptive")
+
+    return {
+        "baseline": baseline,
+        "is_bound": is_lower_bound(baseline),
+        "count": max(row["count"] for row in rows),
+        "rows": rows,
+        "best": next(filter(is_usable, rows), None),
+        "papers": [row for row in rows if row["strategy"] in ("rr3", "rr2")],
+        "figures": {name: page.embed(f"{name}-{baseline}", each) for name, each in figures.items()},
+        "undrawn": ranked[len(drawn) :],
+        "far": [name for name in drawn if name not in close],
+        "more_families": len({_families(cell) for cell, *_ in group.cells}) > charts.MOST_FAMILIES,
+        "duellists": ranked[:_MOST_DUELLISTS],
+        "duel": group.duel,
+        "worst": group.worst,
+    }
+
+
+def render(run: Source, location: str, title: str) -> Report:
+    """`location` is how the page's commands name the run."""
+    groups, agreement = gather(run)
+    rows = [
+        statistics(name, baseline, group.ratios[name])
+        for baseline, group in groups.items()
+        for name in group.strategies
+        if name in group.ratios
+    ]
+    if not rows:
+        raise InputError(f"{run.folder} has no results yet; run the study first")
+    summary, page = summary_frame(run, rows, ()).sort("mean", maintain_order=True), Report()
+    with charts.styled():
+        sections = [
+            _section(page, baseline, group, summary.filter(baseline=baseline).to_dicts())
+            for baseline, group in groups.items()
+        ]
+        sampling = agreement.count and page.embed("monte-carlo", charts.agreement(agreement))
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters |= {"ratio": formats.ratio_text, "cells": formats.summary_cells}
+    templates.filters |= {"plain": formats.printable, "count": "{:,}".format}
+    page.html = templates.get_template("page.html").render(
+        title=title,
+        manifest=run.manifest,
+        study=run.manifest.study,
+        sections=sections,
+        notes=formats.summary_notes(summary),
+        is_partial=summary["partial"].any(),
+        agreement=agreement,
+        sampling=sampling,
+        about={name: each.about for name, each in BUILT_IN.items()},
+        show=partial(show_command, location),
+    )
+    return page
+
+
+def report(
+    location: Place, *, out: Place, figures: Place | None = None, title: str | None = None
+) -> Path:
+    """Writes the report on a run or release to `out`, and its figures to the folder `figures`."""
+    run, path = open_source(location), Path(out).expanduser()
+    if path.suffix.lower() not in (".html", ".htm") or "://" in str(out) or path.is_dir():
+        raise InputError(f"{out}: name a file on this disk that ends in .html")
+    page = render(run, str(run.folder), title or run.manifest.study.name)
+    try:
+        write_atomically(path, page.html.encode(errors="replace"))
+        with charts.styled():
+            for (name, figure), kind in product(
+                page.figures.items(), ("pdf", "svg") if figures else ()
+            ):
+                write_atomically(
+                    Path(figures or "", f"{name}.{kind}"), charts.encoded(figure, kind)
+                )
+    except OSError as error:
+        raise RunError(f"cannot write {error.filename or out}: {error.strerror}") from None
+    return path

@@ -13,12 +13,14 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any, Generic, TypeVar
 
 from ssclass import schemas, workers
@@ -80,41 +82,41 @@ def _remote_function() -> Any:
 class Engine:
     most_workers: int | None  # on a cluster that is not ours alone
     _refused: set[str] = field(default_factory=set)
-    _nodes: list[dict[str, Any]] = field(default_factory=list)
+    _names: dict[str, str] = field(default_factory=dict)  # of the nodes, by their ids
+    _cpus: int = -1  # of the usable nodes; -1 until they are known
+    _most_memory: float = 0
     _surveyed: float = -float("inf")
-    _has_warned: bool = False
 
-    def _usable_nodes(self) -> list[dict[str, Any]]:
-        """Looked up afresh every second, so that nodes that join are used."""
+    def _survey(self) -> None:
+        """Looks the nodes up afresh every second, so that those that join are used."""
         import ray
 
-        if time.monotonic() - self._surveyed > 1:
-            nodes = ray.nodes()  # type: ignore[no-untyped-call]
-            self._nodes = [node for node in nodes if node["Alive"] and node["Resources"].get("CPU")]
-            self._surveyed = time.monotonic()
-        usable = [node for node in self._nodes if node["NodeID"] not in self._refused]
-        if self._nodes and not usable:
+        if time.monotonic() - self._surveyed < 1:
+            return
+        nodes = ray.nodes()  # type: ignore[no-untyped-call]
+        nodes = [node for node in nodes if node["Alive"] and node["Resources"].get("CPU")]
+        usable = [node["Resources"] for node in nodes if node["NodeID"] not in self._refused]
+        if nodes and not usable:
             raise RunError(f"no node has ssclass {fingerprint()}; install it on every node")
-        if not usable and not self._has_warned:
+        if not usable and self._cpus:
             log.warning("The cluster has no node with a CPU; waiting for one to join.")
-            self._has_warned = True
-        return usable
+        self._names = {node["NodeID"]: node["NodeManagerHostname"] for node in nodes}
+        self._cpus = int(sum(each["CPU"] for each in usable))
+        self._most_memory = max((each.get("memory", 0) for each in usable), default=float("inf"))
+        self._surveyed = time.monotonic()
 
     def _window(self) -> int:
         """Two tasks a core, so that none waits for the driver."""
-        cpus = int(sum(node["Resources"]["CPU"] for node in self._usable_nodes()))
-        return (
-            self.most_workers if self.most_workers and self.most_workers < cpus else 2 * cpus or 1
-        )
+        is_held = self.most_workers and self.most_workers < self._cpus
+        return (self.most_workers if is_held else 2 * self._cpus) or 1
 
     def _submit(self, function: Any, task: Task[Any]) -> Any:
         options: dict[str, Any] = {}
         if task.memory:
-            rooms = [node["Resources"].get("memory", 0) for node in self._usable_nodes()]
-            if rooms and task.memory > max(rooms):
+            if task.memory > self._most_memory:
                 raise RunError(
                     f"{task.name} needs {task.memory / 2**30:.1f} GiB, but no node offers more "
-                    f"than {max(rooms) / 2**30:.1f}; lower n, or add a larger node"
+                    f"than {self._most_memory / 2**30:.1f}; lower n, or add a larger node"
                 )
             options["memory"] = task.memory
         if self._refused:
@@ -126,54 +128,59 @@ class Engine:
         if node_id not in self._refused:
             self._refused.add(node_id)
             self._surveyed = -float("inf")
-            names = {node["NodeID"]: node["NodeManagerHostname"] for node in self._nodes}
             log.warning(
-                f"Node {names.get(node_id, '')} ({node_id[:8]}) is refused: its ssclass is "
+                f"Node {self._names.get(node_id, '')} ({node_id[:8]}) is refused: its ssclass is "
                 f"{found}, and this one is {fingerprint()}."
             )
 
     def map(
         self, tasks: Iterable[Task[Result]], until: Callable[[], bool] = lambda: False
     ) -> Iterator[Result]:
-        """Results as they finish. Tasks are drawn lazily, and few are in flight."""
+        """Results as they finish. Tasks are drawn lazily, and few are in flight.
+
+        Each announces its own end: `ray.wait` would go through all in flight every time.
+        """
         import ray
 
         function, waiting = _remote_function(), iter(tasks)
-        flying: dict[Any, tuple[Task[Result], int]] = {}
+        flying: dict[Future[Any], tuple[Any, Task[Result], int]] = {}
+        ended: SimpleQueue[Future[Any]] = SimpleQueue()
+
+        def submit(task: Task[Result], attempt: int) -> None:
+            reference = self._submit(function, task)
+            flying[future := reference.future()] = reference, task, attempt
+            future.add_done_callback(ended.put)
+
         try:
             while not until():
-                window = self._window()
-                while len(flying) < window and (task := next(waiting, None)):
-                    flying[self._submit(function, task)] = task, 1
+                self._survey()
+                while len(flying) < self._window() and (task := next(waiting, None)):
+                    submit(task, 1)
                 if not flying:
                     return
-                if ray.wait(list(flying), timeout=0.5)[0]:
-                    for ready in ray.wait(list(flying), num_returns=len(flying), timeout=0)[0]:
-                        task, attempt = flying.pop(ready)
-                        state, value = _outcome(ready, task)
-                        if state == "done":
-                            yield value
-                            continue
-                        if state == "hopeless":
-                            raise RunError(value)
-                        if state == "refused":
-                            self._refuse(*value)
-                        elif attempt == _ATTEMPTS:
-                            raise RunError(f"{task.name} failed {attempt} times: {value}")
-                        flying[self._submit(function, task)] = task, attempt + (state == "failed")
+                try:
+                    future = ended.get(timeout=0.5)
+                except Empty:
+                    continue
+                _, task, attempt = flying.pop(future)
+                if error := future.exception():
+                    cause = str(error).strip().splitlines()[0]
+                    raise RunError(f"{task.name} lost its worker {_ATTEMPTS} times: {cause}")
+                match future.result():
+                    case "done", value:
+                        yield value
+                    case "refused", (node_id, found):
+                        self._refuse(node_id, found)
+                        submit(task, attempt)
+                    case "failed", _ if attempt < _ATTEMPTS:
+                        submit(task, attempt + 1)
+                    case "failed", cause:
+                        raise RunError(f"{task.name} failed {attempt} times: {cause}")
+                    case _, cause:
+                        raise RunError(cause)
         finally:
-            for unfinished in flying:
-                ray.cancel(unfinished)
-
-
-def _outcome(ready: Any, task: Task[Any]) -> Any:
-    import ray
-
-    try:
-        return ray.get(ready)
-    except ray.exceptions.RayError as error:
-        cause = str(error).strip().splitlines()[0]
-        raise RunError(f"{task.name} lost its worker {_ATTEMPTS} times: {cause}") from None
+            for reference, _, _ in flying.values():
+                ray.cancel(reference)
 
 
 def _init(stack: ExitStack, **options: Any) -> None:

@@ -18,6 +18,7 @@ from ssclass.schemas.study import Study
 _TRIALS = 12
 _TRIAL_SECONDS = 0.1
 _LONGEST_TRIAL = 1.0  # past this, even one instance is not tried
+_SECONDS_TO_START = 10  # of Ray, on two cores
 _SECONDS_PER_SHARD = 0.005  # in Ray, and on the disk
 _BYTES_PER_ROW, _BYTES_PER_FILE = 22, 3500  # the first only where nothing can be tried
 
@@ -109,7 +110,8 @@ def dry_run(
         instances=sum(work.instances for work in works),
         shards=shards,
         rows=sum(rows),
-        core_hours=(sum(seconds) * slowness + shards * _SECONDS_PER_SHARD) / 3600,
+        core_hours=(_SECONDS_TO_START + sum(seconds) * slowness + shards * _SECONDS_PER_SHARD)
+        / 3600,
         disk_bytes=round(sum(rows) * row_bytes + shards * _BYTES_PER_FILE),
         worker_bytes=round(max(map(memory, works))),
     )

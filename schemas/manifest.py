@@ -98,6 +98,9 @@ class Provenance(Stored):
     def _has_every_baseline(self) -> Self:
         if self.baselines.keys() != {cell.label for cell in self.study.cells}:
             raise ValueError("baselines: there must be one for each cell of the study")
+        allowed = {"opt", "lower-bound"} if self.study.baseline == "auto" else {self.study.baseline}
+        if not set(self.baselines.values()) <= allowed:
+            raise ValueError("baselines: they must be what the study asks for")
         return self
 
 

@@ -12,7 +12,6 @@ import pyarrow as pa
 
 from ssclass.pipeline import parquet
 from ssclass.pipeline.inputs import is_users
-from ssclass.pipeline.plan import Plan
 from ssclass.pipeline.releases.reading import Release, Table, sorted_cells
 from ssclass.pipeline.releases.tables import instance_pieces
 from ssclass.schemas.errors import RunError, quote
@@ -74,11 +73,8 @@ def _check_pieces(table: Table, pieces: Iterable[pa.Table], count: int, why: str
 
 def check_results(release: Release) -> str:
     study, table = release.manifest.study, release.results
-    plan, names = Plan(study), tuple(sorted(study.strategies))
+    names = tuple(sorted(study.strategies))
     _check_schema(table, RESULTS)
-    for cell in study.cells:
-        if release.manifest.baselines[cell.label] != plan.method(cell).baseline:
-            raise RunError(f"the baseline of cell {cell.label} is not the study's")
 
     def pieces() -> Iterator[pa.Table]:
         """The keys that the study calls for, with the ratios that the stored costs give."""

@@ -9,6 +9,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import zip_longest
 
+import polars as pl
+import pyarrow as pa
+
 from ssclass.pipeline import formats
 from ssclass.pipeline.certifying import certify
 from ssclass.pipeline.folder import Folder
@@ -42,6 +45,8 @@ class Verification:
             yield
         except (InputError, RunError) as error:
             self.problems += str(error).split("\n")
+        except (pa.ArrowException, pl.exceptions.PolarsError) as error:
+            self.problems.append(f"a table cannot be read: {error}")
 
 
 def verify(
@@ -64,9 +69,7 @@ def verify(
         raise InputError("give a sample of 1 or more instances, or --all")
     try:
         release = Release.at(folder)
-    except (InputError, RunError) as error:
-        if "upgrade ssclass" in str(error):
-            raise
+    except RunError as error:
         return Verification(problems=[str(error)])
     manifest = release.manifest
     loaded = trusted_code(

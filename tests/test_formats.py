@@ -1,0 +1,59 @@
+"""What was stored in any format must open in every later version. Never regenerate these files."""
+
+import json
+import shutil
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+from support import DATA, assert_undisturbed, contents
+
+from ssclass import pipeline
+from ssclass.schemas import InputError
+from ssclass.schemas.manifest import FORMAT
+
+HUNT = {"strategy": "rr3", "n": 4, "evaluations": 1}
+OPENERS = {
+    "run/manifest.json": pipeline.summarize,
+    "release/release.json": pipeline.verify,
+    "hunt/hunt.json": lambda folder: pipeline.hunt(**HUNT, out=folder),
+    "hunt/best.json": lambda folder: pipeline.certify(folder / "best.json"),
+}
+
+
+@pytest.fixture(params=range(1, FORMAT + 1))
+def stored(request, tmp_path):
+    return shutil.copytree(DATA / f"format-{request.param}", tmp_path / "stored")
+
+
+@pytest.mark.parametrize("kind", ["run", "release"])
+def test_a_stored_run_or_release_gives_its_stored_summary(stored, kind):
+    wanted = pl.read_csv(stored / "release/summary.csv").drop("histogram")
+    found = pipeline.summarize(stored / kind)
+    assert_frame_equal(found.select(wanted.columns), wanted, check_dtypes=False, check_exact=True)
+    worst = found.row(0, named=True)
+    instance = pipeline.show(stored / kind, cell=worst["max_cell"], instance=worst["max_instance"])
+    again = pipeline.evaluate(instance, strategies=worst["strategy"], baseline=worst["baseline"])
+    assert again["ratio"].item() == pytest.approx(worst["max"])
+    assert (
+        f"{worst['max']:.4f}" in pipeline.report(stored / kind, out=stored / "r.html").read_text()
+    )
+
+
+def test_a_stored_release_verifies_and_a_stored_certificate_holds(stored):
+    assert pipeline.verify(stored / "release", all_rows=True).holds
+    assert pipeline.certify(stored / "hunt/best.json").holds
+
+
+def test_a_stored_run_grows_and_a_stored_hunt_resumes(stored, ray):
+    assert_undisturbed(pipeline.run(stored / "release/study.toml", instances=9, out=stored / "run"))
+    before = contents(stored / "hunt/history")
+    pipeline.hunt(**HUNT | {"evaluations": 50_000}, out=stored / "hunt")
+    assert before.items() < contents(stored / "hunt/history").items()
+
+
+@pytest.mark.parametrize("name", OPENERS)
+def test_a_newer_format_is_refused(stored, name):
+    (stored / name).write_text(json.dumps({"format": FORMAT + 1, "something": "new"}))
+    with pytest.raises(InputError, match=f"format {FORMAT + 1} is newer.*upgrade ssclass"):
+        OPENERS[name]((stored / name).parent)

@@ -42,7 +42,8 @@ class Pace:
     def advance(self, instances: int, work: float) -> tuple[float, str]:
         self._instances_done += instances
         self._work_done += work
-        share = 1 if self._instances_done == self._instances else self._work_done / self._work
+        is_done = self._instances_done == self._instances
+        share = 1 if is_done else min(self._work_done / self._work, 0.994)
         elapsed = time.monotonic() - self._began
         left = timedelta(seconds=round(elapsed * (1 - share) / share))
         counts = f"{self._instances_done:,}/{self._instances:,} instances"

@@ -52,9 +52,18 @@ def _about(manifest: ReleaseManifest) -> str:
     )
 
 
-def _yaml(fields: Mapping[str, Any]) -> str:
-    """Every text is quoted, since YAML versions disagree on what a bare 1e3 or no is."""
-    return yaml.safe_dump(dict(fields), sort_keys=False, default_style='"', allow_unicode=True)
+class _Dumper(yaml.SafeDumper):
+    def text(self, value: str) -> yaml.ScalarNode:
+        """Quotes all but plain words, since versions of YAML disagree on what a bare 1e3 is."""
+        style = None if re.fullmatch(r"[A-Za-z][\w .,*-]+", value) else '"'
+        return self.represent_scalar("tag:yaml.org,2002:str", value, style)
+
+
+_Dumper.add_representer(str, _Dumper.text)
+
+
+def _yaml(fields: dict[str, Any]) -> str:
+    return yaml.dump(fields, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=10**6)
 
 
 def citation(manifest: ReleaseManifest, credits: Credits) -> str:
@@ -111,7 +120,8 @@ def data_package(manifest: ReleaseManifest, credits: Credits, hashes: Mapping[st
 
 def _markdown(text: object) -> str:
     """As character references, which no dialect takes for markup."""
-    return re.sub(r"[\\`*_\[\]<>&|$~#!@:{}]", lambda m: f"&#{ord(m[0])};", formats.printable(text))
+    marks = r"[\\`*\[\]<>&|$#{}]|(?<![^\W_])_|_(?![^\W_])|~(?=.*~)|:(?=//)"
+    return re.sub(marks, lambda m: f"&#{ord(m[0])};", formats.printable(text))
 
 
 def _table(rows: Iterable[Mapping[str, object]]) -> str:

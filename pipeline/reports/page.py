@@ -53,11 +53,9 @@ def _section(
     ratio = formats.printable(ratio) + " (estimated)" * any(row["estimate"] for row in rows)
     proven = sorted({row["proven"] for row in rows if row["strategy"] in drawn} - {None})
     # A hopeless strategy must not squeeze the others into one line.
-    means = {row["strategy"]: row["mean"] for row in rows if row["strategy"] in drawn}
-    limit = 1.3 + 2 * abs(median_low(means.values()) - 1)
-    close = [name for name in drawn if means[name] <= limit]
-    looks = {name: index for index, name in enumerate(drawn) if name in close}
-    reach = max(10, *(group.ratios[name].maximum for name in close))
+    worst = [group.ratios[name].maximum for name in drawn]
+    reach = max(10, 3 * median_low(worst))
+    looks = {name: index for index, name in enumerate(drawn) if worst[index] <= reach}
     figures = {
         "tails": charts.tails(group, drawn, ratio, proven, reach),
         "n": charts.trend(group.by(lambda cell: cell.n), looks, "tests, n", ratio),
@@ -78,7 +76,7 @@ def _section(
         "papers": [row for row in rows if row["strategy"] in ("rr3", "rr2")],
         "figures": {name: page.embed(f"{name}-{baseline}", each) for name, each in figures.items()},
         "undrawn": ranked[len(drawn) :],
-        "far": [name for name in drawn if name not in close],
+        "far": [name for name in drawn if name not in looks],
         "more_families": len({_families(cell) for cell, *_ in group.cells}) > charts.MOST_FAMILIES,
         "duellists": ranked[:_MOST_DUELLISTS],
         "duel": group.duel,

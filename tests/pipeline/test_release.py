@@ -4,13 +4,14 @@ import json
 import os
 import subprocess
 import sys
+from importlib.resources import files
 
 import duckdb
+import jsonschema
 import oracle
 import polars as pl
 import pytest
 import yaml
-from dplib.actions.package.check import check_package
 from huggingface_hub import DatasetCard
 from polars.testing import assert_frame_equal
 from support import ROOT, contents, rows, shards, small, ssclass
@@ -23,6 +24,12 @@ pytestmark = pytest.mark.usefixtures("ray")
 RECORD = ROOT / "examples" / "records" / "rr3.json"
 TITLE = "Ratios: <b>1e3</b> | [a](b)\n---"
 STUDY = small(grid={"n": [5, 10], "classes": [1, 3], "groups": ["none", "even(2)"]})
+
+
+def check_package(package):
+    """Against the copy of the standard's schema that dplib ships; its own check would fetch one."""
+    schema = json.loads((files("dplib") / "profiles/2.0/datapackage.json").read_text())
+    return list(jsonschema.Draft7Validator(schema).iter_errors(package))
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +46,7 @@ def folder(ray, tmp_path_factory):
 
 def test_duckdb_reads_the_rows_in_order_and_the_instances_that_give_them(folder):
     def query(text):
-        return duckdb.connect().execute(text.format(folder / "release")).pl()
+        return pl.DataFrame(duckdb.sql(text.format(folder / "release")))
 
     assert_frame_equal(query("from '{}/results-*.parquet'"), rows(folder / "run"), check_exact=True)
     joined = query(

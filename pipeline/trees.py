@@ -70,7 +70,7 @@ def decision_tree(instance: Instance) -> DecisionTree:
             f"instance {quote(instance.name)} is too large for a tree: the limit is 14 different "
             "tests, or as many states in groups of equal ones. Its costs need no tree"
         )
-    best, start = optimum.solve(instance), optimum.start(instance)
+    (cost, best), start = optimum.solve(instance), optimum.start(instance)
     states, steps = [start] if instance.cuts else [], []
     numbers = {start: 0}
 
@@ -83,7 +83,7 @@ def decision_tree(instance: Instance) -> DecisionTree:
         return numbers[state]
 
     for taken, ones in states:  # grows as it goes
-        test = best[taken, ones][1]
+        test = best[taken, ones]
         after = dict(optimum.moves(instance, taken))[test]
         steps.append(Step(test, goal((after, ones)), goal((after, ones + 1))))
-    return DecisionTree(instance, best[start][0] if steps else Fraction(0), tuple(steps))
+    return DecisionTree(instance, cost, tuple(steps))

@@ -5,7 +5,9 @@ A state is the number of tests taken from each run of equal tests, and the numbe
 
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import cache
 from itertools import accumulate
+from math import lcm, prod
 from typing import TypeAlias
 
 from ssclass.schemas.instance import Instance
@@ -30,51 +32,56 @@ def start(instance: Instance) -> State:
     return (0,) * len(instance.shape.counts), 0
 
 
-def solve(instance: Instance, target: int | None = None) -> dict[State, tuple[Fraction, int]]:
-    """For each undecided state: the least expected cost from there, and a test that attains it.
+def solve(instance: Instance, target: int | None = None) -> tuple[Fraction, dict[State, int]]:
+    """The least expected cost, and for each undecided state a test that attains it.
 
-    With a target class, only what is paid on that class's outcomes counts.
+    With a target class, only what is paid on that class's outcomes counts. To spare the greatest
+    common divisors, a state's numbers are whole: they are multiplied by the denominators of the
+    untested tests' probabilities, and its cost also by the costs' common denominator.
     """
-    levels: list[set[State]] = [{start(instance)}]
+    origin, unit = start(instance), lcm(*(c.denominator for c in instance.costs))
+    steps = cache(lambda taken: list(moves(instance, taken)))
+    levels: list[set[State]] = [{origin}]
     for t in range(instance.n):
         levels[t] = {(taken, k) for taken, k in levels[t] if not is_decided(instance, t, k)}
-        levels.append(
-            {(to, k + x) for at, k in levels[t] for _, to in moves(instance, at) for x in (0, 1)}
-        )
-    best: dict[State, tuple[Fraction, int]] = {}
-    share: dict[State, Fraction] = {}  # of the outcomes that count
+        levels.append({(to, k + x) for at, k in levels[t] for _, to in steps(at) for x in (0, 1)})
+    tests = [(int(c * unit), p.denominator - p.numerator, p.numerator) for c, p in instance.tests]
+    denominators = [instance.tests[test][1].denominator for test, _ in steps(origin[0])]
+    known: dict[State, tuple[int, int]] = {}  # the cost, and the chance of an outcome that counts
+    choices: dict[State, int] = {}
 
-    def after(state: State) -> tuple[Fraction | int, Fraction | int]:
-        if state in best:
-            return best[state][0], share[state]
-        return 0, int(target is None or class_of(instance, state[1]) == target)
+    def after(taken: Taken, k: int) -> tuple[int, int]:
+        if (taken, k) in known:
+            return known[taken, k]
+        return 0, scale(taken) * (target is None or class_of(instance, k) == target)
+
+    @cache
+    def scale(taken: Taken) -> int:
+        groups = zip(denominators, instance.shape.counts, taken, strict=True)
+        return prod(denominator ** (count - gone) for denominator, count, gone in groups)
 
     for level in reversed(levels[:-1]):
         for taken, k in level:
-            options: list[tuple[Fraction, int]] = []
-            for test, to in moves(instance, taken):
-                c, p = instance.tests[test]
-                (cost0, share0), (cost1, share1) = after((to, k)), after((to, k + 1))
-                if not options:
-                    share[taken, k] = share0 + p * (share1 - share0)
-                options.append((c * share[taken, k] + cost0 + p * (cost1 - cost0), test))
-            best[taken, k] = min(options)
-    return best
-
-
-def _value(instance: Instance, target: int | None) -> Fraction:
-    return solve(instance, target)[start(instance)][0] if instance.cuts else Fraction(0)
+            options = []
+            for test, to in steps(taken):
+                c, zero, one = tests[test]
+                (cost0, share0), (cost1, share1) = after(to, k), after(to, k + 1)
+                share = zero * share0 + one * share1
+                options.append((c * share + zero * cost0 + one * cost1, test))
+            cost, choices[taken, k] = min(options)
+            known[taken, k] = cost, share
+    return Fraction(after(*origin)[0], unit * scale(origin[0])), choices
 
 
 def opt(instance: Instance) -> Fraction:
     if len(instance.cuts) == 1 and instance.shape.states > _MOST_SETS_FOR_ONE_CUT:
         return single_cut_optimum(instance, instance.cuts[0])
-    return _value(instance, None)
+    return solve(instance)[0]
 
 
 def best_verification(instance: Instance, j: int) -> Fraction:
     """The paper's E_j(OPT_j)."""
-    return _value(instance, j)
+    return solve(instance, j)[0]
 
 
 def opt_verify(instance: Instance) -> Fraction:

@@ -15,7 +15,8 @@ from ssclass.pipeline.store import Run
 from ssclass.schemas.manifest import Block
 from ssclass.schemas.study import Study
 
-_TRIALS = 12
+_TRIALS = 16
+_GOLDEN = (5**0.5 - 1) / 2
 _TRIAL_SECONDS = 0.1
 _LONGEST_TRIAL = 1.0  # past this, even one instance is not tried
 _SECONDS_TO_START = 10  # of Ray, on two cores
@@ -74,9 +75,9 @@ def _trial(plan: Plan, work: _Work) -> tuple[float, float]:
 
 
 def _spread(weights: Sequence[float]) -> list[int]:
-    """Evenly spaced picks, so that each block's share of them follows its weight."""
+    """Picks that follow the weights. Even steps could meet the same family of a grid each time."""
     ends = list(accumulate(weights))
-    return [bisect_left(ends, ends[-1] * (pick + 0.5) / _TRIALS) for pick in range(_TRIALS)]
+    return [bisect_left(ends, ends[-1] * ((0.5 + pick * _GOLDEN) % 1)) for pick in range(_TRIALS)]
 
 
 def dry_run(

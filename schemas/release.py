@@ -9,14 +9,14 @@ from ssclass.schemas.manifest import Provenance
 RELEASE, CHECKSUMS, PACKAGE = "release.json", "SHA256SUMS", "datapackage.json"
 SUMMARIES = {"summary.csv": (), "summary-by-cell.csv": ("cell",)}  # and what each is made by
 MOST_CERTIFICATES, MOST_FILES_PER_TABLE = 24, 32  # Zenodo takes up to 100 files
-
-PLAIN_NAME = r"[A-Za-z0-9][A-Za-z0-9._-]*"  # so that no name can lead out of the folder
-Name = Annotated[str, Field(pattern=f"^{PLAIN_NAME}$")]
+STUDY = "study.toml"
 
 
 class ReleaseManifest(Provenance):
     """Both tables are sorted by cell, instance and strategy, and go on from file to file."""
 
-    results: tuple[Name, ...] = Field(min_length=1)
-    instances: tuple[Name, ...]
-    certificates: tuple[Name, ...]
+    results: tuple[Annotated[str, Field(pattern=r"^results-\d\d\.parquet$")], ...] = Field(
+        min_length=1
+    )
+    instances: tuple[Annotated[str, Field(pattern=r"^instances-\d\d\.parquet$")], ...]
+    certificates: tuple[Annotated[str, Field(pattern=r"^certificate-\d\d\.json$")], ...]

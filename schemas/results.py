@@ -65,7 +65,11 @@ SUMMARY = pa.schema(
         column("estimate", pa.bool_(), "Whether some ratios are Monte Carlo estimates"),
         column("upper_bound", pa.bool_(), "Whether the baseline is only a lower bound on opt"),
         column("partial", pa.bool_(), "Whether the run is not complete"),
-        column("histogram", pa.list_(pa.int64()), f"Counts up to {HISTOGRAM_EDGES}, and above"),
+        column(
+            "histogram",
+            pa.list_(pa.int64()),
+            f"Counts of the ratios, to five digits, up to {HISTOGRAM_EDGES}, and above",
+        ),
     ]
 )
 

@@ -97,7 +97,7 @@ class _Search:
 
     def run(self) -> dict[str, Any]:
         steps, starts = self.searches.steps(self.index), self.question.starts
-        heat = (0.05, 0.015, 0.005)[self.index % 3]
+        heat = (0.05, 0.015, 0.005, 0.0005)[self.index % 4]  # the last for ratios close to 1
         if starts:
             counts, chains = self._copies_of(starts[self.index % len(starts)])
             heat /= 10 ** int(3 * self.dice.random())

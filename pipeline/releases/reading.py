@@ -42,7 +42,7 @@ class Table:
     def _reading(self, name: str) -> Iterator[None]:
         try:
             yield
-        except (pa.ArrowException, OSError, KeyError) as error:
+        except (pa.ArrowException, OSError, KeyError, ValueError) as error:
             raise RunError(f"{self._folder}/{name} is damaged: {error}") from None
 
     def __len__(self) -> int:
@@ -58,6 +58,7 @@ class Table:
             name, index = self._groups[group]
             with self._reading(name):
                 whole = self.files[name].read_row_group(index, columns, use_threads=False)
+                whole.validate(full=True)
                 parts.append(whole.select(columns)[max(start - first, 0) : stop - first])
             group += 1
         return pa.concat_tables(parts, promote_options="permissive")

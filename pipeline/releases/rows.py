@@ -20,7 +20,7 @@ from ssclass.schemas.results import INSTANCES, NUMBERS, RESULTS, WINDOW
 from ssclass.schemas.study import Cell
 from ssclass.workers.batch import Ints
 from ssclass.workers.custom import Code
-from ssclass.workers.shard import Method, best_known, compute, ratios
+from ssclass.workers.shard import ALGORITHMS, Method, best_known, compute, ratios
 
 _SAMPLE_SECONDS, _LONGEST_SAMPLE = 5, 3600
 
@@ -124,6 +124,11 @@ class Recount:
 
     def check(self, count: int | None, seed: int, worst: Sequence[tuple[str, int]]) -> str:
         study, firsts = self.release.manifest.study, self.release.firsts
+        if (version := self.release.manifest.algorithms) != ALGORITHMS:
+            raise RunError(
+                f"its algorithms are version {version} and ours {ALGORITHMS}; verify it with the "
+                "ssclass that made it"
+            )
         seconds = sum(self._method(c).effort(c.shape).seconds * study.size(c) for c in study.cells)
         if count is None and seconds / study.total * len(worst) > _LONGEST_SAMPLE:
             raise RunError("recomputing would take hours; ask for it with --sample")
@@ -138,7 +143,8 @@ class Recount:
                 here = picks[bisect_left(picks, first + start) : bisect_left(picks, first + stop)]
                 if here:
                     self._check_some(cell, np.array(here) - first)
-        rows = f"{len(picks) * len(study.strategies):,} rows, recomputed from the study's seed"
+        known = {*study.strategies} - {*self.unknown}
+        rows = f"{len(picks) * len(known):,} rows, recomputed from the study's seed"
         if len(picks) == study.total:
             return f"all {rows}"
         return f"{rows}: each strategy's worst instance, and {count:,} random ones (--seed {seed})"

@@ -1,29 +1,23 @@
 """Checks a release, believing nothing that is in it."""
 
-import csv
-import io
-import re
 import secrets
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import zip_longest
 
 import polars as pl
 import pyarrow as pa
 
-from ssclass.pipeline import formats
 from ssclass.pipeline.certifying import certify
 from ssclass.pipeline.folder import Folder
 from ssclass.pipeline.inputs import Place, as_list, is_users, trusted_code
-from ssclass.pipeline.releases import rows
+from ssclass.pipeline.releases import files, rows
 from ssclass.pipeline.releases.reading import Release
 from ssclass.pipeline.summary import summarize_run
 from ssclass.pipeline.text import located, parse_object
 from ssclass.schemas.certificate import Certificate
-from ssclass.schemas.errors import InputError, RunError, quote
-from ssclass.schemas.release import CHECKSUMS, PACKAGE, PLAIN_NAME, RELEASE, SUMMARIES
-from ssclass.workers.shard import ALGORITHMS
+from ssclass.schemas.errors import InputError, RunError
+from ssclass.schemas.release import CHECKSUMS, RELEASE, SUMMARIES
 
 
 @dataclass
@@ -75,30 +69,24 @@ def verify(
     loaded = trusted_code(
         [*manifest.study.strategies, manifest.study.baseline], as_list(code), manifest.code
     )
-    with found._trying():
-        found.checked.append(_hashes(release))
+    for check in files.check_hashes, files.check_contents:
+        with found._trying():
+            found.checked.append(check(release))
     with found._trying():
         found.checked.append(rows.check_results(release))
         summaries = {name: summarize_run(release, by) for name, by in SUMMARIES.items()}
         for name, summary in summaries.items():
             with found._trying():
-                _same_table(name, folder.open(name).read(), formats.to_csv(summary))
-                found.checked.append(f"{name} is what the rows give")
-        if manifest.algorithms != ALGORITHMS:
-            raise RunError(
-                f"its algorithms are version {manifest.algorithms} and ours {ALGORITHMS}; "
-                "verify it with the ssclass that made it"
-            )
+                found.checked.append(files.check_summary(release, name, summary))
         worst = summaries["summary.csv"].select("max_cell", "max_instance").rows()
-        seed = secrets.randbelow(10**9) if seed is None else seed
         recount = rows.Recount(release, loaded)
-        found.checked.append(
-            recount.check(manifest.study.total if all_rows else sample, seed, worst)
-        )
         found.skipped += [
-            f"the costs of {name}, whose file was not passed with --code"
-            for name in recount.unknown
+            f"the costs of {name}: pass its file with --code" for name in recount.unknown
         ]
+        count = manifest.study.total if all_rows else sample
+        found.checked.append(
+            recount.check(count, secrets.randbelow(10**9) if seed is None else seed, worst)
+        )
     if manifest.instances:
         with found._trying():
             found.checked.append(rows.check_instances(release))
@@ -109,66 +97,12 @@ def verify(
     return found
 
 
-def _hashes(release: Release) -> str:
-    folder, listed, problems = release.folder, {}, []
-    for line in folder.open(CHECKSUMS).read().decode(errors="replace").splitlines():
-        if entry := re.fullmatch(rf"([0-9a-f]{{64}}) [ *]({PLAIN_NAME})", line):
-            listed[entry[2]] = entry[1]
-        else:
-            problems.append(f"{CHECKSUMS}: {quote(line)} is not a hash and a plain file name")
-    # Hosts and file managers add hidden files of their own.
-    present = {name for name in folder.files(recursive=False) if not name.startswith(".")}
-    problems += [f"{name} is not in {CHECKSUMS}" for name in sorted(present - {*listed, CHECKSUMS})]
-    for name, digest in listed.items():
-        try:
-            problems += [f"{name} has another hash than {CHECKSUMS} says"] * (
-                folder.digest(name) != digest
-            )
-        except RunError as error:
-            problems.append(str(error))
-    if problems:
-        raise RunError("\n".join(problems))
-    with located(PACKAGE):
-        resources = parse_object(folder.open(PACKAGE).read()).get("resources")
-    described = (
-        [(r.get("path"), r.get("hash")) for r in resources if isinstance(r, dict)]
-        if isinstance(resources, list)
-        else []
-    )
-    wanted = [(name, f"sha256:{digest}") for name, digest in listed.items() if name != PACKAGE]
-    if odd := [each for each in described + wanted if each not in wanted or each not in described]:
-        raise RunError(f"{PACKAGE} and {CHECKSUMS} disagree about {quote(odd[0][0])}")
-    return f"the hashes of {len(listed)} files"
-
-
-def _same_table(name: str, stored: bytes, ours: str) -> None:
-    """By value, since versions of polars spell numbers differently."""
-
-    def value(text: str | None) -> object:
-        try:
-            return float(text or "")
-        except ValueError:
-            return text
-
-    try:
-        tables = [
-            list(csv.DictReader(io.StringIO(t))) for t in (stored.decode(errors="replace"), ours)
-        ]
-    except csv.Error as error:
-        raise RunError(f"{name} is damaged: {error}") from None
-    for number, (theirs, row) in enumerate(zip_longest(*tables, fillvalue={}), start=2):
-        for key in row or ["strategy"]:
-            if value(theirs.get(key)) != value(row.get(key)):
-                both = f"{quote(theirs.get(key))}, but the rows give {quote(row.get(key))}"
-                raise RunError(f"{name}, line {number}: {key} is {both}")
-
-
 def _certificate(release: Release, name: str, code: Sequence[Place], found: Verification) -> None:
     with located(name):
         certificate = Certificate(**parse_object(release.folder.open(name).read()))
         names = certificate.strategy, certificate.against
         if set(filter(is_users, names)) - set(trusted_code(names, code, certificate.code or {})):
-            found.skipped.append(f"{name}, whose strategy's file was not passed with --code")
+            found.skipped.append(f"{name}: pass its strategy's file with --code")
         elif problem := certify(certificate, code=code).problem:
             raise InputError(problem)
         else:

@@ -23,6 +23,7 @@ from ssclass.schemas.release import (
     MOST_CERTIFICATES,
     PACKAGE,
     RELEASE,
+    STUDY,
     SUMMARIES,
     ReleaseManifest,
 )
@@ -106,7 +107,7 @@ def _write(
         ),
     )
     put(RELEASE, manifest.to_json().decode())
-    put("study.toml", study.to_toml())
+    put(STUDY, study.to_toml())
     if study.given:
         put(GIVEN_FILE, "[\n" + ",".join(each.to_json() for each in study.given) + "]\n")
     written = Release.at(folder)

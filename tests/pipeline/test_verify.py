@@ -130,6 +130,36 @@ def test_a_forged_summary_instance_seed_or_certificate_is_named(release):
         assert words in found
 
 
+@pytest.mark.parametrize(
+    ("source", "name"),
+    [("results-00.parquet", "results-01.parquet"), ("certificate-00.json", "certificate-01.json")],
+)
+def test_no_unchecked_data_can_lie_beside_the_checked(release, source, name):
+    shutil.copy(release / source, release / name)
+    assert f"{name} is in the folder or in release.json, but not in both" in problems(release)
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "words"),
+    [
+        ("study.toml", lambda text: text.replace("seed = 7", "seed = 2"), "is not the study"),
+        ("summary.csv", lambda text: "max," + text.replace("\n", "\n99,")[:-3], "line 1"),
+    ],
+)
+def test_another_study_or_an_extra_column_is_named(release, name, change, words):
+    (release / name).write_text(change((release / name).read_text()))
+    rehash(release)
+    assert name in problems(release) and words in problems(release)
+
+
+def test_a_flipped_bit_anywhere_gets_a_message(release):
+    path = release / "results-00.parquet"
+    data = path.read_bytes()
+    for at in *range(0, 600, 13), *range(len(data) - 3000, len(data), 41):
+        path.write_bytes(data[:at] + bytes([data[at] ^ 128]) + data[at + 1 :])
+        assert "has another hash" in problems(release, sample=1)
+
+
 def test_other_algorithms_are_no_way_round_recomputing(release):
     path = release / "release.json"
     path.write_text(path.read_text().replace('"algorithms": 1', '"algorithms": 9'))

@@ -1,0 +1,95 @@
+"""Checks a release's files against each other. Each check raises, or says what held."""
+
+import csv
+import io
+import re
+from itertools import zip_longest
+
+import polars as pl
+
+from ssclass.pipeline import formats
+from ssclass.pipeline.releases.reading import Release
+from ssclass.pipeline.text import located, parse_json, parse_object, parse_toml
+from ssclass.schemas.errors import RunError, quote
+from ssclass.schemas.release import CHECKSUMS, PACKAGE, RELEASE, STUDY
+from ssclass.schemas.study import GIVEN_FILE
+
+_ENTRY = r"([0-9a-f]{64}) [ *]([A-Za-z0-9][A-Za-z0-9._-]{,200})"  # cannot lead out of the folder
+
+
+def _text(release: Release, name: str) -> str:
+    return bytes(release.folder.open(name).read()).decode(errors="replace")
+
+
+def _present(release: Release) -> set[str]:
+    """Hosts and file managers add hidden files of their own."""
+    return {name for name in release.folder.files(recursive=False) if not name.startswith(".")}
+
+
+def check_hashes(release: Release) -> str:
+    listed, problems = {}, []
+    for line in _text(release, CHECKSUMS).splitlines():
+        if entry := re.fullmatch(_ENTRY, line):
+            listed[entry[2]] = entry[1]
+        else:
+            problems.append(f"{CHECKSUMS}: {quote(line)} is not a hash and a plain file name")
+    for name in sorted(_present(release) - {*listed, CHECKSUMS}):
+        problems.append(f"{name} is not in {CHECKSUMS}")
+    for name, digest in listed.items():
+        try:
+            if release.folder.digest(name) != digest:
+                problems.append(f"{name} has another hash than {CHECKSUMS} says")
+        except RunError as error:
+            problems.append(str(error))
+    if problems:
+        raise RunError("\n".join(problems))
+    with located(PACKAGE):
+        resources = parse_object(_text(release, PACKAGE)).get("resources")
+    described = {
+        (str(each.get("path")), str(each.get("hash")))
+        for each in (resources if isinstance(resources, list) else [])
+        if isinstance(each, dict)
+    }
+    wanted = {(name, f"sha256:{digest}") for name, digest in listed.items() if name != PACKAGE}
+    if odd := described ^ wanted:
+        raise RunError(f"{PACKAGE} and {CHECKSUMS} disagree about {quote(min(odd)[0])}")
+    return f"the hashes of {len(listed)} files"
+
+
+def check_contents(release: Release) -> str:
+    """Readers take the tables by pattern, so none may lie beside those that are checked."""
+    manifest, study = release.manifest, release.manifest.study
+    listed = [*manifest.results, *manifest.instances, *manifest.certificates]
+    data = {name for name in _present(release) if re.search(r"^certificate|\.parquet$", name)}
+    if odd := sorted(data ^ set(listed)):
+        raise RunError(f"{odd[0]} is in the folder or in {RELEASE}, but not in both")
+    with located(STUDY):
+        if parse_toml(_text(release, STUDY)) != parse_toml(study.to_toml()):
+            raise RunError(f"{STUDY} is not the study in {RELEASE}")
+    with located(GIVEN_FILE):
+        given = [parse_json(each.to_json()) for each in study.given]
+        if given and parse_json(_text(release, GIVEN_FILE)) != given:
+            raise RunError(f"{GIVEN_FILE} does not hold the instances in {RELEASE}")
+    return f"{STUDY} and the data files are those of {RELEASE}"
+
+
+def check_summary(release: Release, name: str, summary: pl.DataFrame) -> str:
+    """By value, since versions of polars spell numbers differently."""
+
+    def value(text: str | None) -> object:
+        try:
+            return float(text or "")
+        except ValueError:
+            return text
+
+    try:
+        texts = _text(release, name), formats.to_csv(summary)
+        tables = [list(csv.reader(io.StringIO(text))) for text in texts]
+    except csv.Error as error:
+        raise RunError(f"{name} is damaged: {error}") from None
+    for number, (theirs, ours) in enumerate(zip_longest(*tables, fillvalue=list[str]()), start=1):
+        for key, stored, true in zip_longest(summary.columns, theirs, ours):
+            if value(stored) != value(true):
+                both = f"{quote(stored)}, but the rows give {quote(true)}"
+                raise RunError(f"{name}, line {number}: {key or 'an extra column'} is {both}")
+    return f"{name} is what the rows give"

@@ -153,7 +153,10 @@ def _starts(
     else:
         found = [each for each in as_instances(source) if fits(each)][:_MOST_STARTS]
     if not found:
-        raise InputError(f"no instance to start from has n = {question.n} and fits the search")
+        raise InputError(
+            f"no instance to start from has n = {question.n} and fits the search; give --n, --groups "
+            "and --classes as the instances have them"
+        )
     return tuple(found)
 
 

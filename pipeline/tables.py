@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from ssclass.pipeline.figures import Figure, read_figures
+from ssclass.pipeline.table_numbers import Figure, read_figures
 from ssclass.pipeline.text import log
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.limits import MAX_TESTS

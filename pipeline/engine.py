@@ -228,19 +228,29 @@ def _start_private(stack: ExitStack, count: int) -> None:
         )
 
 
+def _has_local_node(address: str) -> bool:
+    nodes = import_module("ray._raylet").GcsClient(address=address).get_all_node_info(timeout=30)
+    return any(os.path.exists(node.raylet_socket_name) for node in nodes.values())  # noqa: PTH110
+
+
 def _join(stack: ExitStack, address: str) -> None:
     launch.check_address(address)
     stack.enter_context(launch.environment(launch.QUIET))
     import ray
 
     try:
+        if address != "auto" and not _has_local_node(address):  # Ray would crash
+            raise InputError(
+                f"this machine is not a node of the cluster at {address}; run ssclass on the head, "
+                f"or first join with: ray start --address {address} --num-cpus 0"
+            )
         _init(stack, address=address)
     except ray.exceptions.AuthenticationError:
         raise InputError(
             f"the cluster at {address} did not accept our token; set RAY_AUTH_MODE=token and "
             "RAY_AUTH_TOKEN to the cluster's"
         ) from None
-    except (ConnectionError, RuntimeError) as error:
+    except (ConnectionError, RuntimeError, ray.exceptions.RayError) as error:
         raise InputError(f"cannot join a Ray cluster at {address}: {error}") from None
 
 

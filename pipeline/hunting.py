@@ -154,8 +154,8 @@ def _starts(
         found = [each for each in as_instances(source) if fits(each)][:_MOST_STARTS]
     if not found:
         raise InputError(
-            f"no instance to start from has n = {question.n} and fits the search; give --n, --groups "
-            "and --classes as the instances have them"
+            f"no instance to start from has n = {question.n} and fits the search; give --n, "
+            "--groups and --classes as the instances have them"
         )
     return tuple(found)
 

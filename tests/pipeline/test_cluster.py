@@ -2,11 +2,13 @@
 
 import os
 import shutil
+import subprocess
 
 import pytest
 import servers
 from support import (
     ROOT,
+    SSCLASS,
     assert_undisturbed,
     shards,
     slow_study,
@@ -103,6 +105,13 @@ def test_a_wrong_address_or_token_fails_soon(cluster, tmp_path, wrong, words):
         }[wrong]
         command = "run", study_file(tmp_path), "--address", address
         assert words in ssclass(*command, env=cluster.env | change, cwd=tmp_path, code=2).stderr
+
+
+def test_a_driver_that_is_not_on_a_node_is_told_so(cluster, tmp_path):
+    elsewhere = servers.own_mounts(f"mount -t tmpfs none {cluster.env['TMPDIR']}")
+    command = [*elsewhere, SSCLASS, "run", study_file(tmp_path), "--address", cluster.address]
+    done = subprocess.run(command, env=os.environ | cluster.env, cwd=tmp_path, capture_output=True)
+    assert done.returncode == 2 and b"is not a node of the cluster" in done.stderr
 
 
 def test_the_slurm_script_starts_a_cluster_and_stops_it(tmp_path):

@@ -229,8 +229,19 @@ def _start_private(stack: ExitStack, count: int) -> None:
 
 
 def _has_local_node(address: str) -> bool:
-    nodes = import_module("ray._raylet").GcsClient(address=address).get_all_node_info(timeout=30)
-    return any(os.path.exists(node.raylet_socket_name) for node in nodes.values())  # noqa: PTH110
+    """Waits a little, for a node that is just starting."""
+    from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
+
+    ensure_token_if_auth_enabled(create_token_if_missing=False)
+    client = import_module("ray._raylet").GcsClient(address=address)
+    for _ in range(30):
+        sockets = (
+            node.raylet_socket_name for node in client.get_all_node_info(timeout=30).values()
+        )
+        if any(map(os.path.exists, sockets)):
+            return True
+        time.sleep(0.5)
+    return False
 
 
 def _join(stack: ExitStack, address: str) -> None:

@@ -11,6 +11,7 @@ from ssclass.pipeline.inputs import Place, as_list, is_users, trusted_code
 from ssclass.pipeline.text import located, parse_object, read_text
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, quote
+from ssclass.schemas.hunt import BEST
 from ssclass.schemas.instance import Instance
 from ssclass.workers.contest import Contest
 
@@ -63,8 +64,10 @@ def make_certificate(instance: Instance, contest: Contest) -> Certificate:
 
 
 def load_certificate(path: Place) -> Certificate:
+    """A hunt's folder stands for its best.json."""
+    path = Path(path, BEST) if Path(path).is_dir() else Path(path)
     with located(path):
-        return Certificate(**parse_object(read_text(Path(path))))
+        return Certificate(**parse_object(read_text(path)))
 
 
 def certify(certificate: Certificate | Place, *, code: Place | Iterable[Place] = ()) -> Verdict:

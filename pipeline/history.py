@@ -9,9 +9,8 @@ import pyarrow.parquet as pq
 from ssclass.pipeline.folder import Folder
 from ssclass.pipeline.text import located, log, parse_object
 from ssclass.schemas.errors import InputError, quote
-from ssclass.schemas.hunt import HISTORY, HuntManifest
+from ssclass.schemas.hunt import HISTORY, QUESTION, HuntManifest
 
-QUESTION, BEST = "hunt.json", "best.json"
 _ROWS_PER_FILE = 10_000
 _SECONDS_BETWEEN_SAVES = 3
 _LEADERS = 64

@@ -14,7 +14,7 @@ from ssclass.pipeline import engine, launch
 from ssclass.pipeline.certifying import make_certificate
 from ssclass.pipeline.evaluation import as_instances
 from ssclass.pipeline.folder import Folder
-from ssclass.pipeline.history import BEST, History, check_folder
+from ssclass.pipeline.history import History, check_folder
 from ssclass.pipeline.inputs import Place, load_strategies
 from ssclass.pipeline.lock import locked
 from ssclass.pipeline.progress import display
@@ -23,7 +23,7 @@ from ssclass.pipeline.summary import worst_rows
 from ssclass.pipeline.text import log
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, RunError, quote, unknown
-from ssclass.schemas.hunt import HuntManifest, Question
+from ssclass.schemas.hunt import BEST, HuntManifest, Question
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.study import Cell
 from ssclass.workers import generate
@@ -191,6 +191,8 @@ def _save_best(searches: Searches, history: History, folder: Folder) -> Certific
             name = f"{question.strategy} against {question.against}"
             best = make_certificate(simple.model_copy(update={"name": name}), contest)
             if best.ratio is not None and best.ratio >= Fraction(ratio * (1 - 2 * LOSS)):
+                if best.ratio <= 1:
+                    log.warning(f"No instance was found with a ratio above 1 for {name}.")
                 folder.write(BEST, best.to_json().encode())
                 return best
     raise RunError("no instance that was found keeps its ratio in exact arithmetic; search longer")

@@ -31,6 +31,8 @@ def load_study(source: Place = "quickstart") -> Study:
     path = Path(source)
     if not path.is_file() and str(source) in built_in_studies():
         path = built_in_studies()[str(source)]
+    elif path.is_dir():
+        raise InputError(f"{source} is a folder; name the study, and give the folder as --out")
     elif not path.exists() and not path.suffix:
         raise InputError(unknown("study", str(source), built_in_studies()) + ", or a .toml file")
     with located(source):

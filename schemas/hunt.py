@@ -11,6 +11,7 @@ from ssclass.schemas.model import Model, Whole
 from ssclass.schemas.numbers import Probability
 from ssclass.schemas.results import column
 
+QUESTION, BEST = "hunt.json", "best.json"
 MOST_TESTS = 1000
 
 
@@ -27,6 +28,8 @@ class Question(Model):
 
     @model_validator(mode="after")
     def _has_instances(self) -> Self:
+        if self.strategy == self.against:
+            raise ValueError(f"{self.strategy} against itself is always 1; change --against")
         if self.classes and self.classes > self.n + 1:
             raise ValueError(f"classes: {self.n} tests make at most {self.n + 1} classes")
         if self.groups and self.groups > self.n:

@@ -15,6 +15,7 @@ from ssclass.workers.batch import Ints
 MOST_SETS = 2**26
 MOST_TESTS_FOR_A_TREE = 12  # beyond, it pays to merge the paths of a rule that meet
 MOST_MEMORY = 8 * 2**30
+_TOO_MANY_SETS = "it visits every set of tests, so it takes up to 26 different ones (2^26 sets)"
 _MOST_STATES_SIDE_BY_SIDE = 2**18  # of one set size: 32 MiB a table
 
 
@@ -56,8 +57,7 @@ def bit_sampling(shape: Shape, passes: float = 1) -> Effort:
 def recursion(shape: Shape, tables: int = 2, passes: float = 1, per_set: int = 0) -> Effort:
     """A visit to every set of tests, with `per_set` more bytes for each."""
     if shape.states > MOST_SETS:
-        limit = "it visits every set of tests, so it takes up to 26 different ones (2^26 sets)"
-        return Effort(float("inf"), refusal=limit)
+        return Effort(float("inf"), refusal=_TOO_MANY_SETS)
     lanes = 16 if fits_side_by_side(shape.counts) else 1
     numbers = tables * table_size(shape.counts) + 2 * (shape.n + 1) ** 2
     memory = (12 + per_set * lanes) * shape.states + 8 * lanes * numbers
@@ -84,11 +84,12 @@ def opt_nonadaptive(shape: Shape) -> Effort:
 def rational(work: Effort, shape: Shape, bits: int) -> Effort:
     """The same work in fractions, whose denominators grow to about this many bits."""
     seconds = 4e4 * work.seconds * (1 + (bits / 2000) ** 2)
-    if work.refusal:
-        return work
-    if seconds > 3600 or (work.memory and shape.states * shape.n > 20 * 2**20):
-        limit = "exact arithmetic would take over an hour, or too much memory"
+    is_search = work.memory or work.refusal == _TOO_MANY_SETS
+    if is_search and shape.states * shape.n > 20 * 2**20:
+        limit = "exact arithmetic takes 20 different tests, or a few hundred in three groups"
         return Effort(seconds, refusal=limit)
+    if work.refusal or seconds > 3600:
+        return Effort(seconds, refusal=work.refusal or "exact arithmetic would take over an hour")
     return Effort(seconds)
 
 

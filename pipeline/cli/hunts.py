@@ -59,12 +59,14 @@ def hunt(
 
 @app.command()
 def certify(
-    file: Annotated[str, typer.Argument(help="A certificate, such as a hunt's best.json.")],
+    files: Annotated[list[str], typer.Argument(help="Certificates, such as a hunt's best.json.")],
     code: options.Code = None,
 ) -> None:
-    """Recheck a certificate in exact arithmetic. Exits 1 if its claim fails."""
+    """Recheck certificates in exact arithmetic. Exits 1 if a claim fails."""
     from ssclass.pipeline.cli import screen
 
-    verdict = pipeline.certify(file, code=code or ())
-    screen.verdict(verdict)
-    raise typer.Exit(0 if verdict.holds else 1)
+    verdicts = []
+    for file in files:
+        verdicts.append(pipeline.certify(file, code=code or ()))
+        screen.verdict(file, verdicts[-1])
+    raise typer.Exit(0 if all(verdict.holds for verdict in verdicts) else 1)

@@ -137,7 +137,7 @@ def audit(findings: pl.DataFrame) -> None:
         line("On these instances no other order is cheaper.")
 
 
-def verdict(found: Verdict) -> None:
+def verdict(file: str, found: Verdict) -> None:
     def both_ways(number: Fraction | None) -> str:
         if number is None:
             return "infinite"
@@ -146,7 +146,7 @@ def verdict(found: Verdict) -> None:
         return f"{rounded_down(number, 15)} = {fraction}" if number.denominator > 1 else str(number)
 
     certificate = found.certificate
-    line(f"{certificate.n} tests, cuts {list(certificate.cuts)}")
+    line(f"{file}: {certificate.n} tests, cuts {list(certificate.cuts)}")
     line(f"{certificate.strategy} costs {rounded_down(found.cost)}")
     line(f"{certificate.against} costs {rounded_down(found.against_cost)}")
     line(f"ratio: {both_ways(found.ratio)}")

@@ -12,6 +12,7 @@ import yaml
 from packaging.licenses import InvalidLicenseExpression, canonicalize_license_expression
 
 from ssclass.pipeline import formats
+from ssclass.pipeline.text import log
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.release import SUMMARIES, ReleaseManifest
 from ssclass.schemas.results import INSTANCES, RESULTS, SUMMARY
@@ -34,6 +35,9 @@ class Credits:
         authors = tuple(dict.fromkeys(" ".join(author.split()) for author in authors))
         if not title.strip() or not all(author.strip(", ") for author in authors):
             raise InputError("a title or an author is empty; give a name, or leave it out")
+        for author in authors:
+            if re.fullmatch(r"\S+ .*, ?\S+ .*", author):
+                log.warning(f"{quote(author)} is taken as one person; repeat --author for several.")
         try:
             if license is not None and not re.fullmatch(r"(?i)(?!licenseref)[\w.-]+", license):
                 raise InvalidLicenseExpression

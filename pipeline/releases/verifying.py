@@ -60,7 +60,7 @@ def verify(
     if not {RELEASE, CHECKSUMS} & folder.files(recursive=False):
         raise InputError(f"{folder} is not a release: it has no {RELEASE}")
     if sample is not None and (sample < 1 or all_rows):
-        raise InputError("give a sample of 1 or more instances, or --all")
+        raise InputError("give either a --sample of 1 or more instances or --all, not both")
     try:
         release = Release.at(folder)
     except RunError as error:

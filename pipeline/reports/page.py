@@ -14,14 +14,16 @@ import jinja2
 from matplotlib.figure import Figure
 
 from ssclass.pipeline import formats
+from ssclass.pipeline.distribution import OPTIMAL
 from ssclass.pipeline.folder import write_atomically
 from ssclass.pipeline.inputs import Place
 from ssclass.pipeline.reports import charts
 from ssclass.pipeline.reports.aggregates import Group, gather
 from ssclass.pipeline.store import Source, open_source
 from ssclass.pipeline.summary import is_lower_bound, statistics, summary_frame
-from ssclass.pipeline.text import show_command
+from ssclass.pipeline.text import log, show_command
 from ssclass.schemas.errors import InputError, RunError
+from ssclass.schemas.release import RELEASE
 from ssclass.schemas.study import Cell
 from ssclass.workers.strategies import BUILT_IN
 
@@ -67,12 +69,14 @@ def _section(
         name = row["strategy"]
         return name not in BUILT_IN or BUILT_IN[name].kind in ("order", "adaptive")
 
+    usable = list(filter(is_usable, rows))
     return {
         "baseline": baseline,
         "is_bound": is_lower_bound(baseline),
         "count": max(row["count"] for row in rows),
         "rows": rows,
-        "best": next(filter(is_usable, rows), None),
+        "best": usable[0] if usable else None,
+        "is_tied": len(usable) > 1 and usable[1]["mean"] <= usable[0]["mean"] * OPTIMAL,
         "papers": [row for row in rows if row["strategy"] in ("rr3", "rr2")],
         "figures": {name: page.embed(f"{name}-{baseline}", each) for name, each in figures.items()},
         "undrawn": ranked[len(drawn) :],
@@ -133,16 +137,24 @@ def report(
     run, path = open_source(location), Path(out).expanduser()
     if path.suffix.lower() not in (".html", ".htm") or "://" in str(out) or path.is_dir():
         raise InputError(f"{out}: name a file on this disk that ends in .html")
+    folder = None if figures is None else Path(figures).expanduser()
+    if folder and folder.exists() and not folder.is_dir():
+        raise InputError(f"{figures} is a file; name a folder for the figures")
+    if any((place / RELEASE).exists() for place in (path.parent, *filter(None, [folder]))):
+        raise InputError("a release must stay as it is, or it will not verify; write elsewhere")
     page = render(run, str(run.folder), title or run.manifest.study.name)
     try:
         write_atomically(path, page.html.encode(errors="replace"))
-        with charts.styled():
-            for (name, figure), kind in product(
-                page.figures.items(), ("pdf", "svg") if figures else ()
-            ):
-                write_atomically(
-                    Path(figures or "", f"{name}.{kind}"), charts.encoded(figure, kind)
-                )
+        if folder:
+            _write_figures(page, folder)
     except OSError as error:
         raise RunError(f"cannot write {error.filename or out}: {error.strerror}") from None
     return path
+
+
+def _write_figures(page: Report, folder: Path) -> None:
+    with charts.styled():
+        for (name, figure), kind in product(page.figures.items(), ("pdf", "svg")):
+            write_atomically(folder / f"{name}.{kind}", charts.encoded(figure, kind))
+    if older := sorted({path.stem for path in folder.glob("*.pdf")} - set(page.figures)):
+        log.warning(f"{folder} also holds figures that are not from this run, such as {older[0]}.")

@@ -29,6 +29,12 @@ def test_the_ratio_is_printed_as_a_decimal_and_a_fraction(tmp_path):
     assert "rr3" in ssclass("evaluate", tmp_path / "claim.json").stdout
 
 
+def test_one_false_certificate_among_several_fails_the_command(tmp_path):
+    write(tmp_path, CLAIM | {"ratio": 3}).rename(tmp_path / "best.json")
+    printed = ssclass("certify", tmp_path, write(tmp_path, CLAIM), code=1).stdout
+    assert printed.index("FAILED") < printed.index("holds")
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_the_ratio_is_that_of_an_enumeration(seed):
     instance = oracle.awkward(seed, least=2)

@@ -144,6 +144,8 @@ def test_another_hunts_folder_is_refused_untouched(tmp_path):
         ({"floor": float("nan")}, "floor"),
         ({"seconds": float("nan")}, "seconds is nan"),
         ({"seconds": 1, "evaluations": 1}, "not both"),
+        ({"against": "rr3"}, "against itself"),
+        ({"n": 22}, "takes 20 different tests"),
         ({"against": "best"}, "unknown strategy 'best'"),
     ],
 )

@@ -121,3 +121,8 @@ def test_only_an_html_file_is_written_over(tmp_path):
     run = pipeline.run(small(), out=tmp_path)
     with pytest.raises(InputError, match=r"ends in \.html"):
         pipeline.report(run, out=tmp_path / "manifest.json")
+    with pytest.raises(InputError, match="is a file"):
+        pipeline.report(run, out=tmp_path / "report.html", figures=tmp_path / "manifest.json")
+    (tmp_path / "release.json").touch()
+    with pytest.raises(InputError, match="a release must stay as it is"):
+        pipeline.report(run, out=tmp_path / "report.html")

@@ -3,6 +3,6 @@
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, RunError
 from ssclass.schemas.instance import Instance
-from ssclass.schemas.study import Study
+from ssclass.schemas.study import Cell, Grid, Study
 
-__all__ = ["Certificate", "InputError", "Instance", "RunError", "Study"]
+__all__ = ["Cell", "Certificate", "Grid", "InputError", "Instance", "RunError", "Study"]

@@ -6,7 +6,7 @@ import shutil
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
-from support import DATA, assert_undisturbed, contents
+from support import DATA, assert_undisturbed, contents, rows
 
 from ssclass import pipeline
 from ssclass.schemas import InputError
@@ -50,6 +50,8 @@ def test_a_stored_run_grows_and_a_stored_hunt_resumes(stored, ray):
     before = contents(stored / "hunt/history")
     pipeline.hunt(**HUNT | {"evaluations": 50_000}, out=stored / "hunt")
     assert before.items() < contents(stored / "hunt/history").items()
+    wanted = pl.read_parquet(stored / "resuming/hunt-history.parquet")
+    assert pl.read_parquet(stored / "hunt/history").sort("search").equals(wanted)
 
 
 @pytest.mark.parametrize("name", OPENERS)
@@ -57,3 +59,38 @@ def test_a_newer_format_is_refused(stored, name):
     (stored / name).write_text(json.dumps({"format": FORMAT + 1, "something": "new"}))
     with pytest.raises(InputError, match=f"format {FORMAT + 1} is newer.*upgrade ssclass"):
         OPENERS[name]((stored / name).parent)
+
+
+@pytest.fixture(params=["auto", "opt", "given"])
+def study(request, tmp_path):
+    """A study file. The folder of its name holds what format 1 made of it."""
+    folder = shutil.copytree(DATA / "format-1" / "resuming", tmp_path / "resuming")
+    return folder / f"{request.param}.toml"
+
+
+def test_an_unfinished_run_resumes_and_grows_to_the_bits_of_its_release(study):
+    folder = study.with_suffix("")
+    run, before = folder / "unfinished", contents(folder / "unfinished" / "results")
+    status = pipeline.status(run)
+    assert status.rows_done and status.missing and not status.damaged
+    assert pipeline.summarize(run)["count"].sum() == status.rows_done
+    assert pipeline.run(study, out=run).complete
+    wanted = pl.read_parquet(folder / "release/results-00.parquet")
+    assert_frame_equal(rows(run).select(wanted.columns), wanted, check_exact=True)
+
+    was = pipeline.load_study(study)
+    more = was.grid and {"instances": 7, "grid": was.grid.model_dump() | {"n": [*was.grid.n, 15]}}
+    pipeline.run(was.replace(strategies=[*was.strategies, "local-search"], **more or {}), out=run)
+    wanted = pl.read_parquet(folder / "grown.parquet")
+    assert_frame_equal(rows(run).select(wanted.columns), wanted, check_exact=True)
+    assert before.items() < contents(run / "results").items()
+    release = pipeline.release(run, out=folder / "again")
+    assert pipeline.verify(release, all_rows=True, code=study.with_name("own.py")).holds
+
+
+def test_every_row_of_a_release_with_a_users_strategies_verifies(study):
+    release = study.with_suffix("") / "release"
+    found = pipeline.verify(release, all_rows=True, code=study.with_name("own.py"))
+    assert found.problems == [] and len(found.skipped) == 1
+    count = pipeline.load_study(study).rows
+    assert f"all {count} rows, recomputed from the study's seed" in found.checked

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from ssclass.pipeline import engine
+from ssclass.pipeline.cluster import engine
 
 
 @pytest.fixture(scope="session", autouse=True)

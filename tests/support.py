@@ -15,12 +15,12 @@ import psutil
 from polars.testing import assert_frame_equal
 
 from ssclass import pipeline
-from ssclass.pipeline.parquet import result_table
-from ssclass.pipeline.plan import make_plan
+from ssclass.pipeline.storage.parquet import result_table
+from ssclass.pipeline.studies.plan import make_plan
 from ssclass.schemas import Study
 from ssclass.workers import generate
 from ssclass.workers.shard import compute
-from ssclass.workers.strategies import BUILT_IN
+from ssclass.workers.strategies.registry import BUILT_IN
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

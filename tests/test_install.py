@@ -31,7 +31,9 @@ assert pipeline.run(instances=16).rows_done == 16 * 36 * 6
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=env, check=True, timeout=300)
 
 
-@pytest.mark.parametrize("name", ["schemas.instance", "schemas.study", "pipeline.evaluation"])
+@pytest.mark.parametrize(
+    "name", ["schemas.instance", "schemas.study", "pipeline.instances.evaluation"]
+)
 def test_the_examples_in_docstrings_run(name):
     failed, tried = doctest.testmod(importlib.import_module(f"ssclass.{name}"))
     assert tried and not failed

@@ -9,11 +9,12 @@ import numpy as np
 from ssclass.schemas.errors import InputError
 from ssclass.schemas.instance import Shape
 from ssclass.schemas.study import Cell
-from ssclass.workers import effort, generate, kernels
+from ssclass.workers import generate, kernels
 from ssclass.workers.batch import Batch, Floats, Ints
-from ssclass.workers.custom import Code, find
-from ssclass.workers.effort import Effort
-from ssclass.workers.strategies import Strategy
+from ssclass.workers.strategies import effort
+from ssclass.workers.strategies.custom import Code, find
+from ssclass.workers.strategies.effort import Effort
+from ssclass.workers.strategies.registry import Strategy
 
 # Raise this when any stored number would change, so that old and new rows are never mixed.
 ALGORITHMS = 1

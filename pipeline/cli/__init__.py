@@ -24,7 +24,7 @@ app.add_typer(publishing.app)
 
 
 def _tell(message: object) -> None:
-    from ssclass.pipeline.formats import printable
+    from ssclass.pipeline.display.formats import printable
 
     print("\n".join(map(printable, str(message).split("\n"))), file=sys.stderr)
 

@@ -26,8 +26,8 @@ def evaluate(
     encoding: options.Encoding = None,
 ) -> None:
     """Compare strategies on your own instances."""
-    from ssclass.pipeline import formats
     from ssclass.pipeline.cli import screen
+    from ssclass.pipeline.display import formats
 
     numbers = options.whole_numbers("--cuts", cuts)
     instances = pipeline.load_instances(file, cuts=numbers, encoding=encoding)
@@ -52,8 +52,8 @@ def audit(
     encoding: options.Encoding = None,
 ) -> None:
     """Check the paper's lemmas and theorems in exact arithmetic. Exits 1 on a violation."""
-    from ssclass.pipeline import formats
     from ssclass.pipeline.cli import screen
+    from ssclass.pipeline.display import formats
 
     numbers = options.whole_numbers("--cuts", cuts)
     given = None if file is None else pipeline.load_instances(file, cuts=numbers, encoding=encoding)

@@ -61,8 +61,8 @@ def summarize(
     format: Literal["table", "csv", "json", "latex"] = "table",
 ) -> None:
     """Print a run's ratio distributions."""
-    from ssclass.pipeline import formats
     from ssclass.pipeline.cli import screen
+    from ssclass.pipeline.display import formats
 
     summary = pipeline.summarize(run, by=by or ())
     if format == "table":

@@ -13,13 +13,13 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ssclass.pipeline import formats
-from ssclass.pipeline.certifying import Verdict, rounded_down
-from ssclass.pipeline.forecast import Forecast
-from ssclass.pipeline.formats import printable, ratio_text
-from ssclass.pipeline.store import Status
-from ssclass.pipeline.summary import is_lower_bound
-from ssclass.pipeline.text import show_command
+from ssclass.pipeline.analysis.summary import is_lower_bound
+from ssclass.pipeline.display import formats
+from ssclass.pipeline.display.formats import printable, ratio_text
+from ssclass.pipeline.display.messages import show_command
+from ssclass.pipeline.hunts.certifying import Verdict, rounded_down
+from ssclass.pipeline.storage.runs import Status
+from ssclass.pipeline.studies.forecast import Forecast
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.results import HISTOGRAM_EDGES
 

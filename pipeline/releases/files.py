@@ -7,9 +7,10 @@ from itertools import zip_longest
 
 import polars as pl
 
-from ssclass.pipeline import formats
-from ssclass.pipeline.releases.reading import Release
-from ssclass.pipeline.text import located, parse_json, parse_object, parse_toml
+from ssclass.pipeline.display import formats
+from ssclass.pipeline.display.messages import located
+from ssclass.pipeline.inputs.parsing import parse_json, parse_object, parse_toml
+from ssclass.pipeline.storage.releases import Release
 from ssclass.schemas.errors import RunError, quote
 from ssclass.schemas.release import CHECKSUMS, PACKAGE, RELEASE, STUDY
 from ssclass.schemas.study import GIVEN_FILE

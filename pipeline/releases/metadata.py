@@ -11,8 +11,8 @@ import pyarrow as pa
 import yaml
 from packaging.licenses import InvalidLicenseExpression, canonicalize_license_expression
 
-from ssclass.pipeline import formats
-from ssclass.pipeline.text import log
+from ssclass.pipeline.display import formats
+from ssclass.pipeline.display.messages import log
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.release import SUMMARIES, ReleaseManifest
 from ssclass.schemas.results import INSTANCES, RESULTS, SUMMARY

@@ -10,17 +10,17 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from ssclass.pipeline import parquet
-from ssclass.pipeline.inputs import is_users
-from ssclass.pipeline.releases.reading import Release, Table, sorted_cells
-from ssclass.pipeline.releases.tables import instance_pieces
+from ssclass.pipeline.inputs.strategies import is_users
+from ssclass.pipeline.releases.pieces import instance_pieces
+from ssclass.pipeline.storage import parquet
+from ssclass.pipeline.storage.releases import Release, Table, sorted_cells
 from ssclass.schemas.errors import RunError, quote
 from ssclass.schemas.manifest import spans
 from ssclass.schemas.results import INSTANCES, NUMBERS, RESULTS, WINDOW
 from ssclass.schemas.study import Cell
 from ssclass.workers.batch import Ints
-from ssclass.workers.custom import Code
 from ssclass.workers.shard import ALGORITHMS, Method, best_known, compute, ratios
+from ssclass.workers.strategies.custom import Code
 
 _SAMPLE_SECONDS, _LONGEST_SAMPLE = 5, 3600
 

@@ -8,13 +8,15 @@ from dataclasses import dataclass, field
 import polars as pl
 import pyarrow as pa
 
-from ssclass.pipeline.certifying import certify
-from ssclass.pipeline.folder import Folder
-from ssclass.pipeline.inputs import Place, as_list, is_users, trusted_code
+from ssclass.pipeline.analysis.summary import summarize_run
+from ssclass.pipeline.display.messages import located
+from ssclass.pipeline.hunts.certifying import certify
+from ssclass.pipeline.inputs.files import Place, as_list
+from ssclass.pipeline.inputs.parsing import parse_object
+from ssclass.pipeline.inputs.strategies import is_users, trusted_code
 from ssclass.pipeline.releases import files, rows
-from ssclass.pipeline.releases.reading import Release
-from ssclass.pipeline.summary import summarize_run
-from ssclass.pipeline.text import located, parse_object
+from ssclass.pipeline.storage.folder import Folder
+from ssclass.pipeline.storage.releases import Release
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, RunError
 from ssclass.schemas.release import CHECKSUMS, RELEASE, SUMMARIES

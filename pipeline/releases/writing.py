@@ -4,17 +4,17 @@ import shutil
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from ssclass.pipeline import formats
-from ssclass.pipeline.certifying import certify
-from ssclass.pipeline.folder import TEMPORARY, Folder
-from ssclass.pipeline.inputs import Place, as_list
-from ssclass.pipeline.releases import metadata, tables
+from ssclass.pipeline.analysis.summary import summarize_run
+from ssclass.pipeline.display import formats
+from ssclass.pipeline.display.messages import log
+from ssclass.pipeline.hunts.certifying import certify
+from ssclass.pipeline.inputs.files import Place, as_list
+from ssclass.pipeline.releases import metadata, pieces
 from ssclass.pipeline.releases.metadata import Credits
-from ssclass.pipeline.releases.reading import Release
 from ssclass.pipeline.reports.page import render
-from ssclass.pipeline.store import Run, open_run
-from ssclass.pipeline.summary import summarize_run
-from ssclass.pipeline.text import log
+from ssclass.pipeline.storage.folder import TEMPORARY, Folder
+from ssclass.pipeline.storage.releases import Release
+from ssclass.pipeline.storage.runs import Run, open_run
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, RunError
 from ssclass.schemas.manifest import Provenance
@@ -100,8 +100,8 @@ def _write(
     study, folder = run.manifest.study, Folder.at(draft)
     manifest = ReleaseManifest(
         **{key: getattr(run.manifest, key) for key in Provenance.model_fields},
-        results=tables.write_results(draft, run),
-        instances=tables.write_instances(draft, study) if instances else (),
+        results=pieces.write_results(draft, run),
+        instances=pieces.write_instances(draft, study) if instances else (),
         certificates=tuple(
             put(f"certificate-{i:02}.json", c.to_json()) for i, c in enumerate(claims)
         ),

@@ -14,8 +14,8 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from ssclass.pipeline.formats import printable
-from ssclass.pipeline.reports.aggregates import Z_EDGES, Agreement, Group
+from ssclass.pipeline.analysis.aggregates import Z_EDGES, Agreement, Group
+from ssclass.pipeline.display.formats import printable
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
 MOST_LINES, MOST_FAMILIES = 10, 30

@@ -13,19 +13,19 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from ssclass.pipeline import formats
-from ssclass.pipeline.distribution import OPTIMAL
-from ssclass.pipeline.folder import write_atomically
-from ssclass.pipeline.inputs import Place
+from ssclass.pipeline.analysis.aggregates import Group, gather
+from ssclass.pipeline.analysis.distribution import OPTIMAL
+from ssclass.pipeline.analysis.summary import is_lower_bound, statistics, summary_frame
+from ssclass.pipeline.display import formats
+from ssclass.pipeline.display.messages import log, show_command
+from ssclass.pipeline.inputs.files import Place
 from ssclass.pipeline.reports import charts
-from ssclass.pipeline.reports.aggregates import Group, gather
-from ssclass.pipeline.store import Source, open_source
-from ssclass.pipeline.summary import is_lower_bound, statistics, summary_frame
-from ssclass.pipeline.text import log, show_command
+from ssclass.pipeline.storage.folder import write_atomically
+from ssclass.pipeline.storage.runs import Source, open_source
 from ssclass.schemas.errors import InputError, RunError
 from ssclass.schemas.release import RELEASE
 from ssclass.schemas.study import Cell
-from ssclass.workers.strategies import BUILT_IN
+from ssclass.workers.strategies.registry import BUILT_IN
 
 _MOST_DUELLISTS = 20
 

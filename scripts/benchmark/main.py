@@ -15,12 +15,12 @@ import numpy as np
 from commands import ssclass, write_study
 
 from ssclass import pipeline
-from ssclass.pipeline import engine
-from ssclass.pipeline.inputs import load_strategies
+from ssclass.pipeline.cluster import engine
+from ssclass.pipeline.inputs.strategies import load_strategies
 from ssclass.schemas import Instance, Study
 from ssclass.workers import generate, kernels
 from ssclass.workers.batch import Batch, Floats, Ints
-from ssclass.workers.custom import find
+from ssclass.workers.strategies.custom import find
 
 SAMPLES = 1024
 ROUNDS = 5

@@ -9,7 +9,7 @@ from scipy import stats
 from support import draw, small
 
 from ssclass.workers import shard
-from ssclass.workers.strategies import BUILT_IN
+from ssclass.workers.strategies.registry import BUILT_IN
 
 
 @pytest.mark.parametrize(

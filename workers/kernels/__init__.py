@@ -1,37 +1,5 @@
 """The fast algorithms. Each module loads, and imports Numba, only when it is first used."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING
+import lazy_loader
 
-if TYPE_CHECKING:
-    from ssclass.workers.kernels import (
-        annealing,
-        bounds,
-        local_search,
-        optimum,
-        orders,
-        philox,
-        proofs,
-        rules,
-        sampling,
-        variates,
-    )
-
-__all__ = [
-    "annealing",
-    "bounds",
-    "local_search",
-    "optimum",
-    "orders",
-    "philox",
-    "proofs",
-    "rules",
-    "sampling",
-    "variates",
-]
-
-
-def __getattr__(name: str) -> object:
-    if name not in __all__:
-        raise AttributeError(name)
-    return import_module(f"{__name__}.{name}")
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssclass.workers.batch import Ints
-from ssclass.workers.effort import level_sizes
 from ssclass.workers.kernels.jit import kernel
+from ssclass.workers.sizes import level_sizes
 
 
 class Lattice(NamedTuple):

@@ -11,11 +11,11 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ssclass.workers.batch import Batch, Floats, Ints
-from ssclass.workers.effort import fits_side_by_side, table_size
 from ssclass.workers.kernels import proofs
 from ssclass.workers.kernels.jit import inline, kernel
 from ssclass.workers.kernels.lanes import WIDTH, aligned, get, put
 from ssclass.workers.kernels.lattice import Lattice, lattice
+from ssclass.workers.sizes import fits_side_by_side, table_size
 
 
 class _Problems(NamedTuple):

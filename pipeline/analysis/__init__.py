@@ -1,0 +1,1 @@
+"""From rows to aggregates that merge, and on to summaries."""

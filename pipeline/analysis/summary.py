@@ -1,0 +1,117 @@
+"""Ratio distributions of a run, by strategy and by any of the cells' parameters."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from ssclass.pipeline.analysis.distribution import Distribution
+from ssclass.pipeline.display.messages import log
+from ssclass.pipeline.inputs.files import Place
+from ssclass.pipeline.storage.runs import Source, in_threads, open_source
+from ssclass.schemas.errors import InputError, unknown
+from ssclass.schemas.results import HISTOGRAM_EDGES, SUMMARY
+from ssclass.schemas.study import CELL_PARAMETERS, Cell
+from ssclass.workers.strategies.registry import BUILT_IN
+
+_READ = ["instance", "strategy", "exact_cost", "ratio"]
+_QUANTILES = {"median": 500, "p90": 900, "p99": 990, "p999": 999}
+
+
+def is_lower_bound(baseline: str) -> bool:
+    return baseline in BUILT_IN and BUILT_IN[baseline].is_lower_bound
+
+
+def distributions(cell: Cell, window: pa.Table) -> dict[str, Distribution]:
+    parts = pl.DataFrame(window).partition_by("strategy", as_dict=True, include_key=False).items()
+    return {str(name): Distribution.of(rows, cell.label, cell.classes) for (name,), rows in parts}
+
+
+def statistics(strategy: str, baseline: str, ratios: Distribution) -> dict[str, Any]:
+    """One row of a summary."""
+    mean, margin = ratios.mean()
+    points, counts = ratios.points()
+    bins = np.searchsorted(HISTOGRAM_EDGES, points)
+    proven = BUILT_IN[strategy].proven if strategy in BUILT_IN else None
+    return {name: ratios.quantile(share) for name, share in _QUANTILES.items()} | {
+        "strategy": strategy,
+        "baseline": baseline,
+        "count": ratios.count,
+        "mean": mean,
+        "mean_low": None if margin is None else mean - margin,
+        "mean_high": None if margin is None else mean + margin,
+        "min": ratios.minimum,
+        "max": ratios.maximum,
+        "max_cell": ratios.worst[0],
+        "max_instance": ratios.worst[1],
+        "optimal_share": None if ratios.is_estimate else ratios.optimal / ratios.count,
+        "proven": proven.value(ratios.classes) if proven else None,
+        "estimate": ratios.is_estimate,
+        "upper_bound": is_lower_bound(baseline),
+        "histogram": np.bincount(bins, counts, len(HISTOGRAM_EDGES) + 1).astype(int).tolist(),
+    }
+
+
+def worst_rows(
+    run: Source, cells: Iterable[Cell], strategy: str, count: int
+) -> list[tuple[str, int]]:
+    """The cells and instances of a strategy's largest ratios."""
+    worst: list[tuple[float, str, int]] = []
+    for cell in cells:
+        for window in run.windows(cell, _READ):
+            rows = pl.DataFrame(window).filter(pl.col("strategy") == strategy)
+            top = rows.top_k(count, by=["ratio", -pl.col("instance")]).select("ratio", "instance")
+            worst = sorted(worst + [(-ratio, cell.label, i) for ratio, i in top.rows()])[:count]
+    return [(label, index) for _, label, index in worst]
+
+
+def summarize(location: Place, *, by: str | Sequence[str] = ()) -> pl.DataFrame:
+    """A row for each strategy, baseline and value of the `by` columns. See docs/results.md."""
+    return summarize_run(open_source(location), [by] if isinstance(by, str) else by)
+
+
+def summarize_run(run: Source, by: Sequence[str]) -> pl.DataFrame:
+    keys = [key for key in dict.fromkeys(by) if key not in ("strategy", "baseline")]
+    for key in keys:
+        if key not in ("cell", *CELL_PARAMETERS):
+            raise InputError("by: " + unknown("column", key, ("cell", *CELL_PARAMETERS)))
+    study, rows = run.manifest.study, []
+
+    def value(cell: Cell, key: str) -> Any:
+        return cell.label if key == "cell" else getattr(cell, key)
+
+    def group(cell: Cell) -> tuple[Any, ...]:
+        order = (cell.n, cell.classes) if "cell" in keys else ()
+        return *order, *(value(cell, key) for key in keys), run.manifest.baselines[cell.label]
+
+    # One group at a time, so that memory does not grow with the number of groups either.
+    for (*_, baseline), members in groupby(sorted(study.cells, key=group), group):
+        ratios: dict[str, Distribution] = defaultdict(Distribution)
+        cells = list(members)
+        windows = ((cell, window) for cell in cells for window in run.windows(cell, _READ))
+        for _, parts in in_threads(lambda pair: distributions(*pair), windows):
+            for name, part in parts.items():
+                ratios[name].add(part)
+        values = {key: value(cells[0], key) for key in keys}
+        rows += [
+            values | statistics(s, baseline, ratios[s]) for s in study.strategies if s in ratios
+        ]
+    return summary_frame(run, rows, keys)
+
+
+def summary_frame(run: Source, rows: list[dict[str, Any]], keys: Sequence[str]) -> pl.DataFrame:
+    """From the statistics of all of a run's rows. Warns if some are missing."""
+    found, planned = sum(row["count"] for row in rows), run.manifest.study.rows
+    if found < planned:
+        damage = f" ({len(run.damaged)} damaged shards are left out)" if run.damaged else ""
+        log.warning(
+            f"This summary is partial: it has {found:,} of {planned:,} rows{damage}. "
+            "Run the study again to complete it."
+        )
+    schema = {key: pl.Int64 if key in ("n", "classes") else pl.String for key in keys}
+    rows = [row | {"partial": found < planned} for row in rows]
+    return pl.DataFrame(rows, schema={**schema, **pl.DataFrame(SUMMARY.empty_table()).schema})

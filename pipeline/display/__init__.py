@@ -1,0 +1,1 @@
+"""Tables as text, JSON, CSV and LaTeX; progress and messages."""

@@ -1,0 +1,1 @@
+"""Runs searches for worst cases, and certifies them."""

@@ -1,0 +1,95 @@
+"""Makes and checks certificates, in rational arithmetic."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import ROUND_FLOOR, Context, Decimal
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from ssclass.pipeline.display.messages import located
+from ssclass.pipeline.inputs.decoding import read_text
+from ssclass.pipeline.inputs.files import Place, as_list
+from ssclass.pipeline.inputs.parsing import parse_object
+from ssclass.pipeline.inputs.strategies import is_users, trusted_code
+from ssclass.schemas.certificate import Certificate
+from ssclass.schemas.errors import InputError, quote
+from ssclass.schemas.hunt import BEST
+from ssclass.schemas.instance import Instance
+from ssclass.workers.hunts.contest import Contest
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What exact arithmetic says about a certificate."""
+
+    certificate: Certificate
+    cost: Fraction
+    against_cost: Fraction
+
+    @property
+    def ratio(self) -> Fraction | None:
+        """None stands for an infinite ratio."""
+        if self.cost == self.against_cost:
+            return Fraction(1)
+        return self.cost / self.against_cost if self.against_cost else None
+
+    @property
+    def problem(self) -> str | None:
+        claim, certificate = self.certificate.ratio, self.certificate
+        if self.ratio is not None and (claim is None or claim > self.ratio):
+            claimed = "an infinite ratio" if claim is None else rounded_down(claim, 20)
+            return f"it claims {claimed}, but the ratio is only {rounded_down(self.ratio, 20)}"
+        if certificate.checksum not in (None, certificate.expected_checksum):
+            return "it has been altered since it was made. If that was meant, remove its checksum"
+        return None
+
+    @property
+    def holds(self) -> bool:
+        return self.problem is None
+
+
+def rounded_down(number: Fraction, digits: int = 12) -> Decimal:
+    return Context(digits, ROUND_FLOOR).divide(number.numerator, number.denominator)
+
+
+def make_certificate(instance: Instance, contest: Contest) -> Certificate:
+    """Claims the instance's exact ratio, rounded down to twelve digits."""
+    fields: dict[str, Any] = instance.model_dump(exclude_none=True) | {
+        "strategy": contest.strategy,
+        "against": contest.against,
+        "code": {name: code.digest for name, code in contest.code.items()} or None,
+    }
+    draft = Certificate(**fields, ratio=None)
+    ratio = Verdict(draft, *contest.exact_costs(instance)).ratio
+    claim = None if ratio is None else Fraction(rounded_down(ratio))
+    return Certificate(**fields, ratio=claim, checksum=draft.expected_checksum)
+
+
+def load_certificate(path: Place) -> Certificate:
+    """A hunt's folder stands for its best.json."""
+    path = Path(path, BEST) if Path(path).is_dir() else Path(path)
+    with located(path):
+        return Certificate(**parse_object(read_text(path)))
+
+
+def certify(certificate: Certificate | Place, *, code: Place | Iterable[Place] = ()) -> Verdict:
+    """Recomputes a certificate's ratio from its instance alone.
+
+    `code` names the files of any user's strategies that it needs. No other code is ever run.
+    """
+    if not isinstance(certificate, Certificate):
+        certificate = load_certificate(certificate)
+    names = certificate.strategy, certificate.against
+    loaded = trusted_code(names, as_list(code), certificate.code or {})
+    for name in sorted(set(filter(is_users, names)) - set(loaded)):
+        raise InputError(
+            f"{quote(name)} is not built in, and a certificate cannot make ssclass run code. "
+            "If you trust that file, pass it with --code"
+        )
+    contest = Contest(certificate.strategy, certificate.against, loaded)
+    bits = sum(p.denominator.bit_length() for _, p in certificate.tests)
+    bits += sum(c.denominator.bit_length() for c in set(certificate.costs))
+    if refusal := contest.refusal(certificate.shape, bits):
+        raise InputError(f"{refusal}. Use fewer tests or digits, or group equal tests")
+    return Verdict(certificate, *contest.exact_costs(certificate))

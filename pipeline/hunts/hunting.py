@@ -1,0 +1,198 @@
+"""Searches on Ray for the instance with the largest ratio, and certifies it."""
+
+import math
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from itertools import count
+from os import PathLike
+from typing import Any
+
+from ssclass.pipeline.analysis.summary import worst_rows
+from ssclass.pipeline.cluster import engine, launch
+from ssclass.pipeline.display.messages import log
+from ssclass.pipeline.display.progress import display
+from ssclass.pipeline.hunts.certifying import make_certificate
+from ssclass.pipeline.inputs.files import Place, as_instances
+from ssclass.pipeline.inputs.strategies import load_strategies
+from ssclass.pipeline.storage.folder import Folder
+from ssclass.pipeline.storage.history import History, check_folder
+from ssclass.pipeline.storage.lock import locked
+from ssclass.pipeline.storage.runs import open_source
+from ssclass.schemas.certificate import Certificate
+from ssclass.schemas.errors import InputError, RunError, quote, unknown
+from ssclass.schemas.hunt import BEST, HuntManifest, Question
+from ssclass.schemas.instance import Instance
+from ssclass.schemas.study import Cell
+from ssclass.workers import generate
+from ssclass.workers.hunts.contest import Contest
+from ssclass.workers.hunts.search import Searches
+from ssclass.workers.hunts.simplify import LOSS, simplify
+from ssclass.workers.shard import ALGORITHMS
+
+_DEFAULT_SECONDS = 30
+_MOST_STARTS = 32
+_FINALISTS = 4  # leaders of nearly equal ratio, of which the simplest wins
+
+
+@dataclass
+class _Budget:
+    seconds: float | None
+    evaluations: int | None
+    began: float | None = None  # at the first result, so that compiling takes none of the time
+
+    def __post_init__(self) -> None:
+        if self.seconds is not None and self.evaluations is not None:
+            raise InputError("give a budget in seconds or in evaluations, not both")
+        for name, size in ("seconds", self.seconds), ("evaluations", self.evaluations):
+            if size is not None and not 0 < size < math.inf:
+                raise InputError(f"{name} is {quote(size)}; give a number above 0")
+
+    def to_do(self, searches: Searches, history: History) -> Iterator[int]:
+        """The whole searches that fit, and at least the first."""
+        spent = 0
+        for index in count():
+            spent += searches.evaluations(index)
+            if index and self.evaluations and spent > self.evaluations:
+                return
+            if index not in history.done:
+                yield index
+
+    def share(self, history: History) -> float:
+        """How much is used up. Only time stops the searches: evaluations run out by themselves."""
+        if self.evaluations:
+            return min(history.evaluations / self.evaluations, 0.99)
+        elapsed = time.monotonic() - self.began if self.began else 0
+        return elapsed / (self.seconds or _DEFAULT_SECONDS)
+
+
+def hunt(
+    strategy: str,
+    *,
+    against: str = "opt",
+    n: int,
+    out: Place,
+    seed: int = 0,
+    seconds: float | None = None,
+    evaluations: int | None = None,
+    classes: int | None = None,
+    groups: int | None = None,
+    unit_costs: bool = False,
+    floor: float = 0,
+    start_from: Instance | Iterable[Instance] | Place | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    progress: bool = True,
+) -> Certificate:
+    """The worst instance of up to `n` tests that a search finds. Also writes it to out/best.json.
+
+    The budget is `seconds` more of search (30 by default), or `evaluations` in all; with the
+    latter the result depends only on the seed. `start_from` is a run or some instances.
+    See docs/hunting.md.
+    """
+    launch.check_workers(workers)
+    budget = _Budget(seconds, evaluations)
+    (strategy, against), code = load_strategies([strategy, against])
+    fields: dict[str, Any] = {"strategy": strategy, "against": against, "n": n, "seed": seed}
+    fields |= {"classes": classes, "groups": groups, "unit_costs": unit_costs, "floor": floor}
+    question = Question(**fields)
+    searches = Searches(question, Contest(strategy, against, code))
+    if refusal := searches.refusal(searches.easiest_counts, classes or min(3, n + 1)):
+        one_cut = "" if searches.refusal(searches.easiest_counts, 2) else " or --classes 2"
+        raise InputError(f"{refusal}. Lower n, or search with --groups{one_cut}")
+    if start_from is not None:
+        question = Question(**fields, starts=_starts(searches, start_from))
+        searches = Searches(question, searches.contest)
+    digests = {name: each.digest for name, each in code.items()}
+    manifest = HuntManifest(question=question, algorithms=ALGORITHMS, code=digests)
+    folder = Folder.at(out)
+    check_folder(folder, manifest)
+    with locked(folder):
+        history = History(folder, manifest)
+        try:
+            if next(budget.to_do(searches, history), None) is not None:
+                with engine.connect(workers, address) as ray:
+                    _search(ray, searches, history, budget, progress)
+        except KeyboardInterrupt:
+            history.save()
+            if history.leaders:
+                log.warning(f"Saving the best so far in {folder}/{BEST}.")
+                _save_best(searches, history, folder)
+            raise
+        finally:
+            history.save()
+        return _save_best(searches, history, folder)
+
+
+def _starts(
+    searches: Searches, source: Instance | Iterable[Instance] | Place
+) -> tuple[Instance, ...]:
+    question = searches.question
+
+    def fits(each: Instance | Cell) -> bool:
+        counts = each.shape.counts if question.groups else (1,) * each.n
+        return (
+            each.n == question.n
+            and each.classes == (question.classes or max(each.classes, 2))
+            and len(counts) <= (question.groups or each.n)
+            and not searches.refusal(counts, each.classes)
+        )
+
+    if isinstance(source, str | PathLike) and Folder.at(source).is_folder:
+        run = open_source(source)
+        study = run.manifest.study
+        if question.strategy not in study.strategies:
+            raise InputError(
+                f"{source}: {unknown('strategy', question.strategy, study.strategies)}"
+            )
+        cells = {cell.label: cell for cell in study.cells if fits(cell)}
+        rows = worst_rows(run, cells.values(), question.strategy, _MOST_STARTS)
+        found = [generate.one(cells[label], study.seed, index) for label, index in rows]
+    else:
+        found = [each for each in as_instances(source) if fits(each)][:_MOST_STARTS]
+    if not found:
+        raise InputError(
+            f"no instance to start from has n = {question.n} and fits the search; give --n, "
+            "--groups and --classes as the instances have them"
+        )
+    return tuple(found)
+
+
+def _search(
+    ray: engine.Engine, searches: Searches, history: History, budget: _Budget, progress: bool
+) -> None:
+    indices = budget.to_do(searches, history)
+    tasks = (engine.Task(f"search {index}", partial(searches.run, index)) for index in indices)
+    with display(progress) as update:
+
+        def show(share: float) -> None:
+            best = f"best so far about {history.leaders[0]['ratio']:.6f}"
+            effort = f"evaluations: {history.evaluations:,}  searches: {len(history.done):,}"
+            update(share, f"{share:4.0%}  {best}  {effort}")
+
+        for row in ray.map(tasks, until=lambda: budget.share(history) >= 1):
+            budget.began = budget.began or time.monotonic()
+            history.add(row)
+            show(min(budget.share(history), 0.99))
+        show(1)
+
+
+def _save_best(searches: Searches, history: History, folder: Folder) -> Certificate:
+    """The first leader that survives simplifying and exact arithmetic."""
+    question, contest, waiting = searches.question, searches.contest, list(history.leaders)
+    while waiting:
+        ratio = waiting[0]["ratio"]
+        finalists = [row for row in waiting[:_FINALISTS] if row["ratio"] >= ratio * (1 - LOSS)]
+        waiting = waiting[len(finalists) :]
+        forms = (simplify(question, contest, Instance(**row), ratio) for row in finalists)
+        for simple in sorted(filter(None, forms), key=lambda each: (each.n, len(each.to_json()))):
+            name = f"{question.strategy} against {question.against}"
+            best = make_certificate(simple.model_copy(update={"name": name}), contest)
+            if best.ratio is not None and best.ratio >= Fraction(ratio * (1 - 2 * LOSS)):
+                if best.ratio <= 1:
+                    log.warning(f"No instance was found with a ratio above 1 for {name}.")
+                folder.write(BEST, best.to_json().encode())
+                return best
+    raise RunError("no instance that was found keeps its ratio in exact arithmetic; search longer")

@@ -1,0 +1,55 @@
+"""Users' files, from bytes to text, however their editor saved them."""
+
+import codecs
+from pathlib import Path
+
+from ssclass.pipeline.display.messages import log
+from ssclass.schemas.errors import InputError, quote
+from ssclass.schemas.limits import MAX_FILE_BYTES
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}); check the path") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"is over the limit of {MAX_FILE_BYTES >> 20} MiB; split it")
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b")):
+        raise InputError("is a spreadsheet or an archive, not text; save it as CSV or JSON")
+    encoding = encoding or _marked_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"unknown encoding {quote(encoding)}; name one like cp1250") from None
+    except UnicodeError:
+        if encoding:
+            raise InputError(f"is not valid {encoding}; save it as UTF-8") from None
+        log.warning(
+            f"{path} is not UTF-8 and was read as Windows-1252. Numbers are safe; if names look "
+            "wrong, save it as UTF-8 or give its --encoding."
+        )
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError("is not a text file; save it as UTF-8 text")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: the high byte of every ASCII character is 0.
+    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > len(data[:400]) // 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None

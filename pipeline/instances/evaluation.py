@@ -1,0 +1,125 @@
+"""Compares strategies on users' own instances, without Ray."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ssclass.pipeline.display.messages import located, log
+from ssclass.pipeline.inputs.files import Place, as_instances
+from ssclass.pipeline.inputs.strategies import load_comparison
+from ssclass.schemas.errors import InputError, RunError, quote
+from ssclass.schemas.instance import Instance
+from ssclass.workers import generate
+from ssclass.workers.exact.orders import order_cost
+from ssclass.workers.shard import Method, ratios
+from ssclass.workers.strategies.custom import Code, StrategyError, find
+from ssclass.workers.strategies.registry import BUILT_IN, automatic_baseline
+
+_PATIENCE_SECONDS = 3  # for the default baseline, and for each strategy that was not asked for
+_MOST_RATIONAL_SETS = 2**9  # up to here, rationals finish before Numba has been imported
+_SAMPLES = 4096
+_SCHEMA: dict[str, Any] = {
+    "instance": pl.String,
+    "index": pl.Int64,  # the instance's place in the file: names need not differ
+    "strategy": pl.String,
+    "exact_cost": pl.Float64,
+    "mc_cost": pl.Float64,
+    "mc_stderr": pl.Float64,
+    "baseline": pl.String,
+    "baseline_cost": pl.Float64,
+    "ratio": pl.Float64,
+    "order": pl.List(pl.Int64),
+    "order_names": pl.List(pl.String),
+    "class_probabilities": pl.List(pl.Float64),
+}
+
+
+def evaluate(
+    instances: Instance | Iterable[Instance] | Place,
+    *,
+    strategies: str | Sequence[str] = (),
+    baseline: str = "auto",
+) -> pl.DataFrame:
+    """A row for each instance and strategy, with its cost, its ratio and, for an order, the order.
+
+    Without `strategies`, takes every built-in one that is quick at the instance's size.
+
+    >>> two = Instance(costs=[1, 3], probs=[0.5, 0.9], cuts=[1])
+    >>> evaluate(two, strategies="rr3")["exact_cost"].item()
+    2.5
+    """
+    instances = as_instances(instances)
+    strategies = [strategies] if isinstance(strategies, str) else strategies
+    names, baseline, code = load_comparison(strategies, baseline)
+    methods = []
+    for index, instance in enumerate(instances):
+        with located(f"instance {quote(instance.name or index)}"):
+            methods.append(_method(instance, names, baseline, code))
+    if not names and (slow := {n for m in methods for n in BUILT_IN if n not in m.strategies}):
+        log.warning(f"Left out where too slow or too large: {', '.join(sorted(slow))}.")
+    is_small = sum(2 ** min(each.n, 64) for each in instances) <= _MOST_RATIONAL_SETS
+    rows = []
+    for index, (instance, method) in enumerate(zip(instances, methods, strict=True)):
+        shared = {
+            "instance": instance.name or str(index),
+            "index": index,
+            "baseline": method.baseline,
+            "class_probabilities": _class_probabilities(instance),
+        }
+        try:
+            for row in (_rational if is_small else _compiled)(instance, method):
+                named = row["order"] and [instance.test_names[test] for test in row["order"]]
+                rows.append(shared | row | {"order_names": named})
+        except StrategyError as error:
+            raise RunError(f"instance {quote(shared['instance'])}: {error}") from None
+    return pl.DataFrame(rows, schema=_SCHEMA).fill_nan(None)
+
+
+def _class_probabilities(instance: Instance) -> list[float]:
+    scores = np.ones(1)
+    for _, p in instance.tests:
+        scores = np.convolve(scores, [float(1 - p), float(p)])
+        scores[scores < 1e-280] = 0  # subnormal numbers are slow
+    return list(np.add.reduceat(scores, [0, *instance.cuts]))
+
+
+def _method(
+    instance: Instance, names: Sequence[str], baseline: str, code: Mapping[str, Code]
+) -> Method:
+    shape = instance.shape
+    if baseline == "auto":
+        baseline = automatic_baseline(shape, _PATIENCE_SECONDS)
+    quick = [name for name, s in BUILT_IN.items() if s.effort(shape).seconds <= _PATIENCE_SECONDS]
+    method = Method(tuple(names or quick), baseline, "exact-if-possible", _SAMPLES, code)
+    try:
+        method.effort(shape)
+    except InputError as error:
+        raise InputError(f"{error}. Leave it out; lower-bound works at any n") from None
+    return method
+
+
+def _rational(instance: Instance, method: Method) -> Iterator[dict[str, Any]]:
+    baseline_cost = find(method.baseline, method.code).twin(instance)
+    for name in method.strategies:
+        strategy = find(name, method.code)
+        order = strategy.twin_order(instance) if strategy.twin_order else None
+        cost: Fraction = strategy.twin(instance) if order is None else order_cost(instance, order)
+        yield {
+            "strategy": name,
+            "exact_cost": float(cost),
+            "baseline_cost": float(baseline_cost),
+            "ratio": float(ratios(np.array(float(cost)), np.array(float(baseline_cost)))),
+            "order": order,
+        }
+
+
+def _compiled(instance: Instance, method: Method) -> Iterator[dict[str, Any]]:
+    batch = generate.from_instances([instance], instance.shape.counts)
+    columns = method.apply(batch, instance.shape)
+    for s, name in enumerate(method.strategies):
+        order = find(name, method.code).order
+        numbers = {column: float(values[0, s]) for column, values in columns.items()}
+        yield numbers | {"strategy": name, "order": order(batch)[0].tolist() if order else None}

@@ -1,0 +1,1 @@
+"""What lies on a disk or in S3: runs, hunts and releases."""

@@ -1,0 +1,1 @@
+"""Plans and runs a study. The built-in studies lie here too."""

@@ -1,0 +1,119 @@
+"""What a run will take, from a short calibration in this process."""
+
+import time
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from statistics import fmean
+
+from ssclass.pipeline.inputs.files import Place
+from ssclass.pipeline.storage.folder import Folder
+from ssclass.pipeline.storage.runs import Run
+from ssclass.pipeline.studies.plan import Plan
+from ssclass.pipeline.studies.runner import WORKER_BYTES, default_folder, planned_run, prepare
+from ssclass.pipeline.studies.shards import encode
+from ssclass.schemas.manifest import Block
+from ssclass.schemas.study import Study
+
+_TRIALS = 16
+_GOLDEN = (5**0.5 - 1) / 2
+_TRIAL_SECONDS = 0.1
+_LONGEST_TRIAL = 1.0  # past this, even one instance is not tried
+_SECONDS_TO_START = 10  # of Ray, on two cores
+_SECONDS_PER_SHARD = 0.005  # in Ray, and on the disk
+_BYTES_PER_ROW, _BYTES_PER_FILE = 22, 3500  # the first only where nothing can be tried
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Of the work that is still to do."""
+
+    cells: int
+    instances: int
+    shards: int
+    rows: int
+    core_hours: float
+    disk_bytes: int
+    worker_bytes: int  # the most memory that one worker takes
+
+
+@dataclass(frozen=True)
+class _Work:
+    block: Block
+    shards: int
+    instances: int
+    seconds: float  # per instance, by the fixed estimates
+
+
+def _work_left(plan: Plan, run: Run) -> Iterator[_Work]:
+    for block in run.manifest.blocks:
+        shards, instances = block.shard_count, block.stop - block.start
+        for shard in block.shards() if run.files else ():
+            if shard.path in run.files:
+                shards, instances = shards - 1, instances - (shard.stop - shard.start)
+        cell = plan.cells[block.cell]
+        if shards:
+            seconds = plan.method(cell, block.strategies).effort(cell.shape).seconds
+            yield _Work(block, shards, instances, seconds)
+
+
+def _trial(plan: Plan, work: _Work) -> tuple[float, float]:
+    """The real time over the estimated, and the bytes per row."""
+    if work.seconds > _LONGEST_TRIAL:
+        return 1, _BYTES_PER_ROW
+    cell, seed = plan.cells[work.block.cell], plan.study.seed
+    method = plan.method(cell, work.block.strategies)
+    wanted = max(int(_TRIAL_SECONDS / work.seconds), 16 if work.seconds < 0.05 else 1)
+    count = min(wanted, work.block.stop, work.block.shard_size)
+    smallest = len(encode(cell, seed, method, 0, min(count, 3), ""))  # also compiles
+    began = time.thread_time()
+    size = len(encode(cell, seed, method, 0, count, ""))
+    slowness = (time.thread_time() - began) / (count * work.seconds)
+    if count < 16:
+        return slowness, _BYTES_PER_ROW
+    return slowness, (size - smallest) / ((count - 3) * len(method.strategies))
+
+
+def _spread(weights: Sequence[float]) -> list[int]:
+    """Picks that follow the weights. Even steps could meet the same family of a grid each time."""
+    ends = list(accumulate(weights))
+    return [bisect_left(ends, ends[-1] * ((0.5 + pick * _GOLDEN) % 1)) for pick in range(_TRIALS)]
+
+
+def dry_run(
+    study: Study | Place = "quickstart",
+    *,
+    out: Place | None = None,
+    instances: int | None = None,
+    shard_size: int | None = None,
+) -> Forecast:
+    """What `run` would do with the same arguments. Starts no Ray and writes nothing."""
+    plan = prepare(study, instances, shard_size)
+    folder = Folder.at(default_folder(plan.study) if out is None else out)
+    works = list(_work_left(plan, planned_run(plan, folder, shard_size)))
+    if not works:
+        return Forecast(0, 0, 0, 0, 0, 0, 0)
+    seconds = [work.instances * work.seconds for work in works]
+    rows = [work.instances * len(work.block.strategies) for work in works]
+    by_time, by_rows = _spread(seconds), _spread(rows)
+    trials = {index: _trial(plan, works[index]) for index in {*by_time, *by_rows}}
+    slowness = fmean(trials[index][0] for index in by_time)
+    row_bytes = fmean(trials[index][1] for index in by_rows)
+    shards = sum(work.shards for work in works)
+
+    def memory(work: _Work) -> float:
+        """A shard's file is held twice while it is sealed."""
+        file = min(work.block.shard_size, work.instances) * len(work.block.strategies) * row_bytes
+        return WORKER_BYTES + plan.efforts[work.block.cell].memory + 2 * file
+
+    return Forecast(
+        cells=len({work.block.cell for work in works}),
+        instances=sum(work.instances for work in works),
+        shards=shards,
+        rows=sum(rows),
+        core_hours=(_SECONDS_TO_START + sum(seconds) * slowness + shards * _SECONDS_PER_SHARD)
+        / 3600,
+        disk_bytes=round(sum(rows) * row_bytes + shards * _BYTES_PER_FILE),
+        worker_bytes=round(max(map(memory, works))),
+    )

@@ -1,0 +1,59 @@
+"""The names that can be used: strategies, families and built-in studies."""
+
+from pathlib import Path
+
+import polars as pl
+
+from ssclass.pipeline.display.messages import located
+from ssclass.pipeline.inputs.files import Place
+from ssclass.pipeline.inputs.studies import read_study
+from ssclass.schemas import families
+from ssclass.schemas.errors import InputError, unknown
+from ssclass.schemas.study import Study
+from ssclass.workers.strategies.registry import BUILT_IN
+
+
+def built_in_studies() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
+
+
+def load_study(source: Place = "quickstart") -> Study:
+    """Reads a TOML file, or a built-in study by name. Paths in a file start from its folder."""
+    path = Path(source)
+    if not path.is_file() and str(source) in built_in_studies():
+        path = built_in_studies()[str(source)]
+    elif path.is_dir():
+        raise InputError(f"{source} is a folder; name the study, and give the folder as --out")
+    elif not path.exists() and not path.suffix:
+        raise InputError(unknown("study", str(source), built_in_studies()) + ", or a .toml file")
+    with located(source):
+        return read_study(path)
+
+
+def catalog() -> dict[str, pl.DataFrame]:
+    """Tables of the "strategies", the "families" and the built-in "studies"."""
+    strategies = [
+        {"name": s.name, "kind": s.kind, "proven": s.proven and s.proven.text, "about": s.about}
+        for s in BUILT_IN.values()
+    ]
+    kinds = [
+        {
+            "key": key,
+            "name": families.usage(key, name),
+            "default": families.canonical(key, name) if family.defaults else None,
+            "about": family.about,
+        }
+        for key, members in families.FAMILIES.items()
+        for name, family in members.items()
+    ]
+    studies = []
+    for name, path in built_in_studies().items():
+        study, about = load_study(path), path.read_text().splitlines()[0].removeprefix("# ")
+        studies.append(
+            {"name": name, "cells": len(study.cells), "instances": study.total, "about": about}
+        )
+    return {
+        "strategies": pl.DataFrame(strategies),
+        "families": pl.DataFrame(kinds),
+        "studies": pl.DataFrame(studies),
+    }

@@ -1,0 +1,136 @@
+"""From a study to its manifest: baselines, shard sizes, and what is new since the last run."""
+
+import math
+import platform
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib.metadata import version
+
+from ssclass.pipeline.display.messages import located
+from ssclass.pipeline.inputs.strategies import load_comparison
+from ssclass.schemas.errors import InputError, quote
+from ssclass.schemas.manifest import Block, Manifest
+from ssclass.schemas.study import Cell, Study
+from ssclass.workers.shard import ALGORITHMS, Method
+from ssclass.workers.strategies.custom import Code
+from ssclass.workers.strategies.effort import Effort
+from ssclass.workers.strategies.registry import automatic_baseline
+
+_AUTO_SECONDS = 0.001  # of opt per instance, which is n = 16 without groups
+
+# A shard aims at this share of the whole study, within these times: short enough to spread
+# evenly over a laptop's cores, long enough that one driver can feed a large cluster.
+_SHARDS_PER_STUDY = 10_000
+_SHORTEST, _LONGEST = 0.3, 60.0
+_MOST_ROWS = 2**22
+_MOST_SHARDS = 5_000_000
+
+
+def versions() -> dict[str, str]:
+    libraries = ("ssclass", "numba", "numpy", "polars", "pyarrow", "ray")
+    return {name: version(name) for name in libraries} | {"python": platform.python_version()}
+
+
+@dataclass(frozen=True)
+class Plan:
+    study: Study
+    code: Mapping[str, Code] = field(default_factory=dict)
+
+    def method(self, cell: Cell, strategies: tuple[str, ...] | None = None) -> Method:
+        study, baseline = self.study, self.study.baseline
+        if baseline == "auto":
+            baseline = automatic_baseline(cell.shape, _AUTO_SECONDS)
+        names = strategies or tuple(sorted(study.strategies))
+        return Method(names, baseline, study.estimator, study.samples, self.code)
+
+    @cached_property
+    def cells(self) -> dict[str, Cell]:
+        return {cell.label: cell for cell in self.study.cells}
+
+    @cached_property
+    def efforts(self) -> dict[str, Effort]:
+        """Per instance, by cell. Raises `InputError` for a cell past a limit."""
+        efforts = {}
+        for label, cell in self.cells.items():
+            try:
+                efforts[label] = self.method(cell).effort(cell.shape)
+            except InputError as error:
+                fix = 'Lower n, or leave it out (baseline = "auto" works at any n)'
+                raise InputError(f"study {quote(self.study.name)}: {error}. {fix}") from None
+        return efforts
+
+    def manifest(self, old: Manifest | None = None, shard_size: int | None = None) -> Manifest:
+        """The old manifest's blocks, and new ones for whatever they leave uncovered."""
+        blocks = list(old.blocks) if old else []
+        covered: dict[tuple[str, str], int] = defaultdict(int)
+        for block in blocks:
+            for name in block.strategies:
+                covered[block.cell, name] = max(covered[block.cell, name], block.stop)
+        sizes = {label: self.study.size(cell) for label, cell in self.cells.items()}
+        total = sum(self.efforts[label].seconds * size for label, size in sizes.items())
+        seconds = min(max(total / _SHARDS_PER_STUDY, _SHORTEST), _LONGEST)
+        for label, stop in sizes.items():
+            most = min(
+                seconds / self.efforts[label].seconds, _MOST_ROWS / len(self.study.strategies)
+            )
+            size = shard_size or 2 ** int(math.log2(max(most, 1)))
+            for start in sorted({covered[label, name] for name in self.study.strategies} - {stop}):
+                names = tuple(
+                    s for s in sorted(self.study.strategies) if covered[label, s] == start
+                )
+                blocks.append(
+                    Block(cell=label, strategies=names, start=start, stop=stop, shard_size=size)
+                )
+        if (count := sum(block.shard_count for block in blocks)) > _MOST_SHARDS:
+            raise InputError(
+                f"the study would take {count:,} shards, and the limit is {_MOST_SHARDS:,}; "
+                "lower instances, or raise --shard-size"
+            )
+        return Manifest(
+            study=self.study,
+            algorithms=ALGORITHMS,
+            code={name: code.digest for name, code in self.code.items()},
+            baselines={label: self.method(cell).baseline for label, cell in self.cells.items()},
+            versions=old.versions if old and len(blocks) == len(old.blocks) else versions(),
+            blocks=tuple(blocks),
+        )
+
+    def conflicts(self, old: Manifest, files: Collection[str]) -> Iterator[str]:
+        """Each way in which this study is not the old one, or the old one grown."""
+        was, now = old.study, self.study
+        if old.algorithms != ALGORITHMS:
+            yield f"version of the algorithms: {old.algorithms} there, {ALGORITHMS} now"
+        for key in ("name", "seed", "baseline", "estimator", "samples"):
+            if getattr(was, key) != getattr(now, key):
+                yield f"{key}: {quote(getattr(was, key))} there, {quote(getattr(now, key))} now"
+        if was.instances and now.instances and now.instances < was.instances:
+            yield f"instances: {was.instances:,} there, only {now.instances:,} now"
+        for name in was.strategies:
+            if name not in now.strategies:
+                yield f"strategy {name}: there, but not in the study now"
+        for name, code in self.code.items():
+            # A function that has no rows yet, say because it failed, may be mended in place.
+            used = (s for s in old.shards() if name in (*s.strategies, was.baseline))
+            if old.code.get(name, code.digest) != code.digest and any(
+                s.path in files for s in used
+            ):
+                yield f"strategy {name}: its file has been edited"
+        for cell in was.cells:
+            if cell.label not in self.cells:
+                yield f"cell {cell.label}: there, but not in the study now"
+            elif (
+                was.baseline == now.baseline
+                and (there := old.baselines[cell.label]) != self.method(cell).baseline
+            ):
+                yield f"cell {cell.label}: auto meant {there} there, but no longer does"
+            elif self.cells[cell.label].given[: len(cell.given)] != cell.given:
+                yield f"cell {cell.label}: its given instances have changed"
+
+
+def make_plan(study: Study) -> Plan:
+    """Checks the names in a study, and reads the user's own strategies."""
+    with located(f"study {quote(study.name)}, strategies and baseline"):
+        names, baseline, code = load_comparison(study.strategies, study.baseline)
+    return Plan(study.replace(strategies=names, baseline=baseline), code)

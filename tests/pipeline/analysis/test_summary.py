@@ -1,0 +1,81 @@
+"""Summaries against NumPy and SciPy on the raw rows."""
+
+import csv
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+from scipy import stats
+from support import rows, small, ssclass
+
+from ssclass import pipeline
+from ssclass.pipeline.analysis.distribution import Distribution
+from ssclass.schemas import InputError
+
+STUDY = small(instances=40_000, grid={"n": [4, 6], "classes": [2, 3], "costs": "log-uniform"})
+
+
+@pytest.fixture(scope="module")
+def run(ray, tmp_path_factory):
+    return pipeline.run(STUDY, out=tmp_path_factory.mktemp("run")).location
+
+
+@pytest.mark.parametrize("by", [[], ["n"], ["classes", "costs"], ["cell"]])
+def test_every_figure_matches_the_raw_rows(run, by):
+    table, summary = rows(run), pipeline.summarize(run, by=by)
+    assert summary["count"].sum() == len(table)
+    for row in summary.to_dicts():
+        part = table.filter(**{key: row[key] for key in [*by, "strategy"]})
+        ratios = part["ratio"].to_numpy()
+        assert (row["count"], row["min"], row["max"]) == (len(ratios), min(ratios), max(ratios))
+        interval = stats.norm.interval(0.95, ratios.mean(), stats.sem(ratios))
+        assert row["mean"] == pytest.approx(ratios.mean(), rel=1e-12)
+        assert (row["mean_low"], row["mean_high"]) == pytest.approx(interval, rel=1e-12)
+        quantiles = np.quantile(ratios, [0.5, 0.9, 0.99, 0.999], method="inverted_cdf")
+        assert [row[k] for k in ("median", "p90", "p99", "p999")] == pytest.approx(quantiles, 5e-5)
+        assert row["optimal_share"] == np.mean(ratios <= 1 + 1e-9)
+        worst = part.filter(cell=row["max_cell"], instance=row["max_instance"])
+        assert worst["ratio"].item() == row["max"]
+        assert sum(row["histogram"]) == len(ratios)
+
+
+def test_a_summary_does_not_depend_on_the_shards(run, tmp_path):
+    other = pipeline.run(STUDY, out=tmp_path, shard_size=7001)
+    assert_frame_equal(pipeline.summarize(other), pipeline.summarize(run), check_exact=True)
+
+
+def test_baselines_are_never_pooled_and_bounds_and_estimates_are_marked(ray, tmp_path):
+    study = small(strategies="rr3", estimator="monte-carlo", grid={"n": [6, 40], "classes": 3})
+    summary = pipeline.summarize(pipeline.run(study, out=tmp_path))
+    assert summary.select("baseline", "count", "upper_bound", "estimate").rows() == [
+        ("lower-bound", 200, True, True),
+        ("opt", 200, False, True),
+    ]
+    for format in "table", "latex":
+        text = ssclass("summarize", tmp_path, "--format", format).stdout
+        assert "only bound the true ratios from above" in text and "noise inflates" in text
+
+
+def test_csv_and_json_hold_the_same_figures(run):
+    as_json = json.loads(ssclass("summarize", run, "--by", "n", "--format", "json").stdout)
+    as_csv = ssclass("summarize", run, "--by", "n", "--format", "csv").stdout.splitlines()
+    assert as_json == pipeline.summarize(run, by="n").to_dicts()
+    assert [float(row["mean"]) for row in csv.DictReader(as_csv)] == [r["mean"] for r in as_json]
+
+
+def test_an_infinite_ratio_is_counted():
+    table = pl.DataFrame({"instance": [0, 1, 2], "ratio": [1, np.inf, 2]}, strict=False)
+    ratios = Distribution.of(table.with_columns(exact_cost=1), "cell", 2)
+    assert ratios.mean() == (np.inf, None)
+    assert (ratios.quantile(500), ratios.quantile(999), ratios.worst) == (2, np.inf, ("cell", 1))
+
+
+def test_an_unknown_column_or_cell_is_explained(run):
+    with pytest.raises(InputError, match="Did you mean 'classes'"):
+        pipeline.summarize(run, by="class")
+    with pytest.raises(InputError, match="Choose from:\n  n=4 classes=2"):
+        pipeline.show(run, cell="n=5", instance=0)
+    with pytest.raises(InputError, match="choose from 0 to 39999"):
+        pipeline.show(run, cell=STUDY.cells[0].label, instance=40_000)

@@ -1,0 +1,51 @@
+"""Evaluations and trees, against enumeration."""
+
+import json
+import re
+
+import oracle
+import pytest
+from support import ROOT, ssclass
+
+from ssclass import pipeline
+
+
+@pytest.mark.parametrize(("name", "cuts"), [("metabolic-syndrome", [3]), ("fried-frailty", [1, 3])])
+def test_the_examples_give_what_enumeration_gives(name, cuts):
+    path = ROOT / "examples" / f"{name}.csv"
+    (instance,) = pipeline.load_instances(path, cuts=cuts)
+    options = "--cuts", ",".join(map(str, cuts)), "--strategy", "rr3", "--format", "json"
+    (row,) = json.loads(ssclass("evaluate", path, *options).stdout)
+    assert row["baseline_cost"] == float(oracle.opt(instance))
+    assert row["order_names"] == [instance.names[test] for test in row["order"]]
+    chances = [0] * instance.classes
+    for x, chance in oracle.outcomes(instance):
+        chances[oracle.class_of(instance, sum(x))] += chance
+    assert row["class_probabilities"] == pytest.approx([float(each) for each in chances])
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_tree_finds_the_class_at_the_least_cost(seed):
+    instance = oracle.awkward(seed)
+    tree = pipeline.decision_tree(instance)
+
+    def tests_on(x):
+        tests, at = [], 0 if tree.steps else instance.class_names[0]
+        while isinstance(at, int):
+            tests.append((step := tree.steps[at]).test)
+            at = step.on_one if x[step.test] else step.on_zero
+        assert at == instance.class_names[oracle.class_of(instance, sum(x))]
+        return tests
+
+    assert oracle.expected(instance, tests_on) == tree.cost == oracle.opt(instance)
+
+
+def test_names_stay_plain_text(tmp_path):
+    (tmp_path / "t.csv").write_text('name,cost,p\n[red]a\x1b[2J,1,0.5\n"b""]; x \\N",2,0.5\n')
+    table, text, dot = (
+        ssclass("evaluate", tmp_path / "t.csv", "--cuts", 1, *more).stdout
+        for more in ([], ["--tree", "text"], ["--tree", "dot"])
+    )
+    assert all(r"[red]a\x1b[2J" in output and "\x1b" not in output for output in (table, text))
+    assert r'label="b\"]; x \\N"' in dot
+    assert "x" not in re.sub(r'"(\\.|[^"\\])*"|box|plaintext', "", dot)

@@ -1,0 +1,10 @@
+from . import annealing as annealing
+from . import bounds as bounds
+from . import local_search as local_search
+from . import optimum as optimum
+from . import orders as orders
+from . import philox as philox
+from . import proofs as proofs
+from . import rules as rules
+from . import sampling as sampling
+from . import variates as variates

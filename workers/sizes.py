@@ -1,0 +1,27 @@
+"""How large the tables are of a recursion over all sets of tests."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ssclass.workers.batch import Ints
+
+_MOST_STATES_SIDE_BY_SIDE = 2**18  # of one set size: 32 MiB a table
+
+
+def level_sizes(counts: tuple[int, ...]) -> Ints:
+    """How many sets of tests there are of each size."""
+    sizes = np.ones(1, np.int64)
+    for count in counts:
+        sizes = np.convolve(sizes, np.ones(count + 1, np.int64))
+    return sizes
+
+
+@lru_cache(maxsize=256)
+def table_size(counts: tuple[int, ...]) -> int:
+    """The most states (set, ones) that one set size has."""
+    return int(np.max(level_sizes(counts) * np.arange(1, sum(counts) + 2)))
+
+
+def fits_side_by_side(counts: tuple[int, ...]) -> bool:
+    return max(table_size(counts), sum(counts) ** 2) <= _MOST_STATES_SIDE_BY_SIDE

@@ -1,0 +1,1 @@
+"""What a name stands for: the built-in strategies, users' own, and their effort."""

@@ -1,13 +1,16 @@
 """One Stochastic Score Classification problem."""
 
 import json
-from collections.abc import Sequence
+import logging
+import re
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass
+from difflib import get_close_matches
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import groupby, pairwise
 from math import prod
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
@@ -44,6 +47,32 @@ def check_cuts(cuts: Sequence[int], n: int | None = None) -> None:
         )
 
 
+_KEYS = ("name", "costs", "probs", "cuts", "counts", "names")
+_OTHER_WORDS = {"copies": "counts", "cutoffs": "cuts", "thresholds": "cuts", "labels": "names"}
+
+
+@lru_cache(maxsize=1000)
+def _near(key: str) -> str | None:
+    return _OTHER_WORDS.get(key) or next(iter(get_close_matches(key, _KEYS, 1, 0.72)), None)
+
+
+def stray_keys(fields: Mapping[str, object]) -> dict[str, str]:
+    """A notice for each unknown key that looks as if it was meant to count."""
+    notices, costs = {}, fields.get("costs")
+    for key in (key for key in fields if key not in _KEYS):
+        values = fields[key]
+        if near := _near(key.strip().lower()):
+            notices[key] = f"The key {quote(key)} is ignored. Did you mean {near!r}?"
+        elif (
+            isinstance(values, list | tuple)
+            and isinstance(costs, Sized)
+            and len(values) == len(costs)
+            and all(re.fullmatch(r"[-+]?\.?\d[-+./\deE]*", str(value)) for value in values)
+        ):
+            notices[key] = f"The key {quote(key)} has a number for each test, but is ignored."
+    return notices
+
+
 class Instance(Model):
     """Tests with costs and probabilities, and the cuts between the classes of their sum.
 
@@ -62,6 +91,13 @@ class Instance(Model):
     cuts: tuple[Whole, ...]
     counts: tuple[Annotated[Whole, Field(ge=1)], ...] | None = None
     names: tuple[str, ...] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tell_of_stray_keys(cls, data: Any) -> Any:
+        for notice in stray_keys(data).values() if isinstance(data, dict) else ():
+            logging.getLogger("ssclass").warning(notice)
+        return data
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:

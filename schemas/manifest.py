@@ -94,6 +94,11 @@ class Provenance(Stored):
     baselines: dict[str, str]  # by cell: what "auto" came to
     versions: dict[str, str]
 
+    @property
+    def names(self) -> list[str]:
+        """Of the strategies and the baselines."""
+        return list(dict.fromkeys([*self.study.strategies, *self.baselines.values()]))
+
     @model_validator(mode="after")
     def _has_every_baseline(self) -> Self:
         if self.baselines.keys() != {cell.label for cell in self.study.cells}:

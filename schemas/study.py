@@ -132,6 +132,13 @@ class Study(Model):
 
     _names = field_validator("strategies", mode="before")(_as_list)
 
+    @field_validator("estimator", mode="before")
+    @classmethod
+    def _any_spelling(cls, value: Any) -> Any:
+        return (
+            "-".join(value.lower().replace("_", " ").split()) if isinstance(value, str) else value
+        )
+
     @model_validator(mode="after")
     def _has_instances(self) -> Self:
         if (self.grid is None) == (not self.given):

@@ -1,4 +1,5 @@
 import os
+from contextlib import nullcontext
 
 import pytest
 
@@ -15,3 +16,16 @@ def ray():
     """A private Ray that is already running, as a notebook's may be. It spares a start a test."""
     with engine.connect(2, None, tasks=2) as running:
         yield running
+
+
+@pytest.fixture(scope="module", params=["here", "ray"])
+def each_back_end(request):
+    with engine.connect(2, None) if request.param == "ray" else nullcontext():
+        yield
+
+
+def pytest_collection_modifyitems(items):
+    """The files that compile or wait the longest start first, so that none is left to the end."""
+    first = ["command", "cluster", "faults", "s3", "costs", "sampling", "engine", "hunt", "records"]
+    ranks = {f"test_{name}": rank for rank, name in enumerate(first)}
+    items.sort(key=lambda item: ranks.get(item.path.stem, len(first)))

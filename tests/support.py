@@ -1,12 +1,13 @@
 """What several test files need."""
 
+import io
 import json
 import os
 import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ import psutil
 from polars.testing import assert_frame_equal
 
 from ssclass import pipeline
+from ssclass.pipeline.cli import execute
 from ssclass.pipeline.storage.parquet import result_table
 from ssclass.pipeline.studies.plan import make_plan
 from ssclass.schemas import Study
@@ -49,15 +51,19 @@ def study_file(folder, **changes):
 
 
 def ssclass(*arguments, code=0, env=None, cwd=None):
-    """Runs the installed command, which must exit with this code and without a traceback."""
-    done = subprocess.run(
-        [SSCLASS, *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        env=os.environ | (env or {}),
-        cwd=cwd,
-        timeout=300,
-    )
+    """Runs the command, which must exit with this code and without a traceback.
+
+    With `env`, even an empty one, it is the installed program in a process of its own.
+    """
+    command = [SSCLASS, *map(str, arguments)]
+    if env is None:
+        out, err = io.StringIO(), io.StringIO()
+        with redirect_stdout(out), redirect_stderr(err), chdir(cwd or "."):
+            status = execute(command[1:])
+        done = subprocess.CompletedProcess(command, status, out.getvalue(), err.getvalue())
+    else:
+        options = {"capture_output": True, "text": True, "cwd": cwd, "timeout": 300}
+        done = subprocess.run(command, env=os.environ | env, **options)
     assert done.returncode == code and "Traceback" not in done.stderr, done.stdout + done.stderr
     return done
 
@@ -121,13 +127,14 @@ def shards(run):
 
 def assert_undisturbed(run):
     """The run has each row once, with the numbers that its study gives in this process."""
-    study = Study(**json.loads(Path(run, "manifest.json").read_text())["study"])
+    manifest = json.loads(Path(run, "manifest.json").read_text())
+    study = Study(**manifest["study"])
     names = [str(Path(run).parent / s) if ":" in s else s for s in study.strategies]
-    plan, tables = make_plan(study.replace(strategies=names)), []
+    plan, tables = make_plan(study.replace(strategies=names), manifest["algorithms"]), []
     for cell in study.cells:
         method, indices = plan.method(cell), np.arange(study.size(cell))
         numbers = compute(cell, study.seed, method, indices)
-        table = result_table(cell, method.strategies, method.baseline, indices, numbers)
+        table = result_table(cell, method.names, method.baseline.name, indices, numbers)
         tables.append(pl.DataFrame(table).cast({pl.Categorical: pl.String}))
     wanted = pl.concat(tables).sort("cell", "instance", "strategy")
     assert_frame_equal(rows(run), wanted, check_exact=True)

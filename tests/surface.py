@@ -92,7 +92,7 @@ def flags(command):
             "required": each.required,
             "default": repr(each.default),
             "takes a value": not getattr(each, "is_flag", False),
-            "choices": {choice: {} for choice in choices(hints[each.name])},
+            "choices": {choice: {} for choice in choices(hints.get(each.name))},
         }
         | ({"repeats": True} if each.multiple or each.nargs < 0 else {})
         for each in command.params

@@ -45,7 +45,7 @@ def test_a_stored_release_verifies_and_a_stored_certificate_holds(stored):
     assert pipeline.certify(stored / "hunt/best.json").holds
 
 
-def test_a_stored_run_grows_and_a_stored_hunt_resumes(stored, ray):
+def test_a_stored_run_grows_and_a_stored_hunt_resumes(stored):
     assert_undisturbed(pipeline.run(stored / "release/study.toml", instances=9, out=stored / "run"))
     before = contents(stored / "hunt/history")
     pipeline.hunt(**HUNT | {"evaluations": 50_000}, out=stored / "hunt")

@@ -25,7 +25,7 @@ def test_the_wheel_holds_every_file_under_ssclass_and_runs_a_study(tmp_path):
     script = f"""
 from ssclass import pipeline
 assert pipeline.__file__.startswith({str(site)!r})
-assert pipeline.run(instances=16).rows_done == 16 * 36 * 6
+assert pipeline.run(instances=16, address="local").rows_done == 16 * 36 * 6
 """
     env = os.environ | {"PYTHONPATH": str(site)}
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=env, check=True, timeout=300)
@@ -37,3 +37,18 @@ assert pipeline.run(instances=16).rows_done == 16 * 36 * 6
 def test_the_examples_in_docstrings_run(name):
     failed, tried = doctest.testmod(importlib.import_module(f"ssclass.{name}"))
     assert tried and not failed
+
+
+def test_setup_says_which_python_would_work(tmp_path):
+    shutil.copytree(ROOT / "scripts", tmp_path / "scripts")
+    for folder in "bin", ".venv/bin":
+        (tmp_path / folder).mkdir(parents=True)
+    for tool in "bash", "dirname":
+        (tmp_path / "bin" / tool).symlink_to(shutil.which(tool))
+    for name in "bin/python3", ".venv/bin/python":
+        newer = "import sys; sys.version_info = (3, 15); exec(sys.argv[2])"
+        (tmp_path / name).write_text(f'#!/bin/sh\nexec {sys.executable} -c "{newer}" "$@"\n')
+        (tmp_path / name).chmod(0o755)
+    env = {"PATH": str(tmp_path / "bin")}
+    done = subprocess.run([tmp_path / "scripts/setup"], env=env, capture_output=True, text=True)
+    assert done.returncode == 1 and "needs Python 3.11, 3.12, 3.13 or 3.14" in done.stderr

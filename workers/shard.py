@@ -1,7 +1,7 @@
 """The costs of a range of one cell's instances."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -12,12 +12,8 @@ from ssclass.schemas.study import Cell
 from ssclass.workers import generate, kernels
 from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.strategies import effort
-from ssclass.workers.strategies.custom import Code, find
 from ssclass.workers.strategies.effort import Effort
-from ssclass.workers.strategies.registry import Strategy
-
-# Raise this when any stored number would change, so that old and new rows are never mixed.
-ALGORITHMS = 1
+from ssclass.workers.strategies.strategy import Strategy
 
 _NUMBERS_PER_BATCH = 2**17
 
@@ -36,11 +32,14 @@ def best_known(columns: Mapping[str, Floats]) -> Floats:
 class Method:
     """What to compute on each instance."""
 
-    strategies: tuple[str, ...]
-    baseline: str
+    strategies: tuple[Strategy, ...]
+    baseline: Strategy
     estimator: Literal["monte-carlo", "exact", "both", "exact-if-possible"]
     samples: int
-    code: Mapping[str, Code] = field(default_factory=dict)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(strategy.name for strategy in self.strategies)
 
     def _estimators(self, strategy: Strategy, shape: Shape) -> tuple[bool, bool]:
         """Whether a strategy is sampled, and whether it is computed exactly."""
@@ -52,9 +51,8 @@ class Method:
     def effort(self, shape: Shape) -> Effort:
         """Per instance. Raises `InputError` if anything is past its limit."""
         chunks = -(-self.samples // 1024)
-        parts = [(self.baseline, find(self.baseline, self.code).effort(shape), 1)]
-        for name in self.strategies:
-            strategy = find(name, self.code)
+        parts = [(self.baseline.name, self.baseline.effort(shape), 1)]
+        for name, strategy in zip(self.names, self.strategies, strict=True):
             is_sampled, is_exact = self._estimators(strategy, shape)
             if is_sampled:
                 parts.append((name, strategy.sampling_effort(shape), chunks))
@@ -71,14 +69,13 @@ class Method:
     def apply(self, batch: Batch, shape: Shape) -> dict[str, Floats]:
         """The numeric result columns, each (instances, strategies), with NaN for null."""
         mc_cost, mc_stderr, exact_cost = np.full((3, len(batch), len(self.strategies)), np.nan)
-        baseline_cost = find(self.baseline, self.code).cost(batch)[:, None]
+        baseline_cost = self.baseline.cost(batch)[:, None]
         simulators = {}
-        for s, name in enumerate(self.strategies):
-            strategy = find(name, self.code)
+        for s, strategy in enumerate(self.strategies):
             is_sampled, is_exact = self._estimators(strategy, shape)
             if is_exact:
                 exact_cost[:, s] = (
-                    baseline_cost[:, 0] if name == self.baseline else strategy.cost(batch)
+                    baseline_cost[:, 0] if strategy is self.baseline else strategy.cost(batch)
                 )
             if is_sampled and strategy.simulator:
                 simulators[s] = strategy.simulator(batch)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
+from ssclass.schemas.study import Cell
 from ssclass.workers.batch import Floats, Ints
 
 Z95 = 1.959963984540054
@@ -44,7 +45,8 @@ class Distribution:
     count: int = 0
     optimal: int = 0
     is_estimate: bool = False  # some ratios are from Monte Carlo
-    classes: int = 0  # the most that any instance has
+    n: int = 0  # the most that any instance has
+    classes: int = 0  # likewise
     minimum: float = math.inf
     maximum: float = -math.inf
     worst: tuple[str, int] = ("", 0)  # the first cell and instance with the maximum
@@ -52,7 +54,7 @@ class Distribution:
     _pending: int = 0
 
     @classmethod
-    def of(cls, rows: pl.DataFrame, cell: str, classes: int) -> "Distribution":
+    def of(cls, rows: pl.DataFrame, cell: Cell) -> "Distribution":
         """From one cell's rows of one strategy, in order of instance."""
         ratios = rows["ratio"]
         top = int(ratios.arg_max() or 0)
@@ -60,10 +62,11 @@ class Distribution:
             count=len(rows),
             optimal=int((ratios <= OPTIMAL).sum()),
             is_estimate=rows["exact_cost"].has_nulls(),
-            classes=classes,
+            n=cell.n,
+            classes=cell.classes,
             minimum=ratios[int(ratios.arg_min() or 0)],
             maximum=ratios[top],
-            worst=(cell, rows["instance"][top]),
+            worst=(cell.label, rows["instance"][top]),
             _parts=[grid_counts(ratios)],
             _pending=len(rows),
         )
@@ -74,7 +77,7 @@ class Distribution:
         self.count += other.count
         self.optimal += other.optimal
         self.is_estimate |= other.is_estimate
-        self.classes = max(self.classes, other.classes)
+        self.n, self.classes = max(self.n, other.n), max(self.classes, other.classes)
         self.minimum = min(self.minimum, other.minimum)
         self._parts += other._parts
         self._pending += sum(len(part) + 500 for part in other._parts)
@@ -106,6 +109,7 @@ class Distribution:
         points, counts, offsets, squares = self._grid().cast(pl.Float64).to_numpy().T
         unit = points * _OFFSET_UNIT
         mean = math.fsum(points * counts + unit * offsets) / self.count
+        mean = min(max(mean, self.minimum), self.maximum)  # the offsets are rounded
         if self.count < 2:
             return mean, None
         away = points - mean

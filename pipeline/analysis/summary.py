@@ -10,13 +10,14 @@ import polars as pl
 import pyarrow as pa
 
 from ssclass.pipeline.analysis.distribution import Distribution
+from ssclass.pipeline.analysis.mixes import uneven
 from ssclass.pipeline.display.messages import log
-from ssclass.pipeline.inputs.files import Place
 from ssclass.pipeline.storage.runs import Source, in_threads, open_source
 from ssclass.schemas.errors import InputError, unknown
+from ssclass.schemas.paths import Place
 from ssclass.schemas.results import HISTOGRAM_EDGES, SUMMARY
 from ssclass.schemas.study import CELL_PARAMETERS, Cell
-from ssclass.workers.strategies.registry import BUILT_IN
+from ssclass.workers.strategies.registry import BUILT_IN, built_ins
 
 _READ = ["instance", "strategy", "exact_cost", "ratio"]
 _QUANTILES = {"median": 500, "p90": 900, "p99": 990, "p999": 999}
@@ -28,15 +29,17 @@ def is_lower_bound(baseline: str) -> bool:
 
 def distributions(cell: Cell, window: pa.Table) -> dict[str, Distribution]:
     parts = pl.DataFrame(window).partition_by("strategy", as_dict=True, include_key=False).items()
-    return {str(name): Distribution.of(rows, cell.label, cell.classes) for (name,), rows in parts}
+    return {str(name): Distribution.of(rows, cell) for (name,), rows in parts}
 
 
-def statistics(strategy: str, baseline: str, ratios: Distribution) -> dict[str, Any]:
+def statistics(
+    strategy: str, baseline: str, ratios: Distribution, algorithms: int
+) -> dict[str, Any]:
     """One row of a summary."""
     mean, margin = ratios.mean()
     points, counts = ratios.points()
     bins = np.searchsorted(HISTOGRAM_EDGES, points)
-    proven = BUILT_IN[strategy].proven if strategy in BUILT_IN else None
+    proven = built_ins(algorithms)[strategy].proven if strategy in BUILT_IN else None
     return {name: ratios.quantile(share) for name, share in _QUANTILES.items()} | {
         "strategy": strategy,
         "baseline": baseline,
@@ -49,7 +52,7 @@ def statistics(strategy: str, baseline: str, ratios: Distribution) -> dict[str, 
         "max_cell": ratios.worst[0],
         "max_instance": ratios.worst[1],
         "optimal_share": None if ratios.is_estimate else ratios.optimal / ratios.count,
-        "proven": proven.value(ratios.classes) if proven else None,
+        "proven": proven.value(ratios.n, ratios.classes) if proven else None,
         "estimate": ratios.is_estimate,
         "upper_bound": is_lower_bound(baseline),
         "histogram": np.bincount(bins, counts, len(HISTOGRAM_EDGES) + 1).astype(int).tolist(),
@@ -75,11 +78,13 @@ def summarize(location: Place, *, by: str | Sequence[str] = ()) -> pl.DataFrame:
 
 
 def summarize_run(run: Source, by: Sequence[str]) -> pl.DataFrame:
-    keys = [key for key in dict.fromkeys(by) if key not in ("strategy", "baseline")]
+    keys = [key for key in dict.fromkeys(map(str.lower, by)) if key not in ("strategy", "baseline")]
     for key in keys:
         if key not in ("cell", *CELL_PARAMETERS):
             raise InputError("by: " + unknown("column", key, ("cell", *CELL_PARAMETERS)))
     study, rows = run.manifest.study, []
+    if keys and "cell" not in keys:
+        _note_uneven_groups(run, keys)
 
     def value(cell: Cell, key: str) -> Any:
         return cell.label if key == "cell" else getattr(cell, key)
@@ -98,9 +103,22 @@ def summarize_run(run: Source, by: Sequence[str]) -> pl.DataFrame:
                 ratios[name].add(part)
         values = {key: value(cells[0], key) for key in keys}
         rows += [
-            values | statistics(s, baseline, ratios[s]) for s in study.strategies if s in ratios
+            values | statistics(s, baseline, ratios[s], run.manifest.algorithms)
+            for s in study.strategies
+            if s in ratios
         ]
     return summary_frame(run, rows, keys)
+
+
+def _note_uneven_groups(run: Source, keys: Sequence[str]) -> None:
+    baselines = run.manifest.baselines
+    for baseline in dict.fromkeys(baselines.values()):
+        cells = (cell for cell in run.manifest.study.cells if baselines[cell.label] == baseline)
+        if odd := uneven(cells, keys):
+            log.warning(
+                f"Against {baseline}, the groups by {' and '.join(keys)} hold different mixes of "
+                f"{' and '.join(odd)}. To compare like with like, add --by {','.join(odd)}."
+            )
 
 
 def summary_frame(run: Source, rows: list[dict[str, Any]], keys: Sequence[str]) -> pl.DataFrame:

@@ -1,13 +1,16 @@
 """The `ssclass` command. Each subcommand parses, calls one library function and prints."""
 
 import logging
-import os
 import signal
 import sys
+from collections.abc import Sequence
+from typing import Annotated
 
 import typer
 
-from ssclass.pipeline.cli import hunts, instances, publishing, runs
+from ssclass.pipeline.cli import hunts, instances, publishing, runs, streams
+from ssclass.pipeline.cluster.interrupts import clean_interrupts
+from ssclass.pipeline.display.messages import log
 from ssclass.schemas.errors import InputError, RunError
 
 app = typer.Typer(
@@ -23,6 +26,26 @@ app.add_typer(hunts.app)
 app.add_typer(publishing.app)
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print("ssclass", version("ssclass"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Print the version.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
 def _tell(message: object) -> None:
     from ssclass.pipeline.display.formats import printable
 
@@ -34,14 +57,23 @@ class _Notices(logging.Handler):
         _tell(record.getMessage())
 
 
-def main() -> None:
-    logging.getLogger("ssclass").addHandler(_Notices())
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+def execute(arguments: Sequence[str]) -> int:
+    """Carries out one command line, and returns its exit status."""
+    log.addHandler(notices := _Notices())
     try:
-        app()
+        app(arguments, prog_name="ssclass")
     except (InputError, RunError) as error:
         _tell(f"Error: {error}")
-        sys.exit(2 if isinstance(error, InputError) else 1)
-    except BrokenPipeError:
-        os._exit(0)
+        return 2 if isinstance(error, InputError) else 1
+    except SystemExit as end:
+        return int(end.code or 0)
+    finally:
+        log.removeHandler(notices)
+    return 0
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    streams.outlast_readers()
+    with clean_interrupts():
+        sys.exit(execute(sys.argv[1:]))

@@ -10,7 +10,7 @@ from ssclass.pipeline.cli import options
 app = typer.Typer()
 
 
-@app.command()
+@app.command(cls=options.Command)
 def hunt(
     strategy: Annotated[str, typer.Option(help="Whose ratio to maximize.")],
     n: Annotated[int, typer.Option(help="The number of tests.")],
@@ -57,7 +57,7 @@ def hunt(
     print(best.to_json(), end="")
 
 
-@app.command()
+@app.command(cls=options.Command)
 def certify(
     files: Annotated[list[str], typer.Argument(help="Certificates, such as a hunt's best.json.")],
     code: options.Code = None,

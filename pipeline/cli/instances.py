@@ -10,18 +10,20 @@ from ssclass.pipeline.cli import options
 app = typer.Typer()
 
 
-@app.command()
+@app.command(cls=options.Command)
 def evaluate(
     file: Annotated[str, typer.Argument(help="An instance file, or a table with a row per test.")],
     strategy: Annotated[
-        list[str] | None, typer.Option(help="Can be repeated.  [default: all that are quick]")
+        list[str] | None, typer.Option(help="Several, as rr2,rr3.  [default: all that are quick]")
     ] = None,
     baseline: Annotated[str, typer.Option(help="What the ratios are against.")] = "auto",
     cuts: options.Cuts = None,
-    format: Literal["table", "json"] = "table",
+    format: Literal["table", "json", "csv"] = "table",
     tree: Annotated[
         Literal["text", "dot"] | None,
-        typer.Option(help="Print the best decision tree instead, as text or for Graphviz."),
+        typer.Option(
+            help="Print the decision tree of --strategy or opt instead, as text or for Graphviz."
+        ),
     ] = None,
     encoding: options.Encoding = None,
 ) -> None:
@@ -29,20 +31,22 @@ def evaluate(
     from ssclass.pipeline.cli import screen
     from ssclass.pipeline.display import formats
 
-    numbers = options.whole_numbers("--cuts", cuts)
+    numbers = options.cuts(cuts)
     instances = pipeline.load_instances(file, cuts=numbers, encoding=encoding)
+    names = options.listed(strategy)
     if tree:
-        for best in [pipeline.decision_tree(instance) for instance in instances]:
-            print(best.to_text() if tree == "text" else best.to_dot(), end="")
+        options.note_unused("with --tree", format=format != "table", baseline=baseline != "auto")
+        trees = [pipeline.decision_tree(i, strategy=s) for i in instances for s in names or ["opt"]]
+        print("".join(t.to_text() if tree == "text" else t.to_dot() for t in trees), end="")
         return
-    results = pipeline.evaluate(instances, strategies=strategy or (), baseline=baseline)
-    if format == "json":
-        print(formats.to_json(results), end="")
-        return
-    screen.evaluations(instances, results)
+    results = pipeline.evaluate(instances, strategies=names, baseline=baseline)
+    if format == "table":
+        screen.evaluations(instances, results)
+    else:
+        print((formats.to_json if format == "json" else formats.to_csv)(results), end="")
 
 
-@app.command()
+@app.command(cls=options.Command)
 def audit(
     file: Annotated[str | None, typer.Argument(help="[default: random instances]")] = None,
     instances: Annotated[int, typer.Option(help="How many random instances.")] = 200,
@@ -55,7 +59,9 @@ def audit(
     from ssclass.pipeline.cli import screen
     from ssclass.pipeline.display import formats
 
-    numbers = options.whole_numbers("--cuts", cuts)
+    numbers = options.cuts(cuts)
+    if file is None:
+        options.note_unused("without a file", cuts=cuts, encoding=encoding)
     given = None if file is None else pipeline.load_instances(file, cuts=numbers, encoding=encoding)
     findings = pipeline.audit(given, count=instances, seed=seed)
     if format == "json":

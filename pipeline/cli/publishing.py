@@ -11,7 +11,7 @@ app = typer.Typer()
 Title = Annotated[str | None, typer.Option(help="[default: the study's name]")]
 
 
-@app.command()
+@app.command(cls=options.Command)
 def report(
     run: options.Run,
     out: Annotated[str, typer.Option(help="The HTML file to write.")],
@@ -24,7 +24,7 @@ def report(
     print(pipeline.report(run, out=out, figures=figures, title=title))
 
 
-@app.command()
+@app.command(cls=options.Command)
 def release(
     run: options.Run,
     out: Annotated[str, typer.Option(help="A new or empty folder.")],
@@ -53,7 +53,7 @@ def release(
     print(folder)
 
 
-@app.command()
+@app.command(cls=options.Command)
 def verify(
     folder: Annotated[str, typer.Argument(metavar="DIR", help="A release.")],
     all_rows: Annotated[bool, typer.Option("--all", help="Recompute every row.")] = False,

@@ -12,7 +12,7 @@ from ssclass.pipeline.cli import options
 app = typer.Typer()
 
 
-@app.command()
+@app.command(cls=options.Command)
 def run(
     study: Annotated[str, typer.Argument(help="A TOML file or a built-in name.")] = "quickstart",
     out: Annotated[
@@ -33,6 +33,7 @@ def run(
     from ssclass.pipeline.cli import screen
 
     if dry_run:
+        options.note_unused("in a dry run", workers=workers, address=address)
         screen.forecast(
             pipeline.dry_run(study, out=out, instances=instances, shard_size=shard_size)
         )
@@ -51,12 +52,12 @@ def run(
     print(f"More: ssclass summarize {shlex.quote(location)} --by n", file=sys.stderr)
 
 
-@app.command()
+@app.command(cls=options.Command)
 def summarize(
     run: options.Run,
     by: Annotated[
         list[str] | None,
-        typer.Option(help="cell, n, classes, costs, probs, cuts or groups. Can be repeated."),
+        typer.Option(help="cell, n, classes, costs, probs, cuts or groups. Takes several."),
     ] = None,
     format: Literal["table", "csv", "json", "latex"] = "table",
 ) -> None:
@@ -64,7 +65,7 @@ def summarize(
     from ssclass.pipeline.cli import screen
     from ssclass.pipeline.display import formats
 
-    summary = pipeline.summarize(run, by=by or ())
+    summary = pipeline.summarize(run, by=options.listed(by))
     if format == "table":
         screen.summary(summary, run)
     else:
@@ -72,7 +73,7 @@ def summarize(
         print(render[format](summary), end="")
 
 
-@app.command()
+@app.command(cls=options.Command)
 def status(run: options.Run) -> None:
     """Say what is done, missing or damaged. Exits 1 unless the run is complete."""
     from ssclass.pipeline.cli import screen
@@ -82,7 +83,7 @@ def status(run: options.Run) -> None:
     raise typer.Exit(0 if found.complete else 1)
 
 
-@app.command()
+@app.command(cls=options.Command)
 def show(
     run: options.Run,
     instance: Annotated[int, typer.Option(help="Its index within the cell.")],
@@ -92,7 +93,7 @@ def show(
     print(pipeline.show(run, cell=cell, instance=instance).to_json(), end="")
 
 
-@app.command("list")
+@app.command("list", cls=options.Command)
 def list_names() -> None:
     """List the strategies, the families and the built-in studies."""
     from ssclass.pipeline.cli import screen

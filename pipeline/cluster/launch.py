@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ssclass.schemas.errors import InputError, quote
+from ssclass.schemas.paths import REAL_HOME
 
 QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 _POOLS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "POLARS_MAX")
@@ -35,7 +36,7 @@ def environment(values: dict[str, str]) -> Iterator[None]:
     try:
         yield
     finally:
-        for key, value in before.items():
+        for key, value in reversed(before.items()):
             if value is None:
                 os.environ.pop(key, None)
             else:
@@ -57,18 +58,13 @@ def private_home() -> Iterator[dict[str, str]]:
     try:
         Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")  # stops the metadata queries
         yield {f"{pool}_THREADS": "1" for pool in _POOLS} | {
+            REAL_HOME: str(Path.home()),
             "HOME": home,
-            "SSCLASS_REAL_HOME": str(Path.home()),
+            "PYTHONSAFEPATH": "1",  # or a `python -c` among them imports from the working folder
             "PYTHONUSERBASE": site.getuserbase(),
         }
     finally:
         shutil.rmtree(home, ignore_errors=True)
-
-
-def cluster_address(address: str | None) -> str | None:
-    """The cluster to join, if any."""
-    address = address or os.environ.get("RAY_ADDRESS")
-    return None if address == "local" else address or None
 
 
 def check_address(address: str) -> None:

@@ -43,9 +43,10 @@ def to_json(table: pl.DataFrame) -> str:
 
 def to_csv(table: pl.DataFrame) -> str:
     """A text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    names = pl.selectors.by_dtype(pl.List(pl.String)).list.join("; ")
     lists = pl.selectors.list().cast(pl.List(pl.String)).list.join(" ")
     texts = pl.selectors.string().str.replace(r"^([=+\-@\t\r])", "'$1")
-    return table.with_columns(texts).with_columns(lists).write_csv()
+    return table.with_columns(names).with_columns(texts).with_columns(lists).write_csv()
 
 
 def summary_notes(summary: pl.DataFrame) -> list[str]:

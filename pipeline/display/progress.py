@@ -1,5 +1,6 @@
 """Progress on standard error: a bar on a terminal, plain lines elsewhere."""
 
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,13 +12,26 @@ from rich.progress import BarColumn, Progress, TextColumn
 _SECONDS_BETWEEN_LINES = 5
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        self.quiet = True  # nobody is watching, which is no reason to stop the work
+
+
 @contextmanager
 def display(is_shown: bool) -> Iterator[Callable[[float, str], None]]:
     """Yields a function that takes the share that is done and a line to go with it."""
-    console = Console(stderr=True, highlight=False, markup=False, quiet=not is_shown)
+    console = _Console(stderr=True, highlight=False, markup=False, quiet=not is_shown)
     if console.is_terminal or console.is_jupyter:
         columns = BarColumn(20), TextColumn("{task.description}", markup=False)
-        with Progress(*columns, console=console, disable=not is_shown) as bar:
+        # Only the main thread may swap a stream, to print notices above the bar.
+        is_main = threading.current_thread() is threading.main_thread()
+        with Progress(
+            *columns,
+            console=console,
+            disable=not is_shown,
+            redirect_stdout=False,
+            redirect_stderr=is_main,
+        ) as bar:
             task = bar.add_task("starting", total=1)
             yield lambda share, text: bar.update(task, completed=share, description=text)
         return

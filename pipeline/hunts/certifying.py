@@ -4,19 +4,20 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
-from pathlib import Path
 from typing import Any
 
 from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.inputs.decoding import read_text
-from ssclass.pipeline.inputs.files import Place, as_list
+from ssclass.pipeline.inputs.files import as_list
 from ssclass.pipeline.inputs.parsing import parse_object
-from ssclass.pipeline.inputs.strategies import is_users, trusted_code
+from ssclass.pipeline.inputs.strategies import note_unused_code, resolve_stored
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.hunt import BEST
 from ssclass.schemas.instance import Instance
+from ssclass.schemas.paths import Place, expanded
 from ssclass.workers.hunts.contest import Contest
+from ssclass.workers.strategies.strategy import digests
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,9 @@ def rounded_down(number: Fraction, digits: int = 12) -> Decimal:
 def make_certificate(instance: Instance, contest: Contest) -> Certificate:
     """Claims the instance's exact ratio, rounded down to twelve digits."""
     fields: dict[str, Any] = instance.model_dump(exclude_none=True) | {
-        "strategy": contest.strategy,
-        "against": contest.against,
-        "code": {name: code.digest for name, code in contest.code.items()} or None,
+        "strategy": contest.strategy.name,
+        "against": contest.against.name,
+        "code": digests(contest.sides) or None,
     }
     draft = Certificate(**fields, ratio=None)
     ratio = Verdict(draft, *contest.exact_costs(instance)).ratio
@@ -68,9 +69,9 @@ def make_certificate(instance: Instance, contest: Contest) -> Certificate:
 
 def load_certificate(path: Place) -> Certificate:
     """A hunt's folder stands for its best.json."""
-    path = Path(path, BEST) if Path(path).is_dir() else Path(path)
+    path = expanded(path) / BEST if expanded(path).is_dir() else expanded(path)
     with located(path):
-        return Certificate(**parse_object(read_text(path)))
+        return Certificate(**parse_object(read_text(path), is_typed=True))
 
 
 def certify(certificate: Certificate | Place, *, code: Place | Iterable[Place] = ()) -> Verdict:
@@ -80,14 +81,19 @@ def certify(certificate: Certificate | Place, *, code: Place | Iterable[Place] =
     """
     if not isinstance(certificate, Certificate):
         certificate = load_certificate(certificate)
+    note_unused_code(files := as_list(code), [certificate.strategy, certificate.against])
+    return judge(certificate, files)
+
+
+def judge(certificate: Certificate, code: Iterable[Place]) -> Verdict:
     names = certificate.strategy, certificate.against
-    loaded = trusted_code(names, as_list(code), certificate.code or {})
-    for name in sorted(set(filter(is_users, names)) - set(loaded)):
+    known = resolve_stored(names, code, certificate.code or {})
+    for name in sorted(set(names) - set(known)):
         raise InputError(
             f"{quote(name)} is not built in, and a certificate cannot make ssclass run code. "
             "If you trust that file, pass it with --code"
         )
-    contest = Contest(certificate.strategy, certificate.against, loaded)
+    contest = Contest(known[certificate.strategy], known[certificate.against])
     bits = sum(p.denominator.bit_length() for _, p in certificate.tests)
     bits += sum(c.denominator.bit_length() for c in set(certificate.costs))
     if refusal := contest.refusal(certificate.shape, bits):

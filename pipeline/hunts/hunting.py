@@ -12,25 +12,28 @@ from typing import Any
 
 from ssclass.pipeline.analysis.summary import worst_rows
 from ssclass.pipeline.cluster import engine, launch
+from ssclass.pipeline.cluster.tasks import Engine, Task
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.display.progress import display
 from ssclass.pipeline.hunts.certifying import make_certificate
-from ssclass.pipeline.inputs.files import Place, as_instances
-from ssclass.pipeline.inputs.strategies import load_strategies
+from ssclass.pipeline.inputs.files import as_instances
+from ssclass.pipeline.inputs.strategies import resolve
 from ssclass.pipeline.storage.folder import Folder
-from ssclass.pipeline.storage.history import History, check_folder
+from ssclass.pipeline.storage.history import History, check_folder, read_question
 from ssclass.pipeline.storage.lock import locked
 from ssclass.pipeline.storage.runs import open_source
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, RunError, quote, unknown
 from ssclass.schemas.hunt import BEST, HuntManifest, Question
 from ssclass.schemas.instance import Instance
+from ssclass.schemas.paths import Place
 from ssclass.schemas.study import Cell
 from ssclass.workers import generate
 from ssclass.workers.hunts.contest import Contest
 from ssclass.workers.hunts.search import Searches
 from ssclass.workers.hunts.simplify import LOSS, simplify
-from ssclass.workers.shard import ALGORITHMS
+from ssclass.workers.strategies.registry import ALGORITHMS
+from ssclass.workers.strategies.strategy import digests
 
 _DEFAULT_SECONDS = 30
 _MOST_STARTS = 32
@@ -59,6 +62,13 @@ class _Budget:
                 return
             if index not in history.done:
                 yield index
+
+    def seconds_left(self, searches: Searches, history: History) -> float:
+        """An estimate, on one core."""
+        if self.evaluations:
+            left = max(self.evaluations - history.evaluations, searches.evaluations(0))
+            return left * searches.seconds
+        return (self.seconds or _DEFAULT_SECONDS) * launch.cores()
 
     def share(self, history: History) -> float:
         """How much is used up. Only time stops the searches: evaluations run out by themselves."""
@@ -94,27 +104,30 @@ def hunt(
     """
     launch.check_workers(workers)
     budget = _Budget(seconds, evaluations)
-    (strategy, against), code = load_strategies([strategy, against])
+    folder = Folder.at(out)
+    old = read_question(folder)
+    algorithms = min(old.algorithms, ALGORITHMS) if old else ALGORITHMS
+    contest = Contest(*resolve([strategy, against], algorithms))
+    strategy, against = contest.strategy.name, contest.against.name
     fields: dict[str, Any] = {"strategy": strategy, "against": against, "n": n, "seed": seed}
     fields |= {"classes": classes, "groups": groups, "unit_costs": unit_costs, "floor": floor}
     question = Question(**fields)
-    searches = Searches(question, Contest(strategy, against, code))
+    searches = Searches(question, contest)
     if refusal := searches.refusal(searches.easiest_counts, classes or min(3, n + 1)):
         one_cut = "" if searches.refusal(searches.easiest_counts, 2) else " or --classes 2"
         raise InputError(f"{refusal}. Lower n, or search with --groups{one_cut}")
     if start_from is not None:
         question = Question(**fields, starts=_starts(searches, start_from))
-        searches = Searches(question, searches.contest)
-    digests = {name: each.digest for name, each in code.items()}
-    manifest = HuntManifest(question=question, algorithms=ALGORITHMS, code=digests)
-    folder = Folder.at(out)
+        searches = Searches(question, contest)
+    manifest = HuntManifest(question=question, algorithms=algorithms, code=digests(contest.sides))
     check_folder(folder, manifest)
     with locked(folder):
         history = History(folder, manifest)
         try:
             if next(budget.to_do(searches, history), None) is not None:
-                with engine.connect(workers, address) as ray:
-                    _search(ray, searches, history, budget, progress)
+                work = budget.seconds_left(searches, history)
+                with engine.connect(workers, address, seconds=work) as runner:
+                    _search(runner, searches, history, budget, progress)
         except KeyboardInterrupt:
             history.save()
             if history.leaders:
@@ -151,7 +164,13 @@ def _starts(
         rows = worst_rows(run, cells.values(), question.strategy, _MOST_STARTS)
         found = [generate.one(cells[label], study.seed, index) for label, index in rows]
     else:
-        found = [each for each in as_instances(source) if fits(each)][:_MOST_STARTS]
+        given = as_instances(source)
+        found = list(filter(fits, given))[:_MOST_STARTS]
+        if 0 < len(found) < len(given):
+            log.warning(
+                f"Starting from {len(found)} of {len(given):,} instances: the first "
+                f"{_MOST_STARTS} count that have n = {question.n} and fit the search."
+            )
     if not found:
         raise InputError(
             f"no instance to start from has n = {question.n} and fits the search; give --n, "
@@ -161,10 +180,10 @@ def _starts(
 
 
 def _search(
-    ray: engine.Engine, searches: Searches, history: History, budget: _Budget, progress: bool
+    runner: Engine, searches: Searches, history: History, budget: _Budget, progress: bool
 ) -> None:
     indices = budget.to_do(searches, history)
-    tasks = (engine.Task(f"search {index}", partial(searches.run, index)) for index in indices)
+    tasks = (Task(f"search {index}", partial(searches.run, index)) for index in indices)
     with display(progress) as update:
 
         def show(share: float) -> None:
@@ -172,7 +191,7 @@ def _search(
             effort = f"evaluations: {history.evaluations:,}  searches: {len(history.done):,}"
             update(share, f"{share:4.0%}  {best}  {effort}")
 
-        for row in ray.map(tasks, until=lambda: budget.share(history) >= 1):
+        for row in runner.map(tasks, until=lambda: budget.share(history) >= 1):
             budget.began = budget.began or time.monotonic()
             history.add(row)
             show(min(budget.share(history), 0.99))

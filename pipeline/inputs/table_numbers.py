@@ -64,6 +64,10 @@ class Figure:
             raise self.error(error) from None
 
 
+def is_number(text: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?[.,]?\d[-+.,'/ \deE]*", Figure(0, "", text).parts[0]))
+
+
 def read_figures(
     columns: Mapping[str, Sequence[Figure]], *, is_comma_separated: bool
 ) -> dict[str, Any]:

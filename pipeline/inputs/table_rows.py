@@ -4,13 +4,13 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
 from ssclass.pipeline.display.messages import log
-from ssclass.pipeline.inputs.table_numbers import Figure, read_figures
+from ssclass.pipeline.inputs.table_numbers import Figure, is_number, read_figures
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.limits import MAX_TESTS
 
@@ -25,26 +25,40 @@ _HEADINGS = {
 }
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_ROWS = 50
+_COMMENT = re.compile(r"//|#(?!\d|N/A|[A-Z]+[!?])")  # "#2 biopsy" is a name
+_NO_UNIT = r"[-\u2013\u2014]*"
+_UNITS = {
+    "names": rf"{_NO_UNIT}|units?:?",
+    "costs": r"\D*",
+    "probs": rf"{_NO_UNIT}|%|percent|pct|fraction|proportion|share|prob\w*|0 ?(\W|to|\.\.) ?1",
+    "counts": r"\D*",
+}
 
 
 @dataclass(frozen=True)
 class _Row:
     number: int
     cells: list[str]
+    lines: Sequence[str] = ()  # several where a quoted cell has line breaks
 
     def __getitem__(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
 
 
 def _rows(text: str, delimiter: str) -> Iterator[_Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    if delimiter == "|" and re.search(r"(?m)^ *\|[-:| ]*-[-:| ]*$", text):  # as in Markdown
+        text = re.sub(r"(?m)^ *\|(?:[-:| ]*$)?", "", text)
+    lines, first = list(io.StringIO(text)), 0
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
             cells = [unicodedata.normalize("NFC", cell).strip("\u200b\ufeff") for cell in cells]
-            if any(cells := [cell.replace("\xa0", " ").strip() for cell in cells]):
-                yield _Row(reader.line_num, cells)
+            cells = [cell.replace("\xa0", " ").strip() for cell in cells]
+            if not re.fullmatch(r"|[-:+= ]*[-=]{3}[-:+= ]*", "".join(cells)):  # empty, or a rule
+                yield _Row(first + 1, cells, lines[first : reader.line_num])
+            first = reader.line_num
     except csv.Error as error:
-        raise InputError(f"row {reader.line_num}: {error}; check its quotation marks") from None
+        raise InputError(f"row {first + 1}: {error}; check its quotation marks") from None
 
 
 def _matches(header: _Row, key: str) -> list[int]:
@@ -66,28 +80,12 @@ def _find_header(text: str) -> tuple[str, _Row]:
     raise InputError(
         f"found no header with a cost and a probability (the file starts {quote(text[:60])}); "
         "start the table with the row name,cost,probability"
+        + ", and close every quotation mark"
+        * (text.count('"') % 2)
     )
 
 
-def _body(text: str, delimiter: str, header: _Row, name_column: int) -> Iterator[_Row]:
-    for row in _rows(text, delimiter):
-        is_comment = row[0].startswith("#") and not any(row.cells[1:])
-        if row.number <= header.number or is_comment or row.cells == header.cells:
-            continue
-        if any(row.cells[len(header.cells) :]):
-            raise InputError(
-                f"row {row.number} has more cells than the header; put quotation marks around a "
-                f"number or name that holds {delimiter!r}"
-            )
-        if re.fullmatch(r"(grand |sub)?(total|sum)s?:?", row[name_column].casefold()):
-            log.warning(f"Row {row.number}, {quote(row[name_column])}, is left out as a total.")
-        else:
-            yield row
-
-
-def read_table(text: str) -> dict[str, Any]:
-    """The fields of an instance, but for its cuts."""
-    delimiter, header = _find_header(text)
+def _columns(header: _Row) -> dict[str, int]:
     columns = {}
     for key in _HEADINGS:
         found = _matches(header, key)
@@ -96,17 +94,91 @@ def read_table(text: str) -> dict[str, Any]:
             raise InputError(f"row {header.number}: {both} could each be the {key}; rename one")
         if found:
             columns[key] = found[0]
-    if "names" not in columns and 0 not in columns.values():
-        columns["names"] = 0
-    rows = list(islice(_body(text, delimiter, header, columns.get("names", 0)), MAX_TESTS + 1))
+    return columns if 0 in columns.values() else {"names": 0} | columns
+
+
+@dataclass(frozen=True)
+class _Layout:
+    delimiter: str
+    header: _Row
+    columns: dict[str, int]
+
+    def _is_like_a_test(self, row: _Row) -> bool:
+        cells = [row[self.columns[key]].lstrip("#/ ") for key in ("costs", "probs")]
+        is_whole = len(row.cells) > max(self.columns["costs"], self.columns["probs"])
+        return is_whole and any(map(is_number, cells))
+
+    def _check_quotes(self, row: _Row, is_test: bool) -> None:
+        """A quotation mark that is left open makes one cell of the rows below it."""
+        alone = (line.replace('"', "") if line.count('"') % 2 else line for line in row.lines)
+        tests = [any(map(self._is_like_a_test, _rows(line, self.delimiter))) for line in alone]
+        if sum(tests) > is_test:
+            raise InputError(
+                f"row {row.number} opens a quotation mark that takes in the rows below it, down to "
+                f"row {row.number + len(row.lines) - 1}; close or remove it"
+            )
+
+    def body(self, text: str) -> Iterator[_Row]:
+        """The rows below the header. One that could be a test is never left out in silence."""
+        header = self.header
+        for row in _rows(text, self.delimiter):
+            name, why = row[self.columns.get("names", 0)], None
+            if row.number < header.number:
+                why = "it is above the header"
+            elif _COMMENT.match(row[0]) or (row[0].startswith("#") and not any(row.cells[1:])):
+                why = "it is a comment"
+            elif re.fullmatch(r"(grand |sub)?(total|sum)s?:?", name.casefold()):
+                why = "it is a total"
+            if len(row.lines) > 1:
+                self._check_quotes(row, is_test=not why and row != header)
+            if row.cells == header.cells:
+                continue
+            if why:
+                if self._is_like_a_test(row):
+                    log.warning(f"Row {row.number}, {quote(name)}, is left out: {why}.")
+            elif any(row.cells[len(header.cells) :]):
+                raise InputError(
+                    f"row {row.number} has more cells than the header; put quotation marks around "
+                    f"a number or name that holds {self.delimiter!r}"
+                )
+            else:
+                yield row
+
+    def with_units(self, row: _Row) -> "_Layout | None":
+        """If this is a row of units, the layout that has them in its headings."""
+        units = {key: row[column].strip("()[] ").casefold() for key, column in self.columns.items()}
+        if not all(re.fullmatch(_UNITS[key], unit) for key, unit in units.items()):
+            return None
+        log.warning(f"Row {row.number} is taken as the columns' units.")
+        cells = [f"{heading} {row[c]}".strip() for c, heading in enumerate(self.header.cells)]
+        return replace(self, header=replace(self.header, cells=cells))
+
+    def note_unused_numbers(self, rows: Sequence[_Row]) -> None:
+        counting = [[str(first + r) for r in range(len(rows))] for first in (0, 1)]
+        for column, heading in enumerate(self.header.cells):
+            cells = [row[column] for row in rows if row[column]]
+            is_index = cells in counting and re.fullmatch(r"(?i)|#|n[or]?\.?|id|index|row", heading)
+            is_unused = column not in self.columns.values() and not is_index
+            if is_unused and 2 * sum(map(is_number, cells)) > len(cells):
+                log.warning(f"The column {quote(heading)} holds numbers, but is ignored.")
+
+
+def read_table(text: str) -> dict[str, Any]:
+    """The fields of an instance, but for its cuts."""
+    delimiter, header = _find_header(text)
+    layout = _Layout(delimiter, header, columns := _columns(header))
+    rows = list(islice(layout.body(text), MAX_TESTS + 2))
+    if rows and (with_units := layout.with_units(rows[0])):
+        layout, rows = with_units, rows[1:]
     if not 0 < len(rows) <= MAX_TESTS:
         raise InputError(f"must have from 1 to {MAX_TESTS:,} rows of tests below its header")
     figures = {
-        key: [Figure(row.number, header[column], row[column]) for row in rows]
+        key: [Figure(row.number, layout.header[column], row[column]) for row in rows]
         for key, column in columns.items()
         if key != "names"
     }
     fields: dict[str, Any] = read_figures(figures, is_comma_separated=delimiter == ",")
+    layout.note_unused_numbers(rows)
     if "names" in columns:
         fields["names"] = [row[columns["names"]] or f"row {row.number}" for row in rows]
     return fields

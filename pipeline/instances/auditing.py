@@ -4,9 +4,11 @@ from collections.abc import Iterable, Iterator
 
 import polars as pl
 
-from ssclass.pipeline.inputs.files import Place, as_instances
+from ssclass.pipeline.display.messages import log
+from ssclass.pipeline.inputs.files import as_instances
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.instance import Instance
+from ssclass.schemas.paths import Place
 from ssclass.schemas.study import Study
 from ssclass.workers import generate
 from ssclass.workers.exact.claims import CLAIMS, Case, cases
@@ -42,6 +44,10 @@ def audit(
     is a counterexample of the kind that the paper's discussion mentions.
     """
     given = None if instances is None else as_instances(instances)
+    if given and (count, seed) != (200, 0):
+        log.warning("The number and the seed of random instances are not used: some are given.")
+    if not given and count < 1:
+        raise InputError(f"the number of instances is {count}; give 1 or more")
     if given == []:
         raise InputError("there is no instance to audit; give at least one")
     for instance in given or ():

@@ -1,6 +1,6 @@
 """Compares strategies on users' own instances, without Ray."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -8,15 +8,17 @@ import numpy as np
 import polars as pl
 
 from ssclass.pipeline.display.messages import located, log
-from ssclass.pipeline.inputs.files import Place, as_instances
-from ssclass.pipeline.inputs.strategies import load_comparison
+from ssclass.pipeline.inputs.files import as_instances
+from ssclass.pipeline.inputs.strategies import resolve_comparison
 from ssclass.schemas.errors import InputError, RunError, quote
 from ssclass.schemas.instance import Instance
+from ssclass.schemas.paths import Place
 from ssclass.workers import generate
 from ssclass.workers.exact.orders import order_cost
 from ssclass.workers.shard import Method, ratios
-from ssclass.workers.strategies.custom import Code, StrategyError, find
+from ssclass.workers.strategies.calling import StrategyError
 from ssclass.workers.strategies.registry import BUILT_IN, automatic_baseline
+from ssclass.workers.strategies.strategy import Strategy
 
 _PATIENCE_SECONDS = 3  # for the default baseline, and for each strategy that was not asked for
 _MOST_RATIONAL_SETS = 2**9  # up to here, rationals finish before Numba has been imported
@@ -53,12 +55,12 @@ def evaluate(
     """
     instances = as_instances(instances)
     strategies = [strategies] if isinstance(strategies, str) else strategies
-    names, baseline, code = load_comparison(strategies, baseline)
+    chosen, against = resolve_comparison(strategies, baseline)
     methods = []
     for index, instance in enumerate(instances):
         with located(f"instance {quote(instance.name or index)}"):
-            methods.append(_method(instance, names, baseline, code))
-    if not names and (slow := {n for m in methods for n in BUILT_IN if n not in m.strategies}):
+            methods.append(_method(instance, chosen, against))
+    if not chosen and (slow := {n for m in methods for n in BUILT_IN if n not in m.names}):
         log.warning(f"Left out where too slow or too large: {', '.join(sorted(slow))}.")
     is_small = sum(2 ** min(each.n, 64) for each in instances) <= _MOST_RATIONAL_SETS
     rows = []
@@ -66,7 +68,7 @@ def evaluate(
         shared = {
             "instance": instance.name or str(index),
             "index": index,
-            "baseline": method.baseline,
+            "baseline": method.baseline.name,
             "class_probabilities": _class_probabilities(instance),
         }
         try:
@@ -86,14 +88,11 @@ def _class_probabilities(instance: Instance) -> list[float]:
     return list(np.add.reduceat(scores, [0, *instance.cuts]))
 
 
-def _method(
-    instance: Instance, names: Sequence[str], baseline: str, code: Mapping[str, Code]
-) -> Method:
+def _method(instance: Instance, chosen: Sequence[Strategy], baseline: Strategy | None) -> Method:
     shape = instance.shape
-    if baseline == "auto":
-        baseline = automatic_baseline(shape, _PATIENCE_SECONDS)
-    quick = [name for name, s in BUILT_IN.items() if s.effort(shape).seconds <= _PATIENCE_SECONDS]
-    method = Method(tuple(names or quick), baseline, "exact-if-possible", _SAMPLES, code)
+    baseline = baseline or BUILT_IN[automatic_baseline(shape, _PATIENCE_SECONDS)]
+    quick = [s for s in BUILT_IN.values() if s.effort(shape).seconds <= _PATIENCE_SECONDS]
+    method = Method(tuple(chosen or quick), baseline, "exact-if-possible", _SAMPLES)
     try:
         method.effort(shape)
     except InputError as error:
@@ -102,13 +101,12 @@ def _method(
 
 
 def _rational(instance: Instance, method: Method) -> Iterator[dict[str, Any]]:
-    baseline_cost = find(method.baseline, method.code).twin(instance)
-    for name in method.strategies:
-        strategy = find(name, method.code)
+    baseline_cost = method.baseline.twin(instance)
+    for strategy in method.strategies:
         order = strategy.twin_order(instance) if strategy.twin_order else None
         cost: Fraction = strategy.twin(instance) if order is None else order_cost(instance, order)
         yield {
-            "strategy": name,
+            "strategy": strategy.name,
             "exact_cost": float(cost),
             "baseline_cost": float(baseline_cost),
             "ratio": float(ratios(np.array(float(cost)), np.array(float(baseline_cost)))),
@@ -119,7 +117,7 @@ def _rational(instance: Instance, method: Method) -> Iterator[dict[str, Any]]:
 def _compiled(instance: Instance, method: Method) -> Iterator[dict[str, Any]]:
     batch = generate.from_instances([instance], instance.shape.counts)
     columns = method.apply(batch, instance.shape)
-    for s, name in enumerate(method.strategies):
-        order = find(name, method.code).order
+    for s, strategy in enumerate(method.strategies):
+        name, order = strategy.name, strategy.order
         numbers = {column: float(values[0, s]) for column, values in columns.items()}
         yield numbers | {"strategy": name, "order": order(batch)[0].tolist() if order else None}

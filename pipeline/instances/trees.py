@@ -1,15 +1,19 @@
-"""The best decision tree, as text and for Graphviz."""
+"""A strategy's decision tree, as text and for Graphviz."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from fractions import Fraction
 
 from ssclass.pipeline.display.formats import printable
+from ssclass.pipeline.inputs.strategies import resolve
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.instance import Instance
-from ssclass.workers.exact import optimum
-from ssclass.workers.exact.scores import class_of
+from ssclass.workers.exact.rules import Rule
+from ssclass.workers.exact.scores import class_of, is_decided
+from ssclass.workers.strategies import effort
 
 _MOST_STATES = 2**14 * 15
+_MOST_TESTS = 500
 
 
 @dataclass(frozen=True)
@@ -28,10 +32,14 @@ class DecisionTree:
     instance: Instance
     cost: Fraction
     steps: tuple[Step, ...]
+    strategy: str = "opt"
 
     @property
     def _title(self) -> str:
-        return f"{self.instance.name or 'Best tree'}: expected cost {float(self.cost):.7g}"
+        name = self.instance.name or "Best tree"
+        if self.strategy != "opt":
+            name = ", ".join(filter(None, [self.instance.name, self.strategy]))
+        return f"{name}: expected cost {float(self.cost):.7g}"
 
     def _test_name(self, step: Step) -> str:
         return ("" if self.instance.names else "test ") + self.instance.test_names[step.test]
@@ -63,27 +71,47 @@ class DecisionTree:
         return "digraph {\n" + "".join(f"  {line};\n" for line in lines) + "}\n"
 
 
-def decision_tree(instance: Instance) -> DecisionTree:
-    """An optimal adaptive strategy, found in exact arithmetic."""
-    if instance.shape.states * (instance.n + 1) > _MOST_STATES:
-        raise InputError(
-            f"instance {quote(instance.name)} is too large for a tree: the limit is 14 different "
-            "tests, or as many states in groups of equal ones. Its costs need no tree"
-        )
-    (cost, best), start = optimum.solve(instance), optimum.start(instance)
-    states, steps = [start] if instance.cuts else [], []
-    numbers = {start: 0}
+def decision_tree(instance: Instance, *, strategy: str = "opt") -> DecisionTree:
+    """What a strategy does on every outcome, in exact arithmetic. By default the best one."""
+    (chosen,) = resolve([strategy])
+    if not chosen.twin_rule:
+        raise InputError(f"{chosen.name} is a bound or knows the class, so it has no decision tree")
+    shape = instance.shape
+    is_hard = effort.rational(chosen.effort(shape), shape, 0).refusal or shape.n > _MOST_TESTS
+    if is_hard or (chosen.name == "opt" and shape.states * (shape.n + 1) > _MOST_STATES):
+        raise _too_large(instance)
+    steps = _steps(instance, chosen.twin_rule(instance))
+    costs: dict[int | str, Fraction] = defaultdict(Fraction)
+    for s, step in reversed(list(enumerate(steps))):
+        c, p = instance.tests[step.test]
+        costs[s] = c + (1 - p) * costs[step.on_zero] + p * costs[step.on_one]
+    return DecisionTree(instance, costs[0], tuple(steps), chosen.name)
 
-    def goal(state: optimum.State) -> int | str:
-        if state not in best:
-            return instance.class_names[class_of(instance, state[1])]
-        if state not in numbers:
-            numbers[state] = len(states)
-            states.append(state)
-        return numbers[state]
+
+def _too_large(instance: Instance) -> InputError:
+    return InputError(
+        f"instance {quote(instance.name)} is too large for a tree: the limit is 14 different "
+        f"tests for opt, and otherwise {_MOST_TESTS} tests and {_MOST_STATES:,} steps. "
+        "Its costs need no tree"
+    )
+
+
+def _steps(instance: Instance, rule: Rule) -> list[Step]:
+    """Level by level. A state is a bit for each test that is taken, and the number of ones."""
+    states, steps = [(0, 0)] if instance.cuts else [], []
+    numbers = {(0, 0): 0}
+
+    def goal(taken: int, ones: int) -> int | str:
+        if is_decided(instance, taken.bit_count(), ones):
+            return instance.class_names[class_of(instance, ones)]
+        if (taken, ones) not in numbers:
+            numbers[taken, ones] = len(states)
+            states.append((taken, ones))
+        return numbers[taken, ones]
 
     for taken, ones in states:  # grows as it goes
-        test = best[taken, ones]
-        after = dict(optimum.moves(instance, taken))[test]
-        steps.append(Step(test, goal((after, ones)), goal((after, ones + 1))))
-    return DecisionTree(instance, cost, tuple(steps))
+        if len(states) > _MOST_STATES:
+            raise _too_large(instance)
+        test = rule(frozenset(i for i in range(instance.n) if not taken >> i & 1), ones)
+        steps.append(Step(test, *(goal(taken | 1 << test, ones + x) for x in (0, 1))))
+    return steps

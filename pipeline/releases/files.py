@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from itertools import zip_longest
 
@@ -10,12 +11,12 @@ import polars as pl
 from ssclass.pipeline.display import formats
 from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.inputs.parsing import parse_json, parse_object, parse_toml
-from ssclass.pipeline.storage.releases import Release
+from ssclass.pipeline.storage.releases import Release, harm_by_git
 from ssclass.schemas.errors import RunError, quote
 from ssclass.schemas.release import CHECKSUMS, PACKAGE, RELEASE, STUDY
 from ssclass.schemas.study import GIVEN_FILE
 
-_ENTRY = r"([0-9a-f]{64}) [ *]([A-Za-z0-9][A-Za-z0-9._-]{,200})"  # cannot lead out of the folder
+_ENTRY = r"([0-9a-f]{64}) [ *](\.?[A-Za-z0-9][A-Za-z0-9._-]{,200})"  # cannot lead out of the folder
 
 
 def _text(release: Release, name: str) -> str:
@@ -39,11 +40,13 @@ def check_hashes(release: Release) -> str:
     for name, digest in listed.items():
         try:
             if release.folder.digest(name) != digest:
-                problems.append(f"{name} has another hash than {CHECKSUMS} says")
+                cause = harm_by_git(release.folder, name, digest)
+                problems.append(cause or f"{name} has another hash than {CHECKSUMS} says")
         except RunError as error:
             problems.append(str(error))
     if problems:
         raise RunError("\n".join(problems))
+    listed = {name: digest for name, digest in listed.items() if not name.startswith(".")}
     with located(PACKAGE):
         resources = parse_object(_text(release, PACKAGE)).get("resources")
     described = {
@@ -83,6 +86,13 @@ def check_summary(release: Release, name: str, summary: pl.DataFrame) -> str:
         except ValueError:
             return text
 
+    def agree(key: str | None, stored: object, true: object) -> bool:
+        """Version 1 let rounding take a mean just past the least or the largest ratio."""
+        is_mean = release.manifest.algorithms == 1 and key in ("mean", "mean_low", "mean_high")
+        if is_mean and isinstance(stored, float) and isinstance(true, float):
+            return math.isclose(stored, true, rel_tol=1e-13)
+        return stored == true
+
     try:
         texts = _text(release, name), formats.to_csv(summary)
         tables = [list(csv.reader(io.StringIO(text))) for text in texts]
@@ -90,7 +100,7 @@ def check_summary(release: Release, name: str, summary: pl.DataFrame) -> str:
         raise RunError(f"{name} is damaged: {error}") from None
     for number, (theirs, ours) in enumerate(zip_longest(*tables, fillvalue=list[str]()), start=1):
         for key, stored, true in zip_longest(summary.columns, theirs, ours):
-            if value(stored) != value(true):
+            if not agree(key, value(stored), value(true)):
                 both = f"{quote(stored)}, but the rows give {quote(true)}"
                 raise RunError(f"{name}, line {number}: {key or 'an extra column'} is {both}")
     return f"{name} is what the rows give"

@@ -10,7 +10,6 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from ssclass.pipeline.inputs.strategies import is_users
 from ssclass.pipeline.releases.pieces import instance_pieces
 from ssclass.pipeline.storage import parquet
 from ssclass.pipeline.storage.releases import Release, Table, sorted_cells
@@ -19,8 +18,9 @@ from ssclass.schemas.manifest import spans
 from ssclass.schemas.results import INSTANCES, NUMBERS, RESULTS, WINDOW
 from ssclass.schemas.study import Cell
 from ssclass.workers.batch import Ints
-from ssclass.workers.shard import ALGORITHMS, Method, best_known, compute, ratios
-from ssclass.workers.strategies.custom import Code
+from ssclass.workers.shard import Method, best_known, compute, ratios
+from ssclass.workers.strategies.registry import ALGORITHMS, BUILT_IN
+from ssclass.workers.strategies.strategy import Strategy
 
 _SAMPLE_SECONDS, _LONGEST_SAMPLE = 5, 3600
 
@@ -107,24 +107,23 @@ class Recount:
     """Computes rows again from the seed, as far as their code is at hand."""
 
     release: Release
-    code: Mapping[str, Code]
+    known: Mapping[str, Strategy]
 
     @cached_property
     def unknown(self) -> list[str]:
-        study = self.release.manifest.study
-        names = dict.fromkeys([*study.strategies, study.baseline])
-        return [name for name in names if is_users(name) and name not in self.code]
+        names = self.release.manifest.names
+        return [name for name in names if name not in self.known]
 
     def _method(self, cell: Cell) -> Method:
         """Where a user's code is not at hand, a cheap order stands in and is not compared."""
         study = self.release.manifest.study
         names = (*sorted(study.strategies), self.release.manifest.baselines[cell.label])
-        *strategies, baseline = ("random" if name in self.unknown else name for name in names)
-        return Method(tuple(strategies), baseline, study.estimator, study.samples, self.code)
+        *strategies, baseline = (self.known.get(name, BUILT_IN["random"]) for name in names)
+        return Method(tuple(strategies), baseline, study.estimator, study.samples)
 
     def check(self, count: int | None, seed: int, worst: Sequence[tuple[str, int]]) -> str:
         study, firsts = self.release.manifest.study, self.release.firsts
-        if (version := self.release.manifest.algorithms) != ALGORITHMS:
+        if (version := self.release.manifest.algorithms) not in range(1, ALGORITHMS + 1):
             raise RunError(
                 f"its algorithms are version {version} and ours {ALGORITHMS}; verify it with the "
                 "ssclass that made it"

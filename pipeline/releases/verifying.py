@@ -9,16 +9,17 @@ import polars as pl
 import pyarrow as pa
 
 from ssclass.pipeline.analysis.summary import summarize_run
-from ssclass.pipeline.display.messages import located
-from ssclass.pipeline.hunts.certifying import certify
-from ssclass.pipeline.inputs.files import Place, as_list
+from ssclass.pipeline.display.messages import located, log
+from ssclass.pipeline.hunts.certifying import judge
+from ssclass.pipeline.inputs.files import as_list
 from ssclass.pipeline.inputs.parsing import parse_object
-from ssclass.pipeline.inputs.strategies import is_users, trusted_code
+from ssclass.pipeline.inputs.strategies import note_unused_code, resolve_stored
 from ssclass.pipeline.releases import files, rows
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.pipeline.storage.releases import Release
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, RunError
+from ssclass.schemas.paths import Place
 from ssclass.schemas.release import CHECKSUMS, RELEASE, SUMMARIES
 
 
@@ -67,10 +68,11 @@ def verify(
         release = Release.at(folder)
     except RunError as error:
         return Verification(problems=[str(error)])
-    manifest = release.manifest
-    loaded = trusted_code(
-        [*manifest.study.strategies, manifest.study.baseline], as_list(code), manifest.code
-    )
+    manifest, code = release.manifest, as_list(code)
+    known = resolve_stored(manifest.names, code, manifest.code, manifest.algorithms)
+    names = manifest.names
+    if all_rows and seed is not None:
+        log.warning("--seed is not used: with --all there is no sample.")
     for check in files.check_hashes, files.check_contents:
         with found._trying():
             found.checked.append(check(release))
@@ -81,7 +83,7 @@ def verify(
             with found._trying():
                 found.checked.append(files.check_summary(release, name, summary))
         worst = summaries["summary.csv"].select("max_cell", "max_instance").rows()
-        recount = rows.Recount(release, loaded)
+        recount = rows.Recount(release, known)
         found.skipped += [
             f"the costs of {name}: pass its file with --code" for name in recount.unknown
         ]
@@ -94,18 +96,23 @@ def verify(
             found.checked.append(rows.check_instances(release))
     for name in manifest.certificates:
         with found._trying():
-            _certificate(release, name, as_list(code), found)
+            names += _certificate(release, name, code, found)
+    note_unused_code(code, names)
     found.skipped.append("the words and pictures of the other files, beyond their hashes")
     return found
 
 
-def _certificate(release: Release, name: str, code: Sequence[Place], found: Verification) -> None:
+def _certificate(
+    release: Release, name: str, code: Sequence[Place], found: Verification
+) -> list[str]:
+    """Returns the names of its two sides."""
     with located(name):
         certificate = Certificate(**parse_object(release.folder.open(name).read()))
-        names = certificate.strategy, certificate.against
-        if set(filter(is_users, names)) - set(trusted_code(names, code, certificate.code or {})):
+        names = [certificate.strategy, certificate.against]
+        if set(names) - set(resolve_stored(names, code, certificate.code or {})):
             found.skipped.append(f"{name}: pass its strategy's file with --code")
-        elif problem := certify(certificate, code=code).problem:
+        elif problem := judge(certificate, code).problem:
             raise InputError(problem)
         else:
             found.checked.append(f"{name} holds in exact arithmetic")
+    return names

@@ -7,8 +7,9 @@ from pathlib import Path
 from ssclass.pipeline.analysis.summary import summarize_run
 from ssclass.pipeline.display import formats
 from ssclass.pipeline.display.messages import log
-from ssclass.pipeline.hunts.certifying import certify
-from ssclass.pipeline.inputs.files import Place, as_list
+from ssclass.pipeline.hunts.certifying import judge, load_certificate
+from ssclass.pipeline.inputs.files import as_list
+from ssclass.pipeline.inputs.strategies import note_unused_code
 from ssclass.pipeline.releases import metadata, pieces
 from ssclass.pipeline.releases.metadata import Credits
 from ssclass.pipeline.reports.page import render
@@ -18,6 +19,7 @@ from ssclass.pipeline.storage.runs import Run, open_run
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, RunError
 from ssclass.schemas.manifest import Provenance
+from ssclass.schemas.paths import Place, expanded
 from ssclass.schemas.release import (
     CHECKSUMS,
     MOST_CERTIFICATES,
@@ -75,7 +77,7 @@ def release(
         log.warning("No --author was given, so the release names none and has no CITATION.cff.")
     if not credits.license:
         log.warning("No --license was given, so the release does not say how it may be used.")
-    return Path(out)
+    return expanded(out)
 
 
 def _certified(
@@ -83,11 +85,13 @@ def _certified(
 ) -> list[Certificate]:
     if len(certificates) > MOST_CERTIFICATES:
         raise InputError(f"a release takes up to {MOST_CERTIFICATES} certificates; give fewer")
-    verdicts = [certify(each, code=code) for each in certificates]
+    claims = [c if isinstance(c, Certificate) else load_certificate(c) for c in certificates]
+    note_unused_code(code, [name for c in claims for name in (c.strategy, c.against)])
+    verdicts = [judge(each, code) for each in claims]
     for number, verdict in enumerate(verdicts, start=1):
         if not verdict.holds:
             raise InputError(f"certificate {number} of those given fails: {verdict.problem}")
-    return [verdict.certificate for verdict in verdicts]
+    return claims
 
 
 def _write(
@@ -121,4 +125,5 @@ def _write(
     digests = {name: folder.digest(name) for name in sorted(folder.files())}
     put(PACKAGE, metadata.data_package(manifest, credits, digests))
     digests[PACKAGE] = folder.digest(PACKAGE)
+    put(".gitattributes", "* -text\n")  # or Git may change the line endings, and so the hashes
     put(CHECKSUMS, "".join(f"{digest}  {name}\n" for name, digest in sorted(digests.items())))

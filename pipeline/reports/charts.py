@@ -128,8 +128,12 @@ def trend(
     names: Mapping[str, int],
     x: str,
     ratio: str,
+    mixes: Mapping[tuple[int, ...], object],
 ) -> Figure:
-    """The mean and the largest ratio, against a parameter. `names` gives each line's look."""
+    """The mean and the largest ratio, against a parameter. `names` gives each line's look.
+
+    A line joins only values whose cells have the same mix of the other parameters.
+    """
     figure = Figure((4.8, 4))
     panels = figure.subplots(1, 2, sharex=True)
     values = sorted({value for name in names for value in found[name]})
@@ -139,8 +143,10 @@ def trend(
             xs = sorted(found[name])
             xs = xs[:: len(xs) // 300 + 1]
             ys = [found[name][value][side] for value in xs]
-            marker = _MARKERS[index] if len(xs) <= 30 else ""
-            axes.plot(xs, ys, marker=marker, markersize=4, **_look(index))
+            breaks = [i for i in range(1, len(xs)) if mixes[(xs[i],)] != mixes[(xs[i - 1],)]]
+            marker = _MARKERS[index] if len(xs) <= 30 or breaks else ""
+            broken = (np.insert(np.array(each, float), breaks, np.nan) for each in (xs, ys))
+            axes.plot(*broken, marker=marker, markersize=4, **_look(index))
             heights += filter(math.isfinite, ys)
         axes.set(xlabel=x)
         axes.set_title(title, fontsize=9)

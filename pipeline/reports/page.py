@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import product
+from operator import attrgetter
 from pathlib import Path
 from statistics import median_low
 from typing import Any
@@ -15,19 +16,21 @@ from matplotlib.figure import Figure
 
 from ssclass.pipeline.analysis.aggregates import Group, gather
 from ssclass.pipeline.analysis.distribution import OPTIMAL
+from ssclass.pipeline.analysis.mixes import mixes, uneven
 from ssclass.pipeline.analysis.summary import is_lower_bound, statistics, summary_frame
 from ssclass.pipeline.display import formats
 from ssclass.pipeline.display.messages import log, show_command
-from ssclass.pipeline.inputs.files import Place
 from ssclass.pipeline.reports import charts
 from ssclass.pipeline.storage.folder import write_atomically
 from ssclass.pipeline.storage.runs import Source, open_source
 from ssclass.schemas.errors import InputError, RunError
+from ssclass.schemas.paths import Place, expanded
 from ssclass.schemas.release import RELEASE
 from ssclass.schemas.study import Cell
 from ssclass.workers.strategies.registry import BUILT_IN
 
 _MOST_DUELLISTS = 20
+_TRENDS = {"n": "tests, n", "classes": "classes"}
 
 
 @dataclass
@@ -58,10 +61,13 @@ def _section(
     worst = [group.ratios[name].maximum for name in drawn]
     reach = max(10, 3 * median_low(worst))
     looks = {name: index for index, name in enumerate(drawn) if worst[index] <= reach}
+    cells = list(dict.fromkeys(cell for cell, *_ in group.cells))
     figures = {
         "tails": charts.tails(group, drawn, ratio, proven, reach),
-        "n": charts.trend(group.by(lambda cell: cell.n), looks, "tests, n", ratio),
-        "classes": charts.trend(group.by(lambda cell: cell.classes), looks, "classes", ratio),
+        **{
+            key: charts.trend(group.by(attrgetter(key)), looks, label, ratio, mixes(cells, [key]))
+            for key, label in _TRENDS.items()
+        },
         "families": charts.heat_map(group.by(_families), ranked[:_MOST_DUELLISTS], ratio),
     }
 
@@ -79,6 +85,7 @@ def _section(
         "is_tied": len(usable) > 1 and usable[1]["mean"] <= usable[0]["mean"] * OPTIMAL,
         "papers": [row for row in rows if row["strategy"] in ("rr3", "rr2")],
         "figures": {name: page.embed(f"{name}-{baseline}", each) for name, each in figures.items()},
+        "uneven": {key: uneven(cells, [key]) for key in _TRENDS},
         "undrawn": ranked[len(drawn) :],
         "far": [name for name in drawn if name not in looks],
         "more_families": len({_families(cell) for cell, *_ in group.cells}) > charts.MOST_FAMILIES,
@@ -92,7 +99,7 @@ def render(run: Source, location: str, title: str) -> Report:
     """`location` is how the page's commands name the run."""
     groups, agreement = gather(run)
     rows = [
-        statistics(name, baseline, group.ratios[name])
+        statistics(name, baseline, group.ratios[name], run.manifest.algorithms)
         for baseline, group in groups.items()
         for name in group.strategies
         if name in group.ratios
@@ -134,10 +141,10 @@ def report(
     location: Place, *, out: Place, figures: Place | None = None, title: str | None = None
 ) -> Path:
     """Writes the report on a run or release to `out`, and its figures to the folder `figures`."""
-    run, path = open_source(location), Path(out).expanduser()
+    run, path = open_source(location), expanded(out)
     if path.suffix.lower() not in (".html", ".htm") or "://" in str(out) or path.is_dir():
         raise InputError(f"{out}: name a file on this disk that ends in .html")
-    folder = None if figures is None else Path(figures).expanduser()
+    folder = None if figures is None else expanded(figures)
     if folder and folder.exists() and not folder.is_dir():
         raise InputError(f"{figures} is a file; name a folder for the figures")
     if any((place / RELEASE).exists() for place in (path.parent, *filter(None, [folder]))):

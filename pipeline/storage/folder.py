@@ -2,19 +2,29 @@
 
 import hashlib
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
+from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
 from pyarrow import fs
 
 from ssclass.schemas.errors import InputError, RunError
+from ssclass.schemas.paths import expanded
 
 LOCK, OWNER, TEMPORARY = ".lock", ".owner", ".ssclass-tmp"
+# What systems, file managers and editors leave behind, as any part of a path.
+_LITTER = re.compile(
+    r"(?i)(^|/)(lost\+found|\.DS_Store|\._[^/]*|__MACOSX|\.Spotlight-V100|\.fseventsd|\.Trash[^/]*"
+    r"|\.TemporaryItems|\.localized|Icon\r|(eh)?Thumbs\.db|desktop\.ini|\$RECYCLE\.BIN|@eaDir"
+    r"|System Volume Information|[^/]*:Zone\.Identifier|\.directory|\.nfs[0-9a-f]+|\.snapshots?"
+    r"|\.ipynb_checkpoints|\.gitkeep)(/|$)"
+)
 
 
 def is_bookkeeping(name: str) -> bool:
@@ -64,7 +74,7 @@ class Folder:
             return cls(given, root, is_local=False)
         if "://" in given:
             raise InputError(f"{given}: a location must be a path, or s3://bucket/prefix")
-        return cls(given, str(Path(given).expanduser().resolve()), is_local=True)
+        return cls(given, str(expanded(given).resolve()), is_local=True)
 
     def __str__(self) -> str:
         return self.given
@@ -81,7 +91,7 @@ class Folder:
             raise RunError(f"{self}: cannot {action}: {error.strerror or error}") from error
 
     def files(self, under: str = "", *, recursive: bool = True) -> set[str]:
-        """Paths from the root. Without `recursive`, folders are listed too."""
+        """Paths from the root, less litter. Without `recursive`, folders are listed too."""
         if self.is_local and Path(self.root).exists() and not Path(self.root).is_dir():
             raise InputError(f"{self} is a file; name a folder")
         base = f"{self.root}/{under}".rstrip("/")
@@ -89,7 +99,8 @@ class Folder:
             found = self._system.get_file_info(
                 fs.FileSelector(base, allow_not_found=True, recursive=recursive)
             )
-        return {e.path[len(self.root) + 1 :] for e in found if e.is_file or not recursive}
+        names = (e.path[len(self.root) + 1 :] for e in found if e.is_file or not recursive)
+        return set(filterfalse(_LITTER.search, names))
 
     @property
     def is_folder(self) -> bool:

@@ -17,12 +17,17 @@ _SECONDS_BETWEEN_SAVES = 3
 _LEADERS = 64
 
 
+def read_question(folder: Folder) -> HuntManifest | None:
+    if not folder.holds(QUESTION):
+        return None
+    with located(f"{folder}/{QUESTION}"):
+        return HuntManifest(**parse_object(folder.read(QUESTION) or b""))
+
+
 def check_folder(folder: Folder, manifest: HuntManifest) -> None:
     """Refuses a folder that holds anything but this hunt."""
-    if not folder.holds(QUESTION):
+    if not (old := read_question(folder)):
         return
-    with located(f"{folder}/{QUESTION}"):
-        old = HuntManifest(**parse_object(folder.read(QUESTION) or b""))
     was, now = (
         each.question.model_dump(mode="json") | {"code": each.code, "version": each.algorithms}
         for each in (old, manifest)

@@ -1,5 +1,6 @@
 """Reads a release's tables, however their rows are cut into files and row groups."""
 
+import hashlib
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -25,6 +26,17 @@ def sorted_cells(study: Study) -> list[Cell]:
     return sorted(study.cells, key=lambda cell: cell.label)
 
 
+def harm_by_git(folder: Folder, name: str, digest: str | None = None) -> str | None:
+    """What a clone has done to a file that should have this SHA-256, if that explains it."""
+    with folder.open(name) as file:
+        start = bytes(file.read(2**26))
+    if start.startswith(b"version https://git-lfs"):
+        return f"{name} is only a pointer of Git LFS; fetch the data with git lfs pull"
+    if hashlib.sha256(start.replace(b"\r\n", b"\n")).hexdigest() == digest:
+        return f"{name} has been given Windows line endings; clone with -c core.autocrlf=false"
+    return None
+
+
 class Table:
     """The rows of some Parquet files, one after another."""
 
@@ -44,7 +56,8 @@ class Table:
         try:
             yield
         except (pa.ArrowException, OSError, KeyError, ValueError) as error:
-            raise RunError(f"{self._folder}/{name} is damaged: {error}") from None
+            cause = harm_by_git(self._folder, name) or f"{name} is damaged: {error}"
+            raise RunError(f"{self._folder}/{cause}") from None
 
     def __len__(self) -> int:
         return self._starts[-1]

@@ -13,7 +13,6 @@ from typing import TypeAlias, TypeVar
 import pyarrow as pa
 
 from ssclass.pipeline.display.messages import located
-from ssclass.pipeline.inputs.files import Place
 from ssclass.pipeline.inputs.parsing import parse_object
 from ssclass.pipeline.storage import parquet
 from ssclass.pipeline.storage.folder import Folder, is_bookkeeping
@@ -21,6 +20,7 @@ from ssclass.pipeline.storage.releases import Release
 from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.manifest import MANIFEST, Block, Manifest, Shard, spans
+from ssclass.schemas.paths import Place
 from ssclass.schemas.release import RELEASE
 from ssclass.schemas.results import WINDOW
 from ssclass.schemas.study import Cell

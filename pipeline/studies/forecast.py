@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from itertools import accumulate
 from statistics import fmean
 
-from ssclass.pipeline.inputs.files import Place
-from ssclass.pipeline.storage.folder import Folder
+from ssclass.pipeline.cluster import engine
 from ssclass.pipeline.storage.runs import Run
-from ssclass.pipeline.studies.plan import Plan
-from ssclass.pipeline.studies.runner import WORKER_BYTES, default_folder, planned_run, prepare
+from ssclass.pipeline.studies.plan import SECONDS_PER_SHARD, Plan
+from ssclass.pipeline.studies.runner import WORKER_BYTES, prepare
 from ssclass.pipeline.studies.shards import encode
 from ssclass.schemas.manifest import Block
+from ssclass.schemas.paths import Place
 from ssclass.schemas.study import Study
 
 _TRIALS = 16
@@ -21,7 +21,6 @@ _GOLDEN = (5**0.5 - 1) / 2
 _TRIAL_SECONDS = 0.1
 _LONGEST_TRIAL = 1.0  # past this, even one instance is not tried
 _SECONDS_TO_START = 10  # of Ray, on two cores
-_SECONDS_PER_SHARD = 0.005  # in Ray, and on the disk
 _BYTES_PER_ROW, _BYTES_PER_FILE = 22, 3500  # the first only where nothing can be tried
 
 
@@ -89,9 +88,8 @@ def dry_run(
     shard_size: int | None = None,
 ) -> Forecast:
     """What `run` would do with the same arguments. Starts no Ray and writes nothing."""
-    plan = prepare(study, instances, shard_size)
-    folder = Folder.at(default_folder(plan.study) if out is None else out)
-    works = list(_work_left(plan, planned_run(plan, folder, shard_size)))
+    plan, run = prepare(study, out, instances, shard_size)
+    works = list(_work_left(plan, run))
     if not works:
         return Forecast(0, 0, 0, 0, 0, 0, 0)
     seconds = [work.instances * work.seconds for work in works]
@@ -101,6 +99,7 @@ def dry_run(
     slowness = fmean(trials[index][0] for index in by_time)
     row_bytes = fmean(trials[index][1] for index in by_rows)
     shards = sum(work.shards for work in works)
+    start = 1 if engine.is_quick(sum(seconds) + shards * SECONDS_PER_SHARD) else _SECONDS_TO_START
 
     def memory(work: _Work) -> float:
         """A shard's file is held twice while it is sealed."""
@@ -112,8 +111,7 @@ def dry_run(
         instances=sum(work.instances for work in works),
         shards=shards,
         rows=sum(rows),
-        core_hours=(_SECONDS_TO_START + sum(seconds) * slowness + shards * _SECONDS_PER_SHARD)
-        / 3600,
+        core_hours=(start + sum(seconds) * slowness + shards * SECONDS_PER_SHARD) / 3600,
         disk_bytes=round(sum(rows) * row_bytes + shards * _BYTES_PER_FILE),
         worker_bytes=round(max(map(memory, works))),
     )

@@ -5,10 +5,10 @@ from pathlib import Path
 import polars as pl
 
 from ssclass.pipeline.display.messages import located
-from ssclass.pipeline.inputs.files import Place
 from ssclass.pipeline.inputs.studies import read_study
 from ssclass.schemas import families
 from ssclass.schemas.errors import InputError, unknown
+from ssclass.schemas.paths import Place, expanded
 from ssclass.schemas.study import Study
 from ssclass.workers.strategies.registry import BUILT_IN
 
@@ -19,9 +19,9 @@ def built_in_studies() -> dict[str, Path]:
 
 def load_study(source: Place = "quickstart") -> Study:
     """Reads a TOML file, or a built-in study by name. Paths in a file start from its folder."""
-    path = Path(source)
-    if not path.is_file() and str(source) in built_in_studies():
-        path = built_in_studies()[str(source)]
+    path, name = expanded(source), str(source).lower()
+    if not path.is_file() and name in built_in_studies():
+        path = built_in_studies()[name]
     elif path.is_dir():
         raise InputError(f"{source} is a folder; name the study, and give the folder as --out")
     elif not path.exists() and not path.suffix:

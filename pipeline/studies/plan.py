@@ -4,19 +4,19 @@ import math
 import platform
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from importlib.metadata import version
 
 from ssclass.pipeline.display.messages import located
-from ssclass.pipeline.inputs.strategies import load_comparison
+from ssclass.pipeline.inputs.strategies import resolve_comparison
 from ssclass.schemas.errors import InputError, quote
-from ssclass.schemas.manifest import Block, Manifest
+from ssclass.schemas.manifest import Block, Manifest, Shard
 from ssclass.schemas.study import Cell, Study
-from ssclass.workers.shard import ALGORITHMS, Method
-from ssclass.workers.strategies.custom import Code
+from ssclass.workers.shard import Method
 from ssclass.workers.strategies.effort import Effort
-from ssclass.workers.strategies.registry import automatic_baseline
+from ssclass.workers.strategies.registry import ALGORITHMS, automatic_baseline, built_in
+from ssclass.workers.strategies.strategy import Strategy, digests
 
 _AUTO_SECONDS = 0.001  # of opt per instance, which is n = 16 without groups
 
@@ -24,6 +24,7 @@ _AUTO_SECONDS = 0.001  # of opt per instance, which is n = 16 without groups
 # evenly over a laptop's cores, long enough that one driver can feed a large cluster.
 _SHARDS_PER_STUDY = 10_000
 _SHORTEST, _LONGEST = 0.3, 60.0
+SECONDS_PER_SHARD = 0.005  # in the engine, and on the disk
 _MOST_ROWS = 2**22
 _MOST_SHARDS = 5_000_000
 
@@ -35,15 +36,25 @@ def versions() -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Plan:
-    study: Study
-    code: Mapping[str, Code] = field(default_factory=dict)
+    """A study with its names resolved."""
 
-    def method(self, cell: Cell, strategies: tuple[str, ...] | None = None) -> Method:
-        study, baseline = self.study, self.study.baseline
-        if baseline == "auto":
-            baseline = automatic_baseline(cell.shape, _AUTO_SECONDS)
-        names = strategies or tuple(sorted(study.strategies))
-        return Method(names, baseline, study.estimator, study.samples, self.code)
+    study: Study
+    strategies: Mapping[str, Strategy]
+    baseline: Strategy | None  # for "auto"
+    algorithms: int
+
+    @property
+    def code(self) -> dict[str, str]:
+        return digests(filter(None, [*self.strategies.values(), self.baseline]))
+
+    def method(self, cell: Cell, names: tuple[str, ...] | None = None) -> Method:
+        automatic = automatic_baseline(cell.shape, _AUTO_SECONDS)
+        return Method(
+            tuple(self.strategies[name] for name in names or sorted(self.strategies)),
+            self.baseline or built_in(automatic, self.algorithms),
+            self.study.estimator,
+            self.study.samples,
+        )
 
     @cached_property
     def cells(self) -> dict[str, Cell]:
@@ -60,6 +71,11 @@ class Plan:
                 fix = 'Lower n, or leave it out (baseline = "auto" works at any n)'
                 raise InputError(f"study {quote(self.study.name)}: {error}. {fix}") from None
         return efforts
+
+    def seconds(self, shard: Shard) -> float:
+        """An estimate, as if each strategy took an equal share of its cell's time."""
+        each = self.efforts[shard.cell].seconds / len(self.strategies)
+        return SECONDS_PER_SHARD + shard.rows * each
 
     def manifest(self, old: Manifest | None = None, shard_size: int | None = None) -> Manifest:
         """The old manifest's blocks, and new ones for whatever they leave uncovered."""
@@ -90,9 +106,11 @@ class Plan:
             )
         return Manifest(
             study=self.study,
-            algorithms=ALGORITHMS,
-            code={name: code.digest for name, code in self.code.items()},
-            baselines={label: self.method(cell).baseline for label, cell in self.cells.items()},
+            algorithms=self.algorithms,
+            code=self.code,
+            baselines={
+                label: self.method(cell).baseline.name for label, cell in self.cells.items()
+            },
             versions=old.versions if old and len(blocks) == len(old.blocks) else versions(),
             blocks=tuple(blocks),
         )
@@ -100,8 +118,8 @@ class Plan:
     def conflicts(self, old: Manifest, files: Collection[str]) -> Iterator[str]:
         """Each way in which this study is not the old one, or the old one grown."""
         was, now = old.study, self.study
-        if old.algorithms != ALGORITHMS:
-            yield f"version of the algorithms: {old.algorithms} there, {ALGORITHMS} now"
+        if old.algorithms != self.algorithms:
+            yield f"version of the algorithms: {old.algorithms} there, {self.algorithms} now"
         for key in ("name", "seed", "baseline", "estimator", "samples"):
             if getattr(was, key) != getattr(now, key):
                 yield f"{key}: {quote(getattr(was, key))} there, {quote(getattr(now, key))} now"
@@ -110,27 +128,27 @@ class Plan:
         for name in was.strategies:
             if name not in now.strategies:
                 yield f"strategy {name}: there, but not in the study now"
-        for name, code in self.code.items():
+        for name, digest in self.code.items():
             # A function that has no rows yet, say because it failed, may be mended in place.
             used = (s for s in old.shards() if name in (*s.strategies, was.baseline))
-            if old.code.get(name, code.digest) != code.digest and any(
-                s.path in files for s in used
-            ):
+            if old.code.get(name, digest) != digest and any(s.path in files for s in used):
                 yield f"strategy {name}: its file has been edited"
         for cell in was.cells:
             if cell.label not in self.cells:
                 yield f"cell {cell.label}: there, but not in the study now"
             elif (
                 was.baseline == now.baseline
-                and (there := old.baselines[cell.label]) != self.method(cell).baseline
+                and (there := old.baselines[cell.label]) != self.method(cell).baseline.name
             ):
                 yield f"cell {cell.label}: auto meant {there} there, but no longer does"
             elif self.cells[cell.label].given[: len(cell.given)] != cell.given:
                 yield f"cell {cell.label}: its given instances have changed"
 
 
-def make_plan(study: Study) -> Plan:
+def make_plan(study: Study, algorithms: int = ALGORITHMS) -> Plan:
     """Checks the names in a study, and reads the user's own strategies."""
     with located(f"study {quote(study.name)}, strategies and baseline"):
-        names, baseline, code = load_comparison(study.strategies, study.baseline)
-    return Plan(study.replace(strategies=names, baseline=baseline), code)
+        strategies, baseline = resolve_comparison(study.strategies, study.baseline, algorithms)
+    by_name = {each.name: each for each in strategies}
+    study = study.replace(strategies=list(by_name), baseline=baseline.name if baseline else "auto")
+    return Plan(study, by_name, baseline, algorithms)

@@ -1,15 +1,15 @@
 """Runs, resumes, repairs or grows a study."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import replace
 
 import psutil
 
 from ssclass.pipeline.cluster import engine, launch
+from ssclass.pipeline.cluster.tasks import Engine, Task
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.display.progress import Pace, display
-from ssclass.pipeline.inputs.files import Place
 from ssclass.pipeline.storage.folder import Folder, is_bookkeeping
 from ssclass.pipeline.storage.lock import locked
 from ssclass.pipeline.storage.runs import Run, Status, read_manifest
@@ -18,28 +18,41 @@ from ssclass.pipeline.studies.plan import Plan, make_plan
 from ssclass.pipeline.studies.shards import ShardJob
 from ssclass.schemas.errors import InputError
 from ssclass.schemas.manifest import MANIFEST, Manifest, Shard
+from ssclass.schemas.paths import Place
 from ssclass.schemas.study import Study
+from ssclass.workers.strategies.registry import ALGORITHMS
 
 WORKER_BYTES = 300 * 2**20  # Python, the libraries, the kernels and one shard's rows
 
 
-def prepare(study: Study | Place, instances: int | None, shard_size: int | None) -> Plan:
+def prepare(
+    study: Study | Place, out: Place | None, instances: int | None, shard_size: int | None
+) -> tuple[Plan, Run]:
+    """A run that exists goes on with the algorithms that it began with."""
     study = study if isinstance(study, Study) else load_study(study)
+    study = study if instances is None else study.replace(instances=instances)
     if shard_size is not None and shard_size < 1:
         raise InputError(f"the shard size is {shard_size}; give 1 or more")
-    plan = make_plan(study if instances is None else study.replace(instances=instances))
+    folder = Folder.at(_default_folder(study) if out is None else out)
+    old = _old_manifest(folder)
+    plan = make_plan(study, min(old.algorithms, ALGORITHMS) if old else ALGORITHMS)
     for notice in study.grid.expand()[1] if study.grid else []:
         log.warning(f"Notice: {notice}.")
-    return plan
+    if old and shard_size and any(block.shard_size != shard_size for block in old.blocks):
+        log.warning(f"--shard-size holds only for what is new; {folder} keeps the shards it has.")
+    return plan, _planned_run(plan, folder, old, shard_size)
 
 
-def default_folder(study: Study) -> str:
+def _old_manifest(folder: Folder) -> Manifest | None:
+    return read_manifest(folder) if folder.holds(MANIFEST) else None
+
+
+def _default_folder(study: Study) -> str:
     return "runs/" + (re.sub(r"[^\w.-]+", "-", study.name).strip(".-")[:60] or "study")
 
 
-def planned_run(plan: Plan, folder: Folder, shard_size: int | None) -> Run:
+def _planned_run(plan: Plan, folder: Folder, old: Manifest | None, shard_size: int | None) -> Run:
     """The run as it will be. Refuses a folder that holds anything else, and writes nothing."""
-    old = read_manifest(folder) if folder.holds(MANIFEST) else None
     if old and (conflicts := list(plan.conflicts(old, folder.files("results")))):
         more = [f"and {len(conflicts) - 10} more"] if len(conflicts) > 10 else []
         raise InputError(
@@ -66,13 +79,13 @@ def run(
     private one. The rows depend neither on `workers` nor on `shard_size`.
     """
     launch.check_workers(workers)
-    plan = prepare(study, instances, shard_size)
-    folder = Folder.at(default_folder(plan.study) if out is None else out)
-    planned_run(plan, folder, shard_size)
-    if not engine.is_running() and not launch.cluster_address(address):
+    plan, stored = prepare(study, out, instances, shard_size)
+    folder = stored.folder
+    if engine.is_on_this_machine(address):
         _check_memory(plan)
     with locked(folder) as token:
-        stored = planned_run(plan, folder, shard_size)  # again: it could change until locked
+        # Again, since it could change until it was locked.
+        stored = _planned_run(plan, folder, _old_manifest(folder), shard_size)
         status = stored.status()
         if status.unexpected:
             raise InputError(
@@ -84,9 +97,11 @@ def run(
         if status.damaged:
             log.warning(f"Computing {len(status.damaged)} damaged shards again.")
         if todo := {*status.missing, *status.damaged}:
-            with engine.connect(workers, address, len(todo)) as ray:
+            shards = [shard for shard in stored.manifest.shards() if shard.path in todo]
+            seconds = sum(map(plan.seconds, shards))
+            with engine.connect(workers, address, len(shards), seconds) as runner:
                 folder.write(MANIFEST, stored.manifest.to_json())
-                _execute(ray, plan, stored.manifest, todo, folder, token, progress)
+                _execute(runner, plan, stored.manifest, shards, folder, token, progress)
     return replace(status, rows_done=status.rows, missing=(), damaged=())
 
 
@@ -101,36 +116,30 @@ def _check_memory(plan: Plan) -> None:
 
 
 def _execute(
-    ray: engine.Engine,
+    runner: Engine,
     plan: Plan,
     manifest: Manifest,
-    todo: set[str],
+    shards: Sequence[Shard],
     folder: Folder,
     token: str,
     progress: bool,
 ) -> None:
-    def shards() -> Iterator[Shard]:
-        return (shard for shard in manifest.shards() if shard.path in todo)
-
-    def task(shard: Shard) -> engine.Task[tuple[Shard, bytes | None]]:
+    def task(shard: Shard) -> Task[tuple[Shard, bytes | None]]:
         cell, memory = plan.cells[shard.cell], plan.efforts[shard.cell].memory
         method, identity = plan.method(cell, shard.strategies), manifest.identity(shard)
-        return engine.Task(
+        return Task(
             f"the shard of instances {shard.start} to {shard.stop - 1} in cell {shard.cell}",
             ShardJob(shard, cell, plan.study.seed, method, identity, folder, token),
             memory + WORKER_BYTES if memory > WORKER_BYTES else 0,
         )
 
-    def work(shard: Shard) -> float:
-        return shard.rows * plan.efforts[shard.cell].seconds
-
-    pace = Pace(sum(shard.stop - shard.start for shard in shards()), sum(map(work, shards())))
+    pace = Pace(sum(shard.stop - shard.start for shard in shards), sum(map(plan.seconds, shards)))
     has_relayed = False
     with display(progress) as update:
-        for shard, data in ray.map(map(task, shards())):
+        for shard, data in runner.map(map(task, shards)):
             if data is not None:
                 if not has_relayed:
                     log.warning(f"Some workers cannot see {folder}; the driver writes for them.")
                 has_relayed = True
                 folder.write(shard.path, data)
-            update(*pace.advance(shard.stop - shard.start, work(shard)))
+            update(*pace.advance(shard.stop - shard.start, plan.seconds(shard)))

@@ -15,7 +15,7 @@ from ssclass.schemas.manifest import Shard, spans
 from ssclass.schemas.results import WINDOW
 from ssclass.schemas.study import Cell
 from ssclass.workers.shard import Method, compute
-from ssclass.workers.strategies.custom import StrategyError
+from ssclass.workers.strategies.calling import StrategyError
 
 
 def encode(cell: Cell, seed: int, method: Method, start: int, stop: int, identity: str) -> bytes:
@@ -25,7 +25,7 @@ def encode(cell: Cell, seed: int, method: Method, start: int, stop: int, identit
         for span in spans(start, stop, WINDOW):
             indices = np.arange(*span)
             numbers = compute(cell, seed, method, indices)
-            yield parquet.result_table(cell, method.strategies, method.baseline, indices, numbers)
+            yield parquet.result_table(cell, method.names, method.baseline.name, indices, numbers)
 
     return parquet.sealed(row_groups(), identity)
 

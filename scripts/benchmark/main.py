@@ -16,11 +16,11 @@ from commands import ssclass, write_study
 
 from ssclass import pipeline
 from ssclass.pipeline.cluster import engine
-from ssclass.pipeline.inputs.strategies import load_strategies
+from ssclass.pipeline.cluster.on_ray import OnRay
+from ssclass.pipeline.inputs.strategies import resolve
 from ssclass.schemas import Instance, Study
 from ssclass.workers import generate, kernels
 from ssclass.workers.batch import Batch, Floats, Ints
-from ssclass.workers.strategies.custom import find
 
 SAMPLES = 1024
 ROUNDS = 5
@@ -96,6 +96,18 @@ def whole_command(folder: Path) -> None:
         print(f"Whole command on {len(cores)} core(s): {ratio:.1f} x per core ({times})")
 
 
+def small_run(folder: Path) -> None:
+    """Against an `evaluate` that is just too large for rationals, and so loads the kernels."""
+    study, file = write_study(folder, 16), folder / "instance.json"
+    file.write_text(generate.to_instance(draw(10, 1), 0).to_json())
+    outs = (folder / str(turn) for turn in range(ROUNDS))
+    run, evaluate = best_times(
+        (lambda: ssclass("run", study, "--out", next(outs)), 1),
+        (lambda: ssclass("evaluate", file, "--strategy", "rr3,rr2,cheapest-first"), 1),
+    )
+    print(f"A run of 16 instances: {run / evaluate:.2f} x evaluate ({run:.2f} s, {evaluate:.2f} s)")
+
+
 def two_workers(folder: Path) -> None:
     study = write_study(folder, 1_000_000, n=14)
     one, two = (ssclass("run", study, "--out", folder / n, "--workers", n).seconds for n in "12")
@@ -119,10 +131,8 @@ def groups(_: Path) -> None:
 def own_strategies(_: Path) -> None:
     names = ["decisive", "follow_the_forecast"]
     for name in names:
-        forms, code = load_strategies(f"examples/ideas.py:{name}{end}" for end in ("", "_batched"))
-        costs = (
-            lambda form=form, code=code: find(form, code).cost(draw(10, 2000)) for form in forms
-        )
+        forms = resolve(f"examples/ideas.py:{name}{end}" for end in ("", "_batched"))
+        costs = (lambda form=form: form.cost(draw(10, 2000)) for form in forms)
         plain, batched = best_times(*((cost, 2000) for cost in costs))
         print(f"{name}: {plain * 1e6:.1f} us an instance, batched {batched * 1e6:.1f} us")
 
@@ -161,7 +171,7 @@ def size(folder: Path) -> int:
 def driver(folder: Path) -> None:
     """With as many shards in flight as 10,000 cores need. The shards hold next to no work."""
     count, study = 60_000, Study(instances=1, strategies="rr3", grid={"n": 2, "classes": 2})
-    with engine.connect(None, None), mock.patch.object(engine.Engine, "_window", lambda _: 20_000):
+    with engine.connect(None, None), mock.patch.object(OnRay, "_window", lambda _: 20_000):
         pipeline.run(study, out=folder / "warm", progress=False)
         began, before = time.perf_counter(), time.process_time()
         pipeline.run(study, instances=count, shard_size=1, out=folder / "run", progress=False)
@@ -183,6 +193,7 @@ def forecasts(folder: Path) -> None:
 MEASURES = {
     "kernels": kernel_speed,
     "command": whole_command,
+    "small": small_run,
     "workers": two_workers,
     "reach": reach,
     "groups": groups,

@@ -9,7 +9,7 @@ from scipy import stats
 from support import draw, small
 
 from ssclass.workers import shard
-from ssclass.workers.strategies.registry import BUILT_IN
+from ssclass.workers.strategies.registry import ALGORITHMS, BUILT_IN, built_in
 
 
 @pytest.mark.parametrize(
@@ -66,16 +66,22 @@ def test_fixed_cuts(family, cuts):
     assert draw(2, n=8, cuts=family).cuts.tolist() == [cuts, cuts]
 
 
+def method(names, samples, algorithms=ALGORITHMS):
+    *strategies, baseline = (built_in(name, algorithms) for name in (*names, "opt"))
+    return shard.Method(tuple(strategies), baseline, "both", samples)
+
+
 def test_an_instance_does_not_depend_on_its_neighbours_or_on_other_strategies():
     cell, names = small(grid={"n": 8, "classes": 4}).cells[0], tuple(BUILT_IN)
-    together = shard.compute(cell, 1, shard.Method(names, "opt", "both", 70), np.arange(100))
+    together = shard.compute(cell, 1, method(names, 70), np.arange(100))
     for s, name in enumerate(names):
-        alone = shard.compute(cell, 1, shard.Method((name,), "opt", "both", 70), np.array([83]))
+        alone = shard.compute(cell, 1, method([name], 70), np.array([83]))
         for column, values in alone.items():
             np.testing.assert_array_equal(values[0, 0], together[column][83, s], f"{name} {column}")
 
 
-def test_stored_numbers_are_pinned():
+@pytest.mark.parametrize("algorithms", range(1, ALGORITHMS + 1))
+def test_stored_numbers_are_pinned(algorithms):
     """If this fails, old runs no longer reproduce: undo the change, or raise ALGORITHMS."""
     names = ("rr3", "rr2", "rr3-weighted", "random", "verify", "certificate", "opt-nonadaptive")
     grid = {
@@ -86,6 +92,6 @@ def test_stored_numbers_are_pinned():
     }
     digest = hashlib.sha256()
     for cell in small(grid=grid).cells:
-        numbers = shard.compute(cell, 7, shard.Method(names, "opt", "both", 1100), np.arange(20))
+        numbers = shard.compute(cell, 7, method(names, 1100, algorithms), np.arange(20))
         digest.update(np.nan_to_num(np.stack(list(numbers.values())), nan=-1).tobytes())
-    assert (shard.ALGORITHMS, digest.hexdigest()[:16]) == (1, "165499aa5e26753e")
+    assert digest.hexdigest()[:16] == "165499aa5e26753e"

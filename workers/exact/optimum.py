@@ -6,13 +6,14 @@ A state is the number of tests taken from each run of equal tests, and the numbe
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import cache
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from math import lcm, prod
 from typing import TypeAlias
 
 from ssclass.schemas.instance import Instance
 from ssclass.workers.exact.proofs import single_cut_optimum
-from ssclass.workers.exact.scores import chance_undecided, class_of, is_decided, total, with_test
+from ssclass.workers.exact.rules import Rule
+from ssclass.workers.exact.scores import class_of, is_decided, total
 
 Taken: TypeAlias = tuple[int, ...]
 State: TypeAlias = tuple[Taken, int]
@@ -79,6 +80,18 @@ def opt(instance: Instance) -> Fraction:
     return solve(instance)[0]
 
 
+def best_rule(instance: Instance) -> Rule:
+    choices, counts = solve(instance)[1], instance.shape.counts
+    groups = [range(first, end) for first, end in pairwise(accumulate(counts, initial=0))]
+
+    def rule(untested: frozenset[int], ones: int) -> int:
+        return choices[
+            tuple(len(group) - len(untested.intersection(group)) for group in groups), ones
+        ]
+
+    return rule
+
+
 def best_verification(instance: Instance, j: int) -> Fraction:
     """The paper's E_j(OPT_j)."""
     return solve(instance, j)[0]
@@ -93,14 +106,20 @@ def opt_verify(instance: Instance) -> Fraction:
 def best_order(instance: Instance) -> list[int]:
     """Keeps the cheapest way to reach each set of tests, the first in index order on a tie."""
     ways: dict[Taken, tuple[Fraction, list[int]]] = {start(instance)[0]: (Fraction(0), [])}
-    ones = {start(instance)[0]: [Fraction(1)]}
-    for _ in range(instance.n):
+    ones = {start(instance)[0]: [1]}  # whole numbers in proportion to P(k ones)
+    for t in range(instance.n):
         earlier, earlier_ones, ways, ones = ways, ones, {}, {}
+        waiting = [k for k in range(t + 1) if not is_decided(instance, t, k)]
         for taken, (cost, order) in earlier.items():
-            undecided = chance_undecided(instance, earlier_ones[taken])
+            shares = earlier_ones[taken]
+            undecided = Fraction(sum(shares[k] for k in waiting), sum(shares))
             for test, to in moves(instance, taken):
-                way = (cost + instance.tests[test][0] * undecided, [*order, test])
+                c, p = instance.tests[test]
+                way = (cost + c * undecided, [*order, test])
                 ways[to] = min(ways.get(to, way), way)
                 if to not in ones:
-                    ones[to] = with_test(earlier_ones[taken], instance.tests[test][1])
+                    zero, one = p.denominator - p.numerator, p.numerator
+                    ones[to] = [
+                        zero * same + one * fewer for fewer, same in pairwise([0, *shares, 0])
+                    ]
     return ways[instance.shape.counts][1]

@@ -1,7 +1,7 @@
 """The adaptive rules and their costs."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import TypeAlias
 
@@ -11,6 +11,10 @@ from ssclass.workers.exact.scores import is_decided
 
 # From the untested tests and the number of ones to the next test.
 Rule: TypeAlias = Callable[[frozenset[int], int], int]
+
+
+def following(order: Sequence[int]) -> Rule:
+    return lambda untested, _: order[len(order) - len(untested)]
 
 
 def thresholds(instance: Instance) -> Rule:

@@ -1,7 +1,6 @@
 """One strategy against another: their ratio, quickly or exactly."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
@@ -11,20 +10,19 @@ from ssclass.workers import generate
 from ssclass.workers.batch import Batch, Floats
 from ssclass.workers.shard import ratios
 from ssclass.workers.strategies import effort
-from ssclass.workers.strategies.custom import Code, StrategyError, find
+from ssclass.workers.strategies.calling import StrategyError
 from ssclass.workers.strategies.effort import Effort
-from ssclass.workers.strategies.registry import Strategy
+from ssclass.workers.strategies.strategy import Strategy
 
 
 @dataclass(frozen=True)
 class Contest:
-    strategy: str
-    against: str
-    code: Mapping[str, Code] = field(default_factory=dict)
+    strategy: Strategy
+    against: Strategy
 
     @property
     def sides(self) -> tuple[Strategy, Strategy]:
-        return find(self.strategy, self.code), find(self.against, self.code)
+        return self.strategy, self.against
 
     def seconds(self, shape: Shape) -> float:
         """Per instance, in the kernels."""

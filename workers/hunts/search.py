@@ -61,7 +61,7 @@ class Searches:
         return Shape(self.easiest_counts, classes)
 
     @cached_property
-    def _seconds(self) -> float:
+    def seconds(self) -> float:
         """Of a typical evaluation."""
         dice = random.Random(0)
         return 3e-7 + fmean(self.contest.seconds(self.draw_shape(dice)) for _ in range(16))
@@ -69,11 +69,11 @@ class Searches:
     @cached_property
     def chains(self) -> int:
         """Enough that the work in Python, once a step, matters little."""
-        return 16 * min(max(int(4e-4 / 16 / self._seconds), 1), 16)
+        return 16 * min(max(int(4e-4 / 16 / self.seconds), 1), 16)
 
     def steps(self, index: int) -> int:
         """The first searches are over in a moment; later ones take a few seconds, or more."""
-        steps = 64 if self._seconds * self.chains < 0.02 else 2 * _RESIZINGS
+        steps = 64 if self.seconds * self.chains < 0.02 else 2 * _RESIZINGS
         return min(steps << min(index // _SEARCHES_PER_LENGTH, 10), _MOST_STEPS)
 
     def evaluations(self, index: int) -> int:

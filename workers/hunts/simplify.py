@@ -15,7 +15,7 @@ from ssclass.schemas.hunt import Question
 from ssclass.schemas.instance import Instance
 from ssclass.workers import generate
 from ssclass.workers.hunts.contest import Contest
-from ssclass.workers.strategies.custom import StrategyError
+from ssclass.workers.strategies.calling import StrategyError
 
 LOSS = 1e-5  # the share of the ratio that may be given up
 _SIZES = (*range(1, 13), 20, 30, 60, *(10**digits for digits in range(2, 9)))

@@ -3,66 +3,20 @@
 The kernels are named inside lambdas, so that reading this table does not import Numba.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+import math
+from dataclasses import replace
+from functools import cache
 
-from ssclass.schemas.instance import Instance, Shape
+from ssclass.schemas.errors import InputError, unknown
+from ssclass.schemas.instance import Shape
 from ssclass.workers import kernels as fast
-from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.exact import bounds, optimum, orders, proofs, rules
 from ssclass.workers.strategies import adaptive, effort
-from ssclass.workers.strategies.effort import Effort
+from ssclass.workers.strategies.strategy import Guarantee, Strategy, order_strategy, rule_strategy
 
-if TYPE_CHECKING:
-    from ssclass.workers.kernels.sampling import Simulator
-
-
-@dataclass(frozen=True)
-class Guarantee:
-    """A proven bound on the ratio to `opt`."""
-
-    text: str
-    value: Callable[[int], float]  # of the number of classes
-
-
-@dataclass(frozen=True, kw_only=True)
-class Strategy:
-    name: str
-    kind: str
-    about: str
-    cost: Callable[[Batch], Floats]
-    twin: Callable[[Instance], Fraction]  # the same cost, in rational arithmetic
-    order: Callable[[Batch], Ints] | None = None
-    twin_order: Callable[[Instance], list[int]] | None = None
-    simulator: Callable[[Batch], "Simulator"] | None = None
-    sampling_effort: Callable[[Shape], Effort] = effort.bit_sampling  # per 1,024 samples
-    effort: Callable[[Shape], Effort]
-    proven: Guarantee | None = None
-    is_lower_bound: bool = False  # on `opt`
-
-
-def order_strategy(
-    name: str,
-    about: str,
-    order: Callable[[Batch], Ints],
-    twin_order: Callable[[Instance], list[int]],
-    **more: Any,
-) -> Strategy:
-    """A fixed order, which brings its exact cost and its simulation with it."""
-    more.setdefault("kind", "order")
-    more.setdefault("effort", effort.quadratic)
-    return Strategy(
-        name=name,
-        about=about,
-        order=lambda b: b.order(name, order),
-        twin_order=twin_order,
-        cost=lambda b: fast.orders.order_cost(b, b.order(name, order)),
-        twin=lambda instance: orders.order_cost(instance, twin_order(instance)),
-        simulator=lambda b: fast.sampling.order_simulator(b, b.order(name, order)),
-        **more,
-    )
+# Raise this when any stored number would change, and let `built_ins` still give the older ones.
+# 2: greedy has a proven bound; a user's function gets arguments by name, and its helpers count.
+ALGORITHMS = 2
 
 
 def _verifier(name: str, about: str, opening: Strategy, ratio: int) -> Strategy:
@@ -77,12 +31,18 @@ def _verifier(name: str, about: str, opening: Strategy, ratio: int) -> Strategy:
         effort=lambda shape: effort.quadratic(shape, 2 + shape.classes / 4),
         simulator=lambda b: fast.sampling.verifier_simulator(b, order(b)),
         sampling_effort=lambda shape: effort.bit_sampling(shape, min(shape.classes, 30)),
-        proven=Guarantee(str(ratio), lambda _: ratio),
+        proven=Guarantee(str(ratio), lambda *_: ratio),
     )
 
 
-_SIX = Guarantee("6", lambda _: 6)
-_WEIGHTED = Guarantee("3 + 2 sqrt 2", lambda _: 3 + 2 * 2**0.5)
+def _cover_bound(n: int, classes: int) -> float:
+    """For the largest Q that any cuts give. Rounded up, so that every processor agrees."""
+    most = sum(sorted((k * (n + 1 - k) for k in range(1, n + 1)), reverse=True)[: classes - 1])
+    return math.ceil(1e4 * (1 + math.log(max(most, 1)))) / 1e4
+
+
+_SIX = Guarantee("6", lambda *_: 6)
+_WEIGHTED = Guarantee("3 + 2 sqrt 2", lambda *_: 3 + 2 * 2**0.5)
 
 _RR2 = order_strategy(
     "rr2",
@@ -128,26 +88,25 @@ _ALL = [
         effort=effort.local_search,
         proven=_WEIGHTED,
     ),
-    Strategy(
-        name="thresholds",
-        kind="adaptive",
-        about="The optimal k-of-n rule for one open cut after another",
+    rule_strategy(
+        "thresholds",
+        "The optimal k-of-n rule for one open cut after another",
+        rules.thresholds,
         cost=lambda b: adaptive.built_in_cost(b, is_greedy=False),
-        twin=lambda instance: rules.rule_cost(instance, rules.thresholds(instance)),
         effort=effort.rule,
         simulator=lambda b: fast.rules.simulator(b, is_greedy=False),
         sampling_effort=effort.rule_sampling,
-        proven=Guarantee("classes - 1", lambda classes: max(classes - 1, 1)),
+        proven=Guarantee("classes - 1", lambda _, classes: max(classes - 1, 1)),
     ),
-    Strategy(
-        name="greedy",
-        kind="adaptive",
-        about="Most expected progress per cost",
+    rule_strategy(
+        "greedy",
+        "Most expected progress per cost",
+        rules.greedy,
         cost=lambda b: adaptive.built_in_cost(b, is_greedy=True),
-        twin=lambda instance: rules.rule_cost(instance, rules.greedy(instance)),
         effort=effort.rule,
         simulator=lambda b: fast.rules.simulator(b, is_greedy=True),
         sampling_effort=lambda shape: effort.rule_sampling(shape, per_test=0.2),
+        proven=Guarantee("1 + ln Q", _cover_bound),
     ),
     _verifier("verify", "The paper's V_j, summed over classes", _CHEAPEST_FIRST, 2),
     _verifier("verify-rr2", "The paper's V', summed over classes", _RR2, 5),
@@ -157,6 +116,7 @@ _ALL = [
         about="The best adaptive strategy",
         cost=lambda b: fast.optimum.opt(b),
         twin=optimum.opt,
+        twin_rule=optimum.best_rule,
         effort=effort.opt,
     ),
     order_strategy(
@@ -196,7 +156,31 @@ _ALL = [
         is_lower_bound=True,
     ),
 ]
-BUILT_IN = {strategy.name: strategy for strategy in _ALL}
+_AS_THE_PAPER_SPELLS = {
+    "rr": "rr3",
+    "p0": "zeros-first",
+    "p1": "ones-first",
+    "pc": "cheapest-first",
+}
+
+
+@cache
+def built_ins(algorithms: int) -> dict[str, Strategy]:
+    """By name, as that version of the algorithms computed them."""
+    table = {s.name: replace(s, recipe=(built_in, (s.name, algorithms))) for s in _ALL}
+    if algorithms == 1:
+        table["greedy"] = replace(table["greedy"], proven=None)
+    return table
+
+
+def built_in(name: str, algorithms: int = ALGORITHMS) -> Strategy:
+    plain = name.strip().lower().replace("_", "-")
+    if found := built_ins(algorithms).get(_AS_THE_PAPER_SPELLS.get(plain, plain)):
+        return found
+    raise InputError(unknown("strategy", name, BUILT_IN) + ", or file.py:function")
+
+
+BUILT_IN = built_ins(ALGORITHMS)
 
 
 def automatic_baseline(shape: Shape, seconds: float) -> str:

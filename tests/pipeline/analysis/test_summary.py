@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 from scipy import stats
-from support import rows, small, ssclass
+from support import ROOT, rows, small, ssclass
 
 from ssclass import pipeline
 from ssclass.pipeline.analysis.distribution import Distribution
@@ -18,7 +18,7 @@ STUDY = small(instances=40_000, grid={"n": [4, 6], "classes": [2, 3], "costs": "
 
 
 @pytest.fixture(scope="module")
-def run(ray, tmp_path_factory):
+def run(tmp_path_factory):
     return pipeline.run(STUDY, out=tmp_path_factory.mktemp("run")).location
 
 
@@ -46,7 +46,7 @@ def test_a_summary_does_not_depend_on_the_shards(run, tmp_path):
     assert_frame_equal(pipeline.summarize(other), pipeline.summarize(run), check_exact=True)
 
 
-def test_baselines_are_never_pooled_and_bounds_and_estimates_are_marked(ray, tmp_path):
+def test_baselines_are_never_pooled_and_bounds_and_estimates_are_marked(tmp_path):
     study = small(strategies="rr3", estimator="monte-carlo", grid={"n": [6, 40], "classes": 3})
     summary = pipeline.summarize(pipeline.run(study, out=tmp_path))
     assert summary.select("baseline", "count", "upper_bound", "estimate").rows() == [
@@ -67,9 +67,13 @@ def test_csv_and_json_hold_the_same_figures(run):
 
 def test_an_infinite_ratio_is_counted():
     table = pl.DataFrame({"instance": [0, 1, 2], "ratio": [1, np.inf, 2]}, strict=False)
-    ratios = Distribution.of(table.with_columns(exact_cost=1), "cell", 2)
+    ratios = Distribution.of(table.with_columns(exact_cost=1), cell := STUDY.cells[0])
     assert ratios.mean() == (np.inf, None)
-    assert (ratios.quantile(500), ratios.quantile(999), ratios.worst) == (2, np.inf, ("cell", 1))
+    assert (ratios.quantile(500), ratios.quantile(999), ratios.worst) == (
+        2,
+        np.inf,
+        (cell.label, 1),
+    )
 
 
 def test_an_unknown_column_or_cell_is_explained(run):
@@ -79,3 +83,22 @@ def test_an_unknown_column_or_cell_is_explained(run):
         pipeline.show(run, cell="n=5", instance=0)
     with pytest.raises(InputError, match="choose from 0 to 39999"):
         pipeline.show(run, cell=STUDY.cells[0].label, instance=40_000)
+
+
+def test_a_mean_lies_between_the_least_and_the_largest_ratio(tmp_path):
+    summary = pipeline.summarize(pipeline.run(small(instances=1), out=tmp_path), by="cell")
+    assert summary["mean"].to_list() == summary["min"].to_list() == summary["max"].to_list()
+
+
+def test_greedys_proven_bound_is_for_the_worst_cuts(tmp_path):
+    summary = pipeline.summarize(pipeline.run(small(strategies="greedy"), out=tmp_path))
+    assert 0 <= summary["proven"].item() - (1 + np.log(4 * 4 + 3 * 5)) < 1e-4
+
+
+def test_the_example_in_the_docs_keeps_baselines_apart(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pipeline.run(small(grid={"n": [6, 40], "classes": 3}), out="runs/quickstart")
+    text = (ROOT / "docs/results.md").read_text().split("```python")[1].split("```")[0]
+    *lines, last = text.strip().splitlines()
+    exec("\n".join(lines), names := {})
+    assert len(eval(last, names)) == len(pipeline.summarize("runs/quickstart")) == 6

@@ -5,11 +5,10 @@ import os
 import pty
 import shlex
 import subprocess
-import sys
 
 import pytest
 from polars.testing import assert_frame_equal
-from support import DATA, SSCLASS, contents, rows, ssclass, study_file
+from support import DATA, SSCLASS, rows, ssclass, study_file
 
 from ssclass import pipeline
 from ssclass.workers.strategies.registry import BUILT_IN
@@ -18,9 +17,21 @@ from ssclass.workers.strategies.registry import BUILT_IN
 def test_rows_are_the_same_whatever_the_workers_shards_and_processor(tmp_path):
     grid = {"n": [7, 9], "classes": 3, "costs": ["pareto", "log-uniform"], "probs": "beta"}
     study = study_file(tmp_path, strategies=list(BUILT_IN), grid=grid, samples=1100)
-    first = ssclass("run", study, "--out", tmp_path / "a", "--workers", 1)
+    first = ssclass("run", study, "--out", tmp_path / "a", "--workers", 1, env={})
     generic = {"NUMBA_CPU_NAME": "generic"}
-    ssclass("run", study, "--out", tmp_path / "b", "--workers", 2, "--shard-size", 37, env=generic)
+    ssclass(
+        "run",
+        study,
+        "--out",
+        tmp_path / "b",
+        "--workers",
+        2,
+        "--shard-size",
+        37,
+        "--address",
+        "local",
+        env=generic,
+    )
     assert_frame_equal(rows(tmp_path / "a"), rows(tmp_path / "b"), check_exact=True)
     assert "100%  800/800 instances" in first.stderr and "left" in first.stderr
     assert "Ratio to opt on 800 instances" in first.stdout and "%  " not in first.stderr[-50:]
@@ -62,7 +73,7 @@ def test_a_bad_study_gets_one_message_before_any_work(tmp_path, change, words):
         ('{"costs": [1], "probs": [NaN], "cuts": [1]}', "probs[0]: 'NaN' is not a finite"),
         ('[{"costs": [1], "probs": [1], "cuts": []}, {"costs": [-1]}]', "instance 1: costs[0]"),
         ('{"costs": [1], "costs": [2]}', "twice"),
-        ('{"costs": [1,]}', "line 1"),
+        ('{"costs": [1,,]}', "line 1"),
     ],
 )
 def test_a_bad_instance_file_gets_one_message(tmp_path, text, words):
@@ -95,25 +106,7 @@ def test_help_list_and_a_small_evaluation_import_neither_ray_nor_numba(tmp_path)
 
 
 def test_a_warm_cache_means_no_compilation():
-    ssclass("evaluate", DATA / "peer.json")
+    ssclass("evaluate", DATA / "peer.json", env={})
     log = ssclass("evaluate", DATA / "peer.json", env={"NUMBA_DEBUG_CACHE": "1"}).stdout
     assert "data loaded" in log and "data saved" not in log
     assert "ray" not in imports("evaluate", DATA / "peer.json")
-
-
-def test_python_starts_and_stops_its_own_ray_and_leaves_no_trace(tmp_path):
-    home = tmp_path / "home"
-    home.mkdir()
-    script = f"""
-import os, psutil, ray
-from ssclass import pipeline
-before = dict(os.environ)
-for out in "ab":
-    assert pipeline.run({str(study_file(tmp_path))!r}, out=out).complete
-assert not ray.is_initialized() and dict(os.environ) == before
-assert not psutil.wait_procs(psutil.Process().children(recursive=True), timeout=10)[1]
-"""
-    cache = os.environ.get("XDG_CACHE_HOME", os.path.expanduser("~/.cache"))  # noqa: PTH111
-    env = os.environ | {"HOME": str(home), "XDG_CACHE_HOME": cache}
-    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=env, check=True, timeout=120)
-    assert not contents(home)

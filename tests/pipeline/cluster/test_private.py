@@ -7,9 +7,14 @@ import sys
 from functools import partial
 
 import psutil
+import pytest
+from support import small
 
-from ssclass.pipeline.cluster import engine
-from ssclass.pipeline.cluster.engine import Task
+from ssclass import pipeline
+from ssclass.pipeline.cluster import engine, session
+from ssclass.pipeline.cluster.tasks import Task
+from ssclass.pipeline.display.messages import log
+from ssclass.schemas import RunError
 
 
 def test_every_socket_is_on_loopback(ray):
@@ -31,3 +36,37 @@ def test_the_token_keeps_other_users_out(ray):
     env = os.environ | {"RAY_AUTH_TOKEN": "a guess"}
     done = subprocess.run([sys.executable, "-c", script], env=env, capture_output=True, timeout=60)
     assert b"did not accept our token" in done.stderr
+
+
+def test_few_tasks_are_in_flight(ray):
+    drawn = []
+
+    def tasks():
+        for number in range(100):
+            drawn.append(number)
+            yield Task("a task", number.bit_length)
+
+    ahead = [len(drawn) - done for done, _ in enumerate(ray.map(tasks()))]
+    assert len(ahead) == 100 and max(ahead) <= 4
+
+
+def test_a_shard_that_always_kills_its_worker_stops_the_run(ray, tmp_path):
+    (tmp_path / "own.py").write_text("import os\ndef f(costs, probs, cuts): os._exit(1)")
+    study = small(strategies=[f"{tmp_path}/own.py:f"], grid={"n": 5, "classes": 2})
+    with pytest.raises(RunError, match=r"instances 0 to 199 .* lost its worker 4 times"):
+        pipeline.run(study, out=tmp_path / "run")
+
+
+def test_small_work_uses_a_ray_that_is_running_and_leaves_it_so(ray, tmp_path, caplog):
+    (tmp_path / "own.py").write_text(
+        f"import os\ndef f(costs, probs, cuts):\n    assert os.getpid() != {os.getpid()}\n"
+        "    return range(len(costs))"
+    )
+    study = small(strategies=f"{tmp_path}/own.py:f")
+    assert pipeline.run(study, out=tmp_path / "run", address="127.0.0.1:1").complete
+    assert session.is_running() and "127.0.0.1:1 is not used" in caplog.text
+
+
+def test_a_workers_notice_reaches_the_driver_once(ray, caplog):
+    list(ray.map([Task("a task", partial(log.warning, "Mind the gap."))] * 3))
+    assert caplog.messages == ["Mind the gap."]

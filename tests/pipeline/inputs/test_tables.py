@@ -83,3 +83,47 @@ def test_studies_and_json_survive_windows(tmp_path, encoding):
         copy = tmp_path / f"copy{path.suffix}"
         copy.write_bytes(path.read_text().replace("\n", "\r\n").encode(encoding))
         assert load(copy) == load(path)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        (DATA / "slips/stray-quote.csv").read_text(),
+        'name,cost,p,note\nECG,5,0.3,\nblood,1,0.4,"fasting\nscan,30,0.6,5"\nbiopsy,20,0.5,',
+        'name,cost,p\nECG,5,0.3\n"blood,1,0.4\nscan",30,0.6\n',
+        'name,cost,p\nECG,5,0.3\n# mind,"this\nscan,30,0.6\n',
+        'Tests\n\nname,cost,p,"note\nECG,5,0.3,x"\nscan,30,0.6\n',
+    ],
+)
+def test_an_open_quotation_mark_takes_no_row_away(tmp_path, content):
+    with pytest.raises(InputError, match="row 3 opens a quotation mark"):
+        read(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("content", "notice"),
+    [
+        (CLEAN + "# scan,30,0.6\n", "Row 4, '# scan', is left out: it is a comment"),
+        (CLEAN + "//scan,30,0.6\n", "Row 4, '//scan', is left out"),
+        ("scan,30,0.6\n" + CLEAN, "Row 1, 'scan', is left out: it is above the header"),
+        ("name,cost,p\nunit,[USD],%\nCafé,1200.5,35\nX-ray,8,7.5", "Row 2 is taken as the"),
+        ("name,cost,p,pts\nCafé,1200.5,0.35,3\nX-ray,8,0.075,1.5", "'pts' holds numbers"),
+        (f"Here it is:\n```csv\n{CLEAN}```\n", "outside the Markdown fence"),
+        (f"```\n{CLEAN}```", None),
+        ("| Item | Cost | p |\n|:--|--:|---|\n| Café | 1200.5 | .35 |\n| X-ray | 8 | .075 |", None),
+        ('#,name,cost,p,note\n1,Café,1200.5,0.35,"at 8,\nfasting"\n2,X-ray,8,0.075,', None),
+    ],
+)
+def test_what_is_left_out_is_announced(tmp_path, caplog, content, notice):
+    assert read(tmp_path, content) == TRUTH
+    assert notice in caplog.text if notice else not caplog.text
+
+
+@pytest.mark.parametrize("name", ["commented-row", "units-row"])
+def test_a_comment_and_a_row_of_units_are_no_tests(name):
+    instances = pipeline.load_instances(DATA / "slips" / f"{name}.csv", cuts=[1])
+    assert pipeline.evaluate(instances, strategies="opt")["exact_cost"].item() == 4
+
+
+def test_a_name_can_start_with_a_number_sign(tmp_path):
+    assert read(tmp_path, CLEAN + "#2 biopsy,20,0.5").names[2] == "#2 biopsy"

@@ -8,6 +8,7 @@ import pytest
 from support import ROOT, ssclass
 
 from ssclass import pipeline
+from ssclass.workers.strategies.registry import BUILT_IN
 
 
 @pytest.mark.parametrize(("name", "cuts"), [("metabolic-syndrome", [3]), ("fried-frailty", [1, 3])])
@@ -25,9 +26,10 @@ def test_the_examples_give_what_enumeration_gives(name, cuts):
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_the_tree_finds_the_class_at_the_least_cost(seed):
+@pytest.mark.parametrize("name", ["opt", "greedy", "thresholds", "rr2"])
+def test_a_tree_finds_the_class_at_its_strategys_cost(seed, name):
     instance = oracle.awkward(seed)
-    tree = pipeline.decision_tree(instance)
+    tree = pipeline.decision_tree(instance, strategy=name)
 
     def tests_on(x):
         tests, at = [], 0 if tree.steps else instance.class_names[0]
@@ -37,7 +39,8 @@ def test_the_tree_finds_the_class_at_the_least_cost(seed):
         assert at == instance.class_names[oracle.class_of(instance, sum(x))]
         return tests
 
-    assert oracle.expected(instance, tests_on) == tree.cost == oracle.opt(instance)
+    assert oracle.expected(instance, tests_on) == tree.cost == BUILT_IN[name].twin(instance)
+    assert name != "opt" or tree.cost == oracle.opt(instance)
 
 
 def test_names_stay_plain_text(tmp_path):

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import shutil
+import subprocess
 
 import polars as pl
 import pytest
@@ -17,7 +18,7 @@ ROW = (pl.col("n") == 7) & (pl.col("instance") == 50) & (pl.col("strategy") == "
 
 
 @pytest.fixture(scope="module")
-def original(ray, tmp_path_factory):
+def original(tmp_path_factory):
     folder = tmp_path_factory.mktemp("original")
     record = ROOT / "examples/records/rr2.json"
     run = pipeline.run(small(), out=folder / "run")
@@ -162,7 +163,7 @@ def test_a_flipped_bit_anywhere_gets_a_message(release):
 
 def test_other_algorithms_are_no_way_round_recomputing(release):
     path = release / "release.json"
-    path.write_text(path.read_text().replace('"algorithms": 1', '"algorithms": 9'))
+    path.write_text(path.read_text().replace('"algorithms": 2', '"algorithms": 9'))
     rehash(release)
     assert "version 9" in problems(release)
 
@@ -183,7 +184,7 @@ def test_nothing_outside_the_folder_is_read(release, tmp_path):
         pipeline.verify(release)
 
 
-def test_code_is_run_only_if_the_user_passes_it(ray, tmp_path):
+def test_code_is_run_only_if_the_user_passes_it(tmp_path):
     file = tmp_path / "own.py"
     file.write_text("def f(costs, probs, cuts): return range(len(costs))")
     run = pipeline.run(small(strategies=["rr3", f"{file}:f"]), out=tmp_path / "run")
@@ -200,3 +201,32 @@ def test_code_is_run_only_if_the_user_passes_it(ray, tmp_path):
 def test_a_run_is_not_a_release(original):
     with pytest.raises(InputError, match="is not a release"):
         pipeline.verify(original.parent / "run")
+
+
+def test_a_release_survives_git_or_the_cause_is_named(release, tmp_path):
+    def clone(name):
+        git = ["git", "-c", "user.name=test", "-c", "user.email=test@invalid", "-C", release]
+        for step in ["init"], ["add", "-A"], ["commit", "-m", "data"]:
+            subprocess.run([*git, *step], check=True, capture_output=True)
+        subprocess.run(
+            [*git, "clone", "-qc", "core.autocrlf=true", ".", tmp_path / name], check=True
+        )
+        return tmp_path / name
+
+    assert not problems(clone("new"))
+    (release / ".gitattributes").unlink()
+    assert "summary.csv has been given Windows line endings" in problems(clone("old"))
+    (release / "results-00.parquet").write_text("version https://git-lfs.github.com/spec/v1\n")
+    assert "damaged" not in problems(release) and "git lfs pull" in problems(release)
+
+
+def test_what_systems_leave_behind_is_passed_over(tmp_path):
+    for folder in "run", "release":
+        (tmp_path / folder / "lost+found").mkdir(parents=True)
+        (tmp_path / folder / ".DS_Store").touch()
+    run = pipeline.run(small(), out=tmp_path / "run")
+    (tmp_path / "run/results/._0.parquet").touch()
+    release = pipeline.release(run, out=tmp_path / "release")
+    for name in "Thumbs.db", "desktop.ini", "results-00.parquet:Zone.Identifier":
+        (release / name).touch()
+    assert not problems(release)

@@ -4,6 +4,7 @@ from html import unescape
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import numpy as np
 import polars as pl
 import pytest
 from scipy import stats
@@ -11,10 +12,9 @@ from support import rows, shards, small, ssclass
 
 from ssclass import pipeline
 from ssclass.pipeline.analysis.aggregates import gather
+from ssclass.pipeline.reports.page import render
 from ssclass.pipeline.storage.runs import open_run
 from ssclass.schemas import InputError, Instance, Study
-
-pytestmark = pytest.mark.usefixtures("ray")
 
 
 class Page(HTMLParser):
@@ -39,7 +39,10 @@ def page_of(study, folder):
 
 def test_the_page_needs_nothing_else_and_its_commands_work(tmp_path):
     pipeline.run(small(), out=tmp_path / "run")
-    ssclass("report", "run", "--out", "report.html", "--figures", "figures", cwd=tmp_path)
+    notebooks = {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+    ssclass(
+        "report", "run", "--out", "report.html", "--figures", "figures", cwd=tmp_path, env=notebooks
+    )
     page, best = (
         Page(tmp_path / "report.html"),
         pipeline.summarize(tmp_path / "run").row(0, named=True),
@@ -126,3 +129,18 @@ def test_only_an_html_file_is_written_over(tmp_path):
     (tmp_path / "release.json").touch()
     with pytest.raises(InputError, match="a release must stay as it is"):
         pipeline.report(run, out=tmp_path / "report.html")
+
+
+def test_a_curve_breaks_where_the_mix_of_cells_changes_and_says_why(tmp_path, caplog):
+    study = small(instances=4, strategies="rr3", grid={"n": [15, 16, 17, 18], "classes": [2, 3]})
+    run = pipeline.run(study, out=tmp_path)
+    page = render(open_run(run), "run", "title")
+    np.testing.assert_equal(
+        page.figures["n-opt"].axes[0].lines[0].get_xdata(), [15, 16, np.nan, 17, 18]
+    )
+    assert page.figures["n-lower-bound"].axes[0].lines[0].get_xdata().tolist() == [17, 18]
+    assert "A curve breaks where the mix of classes changes" in page.html
+    pipeline.summarize(run, by=["n", "classes"])
+    assert not caplog.text
+    pipeline.summarize(run, by="n")
+    assert "Against opt, the groups by n hold different mixes of classes" in caplog.text

@@ -30,8 +30,8 @@ def download(client, prefix, folder):
 
 def test_a_run_in_a_bucket_is_locked_killed_damaged_resumed_and_read(s3, tmp_path):
     (env, client), place = s3, "s3://bucket/a run"
-    command = *slow_study(tmp_path), "--out", place, "--shard-size", 50
-    with started(*command, "--workers", 1, env=env) as driver:
+    command = *slow_study(tmp_path)[:2], "--out", place, "--shard-size", 50, "--no-summary"
+    with started(*command, "--workers", 1, "--address", "local", env=env) as driver:
         wait_for(lambda: keys(client, "a run/.owner"))
         assert f"written by process {driver.pid}" in ssclass(*command, env=env, code=2).stderr
         first = wait_for(lambda: keys(client, "a run/results"))[0]
@@ -42,7 +42,9 @@ def test_a_run_in_a_bucket_is_locked_killed_damaged_resumed_and_read(s3, tmp_pat
         first.split("/")[-1]
         in ssclass("status", place, env=env, code=1).stdout.split("damaged:")[1]
     )
-    assert "the driver writes for them" not in ssclass(*command, env=env).stderr
+    assert (
+        "the driver writes for them" not in ssclass(*command, "--address", "local", env=env).stderr
+    )
     copy = download(client, "a run", tmp_path)
     assert_undisturbed(copy)
     for name, *more in ["summarize", "--format", "json"], ["show", "--cell", CELL, "--instance", 7]:

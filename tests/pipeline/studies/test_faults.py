@@ -27,8 +27,9 @@ from ssclass import pipeline
 from ssclass.schemas import InputError, RunError
 
 
-def test_the_driver_is_stopped_in_every_way_and_resumes(tmp_path):
-    command, run, dice = slow_study(tmp_path), tmp_path / "run", random.Random(0)
+@pytest.mark.parametrize("place", [("--address", "local"), ("--workers", 1)], ids=["ray", "here"])
+def test_the_driver_is_stopped_in_every_way_and_resumes(tmp_path, place):
+    command, run, dice = (*slow_study(tmp_path), *place), tmp_path / "run", random.Random(0)
     env = {"MARK": secrets.token_hex(), "TMPDIR": "/tmp"}
 
     def interrupt(how, *, early=False):
@@ -55,7 +56,7 @@ def test_the_driver_is_stopped_in_every_way_and_resumes(tmp_path):
     assert "This summary is partial" in ssclass("summarize", run).stderr
     assert pipeline.summarize(run)["partial"].all()
     (tmp_path / "brake").unlink()
-    ssclass(*command)
+    ssclass(*command[:-2], "--workers", 1)
     assert_undisturbed(run)
     assert {path.name for path in contents(run) if path.suffix != ".parquet"} == {
         "manifest.json",
@@ -63,13 +64,14 @@ def test_the_driver_is_stopped_in_every_way_and_resumes(tmp_path):
     }
 
 
-def test_a_full_disk_stops_the_run_and_room_lets_it_finish(tmp_path):
+@pytest.mark.parametrize("place", ["--address=local", ""], ids=["ray", "here"])
+def test_a_full_disk_stops_the_run_and_room_lets_it_finish(tmp_path, place):
     run = shlex.join(
         [SSCLASS, "run", str(study_file(tmp_path)), "--out=disk/run", "--shard-size=20"]
     )
     script = f"""
 mkdir disk && mount -t tmpfs -o size=64k none disk
-{run} 2>full.txt || echo $? >>full.txt
+{run} {place} 2>full.txt || echo $? >>full.txt
 cp -r disk/run partial
 mount -o remount,size=10m disk && {run} && cp -r disk/run whole
 """
@@ -81,8 +83,8 @@ mount -o remount,size=10m disk && {run} && cp -r disk/run whole
     assert_undisturbed(tmp_path / "whole")
 
 
-@pytest.mark.usefixtures("ray")
-class TestOnOneRay:
+@pytest.mark.usefixtures("each_back_end")
+class TestOnEachBackEnd:
     def test_damaged_shards_are_named_left_out_and_repaired(self, tmp_path):
         pipeline.run(small(), out=tmp_path, shard_size=40)
         cut, altered, emptied, swapped, deleted, other, *_ = shards(tmp_path)
@@ -119,9 +121,3 @@ class TestOnOneRay:
             pipeline.run(small(), out=tmp_path)
         blocked.rmdir()
         assert_undisturbed(pipeline.run(small(), out=tmp_path))
-
-    def test_a_shard_that_always_kills_its_worker_stops_the_run(self, tmp_path):
-        (tmp_path / "own.py").write_text("import os\ndef f(costs, probs, cuts): os._exit(1)")
-        study = small(strategies=[f"{tmp_path}/own.py:f"], grid={"n": 5, "classes": 2})
-        with pytest.raises(RunError, match=r"instances 0 to 199 .* lost its worker 4 times"):
-            pipeline.run(study, out=tmp_path / "run")

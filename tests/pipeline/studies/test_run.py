@@ -1,4 +1,4 @@
-"""Runs on a real Ray that the caller started."""
+"""Runs, resumed and grown."""
 
 import json
 
@@ -8,11 +8,8 @@ from polars.testing import assert_frame_equal
 from support import DATA, assert_undisturbed, contents, rows, shards, small, ssclass, study_file
 
 from ssclass import pipeline
-from ssclass.pipeline.cluster import engine
 from ssclass.schemas import InputError
 from ssclass.schemas.results import RESULTS
-
-pytestmark = pytest.mark.usefixtures("ray")
 
 
 def test_a_run_has_a_row_for_each_instance_and_strategy(tmp_path):
@@ -23,7 +20,6 @@ def test_a_run_has_a_row_for_each_instance_and_strategy(tmp_path):
     assert (table["ratio"] == table["exact_cost"] / table["baseline_cost"]).all()
     manifest = json.loads((tmp_path / "manifest.json").read_text())
     assert manifest["format"] == 1 and {"ssclass", "ray", "numpy"} <= set(manifest["versions"])
-    assert engine.is_running()
 
 
 def test_a_shown_instance_evaluates_to_its_stored_costs(tmp_path):
@@ -84,18 +80,6 @@ def test_a_folder_with_another_study_is_refused_untouched(tmp_path, change, diff
     with pytest.raises(InputError, match=difference):
         pipeline.run(small(**change), out=tmp_path)
     assert contents(tmp_path) == before
-
-
-def test_few_tasks_are_in_flight(ray):
-    drawn = []
-
-    def tasks():
-        for number in range(100):
-            drawn.append(number)
-            yield engine.Task("a task", number.bit_length)
-
-    ahead = [len(drawn) - done for done, _ in enumerate(ray.map(tasks()))]
-    assert len(ahead) == 100 and max(ahead) <= 4
 
 
 def test_a_study_grows_by_only_what_is_new_into_the_rows_of_a_fresh_run(tmp_path):

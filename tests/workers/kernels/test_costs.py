@@ -89,7 +89,7 @@ def test_the_chain_of_inequalities_and_the_proven_bounds_hold(classes, costs):
     for name, strategy in BUILT_IN.items():
         if strategy.proven:
             against = cost["opt-verify" if strategy.kind == "knows the class" else "opt"]
-            assert np.all(cost[name] <= strategy.proven.value(classes) * against * (1 + 1e-12))
+            assert np.all(cost[name] <= strategy.proven.value(10, classes) * against * (1 + 1e-12))
 
 
 def test_with_unit_costs_verifying_is_as_dear_as_evaluating():

@@ -1,0 +1,118 @@
+"""Starts a private Ray, or joins a cluster.
+
+A plain `ray.init()` asks cloud metadata addresses who it is, even with statistics off, and listens
+on the routable address. `start_private` is the only way in which ssclass starts Ray.
+"""
+
+import logging
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
+from typing import Any
+
+from ssclass.pipeline.cluster import launch
+from ssclass.schemas.errors import InputError
+
+
+def _init(stack: ExitStack, **options: Any) -> None:
+    """`ray.init`, less its takeover of `breakpoint()`, standard output and the workers' path."""
+    import ray
+
+    class Job(ray.job_config.JobConfig):
+        def _serialize(self) -> Any:
+            self._py_driver_sys_path = []  # or a stray pandas.py in this folder would be imported
+            return super()._serialize()
+
+    worker: Any = import_module("ray._private.worker")
+    show = worker.print_to_stdstream  # tells of dead workers
+    stack.callback(setattr, worker, "print_to_stdstream", show)
+    worker.print_to_stdstream = lambda data, **more: show(data | {"is_err": True}, **more)
+    stack.enter_context(launch.environment({"PYTHONBREAKPOINT": os.getenv("PYTHONBREAKPOINT", "")}))
+    stack.callback(ray.shutdown)
+    ray.init(**options, job_config=Job(), log_to_driver=False, logging_level=logging.ERROR)
+
+
+def _reread_settings() -> None:
+    """Ray reads these once, when it is imported, and the caller may have done that already."""
+    core: Any = import_module("ray._raylet")
+    constants: Any = import_module("ray._private.ray_constants")
+    constants.ENABLE_RAY_CLUSTER = constants.env_bool(
+        constants.ENABLE_RAY_CLUSTERS_ENV_VAR, sys.platform == "linux"
+    )
+    core.Config.initialize("")
+    core.AuthenticationTokenLoader.instance().reset_cache()
+
+
+@contextmanager
+def _without_services() -> Iterator[None]:
+    """The dashboard's server, the autoscaler and the log monitor only slow the start down."""
+    node = import_module("ray._private.node").Node
+    with ExitStack() as stack:
+        for name in "start_api_server", "start_monitor", "start_log_monitor":
+            stack.callback(setattr, node, name, getattr(node, name))
+            setattr(node, name, lambda *_, **__: None)
+        yield
+
+
+def start_private(stack: ExitStack, count: int) -> None:
+    home = stack.enter_context(launch.private_home())
+    stack.callback(_reread_settings)
+    stack.enter_context(launch.environment(launch.private_settings()))
+    _reread_settings()
+    with launch.environment(home), _without_services():
+        _init(
+            stack,
+            address="local",
+            num_cpus=count,
+            num_gpus=0,
+            include_dashboard=False,
+            object_store_memory=2**28,  # little passes through it
+            _temp_dir=home["HOME"],
+        )
+
+
+def _has_local_node(address: str) -> bool:
+    """Waits a little, for a node that is just starting."""
+    from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
+
+    ensure_token_if_auth_enabled(create_token_if_missing=False)
+    client = import_module("ray._raylet").GcsClient(address=address)
+    for _ in range(30):
+        sockets = (
+            node.raylet_socket_name for node in client.get_all_node_info(timeout=30).values()
+        )
+        if any(map(os.path.exists, sockets)):
+            return True
+        time.sleep(0.5)
+    return False
+
+
+def join(stack: ExitStack, address: str) -> None:
+    launch.check_address(address)
+    stack.enter_context(launch.environment(launch.QUIET))
+    import ray
+
+    try:
+        if address != "auto" and not _has_local_node(address):  # Ray would crash
+            raise InputError(
+                f"this machine is not a node of the cluster at {address}; run ssclass on the head, "
+                f"or first join with: ray start --address {address} --num-cpus 0"
+            )
+        _init(stack, address=address)
+    except ray.exceptions.AuthenticationError:
+        raise InputError(
+            f"the cluster at {address} did not accept our token; set RAY_AUTH_MODE=token and "
+            "RAY_AUTH_TOKEN to the cluster's"
+        ) from None
+    except (ConnectionError, RuntimeError, ray.exceptions.RayError) as error:
+        raise InputError(f"cannot join a Ray cluster at {address}: {error}") from None
+
+
+def address() -> str:
+    """Of the Ray that is running."""
+    import ray
+
+    return str(ray.get_runtime_context().gcs_address)

@@ -1,0 +1,63 @@
+"""Which of our values each argument of a user's function gets."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ssclass.schemas.errors import InputError
+
+_NAMES = ("costs", "probs", "cuts", "untested", "ones")  # an order takes the first three
+_SPELLINGS = {name: name for name in _NAMES} | {"cost": "costs", "cut": "cuts"}
+_SPELLINGS |= dict.fromkeys(["prob", "probability", "probabilities"], "probs")
+
+
+@dataclass(frozen=True)
+class Binding:
+    is_rule: bool
+    positional: tuple[str, ...]
+    keywords: Mapping[str, str] = field(default_factory=dict)  # our name, by the function's
+
+    def call(self, function: Callable[..., Any], values: Mapping[str, Any]) -> Any:
+        keywords = {theirs: values[ours] for theirs, ours in self.keywords.items()}
+        return function(*[values[name] for name in self.positional], **keywords)
+
+    def by_place(self) -> "Binding":
+        """As version 1 of the algorithms called every function."""
+        return Binding(self.is_rule, _NAMES[: len(self.positional) + len(self.keywords)])
+
+
+def bind(function: Callable[..., Any], title: str) -> Binding:
+    """An argument with one of our names gets that value. The others get the rest, in order."""
+    try:
+        every = inspect.signature(function).parameters.values()
+    except ValueError:
+        raise InputError(f"{title} does not say what it takes; wrap it in a function") from None
+    required = [each.name for each in every if each.default is each.empty]
+    spellings = _SPELLINGS | ({"c": "costs", "p": "probs"} if {"c", "p"} <= {*required} else {})
+    plain = [each for each in every if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
+    owners: dict[str, str] = {}  # the function's name, by ours
+    for each in sorted(plain, key=lambda each: each.name not in _NAMES):
+        if each.name in _NAMES or (each.name in required and each.name.lower() in spellings):
+            owners.setdefault(spellings[each.name.lower()], each.name)
+    others = [e.name for e in plain if e.name in required and e.name not in owners.values()]
+    rest = [each.name for each in every if each.kind is each.VAR_POSITIONAL]
+    is_rule = any(owners.get(name) in required for name in _NAMES[3:]) or (
+        bool(others or rest) and len(required) == len(_NAMES)
+    )
+    ours = _NAMES if is_rule else _NAMES[:3]
+    left = [name for name in ours if name not in owners]
+    is_spread = bool(rest) and len(required) == len(ours) and len(others) < len(left)
+    if not is_spread and (len(others) not in (0, len(left)) or len(owners) + len(others) < 3):
+        raise InputError(
+            f"{title} takes {len(required)} arguments; write f(costs, probs, cuts) for an order, "
+            "or f(costs, probs, cuts, untested, ones) for an adaptive rule"
+        )
+    given = {owners[name]: name for name in ours if name in owners}
+    given |= zip(others, left, strict=False)
+    positional = []
+    for each in plain:
+        if each.name not in given or each.kind is each.KEYWORD_ONLY:
+            break
+        positional.append(given.pop(each.name))
+    return Binding(is_rule, (*positional, *left[len(others) :] * is_spread), given)

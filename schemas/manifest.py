@@ -13,7 +13,7 @@ from ssclass.schemas.errors import quote
 from ssclass.schemas.model import Model
 from ssclass.schemas.study import Study
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST = "manifest.json"
 
 

@@ -2,9 +2,11 @@
 
 from typing import Annotated
 
+import pyarrow as pa
 from pydantic import Field
 
 from ssclass.schemas.manifest import Provenance
+from ssclass.schemas.results import SUMMARY
 
 RELEASE, CHECKSUMS, PACKAGE = "release.json", "SHA256SUMS", "datapackage.json"
 SUMMARIES = {"summary.csv": (), "summary-by-cell.csv": ("cell",)}  # and what each is made by
@@ -20,3 +22,8 @@ class ReleaseManifest(Provenance):
     )
     instances: tuple[Annotated[str, Field(pattern=r"^instances-\d\d\.parquet$")], ...]
     certificates: tuple[Annotated[str, Field(pattern=r"^certificate-\d\d\.json$")], ...]
+
+
+def summary_columns(manifest: Provenance) -> list[pa.Field]:
+    """Version 1 of the algorithms had no budget."""
+    return [each for each in SUMMARY if manifest.algorithms > 1 or each.name != "past_budget"]

@@ -31,6 +31,7 @@ RESULTS = pa.schema(
         ),
     ]
 )
+FALLBACK = "lower-bound"  # the baseline of an instance on which opt passes its budget
 NUMBERS = ("mc_cost", "mc_stderr", "exact_cost", "baseline_cost", "ratio")
 
 INSTANCES = pa.schema(
@@ -69,6 +70,12 @@ SUMMARY = pa.schema(
             "histogram",
             pa.list_(pa.int64()),
             f"Counts of the ratios, to five digits, up to {HISTOGRAM_EDGES}, and above",
+        ),
+        column(
+            "past_budget",
+            pa.int64(),
+            "Instances on which opt passed its budget. They are against lower-bound instead; as a "
+            "strategy, opt has no ratio on them, and they are not in its count",
         ),
     ]
 )

@@ -84,7 +84,7 @@ def draw(count, seed=0, **grid):
 
 
 def batch_of(instance):
-    return generate.from_instances([instance], instance.shape.counts)
+    return generate.alone(instance)
 
 
 def fast(name, instance):

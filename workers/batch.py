@@ -1,11 +1,15 @@
 """Many instances of one shape, as arrays."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import TypeAlias
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ssclass.schemas.instance import Shape
+from ssclass.schemas.limits import MAX_STATES
 
 Flags: TypeAlias = NDArray[np.bool_]
 Floats: TypeAlias = NDArray[np.float64]
@@ -25,6 +29,7 @@ class Batch:
     key: int  # with `indices`, selects each instance's random streams
     indices: Ints  # (m,)
     orders: dict[str, Ints] = field(default_factory=dict)  # (m, n) each, by strategy
+    budget: int = MAX_STATES  # of states, for `opt` on each instance
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -33,10 +38,21 @@ class Batch:
     def n(self) -> int:
         return int(self.costs.shape[1])
 
+    @cached_property
+    def shape(self) -> Shape:
+        return Shape(self.counts, self.cuts.shape[1] + 1)
+
     @property
     def arrays(self) -> tuple[Floats, Floats, Floats, Ints]:
         """The leading arguments of most kernels."""
         return self.costs, self.p, self.q, self.cuts
+
+    def take(self, rows: Ints | Flags) -> "Batch":
+        arrays: dict[str, Any] = {
+            key: each[rows] for key, each in vars(self).items() if type(each) is np.ndarray
+        }
+        orders = {name: order[rows] for name, order in self.orders.items()}
+        return replace(self, **arrays, orders=orders)
 
     def order(self, name: str, compute: Callable[["Batch"], Ints]) -> Ints:
         """A strategy's orders, computed at most once."""

@@ -91,6 +91,10 @@ def from_instances(
     return Batch(costs, p, q, cuts, counts, key, indices, orders)
 
 
+def alone(instance: Instance) -> Batch:
+    return from_instances([instance], instance.shape.counts)
+
+
 def one(cell: Cell, seed: int, index: int) -> Instance:
     if cell.given:
         return cell.given[index]

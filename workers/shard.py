@@ -48,16 +48,25 @@ class Method:
         is_exact = self.estimator != "monte-carlo" and not strategy.effort(shape).refusal
         return self.estimator != "exact-if-possible" or not is_exact, is_exact
 
-    def effort(self, shape: Shape) -> Effort:
+    @property
+    def probed(self) -> Strategy | None:
+        """The one whose work depends on the instance: `opt`, if it is there."""
+        return next((each for each in (self.baseline, *self.strategies) if each.probe), None)
+
+    def effort(self, shape: Shape, probed: Effort | None = None) -> Effort:
         """Per instance. Raises `InputError` if anything is past its limit."""
+
+        def work(strategy: Strategy) -> Effort:
+            return probed if probed and strategy.probe else strategy.effort(shape)
+
         chunks = -(-self.samples // 1024)
-        parts = [(self.baseline.name, self.baseline.effort(shape), 1)]
+        parts = [(self.baseline.name, work(self.baseline), 1)]
         for name, strategy in zip(self.names, self.strategies, strict=True):
             is_sampled, is_exact = self._estimators(strategy, shape)
             if is_sampled:
                 parts.append((name, strategy.sampling_effort(shape), chunks))
-            if is_exact or strategy.order:
-                parts.append((name, strategy.effort(shape), 1))
+            if (is_exact or strategy.order) and not (strategy.probe and strategy is self.baseline):
+                parts.append((name, work(strategy), 1))
         for name, part, _ in parts:
             if part.refusal:
                 raise InputError(f"{name} is out of reach at n = {shape.n}: {part.refusal}")
@@ -67,7 +76,10 @@ class Method:
         return Effort(seconds, max(part.memory for _, part, _ in parts))
 
     def apply(self, batch: Batch, shape: Shape) -> dict[str, Floats]:
-        """The numeric result columns, each (instances, strategies), with NaN for null."""
+        """The numeric result columns, each (instances, strategies), with NaN for null.
+
+        "fell_back" is 1 where the baseline was past its budget, and its fallback stands in.
+        """
         mc_cost, mc_stderr, exact_cost = np.full((3, len(batch), len(self.strategies)), np.nan)
         baseline_cost = self.baseline.cost(batch)[:, None]
         simulators = {}
@@ -83,9 +95,12 @@ class Method:
             means, errors = kernels.sampling.estimate(batch, [*simulators.values()], self.samples)
             means, errors = _without_noise(means, errors)
             mc_cost[:, [*simulators]], mc_stderr[:, [*simulators]] = means.T, errors.T
+        if (fell_back := np.isnan(baseline_cost)).any() and self.baseline.fallback:
+            baseline_cost[fell_back] = self.baseline.fallback.cost(batch.take(fell_back[:, 0]))
         costs = {"mc_cost": mc_cost, "mc_stderr": mc_stderr, "exact_cost": exact_cost}
         return costs | {
             "baseline_cost": np.broadcast_to(baseline_cost, mc_cost.shape),
+            "fell_back": np.broadcast_to(fell_back * 1.0, mc_cost.shape),
             "ratio": ratios(best_known(costs), baseline_cost),
         }
 

@@ -14,7 +14,7 @@ from ssclass.pipeline.analysis.distribution import OPTIMAL, Z95, Distribution
 from ssclass.pipeline.analysis.summary import distributions
 from ssclass.pipeline.storage import parquet
 from ssclass.pipeline.storage.runs import Source, in_threads
-from ssclass.schemas.results import NUMBERS
+from ssclass.schemas.results import FALLBACK
 from ssclass.schemas.study import Cell
 from ssclass.workers.batch import Floats
 from ssclass.workers.shard import best_known
@@ -111,17 +111,23 @@ def _agreement(numbers: dict[str, Floats]) -> Agreement:
     return Agreement(counts, int((abs(z) <= Z95).sum()), int(both.sum()) - len(z))
 
 
-def _window(names: Sequence[str], cell: Cell, window: pa.Table) -> tuple[Group, Agreement]:
-    indices, numbers = parquet.by_strategy(window, names, NUMBERS)
-    part = Group(names, distributions(cell, window))
-    part.pairs = _pairs(best_known(numbers), numbers["ratio"])
-    for name, ratios in zip(names, numbers["ratio"].T, strict=True):
-        ratios = np.where(np.isnan(ratios), -1, ratios)
-        for _ in range(WORST):
-            if ratios[top := ratios.argmax()] >= 0:
-                part.worst[name].append((-float(ratios[top]), cell.label, int(indices[top])))
-            ratios[top] = -1
-    return part, _agreement(numbers)
+def _window(
+    names: Sequence[str], cell: Cell, window: pa.Table
+) -> tuple[dict[str, Group], Agreement]:
+    indices, numbers = parquet.by_strategy(window, names)
+    parts: dict[str, Group] = defaultdict(lambda: Group(names))
+    for (baseline, name), distribution in distributions(cell, window).items():
+        parts[baseline].ratios[name] = distribution
+    for baseline, part in parts.items():
+        its = np.where(numbers["fell_back"] == (baseline == FALLBACK), 1, np.nan)
+        part.pairs = _pairs(best_known(numbers) * its, numbers["ratio"])
+        for name, ratios in zip(names, (numbers["ratio"] * its).T, strict=True):
+            ratios = np.where(np.isnan(ratios), -1, ratios)
+            for _ in range(WORST):
+                if ratios[top := ratios.argmax()] >= 0:
+                    part.worst[name].append((-float(ratios[top]), cell.label, int(indices[top])))
+                ratios[top] = -1
+    return parts, _agreement(numbers)
 
 
 def gather(run: Source) -> tuple[dict[str, Group], Agreement]:
@@ -129,19 +135,23 @@ def gather(run: Source) -> tuple[dict[str, Group], Agreement]:
     names, agreement = run.manifest.study.strategies, Agreement()
     groups: dict[str, Group] = defaultdict(lambda: Group(names))
     for cell in run.manifest.study.cells:
-        ratios: dict[str, Distribution] = defaultdict(Distribution)
-        windows = run.windows(cell, ["instance", "strategy", *NUMBERS])
-        for _, (part, more) in in_threads(partial(_window, names, cell), windows):
-            group = groups[run.manifest.baselines[cell.label]]
-            with np.errstate(invalid="ignore"):
-                group.pairs = group.pairs + part.pairs
-            for name, distribution in part.ratios.items():
-                ratios[name].add(distribution)
-                group.worst[name] = sorted(group.worst[name] + part.worst[name])[:WORST]
+        ratios: dict[tuple[str, str], Distribution] = defaultdict(Distribution)
+        windows = run.windows(cell, parquet.VARYING)
+        for _, (parts, more) in in_threads(partial(_window, names, cell), windows):
+            for baseline, part in parts.items():
+                group = groups[baseline]
+                with np.errstate(invalid="ignore"):
+                    group.pairs = group.pairs + part.pairs
+                for name, distribution in part.ratios.items():
+                    ratios[baseline, name].add(distribution)
+                    group.worst[name] = sorted(group.worst[name] + part.worst[name])[:WORST]
             agreement.counts += more.counts
             agreement.covered += more.covered
             agreement.constant += more.constant
-        for name, each in ratios.items():
-            group.cells.append((cell, name, each.count, each.mean()[0], each.maximum))
-            group.ratios[name].add(each)
+        for (baseline, name), each in ratios.items():
+            if each.count:
+                groups[baseline].cells.append(
+                    (cell, name, each.count, each.mean()[0], each.maximum)
+                )
+            groups[baseline].ratios[name].add(each)
     return dict(groups), agreement

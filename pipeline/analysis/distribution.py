@@ -43,6 +43,7 @@ def grid_counts(ratios: pl.Series) -> pl.DataFrame:
 @dataclass
 class Distribution:
     count: int = 0
+    unsolved: int = 0  # rows without a ratio, which are not in the count
     optimal: int = 0
     is_estimate: bool = False  # some ratios are from Monte Carlo
     n: int = 0  # the most that any instance has
@@ -56,10 +57,15 @@ class Distribution:
     @classmethod
     def of(cls, rows: pl.DataFrame, cell: Cell) -> "Distribution":
         """From one cell's rows of one strategy, in order of instance."""
+        if unsolved := rows["ratio"].null_count():
+            rows = rows.drop_nulls("ratio")
+        if rows.is_empty():
+            return cls(unsolved=unsolved)
         ratios = rows["ratio"]
         top = int(ratios.arg_max() or 0)
         return cls(
             count=len(rows),
+            unsolved=unsolved,
             optimal=int((ratios <= OPTIMAL).sum()),
             is_estimate=rows["exact_cost"].has_nulls(),
             n=cell.n,
@@ -75,6 +81,7 @@ class Distribution:
         if (-other.maximum, other.worst) < (-self.maximum, self.worst):
             self.maximum, self.worst = other.maximum, other.worst
         self.count += other.count
+        self.unsolved += other.unsolved
         self.optimal += other.optimal
         self.is_estimate |= other.is_estimate
         self.n, self.classes = max(self.n, other.n), max(self.classes, other.classes)

@@ -60,13 +60,13 @@ def summary(frame: pl.DataFrame, location: str, *, brief: bool = False) -> None:
                 k: v for k, v in formats.summary_cells(row).items() if not brief or k in _BRIEF
             }
             shown.append(
-                {"strategy": row["strategy"], **cells, "histogram": _bars(row["histogram"])}
+                {"strategy": row["strategy"], **cells, "histogram": _bars(row["histogram"] or ())}
             )
         table(shown, right=cells)
         if not brief:
             line("Each maximum:")
-            commands = [show_command(location, r["max_cell"], r["max_instance"]) for r in rows]
-            for row, command in zip(rows, commands, strict=True):
+            for row in (row for row in rows if row["count"]):
+                command = show_command(location, row["max_cell"], row["max_instance"])
                 line(f"  {row['strategy']}: {command}")
         line()
     edges = ", ".join(map(str, HISTOGRAM_EDGES))
@@ -149,6 +149,8 @@ def verdict(file: str, found: Verdict) -> None:
     line(f"{file}: {certificate.n} tests, cuts {list(certificate.cuts)}")
     line(f"{certificate.strategy} costs {rounded_down(found.cost)}")
     line(f"{certificate.against} costs {rounded_down(found.against_cost)}")
+    if found.method:
+        line(f"opt was found by {found.method}.")
     line(f"ratio: {both_ways(found.ratio)}")
     line("The certificate holds." if found.holds else f"FAILED: {found.problem}.", "bold")
 

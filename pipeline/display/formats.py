@@ -55,6 +55,14 @@ def summary_notes(summary: pl.DataFrame) -> list[str]:
         f"Ratios to {baseline}, a lower bound on opt, only bound the true ratios from above."
         for baseline in summary.filter("upper_bound")["baseline"].unique(maintain_order=True)
     ]
+    if "past_budget" in summary and summary["past_budget"].any():
+        count = max(summary.group_by("strategy").agg(pl.sum("past_budget"))["past_budget"])
+        rows = summary.filter(pl.col("past_budget") > 0)
+        fates = ["they are against lower-bound instead"] * (rows["strategy"] != "opt").any()
+        fates += ["they are not in the figures for opt"] * (rows["strategy"] == "opt").any()
+        notes.append(
+            f"On {count:,} of the instances opt passed its budget: {', and '.join(fates)}."
+        )
     if summary["estimate"].any():
         notes.append("~ marks Monte Carlo estimates; noise inflates their maximum.")
     if summary["partial"].any():

@@ -10,13 +10,15 @@ from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.inputs.decoding import read_text
 from ssclass.pipeline.inputs.files import as_list
 from ssclass.pipeline.inputs.parsing import parse_object
-from ssclass.pipeline.inputs.strategies import note_unused_code, resolve_stored
+from ssclass.pipeline.inputs.strategies import is_users, note_unused_code, resolve_stored
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.hunt import BEST
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.paths import Place, expanded
+from ssclass.workers.exact import optimum
 from ssclass.workers.hunts.contest import Contest
+from ssclass.workers.strategies.registry import built_in
 from ssclass.workers.strategies.strategy import digests
 
 
@@ -34,6 +36,13 @@ class Verdict:
         if self.cost == self.against_cost:
             return Fraction(1)
         return self.cost / self.against_cost if self.against_cost else None
+
+    @property
+    def method(self) -> str | None:
+        """How `opt` was found, if it is one of the two sides."""
+        sides = self.certificate.strategy, self.certificate.against
+        is_there = any(not is_users(name) and built_in(name).name == "opt" for name in sides)
+        return optimum.method(self.certificate) if is_there else None
 
     @property
     def problem(self) -> str | None:
@@ -96,6 +105,6 @@ def judge(certificate: Certificate, code: Iterable[Place]) -> Verdict:
     contest = Contest(known[certificate.strategy], known[certificate.against])
     bits = sum(p.denominator.bit_length() for _, p in certificate.tests)
     bits += sum(c.denominator.bit_length() for c in set(certificate.costs))
-    if refusal := contest.refusal(certificate.shape, bits):
+    if refusal := contest.refusal(certificate.shape, bits, certificate):
         raise InputError(f"{refusal}. Use fewer tests or digits, or group equal tests")
     return Verdict(certificate, *contest.exact_costs(certificate))

@@ -30,7 +30,7 @@ from ssclass.schemas.paths import Place
 from ssclass.schemas.study import Cell
 from ssclass.workers import generate
 from ssclass.workers.hunts.contest import Contest
-from ssclass.workers.hunts.search import Searches
+from ssclass.workers.hunts.search import Searches, states_allowed
 from ssclass.workers.hunts.simplify import LOSS, simplify
 from ssclass.workers.strategies.registry import ALGORITHMS
 from ssclass.workers.strategies.strategy import digests
@@ -107,11 +107,12 @@ def hunt(
     folder = Folder.at(out)
     old = read_question(folder)
     algorithms = min(old.algorithms, ALGORITHMS) if old else ALGORITHMS
-    contest = Contest(*resolve([strategy, against], algorithms))
-    strategy, against = contest.strategy.name, contest.against.name
+    ours, theirs = resolve([strategy, against], algorithms)
+    strategy, against = ours.name, theirs.name
     fields: dict[str, Any] = {"strategy": strategy, "against": against, "n": n, "seed": seed}
     fields |= {"classes": classes, "groups": groups, "unit_costs": unit_costs, "floor": floor}
     question = Question(**fields)
+    contest = Contest(ours, theirs, states_allowed(question))
     searches = Searches(question, contest)
     if refusal := searches.refusal(searches.easiest_counts, classes or min(3, n + 1)):
         one_cut = "" if searches.refusal(searches.easiest_counts, 2) else " or --classes 2"

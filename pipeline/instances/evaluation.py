@@ -13,11 +13,13 @@ from ssclass.pipeline.inputs.strategies import resolve_comparison
 from ssclass.schemas.errors import InputError, RunError, quote
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.paths import Place
+from ssclass.schemas.results import NUMBERS
 from ssclass.workers import generate
 from ssclass.workers.exact.orders import order_cost
 from ssclass.workers.shard import Method, ratios
+from ssclass.workers.strategies import solvers
 from ssclass.workers.strategies.calling import StrategyError
-from ssclass.workers.strategies.registry import BUILT_IN, automatic_baseline
+from ssclass.workers.strategies.registry import BUILT_IN
 from ssclass.workers.strategies.strategy import Strategy
 
 _PATIENCE_SECONDS = 3  # for the default baseline, and for each strategy that was not asked for
@@ -89,12 +91,20 @@ def _class_probabilities(instance: Instance) -> list[float]:
 
 
 def _method(instance: Instance, chosen: Sequence[Strategy], baseline: Strategy | None) -> Method:
-    shape = instance.shape
-    baseline = baseline or BUILT_IN[automatic_baseline(shape, _PATIENCE_SECONDS)]
-    quick = [s for s in BUILT_IN.values() if s.effort(shape).seconds <= _PATIENCE_SECONDS]
-    method = Method(tuple(chosen or quick), baseline, "exact-if-possible", _SAMPLES)
+    shape, opt = instance.shape, BUILT_IN["opt"]
+    work = opt.effort(shape)
+    if solvers.has_choice(shape) and (not chosen or baseline in (None, opt) or opt in chosen):
+        work = solvers.probe(generate.alone(instance))
+
+    def is_quick(strategy: Strategy) -> bool:
+        its = work if strategy is opt else strategy.effort(shape)
+        return not its.refusal and its.seconds <= _PATIENCE_SECONDS
+
+    baseline = baseline or (opt if shape.classes <= 2 or is_quick(opt) else BUILT_IN["lower-bound"])
+    strategies = tuple(chosen or filter(is_quick, BUILT_IN.values()))
+    method = Method(strategies, baseline, "exact-if-possible", _SAMPLES)
     try:
-        method.effort(shape)
+        method.effort(shape, work)
     except InputError as error:
         raise InputError(f"{error}. Leave it out; lower-bound works at any n") from None
     return method
@@ -115,9 +125,9 @@ def _rational(instance: Instance, method: Method) -> Iterator[dict[str, Any]]:
 
 
 def _compiled(instance: Instance, method: Method) -> Iterator[dict[str, Any]]:
-    batch = generate.from_instances([instance], instance.shape.counts)
+    batch = generate.alone(instance)
     columns = method.apply(batch, instance.shape)
     for s, strategy in enumerate(method.strategies):
         name, order = strategy.name, strategy.order
-        numbers = {column: float(values[0, s]) for column, values in columns.items()}
+        numbers = {column: float(columns[column][0, s]) for column in NUMBERS}
         yield numbers | {"strategy": name, "order": order(batch)[0].tolist() if order else None}

@@ -10,7 +10,6 @@ from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.instance import Instance
 from ssclass.workers.exact.rules import Rule
 from ssclass.workers.exact.scores import class_of, is_decided
-from ssclass.workers.strategies import effort
 
 _MOST_STATES = 2**14 * 15
 _MOST_TESTS = 500
@@ -76,10 +75,10 @@ def decision_tree(instance: Instance, *, strategy: str = "opt") -> DecisionTree:
     (chosen,) = resolve([strategy])
     if not chosen.twin_rule:
         raise InputError(f"{chosen.name} is a bound or knows the class, so it has no decision tree")
-    shape = instance.shape
-    is_hard = effort.rational(chosen.effort(shape), shape, 0).refusal or shape.n > _MOST_TESTS
-    if is_hard or (chosen.name == "opt" and shape.states * (shape.n + 1) > _MOST_STATES):
-        raise _too_large(instance)
+    if instance.n > _MOST_TESTS:
+        raise _too_large(instance, f"the limit is {_MOST_TESTS} tests")
+    if refusal := chosen.twin_refusal(instance.shape, 0, instance):
+        raise _too_large(instance, refusal)
     steps = _steps(instance, chosen.twin_rule(instance))
     costs: dict[int | str, Fraction] = defaultdict(Fraction)
     for s, step in reversed(list(enumerate(steps))):
@@ -88,11 +87,9 @@ def decision_tree(instance: Instance, *, strategy: str = "opt") -> DecisionTree:
     return DecisionTree(instance, costs[0], tuple(steps), chosen.name)
 
 
-def _too_large(instance: Instance) -> InputError:
+def _too_large(instance: Instance, why: str) -> InputError:
     return InputError(
-        f"instance {quote(instance.name)} is too large for a tree: the limit is 14 different "
-        f"tests for opt, and otherwise {_MOST_TESTS} tests and {_MOST_STATES:,} steps. "
-        "Its costs need no tree"
+        f"instance {quote(instance.name)} is too large for a tree: {why}. Its costs need no tree"
     )
 
 
@@ -111,7 +108,7 @@ def _steps(instance: Instance, rule: Rule) -> list[Step]:
 
     for taken, ones in states:  # grows as it goes
         if len(states) > _MOST_STATES:
-            raise _too_large(instance)
+            raise _too_large(instance, f"the limit is {_MOST_STATES:,} steps")
         test = rule(frozenset(i for i in range(instance.n) if not taken >> i & 1), ones)
         steps.append(Step(test, *(goal(taken | 1 << test, ones + x) for x in (0, 1))))
     return steps

@@ -8,12 +8,13 @@ from itertools import zip_longest
 
 import polars as pl
 
+from ssclass.pipeline.analysis.summary import summarize_run
 from ssclass.pipeline.display import formats
 from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.inputs.parsing import parse_json, parse_object, parse_toml
 from ssclass.pipeline.storage.releases import Release, harm_by_git
 from ssclass.schemas.errors import RunError, quote
-from ssclass.schemas.release import CHECKSUMS, PACKAGE, RELEASE, STUDY
+from ssclass.schemas.release import CHECKSUMS, PACKAGE, RELEASE, STUDY, SUMMARIES, summary_columns
 from ssclass.schemas.study import GIVEN_FILE
 
 _ENTRY = r"([0-9a-f]{64}) [ *](\.?[A-Za-z0-9][A-Za-z0-9._-]{,200})"  # cannot lead out of the folder
@@ -75,6 +76,14 @@ def check_contents(release: Release) -> str:
         if given and parse_json(_text(release, GIVEN_FILE)) != given:
             raise RunError(f"{GIVEN_FILE} does not hold the instances in {RELEASE}")
     return f"{STUDY} and the data files are those of {RELEASE}"
+
+
+def summaries(release: Release) -> dict[str, pl.DataFrame]:
+    """By the name of their file."""
+    columns = [column.name for column in summary_columns(release.manifest)]
+    return {
+        name: summarize_run(release, by).select(*by, *columns) for name, by in SUMMARIES.items()
+    }
 
 
 def check_summary(release: Release, name: str, summary: pl.DataFrame) -> str:

@@ -14,8 +14,8 @@ from packaging.licenses import InvalidLicenseExpression, canonicalize_license_ex
 from ssclass.pipeline.display import formats
 from ssclass.pipeline.display.messages import log
 from ssclass.schemas.errors import InputError, quote
-from ssclass.schemas.release import SUMMARIES, ReleaseManifest
-from ssclass.schemas.results import INSTANCES, RESULTS, SUMMARY
+from ssclass.schemas.release import SUMMARIES, ReleaseManifest, summary_columns
+from ssclass.schemas.results import INSTANCES, RESULTS
 
 _TYPES = {"string": "string", "double": "number", "bool": "boolean", "int32": "integer"}
 _TYPES |= {"int64": "integer"}
@@ -98,7 +98,10 @@ def data_package(manifest: ReleaseManifest, credits: Credits, hashes: Mapping[st
     tables = dict.fromkeys(manifest.results, (RESULTS, ["cell", "instance", "strategy"]))
     tables |= dict.fromkeys(manifest.instances, (INSTANCES, ["cell", "instance"]))
     for name, by in SUMMARIES.items():
-        tables[name] = [*map(RESULTS.field, by), *SUMMARY], [*by, "strategy", "baseline"]
+        tables[name] = (
+            [*map(RESULTS.field, by), *summary_columns(manifest)],
+            [*by, "strategy", "baseline"],
+        )
     resources = []
     for name, digest in hashes.items():
         kind = name.rpartition(".")[2]

@@ -24,8 +24,8 @@ def _result_pieces(run: Run) -> Iterator[pa.Table]:
     study = run.manifest.study
     names = tuple(sorted(study.strategies))
     for cell in sorted_cells(study):
-        for window in run.windows(cell, ["instance", "strategy", *NUMBERS]):
-            indices, numbers = parquet.by_strategy(window, names, NUMBERS)
+        for window in run.windows(cell, parquet.VARYING):
+            indices, numbers = parquet.by_strategy(window, names)
             baseline = run.manifest.baselines[cell.label]
             yield parquet.result_table(cell, names, baseline, indices, numbers)
 

@@ -19,6 +19,7 @@ from ssclass.schemas.results import INSTANCES, NUMBERS, RESULTS, WINDOW
 from ssclass.schemas.study import Cell
 from ssclass.workers.batch import Ints
 from ssclass.workers.shard import Method, best_known, compute, ratios
+from ssclass.workers.strategies import effort
 from ssclass.workers.strategies.registry import ALGORITHMS, BUILT_IN
 from ssclass.workers.strategies.strategy import Strategy
 
@@ -76,19 +77,27 @@ def check_results(release: Release) -> str:
     names = tuple(sorted(study.strategies))
     _check_schema(table, RESULTS)
 
+    def can_pass_budget(cell: Cell) -> bool:
+        return release.manifest.algorithms > 1 and bool(effort.opt(cell.shape).refusal)
+
     def pieces() -> Iterator[pa.Table]:
         """The keys that the study calls for, with the ratios that the stored costs give."""
         for cell in sorted_cells(study):
             for start, stop in spans(0, study.size(cell), WINDOW):
-                costs = np.full((len(NUMBERS), (stop - start) * len(names)), np.nan)
+                size, baseline = (stop - start) * len(names), release.manifest.baselines[cell.label]
+                numbers = {key: np.full(size, np.nan) for key in (*NUMBERS, "fell_back")}
                 if (at := (release.firsts[cell.label] + start) * len(names)) < len(table):
-                    stored = table.rows(at, at + costs.shape[1], NUMBERS)
-                    costs[:, : len(stored)] = [column.to_numpy() for column in stored.columns]
-                numbers = dict(zip(NUMBERS, costs, strict=True))
+                    stored = table.rows(at, at + size, parquet.VARYING)
+                    for key, values in parquet.numbers_of(stored).items():
+                        numbers[key][: len(stored)] = values
                 numbers["ratio"] = ratios(best_known(numbers), numbers["baseline_cost"])
-                if np.isnan(numbers["ratio"][: max(len(table) - at, 0)]).any():
+                lacking = np.isnan(numbers["ratio"])
+                if "opt" in names and can_pass_budget(cell):
+                    its = slice(names.index("opt"), None, len(names))
+                    lacking[its] = np.isnan(numbers["baseline_cost"][its])
+                if lacking[: max(len(table) - at, 0)].any():
                     raise RunError(f"{table.file_of(at)}: a row of cell {cell.label} lacks a cost")
-                baseline = release.manifest.baselines[cell.label]
+                numbers["fell_back"] *= can_pass_budget(cell)
                 yield parquet.result_table(cell, names, baseline, np.arange(start, stop), numbers)
 
     _check_pieces(table, pieces(), study.rows, "it should be")
@@ -158,7 +167,7 @@ class Recount:
         )
         found = _frame(table.rows(at, end + len(names), RESULTS.names))
         found = found.filter(pl.col("instance").is_in(indices))
-        against = [] if baseline in self.unknown else ["baseline_cost"]
+        against = [] if baseline in self.unknown else ["baseline", "baseline_cost"]
         keys, known = ["cell", "instance", "strategy"], ~pl.col("strategy").is_in(self.unknown)
         own = wanted.filter(known).select(*keys, "mc_cost", "mc_stderr", "exact_cost")
         _compare(found.filter(known), own, table.file_of(at), "recomputing gives")

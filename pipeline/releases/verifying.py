@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 import polars as pl
 import pyarrow as pa
 
-from ssclass.pipeline.analysis.summary import summarize_run
 from ssclass.pipeline.display.messages import located, log
 from ssclass.pipeline.hunts.certifying import judge
 from ssclass.pipeline.inputs.files import as_list
@@ -20,7 +19,7 @@ from ssclass.pipeline.storage.releases import Release
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, RunError
 from ssclass.schemas.paths import Place
-from ssclass.schemas.release import CHECKSUMS, RELEASE, SUMMARIES
+from ssclass.schemas.release import CHECKSUMS, RELEASE
 
 
 @dataclass
@@ -78,11 +77,11 @@ def verify(
             found.checked.append(check(release))
     with found._trying():
         found.checked.append(rows.check_results(release))
-        summaries = {name: summarize_run(release, by) for name, by in SUMMARIES.items()}
+        summaries = files.summaries(release)
         for name, summary in summaries.items():
             with found._trying():
                 found.checked.append(files.check_summary(release, name, summary))
-        worst = summaries["summary.csv"].select("max_cell", "max_instance").rows()
+        worst = summaries["summary.csv"].select("max_cell", "max_instance").drop_nulls().rows()
         recount = rows.Recount(release, known)
         found.skipped += [
             f"the costs of {name}: pass its file with --code" for name in recount.unknown

@@ -4,13 +4,12 @@ import shutil
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from ssclass.pipeline.analysis.summary import summarize_run
 from ssclass.pipeline.display import formats
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.hunts.certifying import judge, load_certificate
 from ssclass.pipeline.inputs.files import as_list
 from ssclass.pipeline.inputs.strategies import note_unused_code
-from ssclass.pipeline.releases import metadata, pieces
+from ssclass.pipeline.releases import files, metadata, pieces
 from ssclass.pipeline.releases.metadata import Credits
 from ssclass.pipeline.reports.page import render
 from ssclass.pipeline.storage.folder import TEMPORARY, Folder
@@ -26,7 +25,6 @@ from ssclass.schemas.release import (
     PACKAGE,
     RELEASE,
     STUDY,
-    SUMMARIES,
     ReleaseManifest,
 )
 from ssclass.schemas.study import GIVEN_FILE
@@ -115,7 +113,7 @@ def _write(
     if study.given:
         put(GIVEN_FILE, "[\n" + ",".join(each.to_json() for each in study.given) + "]\n")
     written = Release.at(folder)
-    summaries = {name: summarize_run(written, by) for name, by in SUMMARIES.items()}
+    summaries = files.summaries(written)
     for name, summary in summaries.items():
         put(name, formats.to_csv(summary))
     put("report.html", render(written, ".", credits.title).html)

@@ -99,7 +99,7 @@ def render(run: Source, location: str, title: str) -> Report:
     """`location` is how the page's commands name the run."""
     groups, agreement = gather(run)
     rows = [
-        statistics(name, baseline, group.ratios[name], run.manifest.algorithms)
+        statistics(name, baseline, group.ratios[name], run.manifest)
         for baseline, group in groups.items()
         for name in group.strategies
         if name in group.ratios
@@ -107,10 +107,12 @@ def render(run: Source, location: str, title: str) -> Report:
     if not rows:
         raise InputError(f"{run.folder} has no results yet; run the study first")
     summary, page = summary_frame(run, rows, ()).sort("mean", maintain_order=True), Report()
+    counted = summary.filter(summary["count"] > 0)
     with charts.styled():
         sections = [
-            _section(page, baseline, group, summary.filter(baseline=baseline).to_dicts())
+            _section(page, baseline, group, counted.filter(baseline=baseline).to_dicts())
             for baseline, group in groups.items()
+            if group.cells
         ]
         sampling = agreement.count and page.embed("monte-carlo", charts.agreement(agreement))
     templates = jinja2.Environment(

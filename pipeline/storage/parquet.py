@@ -1,17 +1,18 @@
 """Results as Parquet, with a checksum inside each shard."""
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ssclass.schemas.results import RESULTS
+from ssclass.schemas.results import FALLBACK, NUMBERS, RESULTS
 from ssclass.schemas.study import CELL_PARAMETERS, Cell
 from ssclass.workers.batch import Floats, Ints
 
+VARYING = ["instance", "strategy", "baseline", *NUMBERS]  # the columns that a cell does not fix
 _SEAL = b"sha256:"
 _BLANK = b"0" * 64
 # Neighbouring rows repeat these whole; the other numbers share only their leading bytes.
@@ -29,7 +30,7 @@ def result_table(
     count = len(strategies)
     first = np.zeros(len(indices) * count, np.int8)
     each = np.tile(np.arange(count, dtype=np.int8), len(indices))
-    columns = {name: pa.array(array.ravel(), from_pandas=True) for name, array in numbers.items()}
+    columns = {name: pa.array(numbers[name].ravel(), from_pandas=True) for name in NUMBERS}
     columns["instance"] = pa.array(indices.repeat(count))
     columns["strategy"] = pa.DictionaryArray.from_arrays(each, strategies)
     constants = {key: getattr(cell, key) for key in CELL_PARAMETERS}
@@ -38,22 +39,38 @@ def result_table(
             columns[name] = pa.DictionaryArray.from_arrays(first, [value])
         else:
             columns[name] = pa.array(np.full(len(first), value, np.int32))
+    if baseline == "opt" and (fell_back := numbers["fell_back"].ravel() == 1).any():
+        columns["baseline"] = pa.DictionaryArray.from_arrays(
+            fell_back.astype(np.int8), [baseline, FALLBACK]
+        )
     return pa.table({name: columns[name] for name in RESULTS.names})
 
 
-def by_strategy(
-    window: pa.Table, strategies: Sequence[str], columns: Sequence[str]
-) -> tuple[Ints, dict[str, Floats]]:
-    """The instances of some rows, and each column as (instances, strategies), NaN where absent."""
-    instances, places = window["instance"].to_numpy(), []
-    for names in window["strategy"].chunks:
-        known = np.array([strategies.index(name) for name in names.dictionary.to_pylist()], int)
-        places.append(known[names.indices.to_numpy()])
+def _places(texts: pa.ChunkedArray, place: Callable[[str], int]) -> Ints:
+    return np.concatenate(
+        [
+            np.array([*map(place, chunk.dictionary.to_pylist())], int)[chunk.indices.to_numpy()]
+            for chunk in texts.chunks
+        ]
+    )
+
+
+def numbers_of(rows: pa.Table) -> dict[str, Floats]:
+    """What `result_table` takes, flat."""
+    fell_back = _places(rows["baseline"], FALLBACK.__eq__).astype(np.float64)
+    return {name: rows[name].to_numpy() for name in NUMBERS} | {"fell_back": fell_back}
+
+
+def by_strategy(window: pa.Table, strategies: Sequence[str]) -> tuple[Ints, dict[str, Floats]]:
+    """The instances of some rows, and each number as (instances, strategies), NaN where absent."""
+    instances, arrays = window["instance"].to_numpy(), {}
     indices = np.arange(instances.min(), instances.max() + 1)
-    flat = (instances - indices[0]) * len(strategies) + np.concatenate(places)
-    arrays = {column: np.full((len(indices), len(strategies)), np.nan) for column in columns}
-    for column, array in arrays.items():
-        array.ravel()[flat] = window[column].to_numpy()
+    flat = (instances - indices[0]) * len(strategies) + _places(
+        window["strategy"], strategies.index
+    )
+    for column, values in numbers_of(window).items():
+        arrays[column] = np.full((len(indices), len(strategies)), np.nan)
+        arrays[column].ravel()[flat] = values
     return indices, arrays
 
 

@@ -18,7 +18,7 @@ from ssclass.schemas.study import Study
 
 _TRIALS = 16
 _GOLDEN = (5**0.5 - 1) / 2
-_TRIAL_SECONDS = 0.1
+_TRIAL_SECONDS = 2.0  # for all together; the work of opt has a long tail
 _LONGEST_TRIAL = 1.0  # past this, even one instance is not tried
 _SECONDS_TO_START = 10  # of Ray, on two cores
 _BYTES_PER_ROW, _BYTES_PER_FILE = 22, 3500  # the first only where nothing can be tried
@@ -53,18 +53,19 @@ def _work_left(plan: Plan, run: Run) -> Iterator[_Work]:
                 shards, instances = shards - 1, instances - (shard.stop - shard.start)
         cell = plan.cells[block.cell]
         if shards:
-            seconds = plan.method(cell, block.strategies).effort(cell.shape).seconds
+            method = plan.method(cell, block.strategies)
+            seconds = method.effort(cell.shape, plan.pilots.get(block.cell)).seconds
             yield _Work(block, shards, instances, seconds)
 
 
-def _trial(plan: Plan, work: _Work) -> tuple[float, float]:
+def _trial(plan: Plan, work: _Work, seconds: float) -> tuple[float, float]:
     """The real time over the estimated, and the bytes per row."""
     if work.seconds > _LONGEST_TRIAL:
         return 1, _BYTES_PER_ROW
     cell, seed = plan.cells[work.block.cell], plan.study.seed
     method = plan.method(cell, work.block.strategies)
-    wanted = max(int(_TRIAL_SECONDS / work.seconds), 16 if work.seconds < 0.05 else 1)
-    count = min(wanted, work.block.stop, work.block.shard_size)
+    wanted = max(int(seconds / work.seconds), 16 if work.seconds < 0.05 else 1)
+    count = min(wanted, work.block.stop, max(work.block.shard_size, 4096))
     smallest = len(encode(cell, seed, method, 0, min(count, 3), ""))  # also compiles
     began = time.thread_time()
     size = len(encode(cell, seed, method, 0, count, ""))
@@ -95,7 +96,8 @@ def dry_run(
     seconds = [work.instances * work.seconds for work in works]
     rows = [work.instances * len(work.block.strategies) for work in works]
     by_time, by_rows = _spread(seconds), _spread(rows)
-    trials = {index: _trial(plan, works[index]) for index in {*by_time, *by_rows}}
+    tried = {*by_time, *by_rows}
+    trials = {index: _trial(plan, works[index], _TRIAL_SECONDS / len(tried)) for index in tried}
     slowness = fmean(trials[index][0] for index in by_time)
     row_bytes = fmean(trials[index][1] for index in by_rows)
     shards = sum(work.shards for work in works)

@@ -10,15 +10,15 @@ from importlib.metadata import version
 
 from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.inputs.strategies import resolve_comparison
+from ssclass.pipeline.studies.pilot import pilot
 from ssclass.schemas.errors import InputError, quote
-from ssclass.schemas.manifest import Block, Manifest, Shard
+from ssclass.schemas.manifest import FORMAT, Block, Manifest, Shard
 from ssclass.schemas.study import Cell, Study
 from ssclass.workers.shard import Method
+from ssclass.workers.strategies import solvers
 from ssclass.workers.strategies.effort import Effort
 from ssclass.workers.strategies.registry import ALGORITHMS, automatic_baseline, built_in
 from ssclass.workers.strategies.strategy import Strategy, digests
-
-_AUTO_SECONDS = 0.001  # of opt per instance, which is n = 16 without groups
 
 # A shard aims at this share of the whole study, within these times: short enough to spread
 # evenly over a laptop's cores, long enough that one driver can feed a large cluster.
@@ -48,7 +48,7 @@ class Plan:
         return digests(filter(None, [*self.strategies.values(), self.baseline]))
 
     def method(self, cell: Cell, names: tuple[str, ...] | None = None) -> Method:
-        automatic = automatic_baseline(cell.shape, _AUTO_SECONDS)
+        automatic = automatic_baseline(cell.shape)
         return Method(
             tuple(self.strategies[name] for name in names or sorted(self.strategies)),
             self.baseline or built_in(automatic, self.algorithms),
@@ -61,16 +61,30 @@ class Plan:
         return {cell.label: cell for cell in self.study.cells}
 
     @cached_property
+    def pilots(self) -> dict[str, Effort]:
+        """What `opt` takes, in the cells where that depends on the instance."""
+        cells = [
+            c for c in self.study.cells if self.method(c).probed and solvers.has_choice(c.shape)
+        ]
+        found = {}
+        for cell in sorted(cells, key=lambda cell: -cell.n):  # the likeliest refusal first
+            found[cell.label] = pilot(self.study, cell, len(cells))
+            self._effort(cell, found[cell.label])
+        return found
+
+    def _effort(self, cell: Cell, probed: Effort | None) -> Effort:
+        try:
+            return self.method(cell).effort(cell.shape, probed)
+        except InputError as error:
+            wider = " spread the costs more widely," * bool(probed and probed.refusal)
+            fix = f'Lower n,{wider} or leave it out (baseline = "auto" works at any n)'
+            raise InputError(f"study {quote(self.study.name)}: {error}. {fix}") from None
+
+    @cached_property
     def efforts(self) -> dict[str, Effort]:
         """Per instance, by cell. Raises `InputError` for a cell past a limit."""
-        efforts = {}
-        for label, cell in self.cells.items():
-            try:
-                efforts[label] = self.method(cell).effort(cell.shape)
-            except InputError as error:
-                fix = 'Lower n, or leave it out (baseline = "auto" works at any n)'
-                raise InputError(f"study {quote(self.study.name)}: {error}. {fix}") from None
-        return efforts
+        fixed = {label: self._effort(cell, None) for label, cell in self.cells.items()}
+        return fixed | {k: self._effort(self.cells[k], work) for k, work in self.pilots.items()}
 
     def seconds(self, shard: Shard) -> float:
         """An estimate, as if each strategy took an equal share of its cell's time."""
@@ -104,14 +118,16 @@ class Plan:
                 f"the study would take {count:,} shards, and the limit is {_MOST_SHARDS:,}; "
                 "lower instances, or raise --shard-size"
             )
+        same = old if old and len(blocks) == len(old.blocks) else None
         return Manifest(
+            format=same.format if same else FORMAT,
             study=self.study,
             algorithms=self.algorithms,
             code=self.code,
             baselines={
                 label: self.method(cell).baseline.name for label, cell in self.cells.items()
             },
-            versions=old.versions if old and len(blocks) == len(old.blocks) else versions(),
+            versions=same.versions if same else versions(),
             blocks=tuple(blocks),
         )
 

@@ -14,6 +14,7 @@ from ssclass.pipeline.storage.folder import Folder, is_bookkeeping
 from ssclass.pipeline.storage.lock import locked
 from ssclass.pipeline.storage.runs import Run, Status, read_manifest
 from ssclass.pipeline.studies.listing import load_study
+from ssclass.pipeline.studies.pilot import within_reach
 from ssclass.pipeline.studies.plan import Plan, make_plan
 from ssclass.pipeline.studies.shards import ShardJob
 from ssclass.schemas.errors import InputError
@@ -40,7 +41,15 @@ def prepare(
         log.warning(f"Notice: {notice}.")
     if old and shard_size and any(block.shard_size != shard_size for block in old.blocks):
         log.warning(f"--shard-size holds only for what is new; {folder} keeps the shards it has.")
-    return plan, _planned_run(plan, folder, old, shard_size)
+    stored = _planned_run(plan, folder, old, shard_size)
+    if plan.baseline is None:
+        bounded = [c for c in plan.study.cells if stored.manifest.baselines[c.label] != "opt"]
+        if cells := within_reach(plan.study, bounded):
+            log.warning(
+                f'"auto" takes lower-bound where opt is within reach, as at n = {cells[-1].n}; '
+                'for true ratios, run such cells with baseline = "opt".'
+            )
+    return plan, stored
 
 
 def _old_manifest(folder: Folder) -> Manifest | None:

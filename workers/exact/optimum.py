@@ -1,4 +1,4 @@
-"""The optima, by trying every next test in every state.
+"""The optima, by trying every next test in every state wherever that can be afforded.
 
 A state is the number of tests taken from each run of equal tests, and the number of ones.
 """
@@ -11,6 +11,7 @@ from math import lcm, prod
 from typing import TypeAlias
 
 from ssclass.schemas.instance import Instance
+from ssclass.workers.exact import dominance, rules
 from ssclass.workers.exact.proofs import single_cut_optimum
 from ssclass.workers.exact.rules import Rule
 from ssclass.workers.exact.scores import class_of, is_decided, total
@@ -19,6 +20,12 @@ Taken: TypeAlias = tuple[int, ...]
 State: TypeAlias = tuple[Taken, int]
 
 _MOST_SETS_FOR_ONE_CUT = 2**13  # beyond this, trust the theorem in place of the search
+_MOST_WORK = 2**20  # sets times tests: 16 different ones
+_MOST_TESTS_BY_DOMINANCE = 60
+
+IN_FULL = "trying every test in every state"
+BY_DOMINANCE = "trying only the tests that the dominance rules leave"
+BY_FORMULA = "the formula for one cut"
 
 
 def moves(instance: Instance, taken: Taken) -> Iterator[tuple[int, Taken]]:
@@ -74,13 +81,28 @@ def solve(instance: Instance, target: int | None = None) -> tuple[Fraction, dict
     return Fraction(after(*origin)[0], unit * scale(origin[0])), choices
 
 
+def method(instance: Instance) -> str:
+    """How `opt` is found."""
+    shape = instance.shape
+    if shape.classes <= 2:
+        return IN_FULL if shape.states <= _MOST_SETS_FOR_ONE_CUT else BY_FORMULA
+    is_large = shape.states * shape.n > _MOST_WORK and shape.n <= _MOST_TESTS_BY_DOMINANCE
+    return BY_DOMINANCE if is_large else IN_FULL
+
+
 def opt(instance: Instance) -> Fraction:
-    if len(instance.cuts) == 1 and instance.shape.states > _MOST_SETS_FOR_ONE_CUT:
-        return single_cut_optimum(instance, instance.cuts[0])
+    if method(instance) == BY_FORMULA:
+        return total(single_cut_optimum(instance, cut) for cut in instance.cuts)
+    if method(instance) == BY_DOMINANCE:
+        return dominance.Solver(instance).opt()
     return solve(instance)[0]
 
 
 def best_rule(instance: Instance) -> Rule:
+    if method(instance) == BY_FORMULA and instance.shape.states * instance.n > _MOST_WORK:
+        return rules.thresholds(instance)
+    if method(instance) == BY_DOMINANCE:
+        return dominance.Solver(instance).rule()
     choices, counts = solve(instance)[1], instance.shape.counts
     groups = [range(first, end) for first, end in pairwise(accumulate(counts, initial=0))]
 

@@ -1,17 +1,16 @@
 """One strategy against another: their ratio, quickly or exactly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
 from ssclass.schemas.instance import Instance, Shape
+from ssclass.schemas.limits import MAX_STATES
 from ssclass.workers import generate
 from ssclass.workers.batch import Batch, Floats
 from ssclass.workers.shard import ratios
-from ssclass.workers.strategies import effort
 from ssclass.workers.strategies.calling import StrategyError
-from ssclass.workers.strategies.effort import Effort
 from ssclass.workers.strategies.strategy import Strategy
 
 
@@ -19,6 +18,7 @@ from ssclass.workers.strategies.strategy import Strategy
 class Contest:
     strategy: Strategy
     against: Strategy
+    budget: int = MAX_STATES  # for `opt`
 
     @property
     def sides(self) -> tuple[Strategy, Strategy]:
@@ -28,16 +28,16 @@ class Contest:
         """Per instance, in the kernels."""
         return sum(side.effort(shape).seconds for side in self.sides)
 
-    def refusal(self, shape: Shape, bits: int) -> str | None:
+    def refusal(self, shape: Shape, bits: int, instance: Instance | None = None) -> str | None:
         """Why the exact ratio is out of reach, if the probabilities have this many bits in all."""
         for side in self.sides:
-            work: Effort = effort.rational(side.effort(shape), shape, bits)
-            if work.refusal:
-                return f"{side.name} is out of reach at n = {shape.n}: {work.refusal}"
+            if refusal := side.twin_refusal(shape, bits, instance):
+                return f"{side.name} is out of reach at n = {shape.n}: {refusal}"
         return None
 
     def ratios(self, batch: Batch) -> Floats:
         """In doubles. What is not finite counts as 0, so that no search can feed on it."""
+        batch = replace(batch, budget=self.budget)
         try:
             found = ratios(*(side.cost(batch) for side in self.sides))
         except StrategyError as error:

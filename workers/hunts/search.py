@@ -16,9 +16,11 @@ import numpy as np
 
 from ssclass.schemas.hunt import Question
 from ssclass.schemas.instance import Instance, Shape
+from ssclass.schemas.limits import MAX_STATES
 from ssclass.workers import kernels
 from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.hunts.contest import Contest
+from ssclass.workers.strategies import effort, solvers
 
 if TYPE_CHECKING:
     from ssclass.workers.kernels.annealing import Chains, Rules
@@ -31,6 +33,14 @@ _RESIZINGS = 16
 _COLDEST = 1e-7
 
 
+def states_allowed(question: Question) -> int:
+    """For `opt`. A chain that drifts to where no test dominates would take all the time."""
+    if question.unit_costs or question.groups:
+        return MAX_STATES
+    usual = solvers.typical_states(Shape((1,) * min(question.n, 64), 4))
+    return int(min(max(2 * usual, 2**17), solvers.MOST_RATIONAL_STATES / 2))
+
+
 @dataclass(frozen=True)
 class Searches:
     """All the searches for one question."""
@@ -40,7 +50,12 @@ class Searches:
 
     def refusal(self, counts: tuple[int, ...], classes: int) -> str | None:
         """No search goes where its result could not be certified."""
-        return self.contest.refusal(Shape(counts, classes), _BITS_PER_TEST * self.question.n)
+        shape, bits = Shape(counts, classes), _BITS_PER_TEST * self.question.n
+        if self.contest.budget == MAX_STATES and any(side.probe for side in self.contest.sides):
+            limit = effort.rational(effort.opt(shape), shape, bits).refusal  # of trying every set
+            if limit:
+                return f"opt is out of reach at n = {shape.n} with unit costs or groups: {limit}"
+        return self.contest.refusal(shape, bits)
 
     @property
     def easiest_counts(self) -> tuple[int, ...]:

@@ -113,8 +113,7 @@ class _Judge:
     def passes(self, draft: _Draft) -> bool:
         if not self.allows(draft):
             return False
-        instance = draft.instance(in_groups=True)
-        exact = generate.from_instances([instance], instance.shape.counts)
+        exact = generate.alone(draft.instance(in_groups=True))
         others = replace(exact, orders={}), replace(exact, orders={}, q=1 - exact.p)
         try:
             return all(self.contest.ratios(batch)[0] >= self.enough for batch in (exact, *others))

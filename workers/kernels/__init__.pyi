@@ -1,5 +1,6 @@
 from . import annealing as annealing
 from . import bounds as bounds
+from . import dominance as dominance
 from . import local_search as local_search
 from . import optimum as optimum
 from . import orders as orders

@@ -129,7 +129,26 @@ def _any_bit(_: Any, words: Any) -> Any:
     return types.boolean(words), lower
 
 
+def _where(_: Any, words: Any, if_set: Any, if_zero: Any) -> Any:
+    kind = _LanesType(types.float64)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values[1:], signature.args[1:], strict=True)
+        choices = (_convert(context, builder, *pair, kind) for pair in pairs)
+        return builder.select(
+            builder.icmp_unsigned("!=", values[0], values[0].type(None)), *choices
+        )
+
+    return kind(words, if_set, if_zero), lower
+
+
+def _bit_count(_: Any, word: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, values: builder.ctpop(values[0])
+
+
 get: Callable[[NDArray[Any], int], Lanes] = intrinsic(_get)
 put: Callable[[NDArray[Any], int, Lanes], None] = intrinsic(_put)
 count_bits: Callable[[Lanes], int] = intrinsic(_count_bits)
 any_bit: Callable[[Lanes], bool] = intrinsic(_any_bit)
+where: Callable[[Lanes, Lanes, Lanes], Lanes] = intrinsic(_where)
+bit_count: Callable[[int], int] = intrinsic(_bit_count)  # of one word

@@ -29,7 +29,8 @@ def exact_cost(batch: Batch, rule: Rule, counts: tuple[int, ...]) -> Floats:
     The rule must take the tests of each group in `counts` in the order of their indices.
     """
     *strides, sets = np.cumprod([1, *(count + 1 for count in counts)]).tolist()
-    n, step, total = batch.n, max(1, _SETS_AT_A_TIME // sets), np.zeros(len(batch))
+    n, total = batch.n, np.zeros(len(batch))
+    step = max(1, _SETS_AT_A_TIME // min(sets, 2 ** (10 + sets.bit_length() // 4)))
     jumps = np.repeat(strides, counts) * (n + 1)  # a state's key is (row, set, ones)
     for first in range(0, len(batch), step):
         keys = np.arange(first, min(first + step, len(batch))) * sets * (n + 1)

@@ -32,10 +32,6 @@ def from_code(code: Code, algorithms: int) -> Strategy:
     return replace(strategy, digest=code.digest(algorithms), recipe=(from_code, (code, algorithms)))
 
 
-def _alone(instance: Instance) -> Batch:
-    return generate.from_instances([instance], instance.shape.counts)
-
-
 def _as_order(caller: Caller) -> Strategy:
     def order(batch: Batch) -> Ints:
         orders = caller.ask(batch, np.arange(len(batch)), (batch.n,))
@@ -50,7 +46,7 @@ def _as_order(caller: Caller) -> Strategy:
         caller.code.name,
         "A user's order",
         order,
-        lambda instance: order(_alone(instance))[0].tolist(),
+        lambda instance: order(generate.alone(instance))[0].tolist(),
         effort=partial(effort.users_order, is_batched=caller.is_batched),
     )
 
@@ -65,7 +61,7 @@ def _as_rule(caller: Caller) -> Strategy:
         return tests
 
     def twin_rule(instance: Instance) -> Rule:
-        batch = _alone(instance)
+        batch = generate.alone(instance)
 
         def one_state(untested: frozenset[int], ones: int) -> int:
             flags = np.isin(np.arange(instance.n), list(untested))

@@ -87,11 +87,12 @@ def _reached_states(shape: Shape) -> float:
     return min(2.0 ** min(shape.n, 64), shape.n**2 * float(shape.states) ** 0.2 / 3)
 
 
-def rule(shape: Shape) -> Effort:
+def rule(shape: Shape, most_sets: int = 2**40) -> Effort:
     if shape.n <= MOST_TESTS_FOR_A_TREE:
         return Effort(1e-9 * (100 * shape.n + 15 * 2**shape.n))
-    if shape.states > MOST_SETS:
-        return recursion(shape)
+    if shape.states > most_sets:
+        different = most_sets.bit_length() - 1
+        return Effort(float("inf"), refusal=f"its exact cost takes {different} different tests")
     return _up_to(2000, shape, 1e-9 * _reached_states(shape) * (250 + 3 * shape.n))
 
 

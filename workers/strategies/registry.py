@@ -5,17 +5,18 @@ The kernels are named inside lambdas, so that reading this table does not import
 
 import math
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 from ssclass.schemas.errors import InputError, unknown
 from ssclass.schemas.instance import Shape
 from ssclass.workers import kernels as fast
 from ssclass.workers.exact import bounds, optimum, orders, proofs, rules
-from ssclass.workers.strategies import adaptive, effort
+from ssclass.workers.strategies import adaptive, effort, solvers
 from ssclass.workers.strategies.strategy import Guarantee, Strategy, order_strategy, rule_strategy
 
 # Raise this when any stored number would change, and let `built_ins` still give the older ones.
-# 2: greedy has a proven bound; a user's function gets arguments by name, and its helpers count.
+# 2: opt uses dominance; the built-in rules are exact up to 40 tests; greedy has a proven bound;
+#    a user's function gets arguments by name, and its helpers count.
 ALGORITHMS = 2
 
 
@@ -53,6 +54,15 @@ _RR2 = order_strategy(
 )
 _CHEAPEST_FIRST = order_strategy(
     "cheapest-first", "Pc: by c", lambda b: fast.orders.cheapest_first(b), orders.cheapest_first
+)
+_LOWER_BOUND = Strategy(
+    name="lower-bound",
+    kind="baseline",
+    about="The largest lower bound on opt that we can prove in polynomial time",
+    cost=lambda b: fast.bounds.lower_bound(b),
+    twin=bounds.lower_bound,
+    effort=lambda shape: effort.quadratic(shape, 35 + shape.classes),
+    is_lower_bound=True,
 )
 _ALL = [
     order_strategy(
@@ -114,10 +124,13 @@ _ALL = [
         name="opt",
         kind="baseline",
         about="The best adaptive strategy",
-        cost=lambda b: fast.optimum.opt(b),
+        cost=solvers.opt,
         twin=optimum.opt,
         twin_rule=optimum.best_rule,
-        effort=effort.opt,
+        effort=solvers.typical,
+        probe=solvers.probe,
+        fallback=_LOWER_BOUND,
+        twin_limit=solvers.twin_refusal,
     ),
     order_strategy(
         "opt-nonadaptive",
@@ -146,15 +159,7 @@ _ALL = [
         effort=lambda shape: effort.quadratic(shape, 3),
         is_lower_bound=True,
     ),
-    Strategy(
-        name="lower-bound",
-        kind="baseline",
-        about="The largest lower bound on opt that we can prove in polynomial time",
-        cost=lambda b: fast.bounds.lower_bound(b),
-        twin=bounds.lower_bound,
-        effort=lambda shape: effort.quadratic(shape, 35 + shape.classes),
-        is_lower_bound=True,
-    ),
+    _LOWER_BOUND,
 ]
 _AS_THE_PAPER_SPELLS = {
     "rr": "rr3",
@@ -169,7 +174,17 @@ def built_ins(algorithms: int) -> dict[str, Strategy]:
     """By name, as that version of the algorithms computed them."""
     table = {s.name: replace(s, recipe=(built_in, (s.name, algorithms))) for s in _ALL}
     if algorithms == 1:
-        table["greedy"] = replace(table["greedy"], proven=None)
+        every_set = partial(effort.rule, most_sets=effort.MOST_SETS)
+        table["greedy"] = replace(table["greedy"], proven=None, effort=every_set)
+        table["thresholds"] = replace(table["thresholds"], effort=every_set)
+        table["opt"] = replace(
+            table["opt"],
+            cost=lambda b: fast.optimum.opt(b),
+            effort=effort.opt,
+            probe=None,
+            fallback=None,
+            twin_limit=None,
+        )
     return table
 
 
@@ -183,8 +198,8 @@ def built_in(name: str, algorithms: int = ALGORITHMS) -> Strategy:
 BUILT_IN = built_ins(ALGORITHMS)
 
 
-def automatic_baseline(shape: Shape, seconds: float) -> str:
-    """`opt` if it has a closed form or takes at most this long, else `lower-bound`."""
+def automatic_baseline(shape: Shape) -> str:
+    """What "auto" means in a study. Published studies rely on it, so it must never change."""
     work = effort.opt(shape)
-    is_cheap = shape.classes <= 2 or (not work.refusal and work.seconds <= seconds)
+    is_cheap = shape.classes <= 2 or (not work.refusal and work.seconds <= 0.001)
     return "opt" if is_cheap else "lower-bound"

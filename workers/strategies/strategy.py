@@ -37,10 +37,19 @@ class Strategy:
     simulator: Callable[[Batch], "Simulator"] | None = None
     sampling_effort: Callable[[Shape], Effort] = effort.bit_sampling  # per 1,024 samples
     effort: Callable[[Shape], Effort]
+    probe: Callable[[Batch], Effort] | None = None  # of one instance, where the shape cannot tell
+    fallback: "Strategy | None" = None  # the baseline where `cost` is NaN, being past its budget
+    twin_limit: Callable[[Shape, int, Instance | None], str | None] | None = None
     proven: Guarantee | None = None
     is_lower_bound: bool = False  # on `opt`
     digest: str | None = None  # of a user's code
     recipe: tuple[Callable[..., "Strategy"], tuple[Any, ...]] | None = None
+
+    def twin_refusal(self, shape: Shape, bits: int, instance: Instance | None = None) -> str | None:
+        """Why exact arithmetic cannot follow, if the probabilities have this many bits in all."""
+        if self.twin_limit:
+            return self.twin_limit(shape, bits, instance)
+        return effort.rational(self.effort(shape), shape, bits).refusal
 
     def __reduce__(self) -> tuple[Any, ...]:
         """It travels to a worker as the call that makes it."""

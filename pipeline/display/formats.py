@@ -55,7 +55,7 @@ def summary_notes(summary: pl.DataFrame) -> list[str]:
         f"Ratios to {baseline}, a lower bound on opt, only bound the true ratios from above."
         for baseline in summary.filter("upper_bound")["baseline"].unique(maintain_order=True)
     ]
-    if "past_budget" in summary and summary["past_budget"].any():
+    if "past_budget" in summary and summary["past_budget"].sum():
         count = max(summary.group_by("strategy").agg(pl.sum("past_budget"))["past_budget"])
         rows = summary.filter(pl.col("past_budget") > 0)
         fates = ["they are against lower-bound instead"] * (rows["strategy"] != "opt").any()

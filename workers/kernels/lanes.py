@@ -2,8 +2,8 @@
 
 A `Lanes` value is an LLVM vector, which becomes whatever SIMD the processor has. Operators and
 `min` work lane by lane, and a scalar operand goes to every lane. `get` and `put` move a row of a
-(rows, 16) array; on a flat array they move one number, so one kernel serves both layouts.
-Indices are neither checked nor wrapped.
+(rows, 16) array; on a flat array they move one number, so one kernel serves both layouts. A row of
+a (rows, 1, NARROW) array may have fewer lanes. Indices are neither checked nor wrapped.
 """
 
 import operator
@@ -15,10 +15,13 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
 WIDTH = 16
+# Where many values are alive at once, sixteen lanes fit the registers only with AVX-512.
+NARROW = 16 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 8
 Lanes: TypeAlias = Any
 
 
@@ -30,14 +33,14 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[An
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(name=f"Lanes({dtype})")
+    def __init__(self, dtype: Any, width: int) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(name=f"Lanes({dtype}, {width})")
 
 
 class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: _LanesType) -> None:
-        vector = ir.VectorType(manager.lookup(kind.dtype).get_value_type(), WIDTH)
+        vector = ir.VectorType(manager.lookup(kind.dtype).get_value_type(), kind.width)
         super().__init__(manager, kind, vector)
 
 
@@ -50,7 +53,7 @@ def _convert(context: Any, builder: Any, value: Any, source: Any, target: Any) -
     vector = context.get_value_type(target)(ir.Undefined)
     scalar = context.cast(builder, value, source, target.dtype)
     first = builder.insert_element(vector, scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, vector, ir.VectorType(ir.IntType(32), WIDTH)(None))
+    return builder.shuffle_vector(first, vector, ir.VectorType(ir.IntType(32), target.width)(None))
 
 
 def _define(function: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
@@ -83,8 +86,10 @@ _define(min, lambda ir_, a, b: ir_.select(ir_.fcmp_ordered("<", b, a), b, a))
 
 
 def _row_type(array: Any) -> Any:
-    assert array.layout == "C" and array.ndim <= 2
-    return _LanesType(array.dtype) if array.ndim == 2 else array.dtype
+    assert array.layout == "C" and array.ndim <= 3
+    return (
+        array.dtype if array.ndim == 1 else _LanesType(array.dtype, (WIDTH, NARROW)[array.ndim - 2])
+    )
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -115,22 +120,24 @@ def _call(builder: Any, name: str, result: Any, value: Any) -> Any:
 
 def _count_bits(_: Any, words: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        each = _call(builder, f"llvm.ctpop.v{WIDTH}i64", values[0].type, values[0])
-        return _call(builder, f"llvm.vector.reduce.add.v{WIDTH}i64", ir.IntType(64), each)
+        each = _call(builder, f"llvm.ctpop.v{words.width}i64", values[0].type, values[0])
+        return _call(builder, f"llvm.vector.reduce.add.v{words.width}i64", ir.IntType(64), each)
 
     return types.int64(words), lower
 
 
 def _any_bit(_: Any, words: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        union = _call(builder, f"llvm.vector.reduce.or.v{WIDTH}i64", ir.IntType(64), values[0])
+        union = _call(
+            builder, f"llvm.vector.reduce.or.v{words.width}i64", ir.IntType(64), values[0]
+        )
         return builder.icmp_unsigned("!=", union, union.type(0))
 
     return types.boolean(words), lower
 
 
 def _where(_: Any, words: Any, if_set: Any, if_zero: Any) -> Any:
-    kind = _LanesType(types.float64)
+    kind = _LanesType(types.float64, words.width)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values[1:], signature.args[1:], strict=True)

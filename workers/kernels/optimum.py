@@ -1,6 +1,6 @@
 """The optima, by recursion over (set tested, ones): `opt`, `opt-verify`, `opt-nonadaptive`.
 
-Only the tables of two set sizes are alive at a time. Sixteen instances go side by side while
+Only the tables of two set sizes are alive at a time. Several instances go side by side while
 their tables are small; otherwise the same kernels take one at a time. Instances are sorted by
 their cuts, so that neighbours have the same decided states and can skip them.
 """
@@ -13,7 +13,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.kernels import proofs
 from ssclass.workers.kernels.jit import inline, kernel
-from ssclass.workers.kernels.lanes import WIDTH, aligned, get, put
+from ssclass.workers.kernels.lanes import NARROW, aligned, get, put
 from ssclass.workers.kernels.lattice import Lattice, lattice
 from ssclass.workers.sizes import fits_side_by_side, table_size
 
@@ -33,8 +33,8 @@ def _pack(batch: Batch, tables: int) -> tuple[Lattice, _Problems, Ints]:
     """Also returns where each instance went among the packs' lanes."""
     sets = lattice(batch.counts)
     states = table_size(batch.counts)
-    lanes = (WIDTH,) if fits_side_by_side(batch.counts) and len(batch) > 2 else ()
-    width = WIDTH if lanes else 1
+    lanes = (1, NARROW) if fits_side_by_side(batch.counts) and len(batch) > 2 else ()
+    width = NARROW if lanes else 1
     by_cuts = np.lexsort(batch.cuts.T)
     rows = np.concatenate([by_cuts, by_cuts[-1:].repeat(-len(batch) % width)]).reshape(-1, width)
     firsts = np.cumsum((0, *batch.counts[:-1]))

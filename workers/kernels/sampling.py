@@ -14,7 +14,16 @@ from ssclass.workers import streams
 from ssclass.workers.batch import Batch, Floats, Ints, Words
 from ssclass.workers.kernels import orders
 from ssclass.workers.kernels.jit import inline, kernel
-from ssclass.workers.kernels.lanes import WIDTH, Lanes, aligned, any_bit, count_bits, get, put
+from ssclass.workers.kernels.lanes import (
+    NARROW,
+    WIDTH,
+    Lanes,
+    aligned,
+    any_bit,
+    count_bits,
+    get,
+    put,
+)
 from ssclass.workers.kernels.philox import random_words
 from ssclass.workers.kernels.proofs import keep_later, needs
 
@@ -132,16 +141,18 @@ def _draw(
     key: np.uint64, indices: Ints, words: Words, p: Floats, cuts: Ints, samples: Samples
 ) -> None:
     n, score, digits = p.shape[1], samples.counters, len(samples.counters) // 2
-    top = 1 << digits - 1
+    top, parts = 1 << digits - 1, WIDTH // NARROW
+    narrow_words, narrow = words.reshape(-1, 1, NARROW), samples.outcomes.reshape(-1, 1, NARROW)
     for i in range(len(indices)):
         outcomes, goals = samples.outcomes[i], samples.goals[i]
         for row in range(2 * digits):
             put(score, row, 0)
             put(goals, row, 0)
         for test in range(n):
-            ones = _bernoulli(key, indices[i], test, get(words, 0), p[i, test])
-            put(outcomes, test, ones)
-            _increment(score, 0, digits - 1, ones)
+            for part in range(parts):
+                ones = _bernoulli(key, indices[i], test, get(narrow_words, part), p[i, test])
+                put(narrow, (i * n + test) * parts + part, ones)
+            _increment(score, 0, digits - 1, get(outcomes, test))
         higher = get(words, 0) & 0
         for j in range(cuts.shape[1], -1, -1):
             alpha, beta = needs(cuts[i], j, n)

@@ -21,6 +21,7 @@ from ssclass.pipeline.inputs.strategies import resolve
 from ssclass.schemas import Instance, Study
 from ssclass.workers import generate, kernels
 from ssclass.workers.batch import Batch, Floats, Ints
+from ssclass.workers.strategies import solvers
 
 SAMPLES = 1024
 ROUNDS = 5
@@ -84,6 +85,26 @@ def kernel_speed(_: Path) -> None:
             print(f"{name}, n = {n}: {theirs / ours:.0f} x ({times})")
 
 
+def dominance(folder: Path) -> None:
+    """Means over the tail. The other side is the solver of every set."""
+    every_set = kernels.optimum.opt
+    unit = partial(every_set, draw(18, 16)), 16
+    for n, count in (20, 20_000), (30, 4000), (40, 400), (50, 40):
+        other = (partial(every_set, draw(20, 8)), 8) if n == 20 else unit
+        batch = draw(n, count)
+        theirs, ours = best_times(other, (partial(solvers.opt, batch), count))
+        states = kernels.dominance.solve(batch, with_costs=False)[1]
+        ratio = f"{theirs / ours:.0f} x" if n == 20 else f"{ours / theirs:.3f} of n = 18"
+        spread = f"states: mean {states.mean():,.0f}, most {states.max():,}"
+        print(f"opt, n = {n}: {ratio} ({ours * 1e3:.3g} ms, against {theirs * 1e3:.3g}; {spread})")
+    for n, costs, count in (10, "uniform", 8192), (14, "unit", 512):
+        sides = (partial(side, draw(n, count, costs=costs)) for side in (every_set, solvers.opt))
+        theirs, ours = best_times(*((side, count) for side in sides))
+        print(f"opt, n = {n}, {costs} costs: {theirs / ours:.2f} x")
+    used = ssclass("run", write_study(folder, 400, n=40), "--out", folder / "run")
+    print(f"A run of 400 instances, n = 40: largest process {used.largest_peak / 2**30:.2f} GiB")
+
+
 def whole_command(folder: Path) -> None:
     study, count = write_study(folder, 100), 2_000_000
     ssclass("run", study, "--out", folder / "warm")
@@ -115,7 +136,7 @@ def two_workers(folder: Path) -> None:
 
 
 def reach(folder: Path) -> None:
-    for n, against in (24, "opt"), (10_000, "certificate"):
+    for n, against in (50, "opt"), (10_000, "certificate"):
         study = write_study(folder, 1, n, against)
         used = ssclass("run", study, "--out", folder / against)
         memory = f"largest process {used.largest_peak / 2**30:.2f} GiB"
@@ -192,6 +213,7 @@ def forecasts(folder: Path) -> None:
 
 MEASURES = {
     "kernels": kernel_speed,
+    "opt": dominance,
     "command": whole_command,
     "small": small_run,
     "workers": two_workers,

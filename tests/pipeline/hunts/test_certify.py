@@ -65,9 +65,9 @@ def test_an_altered_instance_fails_even_if_it_is_worse(tmp_path, change):
     [
         ({"ratio": float("nan")}, "ratio: 'NaN' is not a finite number"),
         ({"probs": [1, 1, 0, float("nan")]}, r"probs\[3\]"),
-        ({"format": 2, "costs": "another way"}, "format 2 is newer"),
+        ({"format": 99, "costs": "another way"}, "format 99 is newer"),
         ({"against": "best"}, "unknown strategy"),
-        ({"costs": list(range(24)), "probs": [0.5] * 24, "cuts": [3, 9]}, "out of reach"),
+        ({"costs": list(range(44)), "probs": [0.5] * 44, "cuts": [3, 9]}, "out of reach"),
     ],
 )
 def test_a_bad_certificate_is_refused(tmp_path, change, words):

@@ -136,8 +136,8 @@ def test_another_hunts_folder_is_refused_untouched(tmp_path):
     ("change", "words"),
     [
         ({"n": 0}, "n: found 0"),
-        ({"n": 40, "classes": 3}, "opt is out of reach at n = 40.*--groups"),
-        ({"n": 40}, "opt is out of reach at n = 40.*--classes 2"),
+        ({"n": 70, "classes": 3}, "opt is out of reach at n = 70.*--groups"),
+        ({"n": 70}, "opt is out of reach at n = 70.*--classes 2"),
         ({"classes": 6}, "at most 5 classes"),
         ({"groups": 5}, "at most 4 groups"),
         ({"floor": 0.6}, "floor"),
@@ -145,7 +145,7 @@ def test_another_hunts_folder_is_refused_untouched(tmp_path):
         ({"seconds": float("nan")}, "seconds is nan"),
         ({"seconds": 1, "evaluations": 1}, "not both"),
         ({"against": "rr3"}, "against itself"),
-        ({"n": 22}, "takes 20 different tests"),
+        ({"n": 22, "unit_costs": True}, "takes 20 different tests"),
         ({"against": "best"}, "unknown strategy 'best'"),
     ],
 )

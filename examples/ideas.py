@@ -10,6 +10,11 @@ def decisive(costs, probs, cuts):
     return sorted(range(len(costs)), key=lambda i: costs[i] / max(probs[i], 1 - probs[i]))
 
 
+def power(costs, probs, cuts, alpha=1):
+    """An order with a parameter: Pc at 0, and P1 at 1."""
+    return (costs / probs**alpha).argsort()
+
+
 def follow_the_forecast(costs, probs, cuts, untested, ones):
     """An adaptive rule: look for ones while the next cut is likely to be reached, else zeros."""
     next_cut = min(cut for cut in cuts if cut > ones)

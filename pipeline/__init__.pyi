@@ -1,3 +1,6 @@
+from .analysis.comparison import compare as compare
+from .analysis.scans import scan_instances as scan_instances
+from .analysis.scans import scan_results as scan_results
 from .analysis.summary import summarize as summarize
 from .hunts.certifying import Verdict as Verdict
 from .hunts.certifying import certify as certify
@@ -12,6 +15,7 @@ from .releases.verifying import Verification as Verification
 from .releases.verifying import verify as verify
 from .releases.writing import release as release
 from .reports.page import report as report
+from .reports.plots import plot as plot
 from .storage.runs import Status as Status
 from .storage.runs import show as show
 from .storage.runs import status as status

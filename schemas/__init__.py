@@ -2,7 +2,8 @@
 
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, RunError
+from ssclass.schemas.grid import Cell, Grid
 from ssclass.schemas.instance import Instance
-from ssclass.schemas.study import Cell, Grid, Study
+from ssclass.schemas.study import Study
 
 __all__ = ["Cell", "Certificate", "Grid", "InputError", "Instance", "RunError", "Study"]

@@ -13,12 +13,13 @@ from ssclass.schemas.numbers import exact, plain
 class Certificate(Instance, Versioned):
     """Claims that `strategy` costs at least `ratio` times as much as `against`.
 
-    A `ratio` of None claims an infinite one. `code` holds the SHA-256 of the file of each of the
-    user's own strategies, and `checksum` shows whether the instance has been altered.
+    A `ratio` of None claims an infinite one. `code` holds the hash of each of the user's own
+    strategies, and `checksum` shows whether the instance has been altered.
     """
 
     model_config = Instance.model_config
 
+    format: int = 1  # what needs no more stays readable by every ssclass
     strategy: str
     against: str
     ratio: Annotated[Fraction, PlainValidator(exact), PlainSerializer(plain)] | None

@@ -1,13 +1,16 @@
 """The families that instances are drawn from: their names, parameters and valid ranges."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cache
+from itertools import pairwise
 
-from ssclass.schemas.errors import quote, unknown
+from ssclass.schemas.errors import nearest, quote, unknown, with_example
 from ssclass.schemas.instance import check_cuts
-from ssclass.schemas.numbers import exact
+from ssclass.schemas.numbers import exact, plain
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,18 @@ FAMILIES: dict[str, dict[str, Family]] = {
             "0.2 <= shape <= 1000",
             lambda shape: 0.2 <= shape <= 1000,
         ),
+        "exponential": Family(
+            "The exponential distribution",
+            {"mean": 1},
+            "1e-50 <= mean <= 1e50",
+            lambda mean: 1e-50 <= mean <= 1e50,
+        ),
+        "lognormal": Family(
+            "The logarithm is normal, with mean mu and standard deviation sigma",
+            {"mu": 0, "sigma": 1},
+            "-100 <= mu <= 100, and 0 <= sigma <= 10",
+            lambda mu, sigma: abs(mu) <= 100 and 0 <= sigma <= 10,
+        ),
         "correlated": Family(
             "1 + 99 (weight p + (1 - weight) u), u uniform; a negative weight follows 1 - p",
             {"weight": 0.8},
@@ -78,6 +93,12 @@ FAMILIES: dict[str, dict[str, Family]] = {
     "cuts": {
         "random": Family("Any set of classes - 1 cuts, each as likely"),
         "even": Family("Classes as equally wide as they can be"),
+        "fractions": Family(
+            "A cut at each of these shares of n, rounded up",
+            {"share": 0.25, "...": 0.75},
+            "rising shares above 0 and up to 1",
+            lambda *shares: shares[-1] <= 1 and all(a < b for a, b in pairwise((0, *shares))),
+        ),
         "majority": Family("One cut, at more than half of n"),
         "and": Family("One cut, at n"),
         "or": Family("One cut, at 1"),
@@ -94,6 +115,7 @@ FAMILIES: dict[str, dict[str, Family]] = {
     },
 }
 LIST = "list"  # the family of explicit cuts and group sizes, written like [2, 4]
+OWN = "own"  # stands for what a family of the user's own draws
 
 
 @cache
@@ -106,20 +128,29 @@ def parse(key: str, text: str) -> tuple[str, tuple[float, ...]]:
         elif min(numbers, default=0) < 1:
             raise ValueError(f"{quote(text)}: every group needs at least 1 test")
         return LIST, numbers
+    if text == OWN and key != "groups":
+        return OWN, ()
     match = re.fullmatch(r"([\w-]+)\s*(?:\((.*)\))?", text.strip())
     name = match[1].lower().replace("_", "-") if match else text
+
+    def error(message: object) -> ValueError:
+        near = nearest(name.partition("(")[0], FAMILIES[key], 0) or next(iter(FAMILIES[key]))
+        return ValueError(with_example(message, f'{key} = "{canonical(key, near)}"'))
+
     if match is None or name not in FAMILIES[key]:
         lists = ", or a list of whole numbers like [2, 4]" if key in ("cuts", "groups") else ""
-        raise ValueError(unknown("family", name, FAMILIES[key]) + lists)
-    family = FAMILIES[key][name]
-    if not (match[2] or "").strip():
-        return name, tuple(family.defaults.values())
-    parameters = [exact(part) for part in match[2].split(",")]
-    if len(parameters) != len(family.defaults):
-        raise ValueError(f"{quote(text)} has the wrong number of values; write {usage(key, name)}")
-    if max(map(abs, parameters)) > 1e100 or not family.holds(*map(float, parameters)):
-        raise ValueError(f"{quote(text)} is out of range; {usage(key, name)} needs {family.rule}")
-    return name, tuple(map(float, parameters))
+        raise error(unknown("family", name, FAMILIES[key]) + lists)
+    family, is_exact = FAMILIES[key][name], "..." in FAMILIES[key][name].defaults
+    try:
+        typed = match[2].split(",") if (match[2] or "").strip() else family.defaults.values()
+        parameters = [*map(exact, typed)]
+    except ValueError as problem:
+        raise error(problem) from None
+    if len(parameters) != len(family.defaults) and not is_exact:
+        raise error(f"{quote(text)} has the wrong number of values; write {usage(key, name)}")
+    if any(abs(p) > 1e100 for p in parameters) or not family.holds(*map(float, parameters)):
+        raise error(f"{quote(text)} is out of range; {usage(key, name)} needs {family.rule}")
+    return name, tuple(parameters if is_exact else map(float, parameters))  # type: ignore[arg-type]
 
 
 def usage(key: str, name: str) -> str:
@@ -129,8 +160,11 @@ def usage(key: str, name: str) -> str:
 
 def canonical(key: str, value: object) -> str:
     """The one spelling of a family that labels, results and random streams use."""
+    if callable(value):
+        raise ValueError(with_example("a function belongs under family", 'family = "mine.py:draw"'))
     name, parameters = parse(key, str(list(value) if isinstance(value, tuple) else value))
-    listed = ", ".join(repr(number).removesuffix(".0") for number in parameters)
+    numbers = (plain(each) if isinstance(each, Fraction) else each for each in parameters)
+    listed = ", ".join(str(number).removesuffix(".0") for number in numbers)
     if name == LIST:
         return f"[{listed}]"
     return f"{name}({listed})" if parameters else name
@@ -141,6 +175,8 @@ def fixed_cuts(cuts: str, n: int) -> tuple[int, ...] | None:
     name, parameters = parse("cuts", cuts)
     if name == LIST:
         return tuple(map(int, parameters))
+    if name == "fractions":
+        return tuple(sorted({math.ceil(share * n) for share in parameters}))
     return {"majority": (n // 2 + 1,), "and": (n,), "or": (1,), "unanimous": (1, n)}.get(name)
 
 

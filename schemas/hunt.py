@@ -42,7 +42,7 @@ class Question(Model):
 class HuntManifest(Stored):
     question: Question
     algorithms: int
-    code: dict[str, str]  # the SHA-256 of the file of each of the user's own strategies
+    code: dict[str, str]  # the hash of each of the user's own strategies
 
 
 HISTORY = pa.schema(

@@ -95,8 +95,10 @@ class Instance(Model):
     @model_validator(mode="before")
     @classmethod
     def _tell_of_stray_keys(cls, data: Any) -> Any:
-        for notice in stray_keys(data).values() if isinstance(data, dict) else ():
-            logging.getLogger("ssclass").warning(notice)
+        if isinstance(data, dict):  # NumPy's floats keep their own shortest decimals
+            data = {k: list(v) if getattr(v, "shape", ()) else v for k, v in data.items()}
+            for notice in stray_keys(data).values():
+                logging.getLogger("ssclass").warning(notice)
         return data
 
     @model_validator(mode="after")

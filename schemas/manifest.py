@@ -2,8 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, pairwise
 from typing import Any, Self
 
@@ -63,6 +64,11 @@ class Shard:
         return f"results/{folder}-{digest(self.cell, 16)}/{span}.parquet"
 
     @property
+    def instances_path(self) -> str:
+        """Where a user's own family has left what it drew."""
+        return self.path.replace("results/", "instances/", 1)
+
+    @property
     def rows(self) -> int:
         return (self.stop - self.start) * len(self.strategies)
 
@@ -90,7 +96,8 @@ class Provenance(Stored):
 
     study: Study
     algorithms: int
-    code: dict[str, str]  # the SHA-256 of the file of each of the user's own strategies
+    code: dict[str, str]  # the hash of each of the user's own strategies
+    families: dict[str, str] = Field({}, exclude_if=lambda v: not v)  # likewise
     baselines: dict[str, str]  # by cell: what "auto" came to
     versions: dict[str, str]
 
@@ -109,15 +116,46 @@ class Provenance(Stored):
         return self
 
 
+def family_part(family: str) -> str:
+    """Keeps a family apart from a strategy of the same name."""
+    return f"family {family}"
+
+
 class Manifest(Provenance):
     blocks: tuple[Block, ...]
+    # How often each part has been redone, and while that is going on, the stamps before it.
+    revisions: dict[str, int] = Field({}, exclude_if=lambda v: not v)
+    earlier: tuple[dict[str, str], ...] = Field((), exclude_if=lambda v: not v)
 
     def shards(self) -> Iterator[Shard]:
         return chain.from_iterable(block.shards() for block in self.blocks)
 
-    def identity(self, shard: Shard) -> str:
+    @cached_property
+    def contents(self) -> dict[str, str]:
+        """What each part stands for, unless its name says all."""
+        families = {family_part(name): each for name, each in self.families.items()}
+        return self.study.definitions | self.code | families
+
+    @cached_property
+    def stamps(self) -> dict[str, str]:
+        redone = {k: f"{self.contents.get(k, '')}+{count}" for k, count in self.revisions.items()}
+        return self.contents | redone
+
+    @cached_property
+    def _families(self) -> dict[str, list[str]]:
+        cells = (cell for cell in self.study.cells if cell.family in self.families)
+        return {cell.label: [family_part(cell.family)] for cell in cells}
+
+    def parts(self, shard: Shard) -> list[str]:
+        """The strategies, the baseline and any user's family that a shard's rows come from."""
+        return [*shard.strategies, self.study.baseline, *self._families.get(shard.cell, ())]
+
+    def identity(self, shard: Shard, stamps: Mapping[str, str] | None = None) -> str:
         """What a shard's checksum is bound to, so that no other shard can stand in for it."""
-        study = self.study
-        code = [self.code.get(name) for name in (*shard.strategies, study.baseline)]
+        study, stamps = self.study, self.stamps if stamps is None else stamps
         settings = study.seed, study.baseline, study.estimator, study.samples, self.algorithms
-        return json.dumps([shard.path, *settings, *code])
+        return json.dumps([shard.path, *settings, *map(stamps.get, self.parts(shard))])
+
+    def instances_identity(self, shard: Shard) -> str:
+        stamp = self.stamps.get(self.parts(shard)[-1])
+        return json.dumps([shard.instances_path, self.study.seed, stamp])

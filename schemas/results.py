@@ -17,6 +17,7 @@ RESULTS = pa.schema(
         column("probs", pa.string(), "The family that the probabilities were drawn from"),
         column("cuts", pa.string(), "The family that the cuts were drawn from"),
         column("groups", pa.string(), "How the tests fall into groups of equal ones"),
+        column("family", pa.string(), "The user's own family, or the label of given instances"),
         column("strategy", pa.string(), "The strategy's name"),
         column("mc_cost", pa.float64(), "The Monte Carlo mean cost; null where not computed"),
         column("mc_stderr", pa.float64(), "The standard error of mc_cost, to six digits"),
@@ -33,6 +34,12 @@ RESULTS = pa.schema(
 )
 FALLBACK = "lower-bound"  # the baseline of an instance on which opt passes its budget
 NUMBERS = ("mc_cost", "mc_stderr", "exact_cost", "baseline_cost", "ratio")
+
+
+def results_schema(algorithms: int) -> pa.Schema:
+    """A run keeps the columns that it began with, so that its files stay one table."""
+    return pa.schema([each for each in RESULTS if algorithms > 1 or each.name != "family"])
+
 
 INSTANCES = pa.schema(
     [
@@ -77,6 +84,28 @@ SUMMARY = pa.schema(
             "Instances on which opt passed its budget. They are against lower-bound instead; as a "
             "strategy, opt has no ratio on them, and they are not in its count",
         ),
+    ]
+)
+
+COMPARISON = pa.schema(
+    [
+        RESULTS.field("strategy"),
+        column("other", pa.string(), "The strategy that it is compared with"),
+        RESULTS.field("baseline"),
+        column("count", pa.int64(), "The number of instances that both have"),
+        column("mean_difference", pa.float64(), "The mean of its ratio less the other's"),
+        column("low", pa.float64(), "The lower end of that mean's 95% confidence interval"),
+        column("high", pa.float64(), "Its upper end"),
+        column("wins", pa.int64(), "Instances on which it is cheaper by more than a billionth"),
+        column("ties", pa.int64(), "Those on which neither is"),
+        column("losses", pa.int64(), "Those on which the other is"),
+        column("widest_win", pa.float64(), "The lowest difference among the wins"),
+        column("widest_win_cell", pa.string(), "The cell that has it"),
+        column("widest_win_instance", pa.int64(), "The instance that has it"),
+        column("widest_loss", pa.float64(), "The highest difference among the losses"),
+        column("widest_loss_cell", pa.string(), "The cell that has it"),
+        column("widest_loss_instance", pa.int64(), "The instance that has it"),
+        *map(SUMMARY.field, ("estimate", "upper_bound", "partial")),
     ]
 )
 

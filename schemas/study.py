@@ -1,119 +1,34 @@
 """A study: which instances to draw, and what to compute on them."""
 
-import hashlib
 import json
 from collections import defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from functools import cached_property
-from itertools import product
-from math import prod
-from typing import Annotated, Any, Literal, Self
+from itertools import chain, repeat
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, SkipValidation, field_validator, model_validator
 
-from ssclass.schemas import families
-from ssclass.schemas.instance import Instance, Shape
-from ssclass.schemas.limits import MAX_CELLS, MAX_INSTANCES, MAX_SAMPLES, MAX_TESTS
+from ssclass.schemas import choices
+from ssclass.schemas.errors import InputError, quote, with_example
+from ssclass.schemas.grid import CELL_PARAMETERS, NONE, Cell, Grid, Named, as_list
+from ssclass.schemas.instance import Instance
+from ssclass.schemas.limits import MAX_CELLS, MAX_INSTANCES, MAX_SAMPLES, MAX_STRATEGIES
 from ssclass.schemas.model import Model, Whole
 
-CELL_PARAMETERS = ("n", "classes", "costs", "probs", "cuts", "groups")
 GIVEN = "given"  # stands for the families in a cell of instances that the user gave
 GIVEN_FILE = "given.json"
 
 
-@dataclass(frozen=True)
-class Cell:
-    """One combination of a study's parameters."""
-
-    n: int
-    classes: int
-    costs: str
-    probs: str
-    cuts: str
-    groups: str = "none"
-    given: tuple[Instance, ...] = field(default=(), compare=False, repr=False)
-
-    @cached_property
-    def label(self) -> str:
-        """Readable and stable: the random streams are keyed by it."""
-        pairs = [f"{key}={getattr(self, key)}".replace(" ", "") for key in CELL_PARAMETERS]
-        return " ".join(pair for pair in pairs if pair != "groups=none")
-
-    @cached_property
-    def shape(self) -> Shape:
-        return Shape(families.group_sizes(self.groups, self.n) or (), self.classes)
-
-    def key(self, seed: int) -> int:
-        """The 64-bit key of this cell's random streams."""
-        return int.from_bytes(hashlib.sha256(f"{seed} {self.label}".encode()).digest()[:8])
-
-
-def _as_list(value: Any) -> Any:
-    if isinstance(value, str | dict | int | float) or not hasattr(value, "__iter__"):
-        return [value]
-    return list(value)
-
-
-class Grid(Model):
-    """A cell for each combination. A single value needs no list."""
-
-    n: tuple[Annotated[Whole, Field(ge=1, le=MAX_TESTS)], ...] = Field(min_length=1)
-    classes: tuple[Annotated[Whole, Field(ge=1)], ...] = ()
-    costs: tuple[str, ...] = Field(("uniform(1, 100)",), min_length=1)
-    probs: tuple[str, ...] = Field(("uniform(0, 1)",), min_length=1)
-    cuts: tuple[str, ...] = Field(("random",), min_length=1)
-    groups: tuple[str, ...] = Field(("none",), min_length=1)
-
-    _numbers = field_validator("n", "classes", mode="before")(_as_list)
-
-    @field_validator("costs", "probs", "cuts", "groups", mode="before")
-    @classmethod
-    def _families(cls, value: Any, info: ValidationInfo) -> list[str]:
-        key, values = str(info.field_name), _as_list(value)
-        if key in ("cuts", "groups") and values and all(type(v) is int for v in values):
-            values = [values]  # [2, 4] is one explicit list
-        return [families.canonical(key, value) for value in values]
-
-    @model_validator(mode="after")
-    def _is_usable(self) -> Self:
-        size = prod(len(getattr(self, key)) or 1 for key in CELL_PARAMETERS)
-        if size > MAX_CELLS:
-            raise ValueError(
-                f"{size:,} combinations are over the limit of {MAX_CELLS:,}; split the study"
-            )
-        for cuts in self.cuts:
-            if not self.classes and families.fixed_cuts(cuts, 1) is None:
-                raise ValueError(f"cuts = {cuts!r} needs a number of classes; add classes = 3")
-        cells, notices = self.expand()
-        if not cells:
-            raise ValueError(f"no combination can exist ({notices[0]}); change one of them")
-        return self
-
-    def expand(self) -> tuple[list[Cell], list[str]]:
-        """The cells that can exist, and a notice for each kind that cannot."""
-        cells, notices = [], []
-        for n, classes, cuts, groups in product(
-            self.n, self.classes or [0], self.cuts, self.groups
-        ):
-            fixed = families.fixed_cuts(cuts, n)
-            if fixed is not None:
-                classes = len(fixed) + 1
-                if self.classes and classes not in self.classes:
-                    notices.append(f"cuts = {cuts} makes {classes} classes, whatever classes says")
-            if classes > n + 1:
-                notices.append(f"skipped n = {n} with {classes} classes: more classes than scores")
-            elif fixed and fixed[-1] > n:
-                notices.append(f"skipped n = {n} with cuts {cuts}: a cut is above n")
-            elif families.group_sizes(groups, n) is None:
-                notices.append(f"skipped n = {n} with groups {groups}: the sizes do not add to n")
-            else:
-                for costs, probs in product(self.costs, self.probs):
-                    cells.append(Cell(n, classes, costs, probs, cuts, groups))
-        return list(dict.fromkeys(cells)), list(dict.fromkeys(notices))
+def _is_empty(value: Any) -> bool:
+    return not value
 
 
 class Study(Model):
-    """What a run computes. The instances come from `grid`, or are `given` one by one.
+    """What a run computes. The instances come from one or more grids, or are `given` one by one.
+
+    `strategies` and `baseline` take functions too, and `strategies` a mapping from labels. They
+    then hold the labels, and `definitions` what those stand for.
 
     >>> study = Study(instances=1000, strategies=["rr3"], grid={"n": [8, 10], "classes": 3})
     >>> study.cells[0].label
@@ -123,14 +38,75 @@ class Study(Model):
     name: str = Field("study", min_length=1, max_length=200)
     seed: Whole = Field(0, ge=0, lt=2**63)
     instances: Whole | None = Field(None, ge=1, le=MAX_INSTANCES)
-    strategies: tuple[str, ...] = Field(min_length=1, max_length=100)
+    strategies: tuple[str, ...] = Field(min_length=1, max_length=MAX_STRATEGIES)
     baseline: str = "auto"
     estimator: Literal["monte-carlo", "exact", "both"] = "both"
     samples: Whole = Field(1024, ge=2, le=MAX_SAMPLES)
-    grid: Grid | None = None
+    grid: SkipValidation[Grid | tuple[Grid, ...] | None] = None
     given: tuple[Instance, ...] = ()
+    # How many of `given`, in turn, go under each label.
+    given_labels: dict[str, Annotated[Whole, Field(ge=1)]] = Field({}, exclude_if=_is_empty)
+    definitions: dict[str, Named] = Field({}, exclude_if=_is_empty)
 
-    _names = field_validator("strategies", mode="before")(_as_list)
+    _examples: ClassVar = {
+        "name": '"my-study"',
+        "seed": "7",
+        "instances": "1000",
+        "strategies": '["rr3", "rr2"]',
+        "baseline": '"opt"',
+        "estimator": '"both"',
+        "samples": "1024",
+        "grid": "{n = [8, 10], classes = 3}",
+        "given": '"instances.json"',
+    }
+    _misplaced: ClassVar = {
+        key: with_example(
+            f"{key} is a key of the grid; put it below a line [grid]",
+            f"{key} = {Grid._examples[key]}",
+        )
+        for key in CELL_PARAMETERS
+    }
+
+    @model_validator(mode="before")
+    @classmethod
+    def _by_label(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or "strategies" not in data:
+            return data
+        known, baseline = data.get("definitions", {}), data.get("baseline", "auto")
+        if not isinstance(known, Mapping):
+            return data
+        try:
+            found = choices.labelled(data["strategies"], known)
+            names, against = list(found), choices.definition(baseline)
+        except InputError as error:
+            raise ValueError(with_example(error, 'strategies = ["rr3", "rr2"]')) from None
+        baseline = against if isinstance(against, str) else choices.label_for(against, found)
+        found.setdefault(
+            baseline, known.get(baseline, baseline) if baseline == against else against
+        )
+        definitions = {k: choices.definition(v) for k, v in found.items() if v != k}
+        data = data | {"strategies": names, "baseline": baseline, "definitions": definitions}
+        if isinstance(given := data.get("given"), Mapping) and "costs" not in given:
+            groups = {label: as_list(each) for label, each in given.items()}
+            data["given"] = [*chain(*groups.values())]
+            data["given_labels"] = {label: len(each) for label, each in groups.items()}
+        elif given is not None:
+            data["given"] = as_list(given)
+        return data
+
+    @field_validator("grid", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: Any) -> Any:
+        grids, values = [], [] if value is None else as_list(value)
+        for number, each in enumerate(values, start=1):
+            if not isinstance(each, Grid | Mapping):
+                raise ValueError(f"found {quote(each)}, but a grid is a table of keys")
+            try:
+                fields: dict[str, Any] = {str(key): item for key, item in dict(each).items()}
+                grids.append(each if isinstance(each, Grid) else Grid(**fields))
+            except InputError as error:
+                raise ValueError(f"number {number}: " * (len(values) > 1) + str(error)) from None
+        return tuple(grids) if len(grids) > 1 else next(iter(grids), None)
 
     @field_validator("estimator", mode="before")
     @classmethod
@@ -142,27 +118,38 @@ class Study(Model):
     @model_validator(mode="after")
     def _has_instances(self) -> Self:
         if (self.grid is None) == (not self.given):
-            raise ValueError('give either a [grid] table or given = "instances.json"')
+            message = 'give either a [grid] table or given = "instances.json"'
+            raise ValueError(with_example(message, f"grid = {self._examples['grid']}"))
         if self.grid and self.instances is None:
-            raise ValueError("instances is missing; add the number per cell, like instances = 1000")
+            message = "instances is missing; add the number per cell"
+            raise ValueError(with_example(message, "instances = 1000"))
         if self.given and self.instances is not None:
             raise ValueError("instances is the number to draw from a grid; remove it")
+        if self.given_labels and sum(self.given_labels.values()) != len(self.given):
+            raise ValueError(f"given_labels must add up to the {len(self.given):,} given instances")
         if len(self.cells) > MAX_CELLS:
-            raise ValueError(f"the instances have over {MAX_CELLS:,} shapes; split the study")
+            raise ValueError(f"there are over {MAX_CELLS:,} cells; split the study")
+        if len({cell.label for cell in self.cells}) < len(self.cells):
+            raise ValueError("two labels or families differ only in their spaces; rename one")
         return self
+
+    @property
+    def grids(self) -> tuple[Grid, ...]:
+        return (self.grid,) if isinstance(self.grid, Grid) else self.grid or ()
 
     @cached_property
     def cells(self) -> tuple[Cell, ...]:
         if self.grid:
-            return tuple(self.grid.expand()[0])
+            return tuple(dict.fromkeys(cell for grid in self.grids for cell in grid.expand()[0]))
         by_shape = defaultdict(list)
-        for instance in self.given:
+        labels = chain(*(repeat(*pair) for pair in self.given_labels.items()), repeat(NONE))
+        for instance, label in zip(self.given, labels, strict=False):
             counts = instance.shape.counts
-            groups = str(list(counts)) if instance.counts and max(counts) > 1 else "none"
-            by_shape[instance.n, instance.classes, groups].append(instance)
+            groups = str(list(counts)) if instance.counts and max(counts) > 1 else NONE
+            by_shape[instance.n, instance.classes, groups, label].append(instance)
         return tuple(
-            Cell(n, classes, GIVEN, GIVEN, GIVEN, groups, tuple(instances))
-            for (n, classes, groups), instances in by_shape.items()
+            Cell(n, classes, GIVEN, GIVEN, GIVEN, groups, tuple(instances), family=label)
+            for (n, classes, groups, label), instances in by_shape.items()
         )
 
     def size(self, cell: Cell) -> int:
@@ -181,16 +168,24 @@ class Study(Model):
     def to_toml(self) -> str:
         """The text of a study file. Given instances are named as given.json."""
 
-        def lines(fields: dict[str, Any]) -> list[str]:
-            values = ((k, json.dumps(v, ensure_ascii=False)) for k, v in fields.items() if v != [])
-            return [f"{key} = {value}".replace("\x7f", "\\u007f") for key, value in values]
+        def spelt(value: Any) -> str:
+            if isinstance(value, dict):
+                return "{" + ", ".join(f"{spelt(k)} = {spelt(v)}" for k, v in value.items()) + "}"
+            return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
-        fields = self.model_dump(mode="json", exclude={"given"}, exclude_none=True)
-        rest = (
-            ["", "[grid]", *lines(fields.pop("grid"))] if self.grid else [f'given = "{GIVEN_FILE}"']
-        )
-        return "\n".join([*lines(fields), *rest, ""])
+        def lines(fields: dict[str, Any]) -> list[str]:
+            return [f"{key} = {spelt(value)}" for key, value in fields.items() if value != []]
+
+        fields = self.model_dump(mode="json", exclude={"given", "grid"}, exclude_none=True)
+        text = lines(fields | ({} if self.grid else {"given": GIVEN_FILE}))
+        for grid in self.grids:
+            heading = "[grid]" if len(self.grids) == 1 else "[[grid]]"
+            text += ["", heading, *lines(grid.model_dump(mode="json"))]
+        return "\n".join([*text, ""])
 
     def replace(self, **changes: Any) -> "Study":
         """A copy with some fields changed, and checked again."""
-        return Study(**{key: getattr(self, key) for key in Study.model_fields} | changes)
+        fields = {key: getattr(self, key) for key in Study.model_fields}
+        if "given" in changes:
+            del fields["given_labels"]
+        return Study(**fields | changes)

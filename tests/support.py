@@ -20,6 +20,7 @@ from ssclass.pipeline.cli import execute
 from ssclass.pipeline.storage.parquet import result_table
 from ssclass.pipeline.studies.plan import make_plan
 from ssclass.schemas import Study
+from ssclass.schemas.results import results_schema
 from ssclass.workers import generate
 from ssclass.workers.shard import compute
 from ssclass.workers.strategies.registry import BUILT_IN
@@ -137,6 +138,7 @@ def assert_undisturbed(run):
         table = result_table(cell, method.names, method.baseline.name, indices, numbers)
         tables.append(pl.DataFrame(table).cast({pl.Categorical: pl.String}))
     wanted = pl.concat(tables).sort("cell", "instance", "strategy")
+    wanted = wanted.select(results_schema(manifest["algorithms"]).names)
     assert_frame_equal(rows(run), wanted, check_exact=True)
     assert pipeline.status(run).complete
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ssclass.schemas.instance import Shape
+from ssclass.schemas.instance import Instance, Shape
 from ssclass.schemas.limits import MAX_STATES
 
 Flags: TypeAlias = NDArray[np.bool_]
@@ -30,6 +30,7 @@ class Batch:
     indices: Ints  # (m,)
     orders: dict[str, Ints] = field(default_factory=dict)  # (m, n) each, by strategy
     budget: int = MAX_STATES  # of states, for `opt` on each instance
+    typed: tuple[Instance, ...] = ()  # the same instances in rationals, if a user typed them
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -52,7 +53,8 @@ class Batch:
             key: each[rows] for key, each in vars(self).items() if type(each) is np.ndarray
         }
         orders = {name: order[rows] for name, order in self.orders.items()}
-        return replace(self, **arrays, orders=orders)
+        typed = tuple(self.typed[i] for i in np.arange(len(self))[rows]) if self.typed else ()
+        return replace(self, **arrays, orders=orders, typed=typed)
 
     def order(self, name: str, compute: Callable[["Batch"], Ints]) -> Ints:
         """A strategy's orders, computed at most once."""

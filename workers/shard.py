@@ -1,14 +1,14 @@
 """The costs of a range of one cell's instances."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from ssclass.schemas.errors import InputError
+from ssclass.schemas.grid import Cell
 from ssclass.schemas.instance import Shape
-from ssclass.schemas.study import Cell
 from ssclass.workers import generate, kernels
 from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.strategies import effort
@@ -75,18 +75,29 @@ class Method:
         seconds = drawing + writing + sum(part.seconds * times for _, part, times in parts)
         return Effort(seconds, max(part.memory for _, part, _ in parts))
 
-    def apply(self, batch: Batch, shape: Shape) -> dict[str, Floats]:
+    def apply(self, batch: Batch, shape: Shape, kept: "Kept | None" = None) -> dict[str, Floats]:
         """The numeric result columns, each (instances, strategies), with NaN for null.
 
         "fell_back" is 1 where the baseline was past its budget, and its fallback stands in.
         """
-        mc_cost, mc_stderr, exact_cost = np.full((3, len(batch), len(self.strategies)), np.nan)
-        baseline_cost = self.baseline.cost(batch)[:, None]
+        size = len(batch), len(self.strategies)
+        costs = {key: np.full(size, np.nan) for key in ("mc_cost", "mc_stderr", "exact_cost")}
+        old = (
+            {key: each[batch.indices - kept.start] for key, each in kept.numbers.items()}
+            if kept
+            else {}
+        )
+        is_new = not kept or self.baseline.name in kept.stale
+        baseline_cost = self.baseline.cost(batch)[:, None] if is_new else old["baseline_cost"]
         simulators = {}
         for s, strategy in enumerate(self.strategies):
+            if kept and strategy.name not in kept.stale:
+                for key, column in costs.items():
+                    column[:, s] = old[key][:, s]
+                continue
             is_sampled, is_exact = self._estimators(strategy, shape)
             if is_exact:
-                exact_cost[:, s] = (
+                costs["exact_cost"][:, s] = (
                     baseline_cost[:, 0] if strategy is self.baseline else strategy.cost(batch)
                 )
             if is_sampled and strategy.simulator:
@@ -94,15 +105,24 @@ class Method:
         if simulators:
             means, errors = kernels.sampling.estimate(batch, [*simulators.values()], self.samples)
             means, errors = _without_noise(means, errors)
-            mc_cost[:, [*simulators]], mc_stderr[:, [*simulators]] = means.T, errors.T
+            costs["mc_cost"][:, [*simulators]] = means.T
+            costs["mc_stderr"][:, [*simulators]] = errors.T
         if (fell_back := np.isnan(baseline_cost)).any() and self.baseline.fallback:
             baseline_cost[fell_back] = self.baseline.fallback.cost(batch.take(fell_back[:, 0]))
-        costs = {"mc_cost": mc_cost, "mc_stderr": mc_stderr, "exact_cost": exact_cost}
         return costs | {
-            "baseline_cost": np.broadcast_to(baseline_cost, mc_cost.shape),
-            "fell_back": np.broadcast_to(fell_back * 1.0, mc_cost.shape),
+            "baseline_cost": np.broadcast_to(baseline_cost, size),
+            "fell_back": np.broadcast_to(fell_back * 1.0, size) if is_new else old["fell_back"],
             "ratio": ratios(best_known(costs), baseline_cost),
         }
+
+
+@dataclass(frozen=True)
+class Kept:
+    """Earlier numbers of the instances from `start` on. They stand, but for the `stale` names'."""
+
+    start: int
+    numbers: Mapping[str, Floats]
+    stale: Collection[str]
 
 
 def _without_noise(means: Floats, errors: Floats) -> tuple[Floats, Floats]:
@@ -119,7 +139,9 @@ def batches(cell: Cell, seed: int, indices: Ints) -> Iterator[Batch]:
         yield generate.draw(cell, seed, indices[start : start + step])
 
 
-def compute(cell: Cell, seed: int, method: Method, indices: Ints) -> dict[str, Floats]:
+def compute(
+    cell: Cell, seed: int, method: Method, indices: Ints, kept: Kept | None = None
+) -> dict[str, Floats]:
     """`Method.apply` on these instances of a cell."""
-    parts = [method.apply(batch, cell.shape) for batch in batches(cell, seed, indices)]
+    parts = [method.apply(batch, cell.shape, kept) for batch in batches(cell, seed, indices)]
     return {column: np.concatenate([part[column] for part in parts]) for column in parts[0]}

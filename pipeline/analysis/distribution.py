@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from ssclass.schemas.study import Cell
+from ssclass.schemas.grid import Cell
 from ssclass.workers.batch import Floats, Ints
 
 Z95 = 1.959963984540054

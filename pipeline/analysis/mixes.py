@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ssclass.schemas.study import CELL_PARAMETERS, Cell
+from ssclass.schemas.grid import CELL_PARAMETERS, Cell
 
 
 def mixes(cells: Iterable[Cell], by: Sequence[str]) -> dict[tuple[Any, ...], set[tuple[Any, ...]]]:

@@ -1,26 +1,27 @@
 """Ratio distributions of a run, by strategy and by any of the cells' parameters."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 import polars as pl
-import pyarrow as pa
 
 from ssclass.pipeline.analysis.distribution import Distribution
 from ssclass.pipeline.analysis.mixes import uneven
+from ssclass.pipeline.analysis.tallies import Query, Tallies, by_cell, merge
 from ssclass.pipeline.display.messages import log
-from ssclass.pipeline.storage.runs import Source, in_threads, open_source
+from ssclass.pipeline.inputs.files import as_list
+from ssclass.pipeline.storage.runs import Source, open_source
 from ssclass.schemas.errors import InputError, unknown
+from ssclass.schemas.grid import CELL_PARAMETERS, Cell
 from ssclass.schemas.manifest import Provenance
 from ssclass.schemas.paths import Place
 from ssclass.schemas.results import FALLBACK, HISTOGRAM_EDGES, SUMMARY
-from ssclass.schemas.study import CELL_PARAMETERS, Cell
-from ssclass.workers.strategies.registry import BUILT_IN, built_ins
+from ssclass.workers.strategies.registry import BUILT_IN, built_in
+from ssclass.workers.strategies.strategy import Strategy
 
-_READ = ["instance", "strategy", "baseline", "exact_cost", "ratio"]
 _QUANTILES = {"median": 500, "p90": 900, "p99": 990, "p999": 999}
 
 
@@ -28,19 +29,16 @@ def is_lower_bound(baseline: str) -> bool:
     return baseline in BUILT_IN and BUILT_IN[baseline].is_lower_bound
 
 
-def distributions(cell: Cell, window: pa.Table) -> dict[tuple[str, str], Distribution]:
-    """By baseline and strategy."""
-    frame, found = pl.DataFrame(window), {}
-    is_plain = all(len(chunk.dictionary) == 1 for chunk in window["baseline"].chunks)
-    baselines = (
-        [frame]
-        if is_plain and window["baseline"].num_chunks == 1
-        else frame.partition_by("baseline")
-    )
-    for part in baselines:
-        for rows in part.partition_by("strategy"):
-            found[rows["baseline"][0], rows["strategy"][0]] = Distribution.of(rows, cell)
-    return found
+def stored_built_in(manifest: Provenance, name: str) -> Strategy | None:
+    """What a name or label in a run stands for, unless that is the user's."""
+    if name not in manifest.code:
+        with suppress(InputError):
+            return built_in(manifest.study.definitions.get(name, name), manifest.algorithms)
+    return None
+
+
+def is_opt(manifest: Provenance, name: str) -> bool:
+    return getattr(stored_built_in(manifest, name), "name", None) == "opt"
 
 
 def statistics(
@@ -52,6 +50,7 @@ def statistics(
         "strategy": strategy,
         "baseline": baseline,
         "count": ratios.count,
+        "rows": ratios.count + ratios.unsolved,
         "estimate": ratios.is_estimate,
         "upper_bound": is_lower_bound(baseline),
         "past_budget": ratios.unsolved + ratios.count * fell_back,
@@ -61,7 +60,7 @@ def statistics(
     mean, margin = ratios.mean()
     points, counts = ratios.points()
     bins = np.searchsorted(HISTOGRAM_EDGES, points)
-    proven = built_ins(manifest.algorithms)[strategy].proven if strategy in BUILT_IN else None
+    proven = getattr(stored_built_in(manifest, strategy), "proven", None)
     return (
         row
         | {name: ratios.quantile(share) for name, share in _QUANTILES.items()}
@@ -81,54 +80,62 @@ def statistics(
 
 
 def worst_rows(
-    run: Source, cells: Iterable[Cell], strategy: str, count: int
+    run: Source, cells: Sequence[Cell], strategy: str, count: int
 ) -> list[tuple[str, int]]:
     """The cells and instances of a strategy's largest ratios."""
-    worst: list[tuple[float, str, int]] = []
-    for cell in cells:
-        for window in run.windows(cell, _READ):
-            rows = pl.DataFrame(window).filter(strategy=strategy).drop_nulls("ratio")
-            top = rows.top_k(count, by=["ratio", -pl.col("instance")]).select("ratio", "instance")
-            worst = sorted(worst + [(-ratio, cell.label, i) for ratio, i in top.rows()])[:count]
-    return [(label, index) for _, label, index in worst]
+    tallies = (
+        each for _, found in by_cell(run, Query(worst=count), cells) for each in found.values()
+    )
+    cases = sorted(case for each in tallies for case in each.worst[strategy])
+    return [(label, index) for _, label, index in cases[:count]]
+
+
+def group_keys(by: str | Sequence[str]) -> list[str]:
+    lowered = dict.fromkeys(str(key).lower() for key in as_list(by))
+    keys = [key for key in lowered if key not in ("strategy", "baseline")]
+    for key in keys:
+        if key not in ("cell", *CELL_PARAMETERS):
+            raise InputError("by: " + unknown("column", key, ("cell", *CELL_PARAMETERS)))
+    return keys
+
+
+def value_of(cell: Cell, key: str) -> Any:
+    return cell.label if key == "cell" else getattr(cell, key)
+
+
+def by_group(
+    run: Source, query: Query, keys: Sequence[str]
+) -> Iterator[tuple[dict[str, Any], Tallies]]:
+    """One group at a time, so that memory does not grow with the number of groups."""
+    if keys and "cell" not in keys:
+        _note_uneven_groups(run, keys)
+
+    def group(cell: Cell) -> tuple[Any, ...]:
+        order = (cell.n, cell.classes) if "cell" in keys else ()
+        return *order, *(value_of(cell, key) for key in keys)
+
+    cells = by_cell(run, query, sorted(run.manifest.study.cells, key=group))
+    for values, members in groupby(cells, lambda item: group(item[0])):
+        found: Tallies = {}
+        for _, tallies in members:
+            merge(found, tallies)
+        yield dict(zip(keys, values[len(values) - len(keys) :], strict=True)), found
 
 
 def summarize(location: Place, *, by: str | Sequence[str] = ()) -> pl.DataFrame:
     """A row for each strategy, baseline and value of the `by` columns. See docs/results.md."""
-    return summarize_run(open_source(location), [by] if isinstance(by, str) else by)
+    return summarize_run(open_source(location), by)
 
 
-def summarize_run(run: Source, by: Sequence[str]) -> pl.DataFrame:
-    keys = [key for key in dict.fromkeys(map(str.lower, by)) if key not in ("strategy", "baseline")]
-    for key in keys:
-        if key not in ("cell", *CELL_PARAMETERS):
-            raise InputError("by: " + unknown("column", key, ("cell", *CELL_PARAMETERS)))
-    study, rows = run.manifest.study, []
-    if keys and "cell" not in keys:
-        _note_uneven_groups(run, keys)
-
-    def value(cell: Cell, key: str) -> Any:
-        return cell.label if key == "cell" else getattr(cell, key)
-
-    def group(cell: Cell) -> tuple[Any, ...]:
-        order = (cell.n, cell.classes) if "cell" in keys else ()
-        return *order, *(value(cell, key) for key in keys)
-
-    # One group at a time, so that memory does not grow with the number of groups either.
-    for _, members in groupby(sorted(study.cells, key=group), group):
-        ratios: dict[tuple[str, str], Distribution] = defaultdict(Distribution)
-        cells = list(members)
-        windows = ((cell, window) for cell in cells for window in run.windows(cell, _READ))
-        for _, parts in in_threads(lambda pair: distributions(*pair), windows):
-            for name, part in parts.items():
-                ratios[name].add(part)
-        values = {key: value(cells[0], key) for key in keys}
-        rows += [
-            values | statistics(s, baseline, ratios[baseline, s], run.manifest)
-            for baseline in sorted({baseline for baseline, _ in ratios})
-            for s in study.strategies
-            if (baseline, s) in ratios
-        ]
+def summarize_run(run: Source, by: str | Sequence[str]) -> pl.DataFrame:
+    keys = group_keys(by)
+    rows = [
+        values | statistics(name, baseline, tallies[baseline].ratios[name], run.manifest)
+        for values, tallies in by_group(run, Query(), keys)
+        for baseline in sorted(tallies)
+        for name in run.manifest.study.strategies
+        if name in tallies[baseline].ratios
+    ]
     return summary_frame(run, rows, keys)
 
 
@@ -143,16 +150,22 @@ def _note_uneven_groups(run: Source, keys: Sequence[str]) -> None:
             )
 
 
-def summary_frame(run: Source, rows: list[dict[str, Any]], keys: Sequence[str]) -> pl.DataFrame:
-    """From the statistics of all of a run's rows. Warns if some are missing."""
-    found = sum(row["count"] + row["past_budget"] * (row["strategy"] == "opt") for row in rows)
-    planned = run.manifest.study.rows
+def note_if_partial(run: Source, found: int, planned: int) -> bool:
     if found < planned:
         damage = f" ({len(run.damaged)} damaged shards are left out)" if run.damaged else ""
         log.warning(
             f"This summary is partial: it has {found:,} of {planned:,} rows{damage}. "
             "Run the study again to complete it."
         )
+    return found < planned
+
+
+def frame(rows: list[dict[str, Any]], keys: Sequence[str], columns: Any) -> pl.DataFrame:
     schema = {key: pl.Int64 if key in ("n", "classes") else pl.String for key in keys}
-    rows = [row | {"partial": found < planned} for row in rows]
-    return pl.DataFrame(rows, schema={**schema, **pl.DataFrame(SUMMARY.empty_table()).schema})
+    return pl.DataFrame(rows, schema={**schema, **pl.DataFrame(columns.empty_table()).schema})
+
+
+def summary_frame(run: Source, rows: list[dict[str, Any]], keys: Sequence[str]) -> pl.DataFrame:
+    """From the statistics of all of a run's rows. Warns if some are missing."""
+    is_partial = note_if_partial(run, sum(row["rows"] for row in rows), run.manifest.study.rows)
+    return frame([row | {"partial": is_partial} for row in rows], keys, SUMMARY)

@@ -47,9 +47,14 @@ def _options(
 
 
 def _tell(message: object) -> None:
+    from ssclass.pipeline.cli.layout import width, wrapped
     from ssclass.pipeline.display.formats import printable
 
-    print("\n".join(map(printable, str(message).split("\n"))), file=sys.stderr)
+    lines = [*map(printable, str(message).split("\n"))]
+    if sys.stderr.isatty():  # a log keeps a message on one line, and a command stays whole
+        parts = ([each] if "ssclass " in each else wrapped(each, width(), "  ") for each in lines)
+        lines = [each for part in parts for each in part]
+    print("\n".join(lines), file=sys.stderr)
 
 
 class _Notices(logging.Handler):

@@ -6,6 +6,7 @@ import typer
 
 from ssclass import pipeline
 from ssclass.pipeline.cli import options
+from ssclass.schemas.calls import sweep
 
 app = typer.Typer()
 
@@ -36,7 +37,8 @@ def evaluate(
     names = options.listed(strategy)
     if tree:
         options.note_unused("with --tree", format=format != "table", baseline=baseline != "auto")
-        trees = [pipeline.decision_tree(i, strategy=s) for i in instances for s in names or ["opt"]]
+        each = [str(call) for name in names or ["opt"] for call in sweep(name)]
+        trees = [pipeline.decision_tree(i, strategy=s) for i in instances for s in each]
         print("".join(t.to_text() if tree == "text" else t.to_dot() for t in trees), end="")
         return
     results = pipeline.evaluate(instances, strategies=names, baseline=baseline)

@@ -11,7 +11,8 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from ssclass.pipeline.display.messages import log
+from ssclass.pipeline.display.messages import REDO_GOES_ON, log
+from ssclass.schemas.calls import head_of
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.paths import expanded
 
@@ -51,12 +52,23 @@ def note_unused(why: str, **given: object) -> None:
         log.warning(f"--{name} is not used {why}.")
 
 
+def _split(text: str) -> list[str]:
+    parts, depth = [""], 0
+    for piece in re.findall(r"""(?s)(?<=[=(\[ ,])(?:"[^"]*"|'[^']*')|.""", text):
+        depth += (piece in ("(", "[", "{")) - (piece in (")", "]", "}"))
+        if piece == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += piece
+    return parts
+
+
 def listed(texts: list[str] | None) -> list[str]:
     """Splits each at its commas, but not inside brackets or the name of a file."""
     found: list[str] = []
     for text in texts or ():
-        is_file = os.path.isfile(expanded(text.partition("(")[0].rpartition(":")[0]))  # noqa: PTH113
-        found += [text] if is_file else re.split(r",(?![^(]*\))", text)
+        is_file = os.path.isfile(expanded(head_of(text).rpartition(":")[0]))  # noqa: PTH113
+        found += [text] if is_file and "," in head_of(text).rpartition(":")[0] else _split(text)
     return [part.strip() for part in found if part.strip()] or list(texts or ())
 
 
@@ -75,7 +87,11 @@ def cuts(texts: list[str] | None) -> list[int] | None:
 def resumable() -> Iterator[None]:
     try:
         yield
-    except KeyboardInterrupt:
-        command = shlex.join(["ssclass", *sys.argv[1:]])
+    except KeyboardInterrupt as interrupt:
+        words = sys.argv[1:]
+        if REDO_GOES_ON in getattr(interrupt, "__notes__", ()):
+            pairs = zip(["", *words], words, strict=False)
+            words = [w for last, w in pairs if last != "--redo" and not w.startswith("--redo")]
+        command = shlex.join(["ssclass", *words])
         print(f"Interrupted. Finished work is kept; to resume: {command}", file=sys.stderr)
         raise typer.Exit(130) from None

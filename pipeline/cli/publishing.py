@@ -64,12 +64,12 @@ def verify(
     code: options.Code = None,
 ) -> None:
     """Check a release's files, and recompute its numbers. Exits 1 if anything is wrong."""
-    from ssclass.pipeline.cli import screen
+    from ssclass.pipeline.cli import layout
 
     found = pipeline.verify(folder, all_rows=all_rows, sample=sample, seed=seed, code=code or ())
     lines = {"checked": found.checked, "not checked": found.skipped, "WRONG": found.problems}
     for kind, sentences in lines.items():
         for sentence in sentences:
-            screen.line(f"{kind}: {sentence}")
-    screen.line("The release holds." if found.holds else "FAILED.", "bold")
+            (layout.whole_line if kind == "WRONG" else layout.line)(f"{kind}: {sentence}")
+    layout.line("The release holds." if found.holds else "FAILED.", "bold")
     raise typer.Exit(0 if found.holds else 1)

@@ -10,6 +10,9 @@ from ssclass import pipeline
 from ssclass.pipeline.cli import options
 
 app = typer.Typer()
+By = Annotated[
+    list[str] | None, typer.Option(help="cell, or a parameter such as n or costs. Takes several.")
+]
 
 
 @app.command(cls=options.Command)
@@ -27,6 +30,10 @@ def run(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Only say how much time, disk and memory it needs.")
     ] = False,
+    redo: Annotated[
+        list[str] | None,
+        typer.Option(help="A strategy or family to compute again, as after an edit."),
+    ] = None,
     summary: Annotated[bool, typer.Option(help="End with a summary, which reads all rows.")] = True,
 ) -> None:
     """Run, resume or grow a study, and print its ratio distributions."""
@@ -35,7 +42,13 @@ def run(
     if dry_run:
         options.note_unused("in a dry run", workers=workers, address=address)
         screen.forecast(
-            pipeline.dry_run(study, out=out, instances=instances, shard_size=shard_size)
+            pipeline.dry_run(
+                study,
+                out=out,
+                instances=instances,
+                shard_size=shard_size,
+                redo=options.listed(redo),
+            )
         )
         return
     with options.resumable():
@@ -46,6 +59,7 @@ def run(
             instances=instances,
             address=address,
             shard_size=shard_size,
+            redo=options.listed(redo),
         ).location
         if summary:
             screen.summary(pipeline.summarize(location), location, brief=True)
@@ -55,22 +69,39 @@ def run(
 @app.command(cls=options.Command)
 def summarize(
     run: options.Run,
-    by: Annotated[
-        list[str] | None,
-        typer.Option(help="cell, n, classes, costs, probs, cuts or groups. Takes several."),
-    ] = None,
+    by: By = None,
     format: Literal["table", "csv", "json", "latex"] = "table",
 ) -> None:
     """Print a run's ratio distributions."""
     from ssclass.pipeline.cli import screen
-    from ssclass.pipeline.display import formats
+    from ssclass.pipeline.display import formats, latex
 
     summary = pipeline.summarize(run, by=options.listed(by))
     if format == "table":
         screen.summary(summary, run)
     else:
-        render = {"csv": formats.to_csv, "json": formats.to_json, "latex": formats.summary_latex}
+        render = {"csv": formats.to_csv, "json": formats.to_json, "latex": latex.summary}
         print(render[format](summary), end="")
+
+
+@app.command(cls=options.Command)
+def compare(
+    run: options.Run,
+    a: Annotated[str, typer.Argument(help="A strategy of the run.")],
+    b: Annotated[str, typer.Argument(help="The one to compare it with.")],
+    by: By = None,
+    format: Literal["table", "csv", "json", "latex"] = "table",
+) -> None:
+    """Compare two strategies on the same instances."""
+    from ssclass.pipeline.cli import screen
+    from ssclass.pipeline.display import formats, latex
+
+    found = pipeline.compare(run, a, b, by=options.listed(by))
+    if format == "table":
+        screen.comparison(found, run)
+    else:
+        render = {"csv": formats.to_csv, "json": formats.to_json, "latex": latex.comparison}
+        print(render[format](found), end="")
 
 
 @app.command(cls=options.Command)
@@ -87,7 +118,9 @@ def status(run: options.Run) -> None:
 def show(
     run: options.Run,
     instance: Annotated[int, typer.Option(help="Its index within the cell.")],
-    cell: Annotated[str | None, typer.Option(help="The cell's label.")] = None,
+    cell: Annotated[
+        str | None, typer.Option(help="The cell's label, or the short name that a summary gives.")
+    ] = None,
 ) -> None:
     """Print one instance of a run as an instance file."""
     print(pipeline.show(run, cell=cell, instance=instance).to_json(), end="")
@@ -96,9 +129,9 @@ def show(
 @app.command("list", cls=options.Command)
 def list_names() -> None:
     """List the strategies, the families and the built-in studies."""
-    from ssclass.pipeline.cli import screen
+    from ssclass.pipeline.cli import layout
 
     for title, table in pipeline.catalog().items():
-        screen.line(title.capitalize(), "bold")
-        screen.table(table.to_dicts(), right=["cells", "instances"])
-        screen.line()
+        layout.line(title.capitalize(), "bold")
+        layout.table(table.to_dicts(), right=["cells", "instances"])
+        layout.line()

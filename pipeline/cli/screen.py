@@ -1,22 +1,21 @@
-"""What the commands print for people. Nothing is truncated, and no text is read as markup."""
+"""What the commands print for people."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import json
+from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from decimal import Decimal
 from fractions import Fraction
-from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import polars as pl
 from rich import filesize
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from ssclass.pipeline.analysis.summary import is_lower_bound
+from ssclass.pipeline.cli.layout import line, table, whole_line, width
 from ssclass.pipeline.display import formats
-from ssclass.pipeline.display.formats import printable, ratio_text
-from ssclass.pipeline.display.messages import show_command
+from ssclass.pipeline.display.formats import ratio_text
+from ssclass.pipeline.display.messages import short_name, show_command
 from ssclass.pipeline.hunts.certifying import Verdict, rounded_down
 from ssclass.pipeline.storage.runs import Status
 from ssclass.pipeline.studies.forecast import Forecast
@@ -24,54 +23,63 @@ from ssclass.schemas.instance import Instance
 from ssclass.schemas.results import HISTOGRAM_EDGES
 
 _BARS = " ▁▂▃▄▅▆▇█"
-_BRIEF = ("mean", "median", "90%", "99%", "99.9%", "max", "proven")
+_BRIEF = ("mean", "median", "90%", "99%", "99.9%", "max", "proven", "histogram")
+_FULL = ("count", "mean", "±95%", "min", *_BRIEF[1:-2], "optimal", *_BRIEF[-2:])
 _MOST_NAMED = 20
-
-
-def line(text: str = "", style: str = "") -> None:
-    Console().print(Text(printable(text), style), soft_wrap=True)
-
-
-def table(rows: Sequence[Mapping[str, object]], right: Iterable[str] = ()) -> None:
-    grid, right = Table(box=None, pad_edge=False, padding=(0, 1, 0, 0)), set(right)
-    for heading in rows[0] if rows else ():
-        grid.add_column(heading, justify="right" if heading in right else "left", no_wrap=True)
-    for row in rows:
-        grid.add_row(*(Text(printable("" if v is None else v)) for v in row.values()))
-    console = Console(width=1_000_000)
-    with console.capture() as captured:
-        console.print(grid)
-    print("\n".join(text.rstrip() for text in captured.get().splitlines()))
 
 
 def _bars(counts: Sequence[int]) -> str:
     return "".join(_BARS[-(-8 * count // max(counts))] for count in counts)
 
 
+def _case(title: str, location: str, cell: str, instance: int) -> None:
+    """With the cell's label if the line has room for it."""
+    if len(text := f"  {title}: {show_command(location, cell, instance)}") > width():
+        text = f"  {title}: {show_command(location, short_name(cell), instance)}"
+    if len(text) > width() >= len(text) - len(title):
+        whole_line(f"  {title}:")
+        text = "    " + text.removeprefix(f"  {title}: ")
+    whole_line(text)
+
+
+def comparison(frame: pl.DataFrame, location: str) -> None:
+    keys = ", ".join(formats.grouping(frame))
+    for heading, rows in formats.comparison_groups(frame):
+        line(heading, "bold")
+        shown = [({keys: r["group"]} if keys else {}) | formats.comparison_cells(r) for r in rows]
+        table(shown, right=formats.comparison_cells(rows[0]))
+        for key, pick in ("widest_win", min), ("widest_loss", max):
+            if row := pick(
+                (r for r in rows if r[key] is not None), key=itemgetter(key), default=None
+            ):
+                title = f"{key.replace('_', ' ')}, {formats.gap_text(row[key], row['estimate'])}"
+                _case(title, location, row[f"{key}_cell"], row[f"{key}_instance"])
+        line()
+    if len(frame):
+        line("Low to high is the mean difference's 95% interval. A win is a lower cost.")
+    for note in formats.summary_notes(frame):
+        line(note)
+
+
 def summary(frame: pl.DataFrame, location: str, *, brief: bool = False) -> None:
-    keys = formats.grouping(frame)
-    for _, group in groupby(frame.to_dicts(), lambda r: [r[k] for k in (*keys, "baseline")]):
-        rows, shown = list(group), []
-        where = "".join(f"{key} = {rows[0][key]}, " for key in keys)
-        size = f" on {rows[0]['count']:,} instances" if brief else ""
-        line(f"{where}{'r' if where else 'R'}atio to {rows[0]['baseline']}{size}", "bold")
+    for heading, rows in formats.groups(frame, formats.grouping(frame)):
+        line(heading + f" on {rows[0]['count']:,} instances" * brief, "bold")
+        shown = []
         for row in rows:
-            cells = {
-                k: v for k, v in formats.summary_cells(row).items() if not brief or k in _BRIEF
-            }
+            cells = formats.summary_cells(row) | {"histogram": _bars(row["histogram"] or ())}
             shown.append(
-                {"strategy": row["strategy"], **cells, "histogram": _bars(row["histogram"] or ())}
+                {"strategy": row["strategy"]} | {k: cells[k] for k in (_BRIEF if brief else _FULL)}
             )
-        table(shown, right=cells)
+        table(shown, right={*cells} - {"histogram"})
         if not brief:
             line("Each maximum:")
             for row in (row for row in rows if row["count"]):
-                command = show_command(location, row["max_cell"], row["max_instance"])
-                line(f"  {row['strategy']}: {command}")
+                _case(row["strategy"], location, row["max_cell"], row["max_instance"])
         line()
     edges = ", ".join(map(str, HISTOGRAM_EDGES))
     if len(frame):
-        line(f"Bars: up to {edges}, and above. Proofs are against opt.")
+        line(f"Bars: up to {edges}, and above.")
+        line("Proofs are against opt.")
     for note in formats.summary_notes(frame):
         line(note)
 
@@ -93,12 +101,18 @@ def evaluations(instances: Sequence[Instance], results: pl.DataFrame) -> None:
 def _evaluation(instance: Instance, rows: Sequence[Mapping[str, Any]]) -> None:
     baseline = rows[0]["baseline"]
     line(f"{rows[0]['instance']}: {instance.n} tests, cuts {list(instance.cuts)}", "bold")
+    firsts = {str(row["order"]): row["strategy"] for row in reversed(rows) if row["order"]}
+
+    def order(row: Mapping[str, Any]) -> str:
+        first = firsts.get(str(row["order"]), row["strategy"])
+        return _some(row["order_names"] or (), ", ") if first == row["strategy"] else f"as {first}"
+
     shown = [
         {
             "strategy": row["strategy"],
             "cost": _cost(row),
             f"ratio to {baseline}": ratio_text(row["ratio"], row["exact_cost"] is None),
-            "order": _some(row["order_names"] or (), ", "),
+            "order": order(row),
         }
         for row in rows
     ]
@@ -106,9 +120,14 @@ def _evaluation(instance: Instance, rows: Sequence[Mapping[str, Any]]) -> None:
     chances = zip(instance.class_names, rows[0]["class_probabilities"], strict=True)
     line("Classes: " + _some([f"{name}: {chance:.4g}" for name, chance in chances], "; "))
     if is_lower_bound(baseline):
-        line(f"{baseline} is a lower bound on opt: these only bound the true ratios from above.")
+        line(f"Ratios to {baseline}, a lower bound, only bound the true ratios from above.")
     if any(row["exact_cost"] is None for row in rows):
         line("~ marks a Monte Carlo estimate, with its standard error.")
+
+
+def _spaced(instance: str) -> str:
+    """So that it can be wrapped."""
+    return json.dumps(json.loads(instance), separators=(", ", ":"))
 
 
 def audit(findings: pl.DataFrame) -> None:
@@ -127,12 +146,12 @@ def audit(findings: pl.DataFrame) -> None:
     line()
     line("The tightest cases", "bold")
     for row in claims:
-        line(f"{row['claim']}, {row['where']}: {row['instance']}")
+        line(f"{row['claim']}, {row['where']}: {_spaced(row['instance'])}")
     line()
     line("Is the order c/p the cheapest way to prove the ones of a class?", "bold")
     if remark["tightest"] > 1:
         line(f"No, by a factor of {remark['tightest']:.6g}: {remark['where']}")
-        line(remark["instance"])
+        line(_spaced(remark["instance"]))
     else:
         line("On these instances no other order is cheaper.")
 
@@ -178,7 +197,7 @@ def status(found: Status) -> None:
         if names := getattr(found, kind):
             line(f"{kind}: {len(names):,}")
             for name in _some(names, "\n").splitlines():
-                line(f"  {name}")
+                whole_line(f"  {name}")
     if found.missing or found.damaged:
         line("Run the study again with the same --out to compute what is missing or damaged.")
     if found.unexpected:

@@ -9,6 +9,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from numbers import Integral
 from pathlib import Path
 
 from ssclass.schemas.errors import InputError, quote
@@ -25,8 +26,8 @@ def cores() -> int:
 
 
 def check_workers(count: int | None) -> None:
-    if count is not None and count < 1:
-        raise InputError(f"workers is {count}; give 1 or more")
+    if count is not None and not (isinstance(count, Integral) and count >= 1):
+        raise InputError(f"workers is {quote(count)}; give 1 or more")
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
 from ssclass.schemas.errors import RunError
-from ssclass.workers.strategies.calling import StrategyError
+from ssclass.workers.strategies.own import StrategyError
 
 Result = TypeVar("Result")
 

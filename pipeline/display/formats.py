@@ -1,22 +1,13 @@
-"""Tables as JSON, CSV and LaTeX, with users' names kept as plain text."""
+"""Tables as JSON and CSV, and their figures as text, with users' names kept as plain text."""
 
 import json
 import math
 import re
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import Any
 
 import polars as pl
-
-_LATEX = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-} | {mark: "\\" + mark for mark in "&%$#_{}"}
 
 
 def printable(text: object) -> str:
@@ -50,18 +41,16 @@ def to_csv(table: pl.DataFrame) -> str:
 
 
 def summary_notes(summary: pl.DataFrame) -> list[str]:
-    """What a reader must know to read this summary rightly."""
+    """What a reader must know to read this summary or comparison rightly."""
     notes = [
-        f"Ratios to {baseline}, a lower bound on opt, only bound the true ratios from above."
+        f"Ratios to {baseline}, a lower bound, only bound the true ratios from above."
         for baseline in summary.filter("upper_bound")["baseline"].unique(maintain_order=True)
     ]
     if "past_budget" in summary and summary["past_budget"].sum():
         count = max(summary.group_by("strategy").agg(pl.sum("past_budget"))["past_budget"])
-        rows = summary.filter(pl.col("past_budget") > 0)
-        fates = ["they are against lower-bound instead"] * (rows["strategy"] != "opt").any()
-        fates += ["they are not in the figures for opt"] * (rows["strategy"] == "opt").any()
         notes.append(
-            f"On {count:,} of the instances opt passed its budget: {', and '.join(fates)}."
+            f"On {count:,} of the instances opt passed its budget. There it gives way to "
+            "lower-bound as a baseline, and has no ratio as a strategy."
         )
     if summary["estimate"].any():
         notes.append("~ marks Monte Carlo estimates; noise inflates their maximum.")
@@ -90,27 +79,32 @@ def summary_cells(row: dict[str, Any]) -> dict[str, str]:
     }
 
 
-def _latex(text: object) -> str:
-    return "".join(_LATEX.get(char, char) for char in printable(text)).replace("±", r"$\pm$")
+def groups(frame: pl.DataFrame, keys: Sequence[str]) -> Iterator[tuple[str, list[dict[str, Any]]]]:
+    """The rows by these keys and by baseline, each group under its heading."""
+    for _, group in groupby(frame.to_dicts(), lambda row: [row[k] for k in (*keys, "baseline")]):
+        rows = list(group)
+        where = "".join(f"{key} = {rows[0][key]}, " for key in keys)
+        yield f"{where}{'r' if where else 'R'}atio to {rows[0]['baseline']}", rows
 
 
-def summary_latex(summary: pl.DataFrame) -> str:
-    """A tabular that needs no package. The notes are rows of it, so that they stay with it."""
-    keys = [*grouping(summary), "strategy", "baseline"]
-    rows = [
-        {key: row[key] for key in keys}
-        | summary_cells(row)
-        | ({} if "cell" in keys else {"cell of max": row["max_cell"]})
-        | {"instance of max": row["max_instance"]}
-        for row in summary.to_dicts()
-    ]
-    headings = list(rows[0]) if rows else keys
-    columns = "".join("l" if key in (*keys, "cell of max") else "r" for key in headings)
-    head, *body = (" & ".join(map(_latex, row)) for row in [headings, *map(dict.values, rows)])
-    notes = [
-        rf"\multicolumn{{{len(headings)}}}{{l}}{{{_latex(n)}}}" for n in summary_notes(summary)
-    ]
-    lines = [rf"\begin{{tabular}}{{{columns}}}"]
-    for part in ([head], body, notes):
-        lines += [r"\hline", *(line + r" \\" for line in part)]
-    return "\n".join([*lines, r"\end{tabular}", ""])
+def gap_text(value: float | None, is_estimate: bool = False) -> str:
+    if value is None:
+        return ""
+    return "~" * is_estimate + (f"{value:+.4f}" if 1e-4 <= abs(value) < 10 else f"{value:+.2g}")
+
+
+def comparison_cells(row: dict[str, Any]) -> dict[str, str]:
+    return {
+        "difference": gap_text(row["mean_difference"], row["estimate"]),
+        "low": gap_text(row["low"]),
+        "high": gap_text(row["high"]),
+        **{key: f"{row[key]:,}" for key in ("count", "wins", "ties", "losses")},
+    }
+
+
+def comparison_groups(frame: pl.DataFrame) -> Iterator[tuple[str, list[dict[str, Any]]]]:
+    """By baseline, each row with a "group" that names its values of `by`."""
+    keys = grouping(frame)
+    for _, rows in groups(frame.sort("baseline", maintain_order=True), ()):
+        heading = "{strategy} less {other}, in the ratio to {baseline}".format(**rows[0])
+        yield heading, [r | {"group": ", ".join(str(r[k]) for k in keys) or "all"} for r in rows]

@@ -6,8 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ssclass.schemas.errors import InputError
+from ssclass.schemas.manifest import digest
 
 log = logging.getLogger("ssclass")
+REDO_GOES_ON = "A run without redo finishes what this one began; with redo it begins again."
 
 
 @contextmanager
@@ -17,6 +19,11 @@ def located(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+def short_name(cell: str) -> str:
+    """Stands for a cell's label where a line has no room for it."""
+    return digest(cell, 10)
 
 
 def show_command(location: str, cell: str, instance: int) -> str:

@@ -1,6 +1,6 @@
 """Makes and checks certificates, in rational arithmetic."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
@@ -8,9 +8,9 @@ from typing import Any
 
 from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.inputs.decoding import read_text
-from ssclass.pipeline.inputs.files import as_list
 from ssclass.pipeline.inputs.parsing import parse_object
-from ssclass.pipeline.inputs.strategies import is_users, note_unused_code, resolve_stored
+from ssclass.pipeline.inputs.strategies import is_users
+from ssclass.pipeline.inputs.trusted import Code, Trusted
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.hunt import BEST
@@ -40,7 +40,9 @@ class Verdict:
     @property
     def method(self) -> str | None:
         """How `opt` was found, if it is one of the two sides."""
-        sides = self.certificate.strategy, self.certificate.against
+        sides = {self.certificate.strategy, self.certificate.against} - {
+            *(self.certificate.code or ())
+        }
         is_there = any(not is_users(name) and built_in(name).name == "opt" for name in sides)
         return optimum.method(self.certificate) if is_there else None
 
@@ -76,27 +78,33 @@ def make_certificate(instance: Instance, contest: Contest) -> Certificate:
     return Certificate(**fields, ratio=claim, checksum=draft.expected_checksum)
 
 
-def load_certificate(path: Place) -> Certificate:
+def as_certificate(source: Certificate | Mapping[str, Any] | Place) -> Certificate:
     """A hunt's folder stands for its best.json."""
-    path = expanded(path) / BEST if expanded(path).is_dir() else expanded(path)
+    if isinstance(source, Certificate | Mapping):
+        return (
+            source
+            if isinstance(source, Certificate)
+            else Certificate(**{str(k): v for k, v in source.items()})
+        )
+    path = expanded(source) / BEST if expanded(source).is_dir() else expanded(source)
     with located(path):
         return Certificate(**parse_object(read_text(path), is_typed=True))
 
 
-def certify(certificate: Certificate | Place, *, code: Place | Iterable[Place] = ()) -> Verdict:
+def certify(certificate: Certificate | Mapping[str, Any] | Place, *, code: Code = ()) -> Verdict:
     """Recomputes a certificate's ratio from its instance alone.
 
-    `code` names the files of any user's strategies that it needs. No other code is ever run.
+    `code` gives the files or functions of any user's strategies that it needs. No other code is
+    ever run.
     """
-    if not isinstance(certificate, Certificate):
-        certificate = load_certificate(certificate)
-    note_unused_code(files := as_list(code), [certificate.strategy, certificate.against])
-    return judge(certificate, files)
+    verdict = judge(as_certificate(certificate), trusted := Trusted(code))
+    trusted.note_unused()
+    return verdict
 
 
-def judge(certificate: Certificate, code: Iterable[Place]) -> Verdict:
+def judge(certificate: Certificate, trusted: Trusted) -> Verdict:
     names = certificate.strategy, certificate.against
-    known = resolve_stored(names, code, certificate.code or {})
+    known = trusted.strategies(names, certificate.code or {})
     for name in sorted(set(names) - set(known)):
         raise InputError(
             f"{quote(name)} is not built in, and a certificate cannot make ssclass run code. "

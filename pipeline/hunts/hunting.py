@@ -2,11 +2,12 @@
 
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 from itertools import count
+from numbers import Real
 from os import PathLike
 from typing import Any
 
@@ -16,18 +17,19 @@ from ssclass.pipeline.cluster.tasks import Engine, Task
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.display.progress import display
 from ssclass.pipeline.hunts.certifying import make_certificate
-from ssclass.pipeline.inputs.files import as_instances
-from ssclass.pipeline.inputs.strategies import resolve
+from ssclass.pipeline.inputs.files import Instances, as_instances
+from ssclass.pipeline.inputs.strategies import resolve_comparison
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.pipeline.storage.history import History, check_folder, read_question
 from ssclass.pipeline.storage.lock import locked
-from ssclass.pipeline.storage.runs import open_source
+from ssclass.pipeline.storage.runs import open_source, readable
 from ssclass.schemas.certificate import Certificate
+from ssclass.schemas.choices import Choice
 from ssclass.schemas.errors import InputError, RunError, quote, unknown
+from ssclass.schemas.grid import Cell
 from ssclass.schemas.hunt import BEST, HuntManifest, Question
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.paths import Place
-from ssclass.schemas.study import Cell
 from ssclass.workers import generate
 from ssclass.workers.hunts.contest import Contest
 from ssclass.workers.hunts.search import Searches, states_allowed
@@ -50,7 +52,7 @@ class _Budget:
         if self.seconds is not None and self.evaluations is not None:
             raise InputError("give a budget in seconds or in evaluations, not both")
         for name, size in ("seconds", self.seconds), ("evaluations", self.evaluations):
-            if size is not None and not 0 < size < math.inf:
+            if size is not None and not (isinstance(size, Real) and 0 < float(size) < math.inf):
                 raise InputError(f"{name} is {quote(size)}; give a number above 0")
 
     def to_do(self, searches: Searches, history: History) -> Iterator[int]:
@@ -79,9 +81,9 @@ class _Budget:
 
 
 def hunt(
-    strategy: str,
+    strategy: Choice,
     *,
-    against: str = "opt",
+    against: Choice = "opt",
     n: int,
     out: Place,
     seed: int = 0,
@@ -91,7 +93,7 @@ def hunt(
     groups: int | None = None,
     unit_costs: bool = False,
     floor: float = 0,
-    start_from: Instance | Iterable[Instance] | Place | None = None,
+    start_from: Instances | None = None,
     workers: int | None = None,
     address: str | None = None,
     progress: bool = True,
@@ -107,9 +109,10 @@ def hunt(
     folder = Folder.at(out)
     old = read_question(folder)
     algorithms = min(old.algorithms, ALGORITHMS) if old else ALGORITHMS
-    ours, theirs = resolve([strategy, against], algorithms)
-    strategy, against = ours.name, theirs.name
-    fields: dict[str, Any] = {"strategy": strategy, "against": against, "n": n, "seed": seed}
+    (ours, *more), theirs = resolve_comparison([strategy], against, algorithms, pin=True)
+    if more or not theirs:
+        raise InputError("a hunt takes one strategy against one other, such as opt; choose them")
+    fields: dict[str, Any] = {"strategy": ours.name, "against": theirs.name, "n": n, "seed": seed}
     fields |= {"classes": classes, "groups": groups, "unit_costs": unit_costs, "floor": floor}
     question = Question(**fields)
     contest = Contest(ours, theirs, states_allowed(question))
@@ -140,9 +143,7 @@ def hunt(
         return _save_best(searches, history, folder)
 
 
-def _starts(
-    searches: Searches, source: Instance | Iterable[Instance] | Place
-) -> tuple[Instance, ...]:
+def _starts(searches: Searches, source: Instances) -> tuple[Instance, ...]:
     question = searches.question
 
     def fits(each: Instance | Cell) -> bool:
@@ -162,8 +163,10 @@ def _starts(
                 f"{source}: {unknown('strategy', question.strategy, study.strategies)}"
             )
         cells = {cell.label: cell for cell in study.cells if fits(cell)}
-        rows = worst_rows(run, cells.values(), question.strategy, _MOST_STARTS)
-        found = [generate.one(cells[label], study.seed, index) for label, index in rows]
+        rows = worst_rows(run, [*cells.values()], question.strategy, _MOST_STARTS)
+        found = [
+            generate.one(readable(run, cells[label]), study.seed, index) for label, index in rows
+        ]
     else:
         given = as_instances(source)
         found = list(filter(fits, given))[:_MOST_STARTS]

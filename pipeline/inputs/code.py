@@ -11,9 +11,11 @@ from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.inputs.decoding import read_text
 from ssclass.schemas.errors import InputError
 from ssclass.schemas.paths import expanded
+from ssclass.workers.strategies import syntax
 from ssclass.workers.strategies.code import Code, Source
 
 _MOST_HELPERS = 500
+_first_seen: dict[Path, tuple[object, object]] = {}  # which import of a module, and what it said
 
 
 def read_code(file: str, function: str) -> Code:
@@ -31,6 +33,25 @@ def read_code(file: str, function: str) -> Code:
         if len(sources) > _MOST_HELPERS:
             raise InputError(f"{file} imports over {_MOST_HELPERS} files beside it; install them")
     return Code(function, main, tuple(sorted(sources[1:], key=lambda each: each.module)))
+
+
+def fingerprint(code: Code) -> str:
+    """Refuses an installed module that this process and a new worker would see differently."""
+    found = code.fingerprint()
+    for module in filter(None, map(sys.modules.get, sorted(found.modules))):
+        try:
+            path = Path(str(module.__file__))
+            now = syntax.tree(ast.parse(path.read_bytes()))
+        except (AttributeError, OSError, SyntaxError, ValueError):
+            continue
+        if path not in _first_seen or _first_seen[path][0] is not module.__spec__:
+            _first_seen[path] = module.__spec__, now
+        if _first_seen[path][1] != now:
+            raise InputError(
+                f"{code.name} uses {path.name}, which has been edited since it was imported; "
+                "restart Python"
+            )
+    return found.digest
 
 
 def _imported(text: str) -> Iterator[str]:

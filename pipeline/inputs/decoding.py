@@ -25,7 +25,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"is over the limit of {MAX_FILE_BYTES >> 20} MiB; split it")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b")):
-        raise InputError("is a spreadsheet or an archive, not text; save it as CSV or JSON")
+        raise InputError("is a spreadsheet or an archive, not text; save it as CSV, JSON or .xlsx")
     encoding = encoding or _marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")

@@ -85,6 +85,13 @@ def _find_header(text: str) -> tuple[str, _Row]:
     )
 
 
+def has_header(text: str) -> bool:
+    try:
+        return bool(_find_header(text))
+    except InputError:
+        return False
+
+
 def _columns(header: _Row) -> dict[str, int]:
     columns = {}
     for key in _HEADINGS:

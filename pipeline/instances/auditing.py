@@ -1,14 +1,13 @@
 """Checks the paper's claims on many instances, and keeps the tightest case of each."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import polars as pl
 
 from ssclass.pipeline.display.messages import log
-from ssclass.pipeline.inputs.files import as_instances
+from ssclass.pipeline.inputs.files import Instances, as_instances
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.instance import Instance
-from ssclass.schemas.paths import Place
 from ssclass.schemas.study import Study
 from ssclass.workers import generate
 from ssclass.workers.exact.claims import CLAIMS, Case, cases
@@ -33,7 +32,7 @@ def _random_instances(count: int, seed: int) -> Iterator[Instance]:
 
 
 def audit(
-    instances: Instance | Iterable[Instance] | Place | None = None,
+    instances: Instances | None = None,
     *,
     count: int = 200,
     seed: int = 0,

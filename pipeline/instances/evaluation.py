@@ -1,6 +1,6 @@
 """Compares strategies on users' own instances, without Ray."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -8,17 +8,17 @@ import numpy as np
 import polars as pl
 
 from ssclass.pipeline.display.messages import located, log
-from ssclass.pipeline.inputs.files import as_instances
+from ssclass.pipeline.inputs.files import Instances, as_instances
 from ssclass.pipeline.inputs.strategies import resolve_comparison
+from ssclass.schemas.choices import Choice, Choices
 from ssclass.schemas.errors import InputError, RunError, quote
 from ssclass.schemas.instance import Instance
-from ssclass.schemas.paths import Place
 from ssclass.schemas.results import NUMBERS
 from ssclass.workers import generate
 from ssclass.workers.exact.orders import order_cost
 from ssclass.workers.shard import Method, ratios
 from ssclass.workers.strategies import solvers
-from ssclass.workers.strategies.calling import StrategyError
+from ssclass.workers.strategies.own import StrategyError
 from ssclass.workers.strategies.registry import BUILT_IN
 from ssclass.workers.strategies.strategy import Strategy
 
@@ -42,21 +42,21 @@ _SCHEMA: dict[str, Any] = {
 
 
 def evaluate(
-    instances: Instance | Iterable[Instance] | Place,
+    instances: Instances,
     *,
-    strategies: str | Sequence[str] = (),
-    baseline: str = "auto",
+    strategies: Choices = (),
+    baseline: Choice = "auto",
 ) -> pl.DataFrame:
     """A row for each instance and strategy, with its cost, its ratio and, for an order, the order.
 
-    Without `strategies`, takes every built-in one that is quick at the instance's size.
+    `strategies` are names, functions or fixed orders, or a mapping from labels to them.
+    Without any, takes every built-in one that is quick at the instance's size.
 
     >>> two = Instance(costs=[1, 3], probs=[0.5, 0.9], cuts=[1])
     >>> evaluate(two, strategies="rr3")["exact_cost"].item()
     2.5
     """
     instances = as_instances(instances)
-    strategies = [strategies] if isinstance(strategies, str) else strategies
     chosen, against = resolve_comparison(strategies, baseline)
     methods = []
     for index, instance in enumerate(instances):

@@ -1,11 +1,14 @@
 """A strategy's decision tree, as text and for Graphviz."""
 
+import textwrap
 from collections import defaultdict
 from dataclasses import dataclass
 from fractions import Fraction
 
 from ssclass.pipeline.display.formats import printable
-from ssclass.pipeline.inputs.strategies import resolve
+from ssclass.pipeline.inputs.files import Instances, as_instances
+from ssclass.pipeline.inputs.strategies import resolve_one
+from ssclass.schemas.choices import Choice
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.instance import Instance
 from ssclass.workers.exact.rules import Rule
@@ -52,7 +55,8 @@ class DecisionTree:
             for s, step in enumerate(self.steps, start=1)
         ]
         lines = [self._title, *(lines or ["There is one class, so no test is needed."])]
-        return "".join(printable(line) + "\n" for line in lines)
+        lines = [*map(printable, lines)]
+        return "".join(textwrap.fill(line, 80, subsequent_indent="    ") + "\n" for line in lines)
 
     def to_dot(self) -> str:
         def quoted(text: str) -> str:
@@ -70,9 +74,11 @@ class DecisionTree:
         return "digraph {\n" + "".join(f"  {line};\n" for line in lines) + "}\n"
 
 
-def decision_tree(instance: Instance, *, strategy: str = "opt") -> DecisionTree:
+def decision_tree(instance: Instances, *, strategy: Choice = "opt") -> DecisionTree:
     """What a strategy does on every outcome, in exact arithmetic. By default the best one."""
-    (chosen,) = resolve([strategy])
+    if len(given := as_instances(instance)) != 1:
+        raise InputError(f"a tree is of one instance, but {len(given)} are given")
+    instance, chosen = given[0], resolve_one(strategy)
     if not chosen.twin_rule:
         raise InputError(f"{chosen.name} is a bound or knows the class, so it has no decision tree")
     if instance.n > _MOST_TESTS:

@@ -15,7 +15,7 @@ from ssclass.pipeline.display import formats
 from ssclass.pipeline.display.messages import log
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.release import SUMMARIES, ReleaseManifest, summary_columns
-from ssclass.schemas.results import INSTANCES, RESULTS
+from ssclass.schemas.results import INSTANCES, RESULTS, results_schema
 
 _TYPES = {"string": "string", "double": "number", "bool": "boolean", "int32": "integer"}
 _TYPES |= {"int64": "integer"}
@@ -95,7 +95,9 @@ def _field(column: pa.Field, is_csv: bool) -> dict[str, str]:
 
 def data_package(manifest: ReleaseManifest, credits: Credits, hashes: Mapping[str, str]) -> str:
     """A resource for each file, and no sizes: frictionless misreads lists of files, and sizes."""
-    tables = dict.fromkeys(manifest.results, (RESULTS, ["cell", "instance", "strategy"]))
+    tables = dict.fromkeys(
+        manifest.results, (results_schema(manifest.algorithms), ["cell", "instance", "strategy"])
+    )
     tables |= dict.fromkeys(manifest.instances, (INSTANCES, ["cell", "instance"]))
     for name, by in SUMMARIES.items():
         tables[name] = (
@@ -138,7 +140,9 @@ def _table(rows: Iterable[Mapping[str, object]]) -> str:
 
 
 def data_card(manifest: ReleaseManifest, credits: Credits, summary: pl.DataFrame) -> str:
-    parts = {"results": RESULTS} | ({"instances": INSTANCES} if manifest.instances else {})
+    parts = {"results": results_schema(manifest.algorithms)} | (
+        {"instances": INSTANCES} if manifest.instances else {}
+    )
     front: dict[str, Any] = {"pretty_name": credits.title, "tags": ["tabular", "ssclass"]}
     if licence := (credits.license or "").lower():
         known = licence if re.fullmatch(_USUAL, licence) else _ON_THE_HUB.get(licence)

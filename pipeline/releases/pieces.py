@@ -1,6 +1,7 @@
 """A release's two tables, in pieces that depend on the study alone."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from itertools import chain, groupby
 from pathlib import Path
 
@@ -9,12 +10,11 @@ import pyarrow as pa
 
 from ssclass.pipeline.storage import parquet
 from ssclass.pipeline.storage.releases import sorted_cells
-from ssclass.pipeline.storage.runs import Run
+from ssclass.pipeline.storage.runs import Run, Source, readable
+from ssclass.schemas.grid import Maker
 from ssclass.schemas.manifest import spans
 from ssclass.schemas.release import MOST_FILES_PER_TABLE
-from ssclass.schemas.results import INSTANCES, NUMBERS, WINDOW
-from ssclass.schemas.study import Study
-from ssclass.workers import generate
+from ssclass.schemas.results import NUMBERS, WINDOW, results_schema
 
 _NUMBERS_PER_PIECE = 2**20
 _NUMBERS_PER_FILE = 2**27  # about 600 MB, until there would be too many files
@@ -22,24 +22,24 @@ _NUMBERS_PER_FILE = 2**27  # about 600 MB, until there would be too many files
 
 def _result_pieces(run: Run) -> Iterator[pa.Table]:
     study = run.manifest.study
-    names = tuple(sorted(study.strategies))
+    names, columns = tuple(sorted(study.strategies)), results_schema(run.manifest.algorithms).names
     for cell in sorted_cells(study):
         for window in run.windows(cell, parquet.VARYING):
             indices, numbers = parquet.by_strategy(window, names)
             baseline = run.manifest.baselines[cell.label]
-            yield parquet.result_table(cell, names, baseline, indices, numbers)
+            yield parquet.result_table(cell, names, baseline, indices, numbers).select(columns)
 
 
-def instance_pieces(study: Study) -> Iterator[pa.Table]:
+def instance_pieces(
+    source: Source, makers: Mapping[str, Maker] | None = None
+) -> Iterator[pa.Table]:
+    """Those of a user's family are the stored ones, unless it is among the `makers`."""
+    study = source.manifest.study
     for cell in sorted_cells(study):
+        maker = (makers or {}).get(cell.family)
+        drawable = replace(cell, _maker=maker) if maker else readable(source, cell)
         for span in spans(0, study.size(cell), min(WINDOW, _NUMBERS_PER_PIECE // cell.n)):
-            batch = generate.draw(cell, study.seed, np.arange(*span))
-            lists = [
-                pa.ListArray.from_arrays(np.arange(len(batch) + 1) * each.shape[1], each.ravel())
-                for each in (batch.costs, batch.p, batch.cuts)
-            ]
-            labels = pa.repeat(cell.label, len(batch))
-            yield pa.table([labels, batch.indices, *lists], schema=INSTANCES.remove_metadata())
+            yield parquet.instance_table(drawable, study.seed, np.arange(*span))
 
 
 def write_results(folder: Path, run: Run) -> tuple[str, ...]:
@@ -47,9 +47,10 @@ def write_results(folder: Path, run: Run) -> tuple[str, ...]:
     return _write(folder, "results", _result_pieces(run), rows, rows * len(NUMBERS))
 
 
-def write_instances(folder: Path, study: Study) -> tuple[str, ...]:
+def write_instances(folder: Path, run: Run) -> tuple[str, ...]:
+    study = run.manifest.study
     numbers = sum(study.size(cell) * 2 * cell.n for cell in study.cells)
-    return _write(folder, "instances", instance_pieces(study), study.total, numbers)
+    return _write(folder, "instances", instance_pieces(run), study.total, numbers)
 
 
 def _write(

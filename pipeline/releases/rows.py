@@ -10,13 +10,15 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from ssclass.pipeline.analysis.summary import is_opt
 from ssclass.pipeline.releases.pieces import instance_pieces
 from ssclass.pipeline.storage import parquet
 from ssclass.pipeline.storage.releases import Release, Table, sorted_cells
+from ssclass.pipeline.storage.runs import readable
 from ssclass.schemas.errors import RunError, quote
+from ssclass.schemas.grid import Cell, Maker
 from ssclass.schemas.manifest import spans
-from ssclass.schemas.results import INSTANCES, NUMBERS, RESULTS, WINDOW
-from ssclass.schemas.study import Cell
+from ssclass.schemas.results import INSTANCES, NUMBERS, WINDOW, results_schema
 from ssclass.workers.batch import Ints
 from ssclass.workers.shard import Method, best_known, compute, ratios
 from ssclass.workers.strategies import effort
@@ -75,7 +77,9 @@ def _check_pieces(table: Table, pieces: Iterable[pa.Table], count: int, why: str
 def check_results(release: Release) -> str:
     study, table = release.manifest.study, release.results
     names = tuple(sorted(study.strategies))
-    _check_schema(table, RESULTS)
+    _check_schema(table, schema := results_schema(release.manifest.algorithms))
+
+    optima = [name for name in names if is_opt(release.manifest, name)]
 
     def can_pass_budget(cell: Cell) -> bool:
         return release.manifest.algorithms > 1 and bool(effort.opt(cell.shape).refusal)
@@ -92,23 +96,27 @@ def check_results(release: Release) -> str:
                         numbers[key][: len(stored)] = values
                 numbers["ratio"] = ratios(best_known(numbers), numbers["baseline_cost"])
                 lacking = np.isnan(numbers["ratio"])
-                if "opt" in names and can_pass_budget(cell):
-                    its = slice(names.index("opt"), None, len(names))
+                for name in optima if can_pass_budget(cell) else ():
+                    its = slice(names.index(name), None, len(names))
                     lacking[its] = np.isnan(numbers["baseline_cost"][its])
                 if lacking[: max(len(table) - at, 0)].any():
                     raise RunError(f"{table.file_of(at)}: a row of cell {cell.label} lacks a cost")
                 numbers["fell_back"] *= can_pass_budget(cell)
-                yield parquet.result_table(cell, names, baseline, np.arange(start, stop), numbers)
+                indices = np.arange(start, stop)
+                yield parquet.result_table(cell, names, baseline, indices, numbers).select(
+                    schema.names
+                )
 
     _check_pieces(table, pieces(), study.rows, "it should be")
     return f"the schema; each of {study.rows:,} rows is there once, with the ratio of its costs"
 
 
-def check_instances(release: Release) -> str:
-    study, table = release.manifest.study, Table(release.folder, release.manifest.instances)
+def check_instances(release: Release, makers: Mapping[str, Maker]) -> str:
+    study, table = release.manifest.study, release.instances
     _check_schema(table, INSTANCES)
-    _check_pieces(table, instance_pieces(study), study.total, "the study gives")
-    return f"all {study.total:,} instances are the study's"
+    _check_pieces(table, instance_pieces(release, makers), study.total, "the study gives")
+    but = ", but for what a user's family drew" * bool({*release.manifest.families} - {*makers})
+    return f"all {study.total:,} instances are the study's{but}"
 
 
 @dataclass
@@ -160,12 +168,14 @@ class Recount:
     def _check_some(self, cell: Cell, indices: Ints) -> None:
         manifest, table = self.release.manifest, self.release.results
         names, baseline = tuple(sorted(manifest.study.strategies)), manifest.baselines[cell.label]
-        numbers = compute(cell, manifest.study.seed, self._method(cell), indices)
+        numbers = compute(
+            readable(self.release, cell), manifest.study.seed, self._method(cell), indices
+        )
         wanted = _frame(parquet.result_table(cell, names, baseline, indices, numbers))
         at, end = (
             (self.release.firsts[cell.label] + int(i)) * len(names) for i in indices[[0, -1]]
         )
-        found = _frame(table.rows(at, end + len(names), RESULTS.names))
+        found = _frame(table.rows(at, end + len(names), ["cell", *parquet.VARYING]))
         found = found.filter(pl.col("instance").is_in(indices))
         against = [] if baseline in self.unknown else ["baseline", "baseline_cost"]
         keys, known = ["cell", "instance", "strategy"], ~pl.col("strategy").is_in(self.unknown)

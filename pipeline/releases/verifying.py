@@ -1,7 +1,7 @@
 """Checks a release, believing nothing that is in it."""
 
 import secrets
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -10,9 +10,8 @@ import pyarrow as pa
 
 from ssclass.pipeline.display.messages import located, log
 from ssclass.pipeline.hunts.certifying import judge
-from ssclass.pipeline.inputs.files import as_list
 from ssclass.pipeline.inputs.parsing import parse_object
-from ssclass.pipeline.inputs.strategies import note_unused_code, resolve_stored
+from ssclass.pipeline.inputs.trusted import Code, Trusted
 from ssclass.pipeline.releases import files, rows
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.pipeline.storage.releases import Release
@@ -20,6 +19,7 @@ from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, RunError
 from ssclass.schemas.paths import Place
 from ssclass.schemas.release import CHECKSUMS, RELEASE
+from ssclass.workers.strategies.family import OwnFamily
 
 
 @dataclass
@@ -51,12 +51,12 @@ def verify(
     all_rows: bool = False,
     sample: int | None = None,
     seed: int | None = None,
-    code: Place | Iterable[Place] = (),
+    code: Code = (),
 ) -> Verification:
     """Checks a release's hashes, rows and summaries, and recomputes `sample` random instances.
 
     The sample is new each time unless `seed` is given, so a forger cannot know it. Users'
-    strategies are recomputed only from the files in `code`.
+    strategies and families are recomputed only from the files or functions in `code`.
     """
     folder, found = Folder.at(location), Verification()
     if not {RELEASE, CHECKSUMS} & folder.files(recursive=False):
@@ -67,9 +67,15 @@ def verify(
         release = Release.at(folder)
     except RunError as error:
         return Verification(problems=[str(error)])
-    manifest, code = release.manifest, as_list(code)
-    known = resolve_stored(manifest.names, code, manifest.code, manifest.algorithms)
-    names = manifest.names
+    manifest, trusted, makers = release.manifest, Trusted(code), {}
+    known = trusted.strategies(
+        manifest.names, manifest.code, manifest.algorithms, manifest.study.definitions
+    )
+    for name, digest in manifest.families.items():
+        if own := trusted.function(name, name, digest):
+            makers[name] = OwnFamily(own.pinned())
+        else:
+            found.skipped.append(f"that {name} draws the stored instances: pass it with --code")
     if all_rows and seed is not None:
         log.warning("--seed is not used: with --all there is no sample.")
     for check in files.check_hashes, files.check_contents:
@@ -92,26 +98,22 @@ def verify(
         )
     if manifest.instances:
         with found._trying():
-            found.checked.append(rows.check_instances(release))
+            found.checked.append(rows.check_instances(release, makers))
     for name in manifest.certificates:
         with found._trying():
-            names += _certificate(release, name, code, found)
-    note_unused_code(code, names)
+            _certificate(release, name, trusted, found)
+    trusted.note_unused()
     found.skipped.append("the words and pictures of the other files, beyond their hashes")
     return found
 
 
-def _certificate(
-    release: Release, name: str, code: Sequence[Place], found: Verification
-) -> list[str]:
-    """Returns the names of its two sides."""
+def _certificate(release: Release, name: str, trusted: Trusted, found: Verification) -> None:
     with located(name):
         certificate = Certificate(**parse_object(release.folder.open(name).read()))
         names = [certificate.strategy, certificate.against]
-        if set(names) - set(resolve_stored(names, code, certificate.code or {})):
+        if set(names) - set(trusted.strategies(names, certificate.code or {})):
             found.skipped.append(f"{name}: pass its strategy's file with --code")
-        elif problem := judge(certificate, code).problem:
+        elif problem := judge(certificate, trusted).problem:
             raise InputError(problem)
         else:
             found.checked.append(f"{name} holds in exact arithmetic")
-    return names

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from ssclass.pipeline.display import formats
 from ssclass.pipeline.display.messages import log
-from ssclass.pipeline.hunts.certifying import judge, load_certificate
+from ssclass.pipeline.hunts.certifying import as_certificate, judge
 from ssclass.pipeline.inputs.files import as_list
-from ssclass.pipeline.inputs.strategies import note_unused_code
+from ssclass.pipeline.inputs.trusted import Code, Trusted
 from ssclass.pipeline.releases import files, metadata, pieces
 from ssclass.pipeline.releases.metadata import Credits
 from ssclass.pipeline.reports.page import render
@@ -38,7 +38,7 @@ def release(
     license: str | None = None,
     title: str | None = None,
     certificates: Place | Iterable[Certificate | Place] = (),
-    code: Place | Iterable[Place] = (),
+    code: Code = (),
     instances: bool = True,
 ) -> Path:
     """Writes a finished run to the new folder `out`, and returns it. See docs/releases.md.
@@ -53,8 +53,10 @@ def release(
         raise InputError(f"{folder}: a release is made on a disk; upload the folder afterwards")
     if Path(folder.root).is_relative_to(Path(run.folder.root, "results")):
         raise InputError(f"{folder} would be read as part of the run; choose another --out")
+    if run.manifest.families and not instances:
+        raise InputError("only its own code can draw a user's family again; keep the instances")
     folder.holds(None)
-    claims = _certified(as_list(certificates), as_list(code))
+    claims = _certified(as_list(certificates), Trusted(code))
     if not (status := run.status()).complete:
         raise InputError(
             f"{run.folder} is not finished: it has {status.rows_done:,} of {status.rows:,} rows, "
@@ -78,14 +80,12 @@ def release(
     return expanded(out)
 
 
-def _certified(
-    certificates: Sequence[Certificate | Place], code: Sequence[Place]
-) -> list[Certificate]:
+def _certified(certificates: Sequence[Certificate | Place], trusted: Trusted) -> list[Certificate]:
     if len(certificates) > MOST_CERTIFICATES:
         raise InputError(f"a release takes up to {MOST_CERTIFICATES} certificates; give fewer")
-    claims = [c if isinstance(c, Certificate) else load_certificate(c) for c in certificates]
-    note_unused_code(code, [name for c in claims for name in (c.strategy, c.against)])
-    verdicts = [judge(each, code) for each in claims]
+    claims = [*map(as_certificate, certificates)]
+    verdicts = [judge(each, trusted) for each in claims]
+    trusted.note_unused()
     for number, verdict in enumerate(verdicts, start=1):
         if not verdict.holds:
             raise InputError(f"certificate {number} of those given fails: {verdict.problem}")
@@ -103,7 +103,7 @@ def _write(
     manifest = ReleaseManifest(
         **{key: getattr(run.manifest, key) for key in Provenance.model_fields},
         results=pieces.write_results(draft, run),
-        instances=pieces.write_instances(draft, study) if instances else (),
+        instances=pieces.write_instances(draft, run) if instances else (),
         certificates=tuple(
             put(f"certificate-{i:02}.json", c.to_json()) for i, c in enumerate(claims)
         ),

@@ -5,16 +5,18 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from ssclass.pipeline.analysis.aggregates import Z_EDGES, Agreement, Group
+from ssclass.pipeline.analysis.aggregates import Group, Point
+from ssclass.pipeline.analysis.tallies import Z_EDGES, Agreement
 from ssclass.pipeline.display.formats import printable
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
@@ -58,7 +60,7 @@ def encoded(figure: Figure, kind: str) -> bytes:
     return output.getvalue()
 
 
-def _short(name: str, most: int = 26) -> str:
+def _short(name: str, most: int = 34) -> str:
     name = printable(name)
     return name if len(name) <= most else f"{name[:8]}…{name[9 - most :]}"
 
@@ -67,7 +69,7 @@ def _look(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
 
 
-def _legend(figure: Figure, axes: Axes, names: Sequence[str]) -> None:
+def _legend(figure: FigureBase, axes: Axes, names: Sequence[str]) -> None:
     labels = [_short(name) for name in names]
     columns = 3 if max(map(len, labels)) < 17 else 2
     lines = axes.lines[: len(names)]
@@ -123,51 +125,111 @@ def _power(share: float) -> str:
     return "10" + str(exponent).translate(_RAISED) if exponent < -2 else f"{share:g}"
 
 
-def trend(
-    found: Mapping[str, Mapping[int, tuple[float, float]]],
-    names: Mapping[str, int],
-    x: str,
-    ratio: str,
-    mixes: Mapping[tuple[int, ...], object],
-) -> Figure:
-    """The mean and the largest ratio, against a parameter. `names` gives each line's look.
+@dataclass(frozen=True)
+class Trend:
+    """Ratios against a parameter."""
 
-    A line joins only values whose cells have the same mix of the other parameters.
-    """
-    figure = Figure((4.8, 4))
-    panels = figure.subplots(1, 2, sharex=True)
-    values = sorted({value for name in names for value in found[name]})
-    for side, (axes, title) in enumerate(zip(panels, ("mean", "largest"), strict=True)):
-        heights = [1.0]
-        for name, index in names.items():
-            xs = sorted(found[name])
-            xs = xs[:: len(xs) // 300 + 1]
-            ys = [found[name][value][side] for value in xs]
-            breaks = [i for i in range(1, len(xs)) if mixes[(xs[i],)] != mixes[(xs[i - 1],)]]
-            marker = _MARKERS[index] if len(xs) <= 30 or breaks else ""
-            broken = (np.insert(np.array(each, float), breaks, np.nan) for each in (xs, ys))
-            axes.plot(*broken, marker=marker, markersize=4, **_look(index))
-            heights += filter(math.isfinite, ys)
-        axes.set(xlabel=x)
-        axes.set_title(title, fontsize=9)
-        _ratio_scale(axes, "y", min(heights), max(heights))
-        if values[-1] >= 10 * values[0]:
-            axes.set_xscale("log")
-        axes.xaxis.set_major_locator(
-            MaxNLocator(5, integer=True) if values[-1] < 10 * values[0] else LogLocator()
-        )
-        axes.xaxis.set_minor_locator(NullLocator())
-        axes.xaxis.set_major_formatter(_PLAIN)
-        if len(values) <= 5:
-            axes.set_xticks(values)
-    panels[0].set_ylabel(ratio)
-    _legend(figure, panels[0], list(names))
+    lines: Mapping[str, Mapping[Any, Point]]
+    looks: Mapping[str, int]  # the lines to draw
+    x: str
+    ratio: str
+    mixes: Mapping[tuple[Any, ...], object]  # a line joins only values that have the same
+
+    @property
+    def values(self) -> list[Any]:
+        values = [*dict.fromkeys(value for name in self.looks for value in self.lines[name])]
+        return sorted(values) if self.is_numeric else values[:MOST_FAMILIES]
+
+    @property
+    def is_numeric(self) -> bool:
+        return all(type(x) in (int, float) for name in self.looks for x in self.lines[name])
+
+    @property
+    def size(self) -> tuple[float, float]:
+        if self.is_numeric:
+            return 4.8, 4
+        step = max(0.3, 0.075 * len(self.looks))
+        longest = max(len(_short(str(value), 44)) for value in self.values)
+        return 4.2 + 0.065 * longest, 1.3 + 0.06 * len(self.looks) + step * len(self.values)
+
+
+class _Shown(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows it without pyplot."""
+        self.savefig(output := io.BytesIO(), format="png", dpi=120)
+        return output.getvalue()
+
+
+def trends(*rows: Trend) -> Figure:
+    """For each, the mean with its 95% interval, and the largest ratio."""
+    widths, heights = zip(*(each.size for each in rows), strict=True)
+    figure = _Shown((max(widths), sum(heights)))
+    parts: Any = figure.subfigures(len(rows), height_ratios=heights) if rows[1:] else [figure]
+    for part, each in zip(parts, rows, strict=True):
+        panels = part.subplots(1, 2, sharex=each.is_numeric, sharey=not each.is_numeric)
+        for side, (axes, title) in enumerate(zip(panels, ("mean", "largest"), strict=True)):
+            (_curves if each.is_numeric else _dots)(axes, each, side)
+            axes.set_title(title + ", with its 95% interval" * (not side), fontsize=9)
+            points = (point for name in each.looks for point in each.lines[name].values())
+            ratios = [1.0, *filter(math.isfinite, (point[side] for point in points))]
+            _ratio_scale(axes, "y" if each.is_numeric else "x", min(ratios), max(ratios))
+        panels[0].set_ylabel(each.ratio if each.is_numeric else each.x)
+        if not each.is_numeric:
+            panels[0].set_xlabel(each.ratio)
+        _legend(part, panels[0], list(each.looks))
     return figure
 
 
-def heat_map(
-    found: Mapping[str, Mapping[str, tuple[float, float]]], names: Sequence[str], ratio: str
-) -> Figure:
+def _curves(axes: Axes, trend: Trend, side: int) -> None:
+    values, mixes = trend.values, trend.mixes
+    for name, index in trend.looks.items():
+        xs = sorted(trend.lines[name])
+        xs = xs[:: len(xs) // 300 + 1]
+        breaks = [i for i in range(1, len(xs)) if mixes.get((xs[i],)) != mixes.get((xs[i - 1],))]
+        table = np.array([(x, *trend.lines[name][x]) for x in xs], float)
+        x, *ys, margin, _ = np.insert(table, breaks, np.nan, axis=0).T
+        is_level = len({*trend.lines[name].values()}) == 1 < len(xs) and not mixes
+        marker = _MARKERS[index] if (len(xs) <= 30 or breaks) and not is_level else ""
+        axes.plot(x, ys[side], marker=marker, markersize=4, **_look(index))
+        if not side:
+            low, high, colour = ys[0] - margin, ys[0] + margin, _look(index)["color"]
+            axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
+            axes.vlines(x, low, high, color=colour, linewidth=bool(marker))
+    axes.set(xlabel=trend.x)
+    is_wide = 0 < 8 * values[0] <= values[-1]
+    if is_wide:
+        axes.set_xscale("log")
+    is_whole = all(value % 1 == 0 for value in values)
+    axes.xaxis.set_major_locator(LogLocator() if is_wide else MaxNLocator(5, integer=is_whole))
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.xaxis.set_major_formatter(_PLAIN)
+    places = np.log(values) if is_wide else np.array(values)
+    if len(values) <= 7 and all(np.diff(places) > np.ptp(places) / 8):
+        axes.set_xticks(values)
+
+
+def _dots(axes: Axes, trend: Trend, side: int) -> None:
+    """For values that have no order, and often long names."""
+    values = trend.values
+    for turn, (name, index) in enumerate(trend.looks.items()):
+        rows = [
+            (row, *trend.lines[name][v]) for row, v in enumerate(values) if v in trend.lines[name]
+        ]
+        y, *xs, margin, _ = np.reshape(rows, (-1, 5)).T
+        y, colour = y + 0.7 * ((turn + 0.5) / len(trend.looks) - 0.5), _look(index)["color"]
+        axes.plot(xs[side], y, _MARKERS[index], markersize=4, color=colour)
+        if not side:
+            axes.hlines(y, xs[0] - margin, xs[0] + margin, color=colour, linewidth=1)
+    axes.set_yticks(range(len(values)), [_short(str(value), 44) for value in values], size=8)
+    axes.set_yticks(np.arange(1, len(values)) - 0.5, minor=True)
+    axes.set_ylim(len(values) - 0.5, -0.5)
+    axes.tick_params(axis="y", which="both", length=0)
+    axes.grid(False, axis="y")
+    axes.grid(True, axis="y", which="minor")
+    axes.xaxis.set_major_locator(MaxNLocator(4))
+
+
+def heat_map(found: Mapping[str, Mapping[str, Point]], names: Sequence[str], ratio: str) -> Figure:
     """The mean ratio for each family and strategy."""
     families = list(dict.fromkeys(key for name in names for key in found[name]))[:MOST_FAMILIES]
     means = np.array([[found[name].get(key, [np.nan])[0] for name in names] for key in families])
@@ -183,7 +245,9 @@ def heat_map(
             text = f"{mean:.3f}" if mean < 10 else f"{mean:.3g}"
             axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", color=ink, size=8)
     slanted: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
-    axes.set_xticks(np.arange(len(names)) + 0.5, map(_short, names), size=8, **slanted)
+    axes.set_xticks(
+        np.arange(len(names)) + 0.5, (_short(name, 26) for name in names), size=8, **slanted
+    )
     axes.set_yticks(np.arange(len(families)) + 0.5, labels, size=8)
     axes.set_title(f"mean {ratio}", fontsize=9)
     axes.invert_yaxis()

@@ -5,8 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import product
-from operator import attrgetter
+from itertools import combinations, product
 from pathlib import Path
 from statistics import median_low
 from typing import Any
@@ -16,21 +15,28 @@ from matplotlib.figure import Figure
 
 from ssclass.pipeline.analysis.aggregates import Group, gather
 from ssclass.pipeline.analysis.distribution import OPTIMAL
-from ssclass.pipeline.analysis.mixes import mixes, uneven
-from ssclass.pipeline.analysis.summary import is_lower_bound, statistics, summary_frame
+from ssclass.pipeline.analysis.mixes import uneven
+from ssclass.pipeline.analysis.summary import (
+    is_lower_bound,
+    statistics,
+    stored_built_in,
+    summary_frame,
+)
+from ssclass.pipeline.analysis.tallies import Agreement, Query
 from ssclass.pipeline.display import formats
 from ssclass.pipeline.display.messages import log, show_command
-from ssclass.pipeline.reports import charts
+from ssclass.pipeline.reports import charts, plots
 from ssclass.pipeline.storage.folder import write_atomically
 from ssclass.pipeline.storage.runs import Source, open_source
 from ssclass.schemas.errors import InputError, RunError
+from ssclass.schemas.grid import Cell
+from ssclass.schemas.manifest import Provenance
 from ssclass.schemas.paths import Place, expanded
 from ssclass.schemas.release import RELEASE
-from ssclass.schemas.study import Cell
-from ssclass.workers.strategies.registry import BUILT_IN
 
 _MOST_DUELLISTS = 20
-_TRENDS = {"n": "tests, n", "classes": "classes"}
+_WORST = 3  # instances for each strategy
+_WHERE_VARIED = ("cuts", "groups", "family")
 
 
 @dataclass
@@ -49,31 +55,33 @@ def _families(cell: Cell) -> str:
 
 
 def _section(
-    page: Report, baseline: str, group: Group, rows: Sequence[dict[str, Any]]
+    page: Report, manifest: Provenance, baseline: str, group: Group, rows: Sequence[dict[str, Any]]
 ) -> dict[str, Any]:
     """All about one baseline. The rows come best first."""
     ranked = [row["strategy"] for row in rows]
-    drawn = [name for name in group.strategies if name in ranked[: charts.MOST_LINES]]
-    ratio = f"ratio to {baseline}" + " (an upper bound)" * is_lower_bound(baseline)
-    ratio = formats.printable(ratio) + " (estimated)" * any(row["estimate"] for row in rows)
+    drawn = [name for name in manifest.study.strategies if name in ranked[: charts.MOST_LINES]]
+    ratio, cells = plots.ratio_title(baseline, group), plots.cells_of(group)
     proven = sorted({row["proven"] for row in rows if row["strategy"] in drawn} - {None})
     # A hopeless strategy must not squeeze the others into one line.
     worst = [group.ratios[name].maximum for name in drawn]
     reach = max(10, 3 * median_low(worst))
     looks = {name: index for index, name in enumerate(drawn) if worst[index] <= reach}
-    cells = list(dict.fromkeys(cell for cell, *_ in group.cells))
+    more = [key for key in _WHERE_VARIED if len({getattr(cell, key) for cell in cells}) > 1]
+    trends = {key: plots.by_cells(group, key, looks, ratio) for key in ("n", "classes", *more)}
+    swept = {
+        f"sweep-{key}": trend
+        for key, sweep in plots.sweeps(manifest.study).items()
+        if (trend := plots.by_sweep(group, key, sweep, list(looks), ratio))
+    }
     figures = {
         "tails": charts.tails(group, drawn, ratio, proven, reach),
-        **{
-            key: charts.trend(group.by(attrgetter(key)), looks, label, ratio, mixes(cells, [key]))
-            for key, label in _TRENDS.items()
-        },
+        **{key: charts.trends(trend) for key, trend in (trends | swept).items()},
         "families": charts.heat_map(group.by(_families), ranked[:_MOST_DUELLISTS], ratio),
     }
 
     def is_usable(row: dict[str, Any]) -> bool:
-        name = row["strategy"]
-        return name not in BUILT_IN or BUILT_IN[name].kind in ("order", "adaptive")
+        found = stored_built_in(manifest, row["strategy"])
+        return not found or found.kind in ("order", "adaptive")
 
     usable = list(filter(is_usable, rows))
     return {
@@ -85,7 +93,9 @@ def _section(
         "is_tied": len(usable) > 1 and usable[1]["mean"] <= usable[0]["mean"] * OPTIMAL,
         "papers": [row for row in rows if row["strategy"] in ("rr3", "rr2")],
         "figures": {name: page.embed(f"{name}-{baseline}", each) for name, each in figures.items()},
-        "uneven": {key: uneven(cells, [key]) for key in _TRENDS},
+        "uneven": {key: uneven(cells, [key]) for key in trends},
+        "more": more,
+        "swept": {name: trend.x for name, trend in swept.items()},
         "undrawn": ranked[len(drawn) :],
         "far": [name for name in drawn if name not in looks],
         "more_families": len({_families(cell) for cell, *_ in group.cells}) > charts.MOST_FAMILIES,
@@ -95,13 +105,21 @@ def _section(
     }
 
 
+def _about(manifest: Provenance, name: str) -> str:
+    found, definition = stored_built_in(manifest, name), manifest.study.definitions.get(name)
+    about = found.about if found else f"A user's function, with the hash {manifest.code.get(name)}"
+    return f"{definition}: {about}" if definition else about
+
+
 def render(run: Source, location: str, title: str) -> Report:
     """`location` is how the page's commands name the run."""
-    groups, agreement = gather(run)
+    names = run.manifest.study.strategies
+    groups = gather(run, Query(tuple(combinations(names, 2)), _WORST, agreement=True))
+    agreement = sum((group.agreement for group in groups.values()), Agreement())
     rows = [
         statistics(name, baseline, group.ratios[name], run.manifest)
         for baseline, group in groups.items()
-        for name in group.strategies
+        for name in names
         if name in group.ratios
     ]
     if not rows:
@@ -110,7 +128,9 @@ def render(run: Source, location: str, title: str) -> Report:
     counted = summary.filter(summary["count"] > 0)
     with charts.styled():
         sections = [
-            _section(page, baseline, group, counted.filter(baseline=baseline).to_dicts())
+            _section(
+                page, run.manifest, baseline, group, counted.filter(baseline=baseline).to_dicts()
+            )
             for baseline, group in groups.items()
             if group.cells
         ]
@@ -133,7 +153,7 @@ def render(run: Source, location: str, title: str) -> Report:
         is_partial=summary["partial"].any(),
         agreement=agreement,
         sampling=sampling,
-        about={name: each.about for name, each in BUILT_IN.items()},
+        about={name: _about(run.manifest, name) for name in run.manifest.names},
         show=partial(show_command, location),
     )
     return page

@@ -63,6 +63,7 @@ class Folder:
 
     @classmethod
     def at(cls, place: str | os.PathLike[str]) -> "Folder":
+        expanded(place)  # refuses what is no path
         given = os.fspath(place)
         if given.startswith("s3://"):
             root = given.removeprefix("s3://").rstrip("/")

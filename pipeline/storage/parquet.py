@@ -8,8 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ssclass.schemas.results import FALLBACK, NUMBERS, RESULTS
-from ssclass.schemas.study import CELL_PARAMETERS, Cell
+from ssclass.schemas.errors import RunError
+from ssclass.schemas.grid import CELL_PARAMETERS, Cell, own
+from ssclass.schemas.results import FALLBACK, INSTANCES, NUMBERS, RESULTS
+from ssclass.workers import generate
 from ssclass.workers.batch import Floats, Ints
 
 VARYING = ["instance", "strategy", "baseline", *NUMBERS]  # the columns that a cell does not fix
@@ -44,6 +46,36 @@ def result_table(
             fell_back.astype(np.int8), [baseline, FALLBACK]
         )
     return pa.table({name: columns[name] for name in RESULTS.names})
+
+
+def list_table(indices: Ints, arrays: Mapping[str, Any]) -> pa.Table:
+    """A row for each instance, with a list from each array."""
+    lists = {
+        key: pa.ListArray.from_arrays(np.arange(len(each) + 1) * each.shape[1], each.ravel())
+        for key, each in arrays.items()
+    }
+    return pa.table({"instance": indices} | lists)
+
+
+def instance_table(cell: Cell, seed: int, indices: Ints) -> pa.Table:
+    batch = generate.draw(cell, seed, indices)
+    table = list_table(indices, {"costs": batch.costs, "probs": batch.p, "cuts": batch.cuts})
+    labels = pa.repeat(cell.label, len(batch))
+    return pa.table([labels, *table.columns], schema=INSTANCES.remove_metadata())
+
+
+def own_arrays(cell: Cell, table: pa.Table) -> dict[str, Floats]:
+    """What the user's family drew, from its lists, which may be a stranger's."""
+    arrays = {}
+    for key in own(cell):
+        size, lists = cell.classes - 1 if key == "cuts" else cell.n, table[key].combine_chunks()
+        if (lists.value_lengths().to_numpy(zero_copy_only=False) != size).any():
+            raise RunError(f"a stored instance of cell {cell.label} has too few or too many {key}")
+        values = lists.flatten().to_numpy(zero_copy_only=False)
+        arrays[key] = values.astype(np.float64).reshape(len(table), size)
+    if fault := generate.fault(cell, arrays):
+        raise RunError(f"a stored instance of cell {cell.label} has {fault[1]}")
+    return arrays
 
 
 def _places(texts: pa.ChunkedArray, place: Callable[[str], int]) -> Ints:

@@ -16,10 +16,12 @@ from ssclass.pipeline.inputs.parsing import parse_object
 from ssclass.pipeline.storage import parquet
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.schemas.errors import RunError
+from ssclass.schemas.grid import Cell, own
 from ssclass.schemas.manifest import spans
 from ssclass.schemas.release import RELEASE, ReleaseManifest
 from ssclass.schemas.results import WINDOW
-from ssclass.schemas.study import Cell, Study
+from ssclass.schemas.study import Study
+from ssclass.workers.batch import Floats, Ints
 
 
 def sorted_cells(study: Study) -> list[Cell]:
@@ -100,6 +102,18 @@ class Release:
         cells = sorted_cells(study)
         before = accumulate(map(study.size, cells), initial=0)
         return {cell.label: count for cell, count in zip(cells, before, strict=False)}
+
+    @cached_property
+    def instances(self) -> Table:
+        return Table(self.folder, self.manifest.instances)
+
+    def own_instances(self, cell: Cell, _: int, indices: Ints) -> dict[str, Floats]:
+        """What the user's family drew for these rising indices."""
+        if len(self.instances) != self.manifest.study.total:
+            raise RunError(f"{self.folder} lacks instances or has too many; see ssclass verify")
+        first, last = (self.firsts[cell.label] + indices[[0, -1]]).tolist()
+        table = self.instances.rows(first, last + 1, own(cell))
+        return parquet.own_arrays(cell, table.take(indices - indices[0]))
 
     def windows(self, cell: Cell, columns: Sequence[str]) -> Iterator[pa.Table]:
         study, first = self.manifest.study, self.firsts[cell.label]

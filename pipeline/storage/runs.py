@@ -4,27 +4,30 @@ import heapq
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
+from numbers import Integral
 from operator import itemgetter
 from typing import TypeAlias, TypeVar
 
+import numpy as np
 import pyarrow as pa
 
-from ssclass.pipeline.display.messages import located
+from ssclass.pipeline.display.messages import located, short_name
 from ssclass.pipeline.inputs.parsing import parse_object
 from ssclass.pipeline.storage import parquet
 from ssclass.pipeline.storage.folder import Folder, is_bookkeeping
 from ssclass.pipeline.storage.releases import Release
-from ssclass.schemas.errors import InputError, quote, unknown
+from ssclass.pipeline.storage.shards import Contents, ShardFile
+from ssclass.schemas.errors import InputError, RunError, quote, unknown
+from ssclass.schemas.grid import Cell
 from ssclass.schemas.instance import Instance
-from ssclass.schemas.manifest import MANIFEST, Block, Manifest, Shard, spans
+from ssclass.schemas.manifest import MANIFEST, Block, Manifest, Shard
 from ssclass.schemas.paths import Place
 from ssclass.schemas.release import RELEASE
-from ssclass.schemas.results import WINDOW
-from ssclass.schemas.study import Cell
 from ssclass.workers import generate
+from ssclass.workers.batch import Floats, Ints
 
 _READERS = 4
 Item = TypeVar("Item")
@@ -89,14 +92,12 @@ class Run:
             blocks[block.cell].append(block)
         return blocks
 
-    def _read(self, shard: Shard) -> bytes | None:
+    def _read(self, shard: Shard) -> Contents | None:
         if shard.path not in self.files:
             return None
-        data = self.folder.read(shard.path)
-        if data and parquet.is_intact(data, self.manifest.identity(shard)):
-            return data
-        self.damaged.add(shard.path)
-        return None
+        if not (found := ShardFile.of(self.manifest, shard, self.folder).read()):
+            self.damaged.add(shard.path)
+        return found
 
     def status(self) -> Status:
         """Reads every shard."""
@@ -108,8 +109,10 @@ class Run:
                 present.append(shard)
             else:
                 missing.append(path)
-        checks = in_threads(lambda shard: self._read(shard) is not None, present)
-        done = sum(shard.rows for shard, is_good in checks if is_good)
+        done = 0
+        for shard, found in in_threads(self._read, present):
+            done += found.rows if found else 0
+            missing += [shard.path] if found and found.stale else []
         others = {name for name in others if name.endswith(".parquet") and not is_bookkeeping(name)}
         damaged, unexpected = tuple(sorted(self.damaged)), tuple(sorted(others))
         return Status(str(self.folder), count, rows, done, tuple(missing), damaged, unexpected)
@@ -122,10 +125,29 @@ class Run:
 
     def _row_groups(self, block: Block, columns: Sequence[str]) -> Iterator[tuple[int, pa.Table]]:
         for shard in block.shards():
-            if data := self._read(shard):
-                file = parquet.reader(pa.BufferReader(data))
-                for index, (start, _) in enumerate(spans(shard.start, shard.stop, WINDOW)):
-                    yield start // WINDOW, file.read_row_group(index, columns, use_threads=False)
+            if found := self._read(shard):
+                yield from found.row_groups(columns)
+
+    def own_instances(self, cell: Cell, _: int, indices: Ints) -> dict[str, Floats]:
+        """What the user's family drew for these rising indices."""
+        parts, left = [], indices
+        for block in self._blocks[cell.label]:
+            size = block.shard_size
+            inside = left[(left >= block.start) & (left < block.stop)]
+            for first in (np.unique(inside // size) * size).tolist():
+                span = max(first, block.start), min(first + size, block.stop)
+                shard = Shard(cell.label, block.strategies, *span)
+                if (
+                    table := ShardFile.of(self.manifest, shard, self.folder).instances()
+                ) is not None:
+                    is_here = (left >= shard.start) & (left < shard.stop)
+                    parts.append(table.take(left[is_here] - shard.start))
+                    left = left[~is_here]
+        if len(left):
+            raise RunError(
+                f"{self.folder} lacks instance {left[0]} of cell {cell.label}; run the study again"
+            )
+        return parquet.own_arrays(cell, pa.concat_tables(parts).sort_by("instance"))
 
 
 Source: TypeAlias = Run | Release
@@ -138,6 +160,11 @@ def open_source(location: Place) -> Source:
     if RELEASE in folder.files(recursive=False):
         return Release.at(folder)
     raise InputError(f"{folder} is not a run: it has no {MANIFEST}. Name the --out of a run")
+
+
+def readable(source: Source, cell: Cell) -> Cell:
+    """One whose instances can be drawn without the user's code."""
+    return replace(cell, _maker=source.own_instances)
 
 
 def open_run(location: Place) -> Run:
@@ -153,16 +180,18 @@ def status(location: Place) -> Status:
 
 def show(location: Place, *, cell: str | None = None, instance: int) -> Instance:
     """One instance of a run or release. `cell` is its label, unless there is only one."""
-    study = open_source(location).manifest.study
-    cells = {each.label.replace(" ", ""): each for each in study.cells}
-    found = cells.get((cell or "").replace(" ", "")) if cell or len(cells) > 1 else study.cells[0]
+    study = (source := open_source(location)).manifest.study
+    cells = {k: c for c in study.cells for k in (c.label.replace(" ", ""), short_name(c.label))}
+    found = (
+        cells.get(str(cell or "").replace(" ", "")) if cell or study.cells[1:] else study.cells[0]
+    )
     if found is None:
         labels = [each.label for each in study.cells]
-        problem = unknown("cell", cell or "", labels, separator="\n  ")
+        problem = unknown("cell", str(cell or ""), labels, separator="\n  ")
         raise InputError(
             problem if cell else f"name a --cell. {problem[problem.index('Choose') :]}"
         )
-    if not 0 <= instance < study.size(found):
+    if not isinstance(instance, Integral) or not 0 <= instance < study.size(found):
         last = study.size(found) - 1
         raise InputError(f"instance {quote(instance)} is not in the cell; choose from 0 to {last}")
-    return generate.one(found, study.seed, instance)
+    return generate.one(readable(source, found), study.seed, instance)

@@ -2,16 +2,18 @@
 
 import time
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from statistics import fmean
+from typing import Any
 
 from ssclass.pipeline.cluster import engine
+from ssclass.pipeline.storage.parquet import sealed
 from ssclass.pipeline.storage.runs import Run
 from ssclass.pipeline.studies.plan import SECONDS_PER_SHARD, Plan
-from ssclass.pipeline.studies.runner import WORKER_BYTES, prepare
-from ssclass.pipeline.studies.shards import encode
+from ssclass.pipeline.studies.runner import WORKER_BYTES, Redo, prepare
+from ssclass.pipeline.studies.shards import row_groups
 from ssclass.schemas.manifest import Block
 from ssclass.schemas.paths import Place
 from ssclass.schemas.study import Study
@@ -46,15 +48,15 @@ class _Work:
 
 
 def _work_left(plan: Plan, run: Run) -> Iterator[_Work]:
+    stale = set(run.status().missing) if run.manifest.earlier else set()
     for block in run.manifest.blocks:
         shards, instances = block.shard_count, block.stop - block.start
         for shard in block.shards() if run.files else ():
-            if shard.path in run.files:
+            if shard.path in run.files and shard.path not in stale:
                 shards, instances = shards - 1, instances - (shard.stop - shard.start)
         cell = plan.cells[block.cell]
         if shards:
-            method = plan.method(cell, block.strategies)
-            seconds = method.effort(cell.shape, plan.pilots.get(block.cell)).seconds
+            seconds = plan.effort(cell, plan.pilots.get(block.cell), block.strategies).seconds
             yield _Work(block, shards, instances, seconds)
 
 
@@ -66,9 +68,9 @@ def _trial(plan: Plan, work: _Work, seconds: float) -> tuple[float, float]:
     method = plan.method(cell, work.block.strategies)
     wanted = max(int(seconds / work.seconds), 16 if work.seconds < 0.05 else 1)
     count = min(wanted, work.block.stop, max(work.block.shard_size, 4096))
-    smallest = len(encode(cell, seed, method, 0, min(count, 3), ""))  # also compiles
+    smallest = len(sealed(row_groups(cell, seed, method, 0, min(count, 3)), ""))  # also compiles
     began = time.thread_time()
-    size = len(encode(cell, seed, method, 0, count, ""))
+    size = len(sealed(row_groups(cell, seed, method, 0, count), ""))
     slowness = (time.thread_time() - began) / (count * work.seconds)
     if count < 16:
         return slowness, _BYTES_PER_ROW
@@ -82,14 +84,15 @@ def _spread(weights: Sequence[float]) -> list[int]:
 
 
 def dry_run(
-    study: Study | Place = "quickstart",
+    study: Study | Mapping[str, Any] | Place = "quickstart",
     *,
     out: Place | None = None,
     instances: int | None = None,
     shard_size: int | None = None,
+    redo: Redo = (),
 ) -> Forecast:
     """What `run` would do with the same arguments. Starts no Ray and writes nothing."""
-    plan, run = prepare(study, out, instances, shard_size)
+    plan, run, _ = prepare(study, out, instances, shard_size, redo)
     works = list(_work_left(plan, run))
     if not works:
         return Forecast(0, 0, 0, 0, 0, 0, 0)

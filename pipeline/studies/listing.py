@@ -1,15 +1,19 @@
 """The names that can be used: strategies, families and built-in studies."""
 
+from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from ssclass.pipeline.display.messages import located
-from ssclass.pipeline.inputs.studies import read_study
+from ssclass.pipeline.inputs.studies import read_study, study_from
 from ssclass.schemas import families
-from ssclass.schemas.errors import InputError, unknown
+from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.paths import Place, expanded
 from ssclass.schemas.study import Study
+from ssclass.workers.strategies.parametric import PARAMETRIC
 from ssclass.workers.strategies.registry import BUILT_IN
 
 
@@ -30,11 +34,23 @@ def load_study(source: Place = "quickstart") -> Study:
         return read_study(path)
 
 
+def as_study(source: Study | Mapping[str, Any] | Place) -> Study:
+    if isinstance(source, Study | Mapping):
+        return source if isinstance(source, Study) else study_from(source)
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"{quote(source)} is not a study; give a dict, a Study, a file or a name")
+    return load_study(source)
+
+
 def catalog() -> dict[str, pl.DataFrame]:
     """Tables of the "strategies", the "families" and the built-in "studies"."""
     strategies = [
         {"name": s.name, "kind": s.kind, "proven": s.proven and s.proven.text, "about": s.about}
         for s in BUILT_IN.values()
+    ]
+    strategies += [
+        {"name": each.example, "kind": "order", "proven": None, "about": each.about}
+        for each in PARAMETRIC.values()
     ]
     kinds = [
         {

@@ -9,8 +9,9 @@ from statistics import fmean
 
 import numpy as np
 
+from ssclass.schemas.grid import Cell
 from ssclass.schemas.limits import MAX_STATES
-from ssclass.schemas.study import Cell, Study
+from ssclass.schemas.study import Study
 from ssclass.workers import generate
 from ssclass.workers.strategies import solvers
 from ssclass.workers.strategies.effort import Effort

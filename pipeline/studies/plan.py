@@ -3,20 +3,23 @@
 import math
 import platform
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib.metadata import version
 
 from ssclass.pipeline.display.messages import located
-from ssclass.pipeline.inputs.strategies import resolve_comparison
+from ssclass.pipeline.inputs.strategies import resolve_comparison, with_suggestion
+from ssclass.pipeline.studies.own_families import settle_families
 from ssclass.pipeline.studies.pilot import pilot
 from ssclass.schemas.errors import InputError, quote
+from ssclass.schemas.grid import Cell, own
 from ssclass.schemas.manifest import FORMAT, Block, Manifest, Shard
-from ssclass.schemas.study import Cell, Study
+from ssclass.schemas.study import Study
 from ssclass.workers.shard import Method
 from ssclass.workers.strategies import solvers
 from ssclass.workers.strategies.effort import Effort
+from ssclass.workers.strategies.family import OwnFamily
 from ssclass.workers.strategies.registry import ALGORITHMS, automatic_baseline, built_in
 from ssclass.workers.strategies.strategy import Strategy, digests
 
@@ -26,6 +29,7 @@ _SHARDS_PER_STUDY = 10_000
 _SHORTEST, _LONGEST = 0.3, 60.0
 SECONDS_PER_SHARD = 0.005  # in the engine, and on the disk
 _MOST_ROWS = 2**22
+_SECONDS_PER_OWN_DRAW = 4e-5
 _MOST_SHARDS = 5_000_000
 
 
@@ -42,10 +46,7 @@ class Plan:
     strategies: Mapping[str, Strategy]
     baseline: Strategy | None  # for "auto"
     algorithms: int
-
-    @property
-    def code(self) -> dict[str, str]:
-        return digests(filter(None, [*self.strategies.values(), self.baseline]))
+    families: Mapping[str, OwnFamily]
 
     def method(self, cell: Cell, names: tuple[str, ...] | None = None) -> Method:
         automatic = automatic_baseline(cell.shape)
@@ -58,23 +59,24 @@ class Plan:
 
     @cached_property
     def cells(self) -> dict[str, Cell]:
-        return {cell.label: cell for cell in self.study.cells}
+        return {c.label: replace(c, _maker=self.families.get(c.family)) for c in self.study.cells}
 
     @cached_property
     def pilots(self) -> dict[str, Effort]:
         """What `opt` takes, in the cells where that depends on the instance."""
         cells = [
-            c for c in self.study.cells if self.method(c).probed and solvers.has_choice(c.shape)
+            c for c in self.cells.values() if self.method(c).probed and solvers.has_choice(c.shape)
         ]
         found = {}
         for cell in sorted(cells, key=lambda cell: -cell.n):  # the likeliest refusal first
             found[cell.label] = pilot(self.study, cell, len(cells))
-            self._effort(cell, found[cell.label])
+            self.effort(cell, found[cell.label])
         return found
 
-    def _effort(self, cell: Cell, probed: Effort | None) -> Effort:
+    def effort(self, cell: Cell, probed: Effort | None, names: tuple[str, ...] = ()) -> Effort:
         try:
-            return self.method(cell).effort(cell.shape, probed)
+            work = self.method(cell, names).effort(cell.shape, probed)
+            return replace(work, seconds=work.seconds + _SECONDS_PER_OWN_DRAW * bool(own(cell)))
         except InputError as error:
             wider = " spread the costs more widely," * bool(probed and probed.refusal)
             fix = f'Lower n,{wider} or leave it out (baseline = "auto" works at any n)'
@@ -83,8 +85,8 @@ class Plan:
     @cached_property
     def efforts(self) -> dict[str, Effort]:
         """Per instance, by cell. Raises `InputError` for a cell past a limit."""
-        fixed = {label: self._effort(cell, None) for label, cell in self.cells.items()}
-        return fixed | {k: self._effort(self.cells[k], work) for k, work in self.pilots.items()}
+        fixed = {label: self.effort(cell, None) for label, cell in self.cells.items()}
+        return fixed | {k: self.effort(self.cells[k], work) for k, work in self.pilots.items()}
 
     def seconds(self, shard: Shard) -> float:
         """An estimate, as if each strategy took an equal share of its cell's time."""
@@ -102,9 +104,9 @@ class Plan:
         total = sum(self.efforts[label].seconds * size for label, size in sizes.items())
         seconds = min(max(total / _SHARDS_PER_STUDY, _SHORTEST), _LONGEST)
         for label, stop in sizes.items():
-            most = min(
-                seconds / self.efforts[label].seconds, _MOST_ROWS / len(self.study.strategies)
-            )
+            cell = self.cells[label]
+            width = max(len(self.study.strategies), cell.n * bool(own(cell)))
+            most = min(seconds / self.efforts[label].seconds, _MOST_ROWS / width)
             size = shard_size or 2 ** int(math.log2(max(most, 1)))
             for start in sorted({covered[label, name] for name in self.study.strategies} - {stop}):
                 names = tuple(
@@ -123,48 +125,33 @@ class Plan:
             format=same.format if same else FORMAT,
             study=self.study,
             algorithms=self.algorithms,
-            code=self.code,
+            code=digests(filter(None, [*self.strategies.values(), self.baseline])),
+            families={name: each.own.digest() for name, each in self.families.items()},
             baselines={
                 label: self.method(cell).baseline.name for label, cell in self.cells.items()
             },
             versions=same.versions if same else versions(),
             blocks=tuple(blocks),
+            revisions=old.revisions if old else {},
+            earlier=old.earlier if old else (),
         )
-
-    def conflicts(self, old: Manifest, files: Collection[str]) -> Iterator[str]:
-        """Each way in which this study is not the old one, or the old one grown."""
-        was, now = old.study, self.study
-        if old.algorithms != self.algorithms:
-            yield f"version of the algorithms: {old.algorithms} there, {self.algorithms} now"
-        for key in ("name", "seed", "baseline", "estimator", "samples"):
-            if getattr(was, key) != getattr(now, key):
-                yield f"{key}: {quote(getattr(was, key))} there, {quote(getattr(now, key))} now"
-        if was.instances and now.instances and now.instances < was.instances:
-            yield f"instances: {was.instances:,} there, only {now.instances:,} now"
-        for name in was.strategies:
-            if name not in now.strategies:
-                yield f"strategy {name}: there, but not in the study now"
-        for name, digest in self.code.items():
-            # A function that has no rows yet, say because it failed, may be mended in place.
-            used = (s for s in old.shards() if name in (*s.strategies, was.baseline))
-            if old.code.get(name, digest) != digest and any(s.path in files for s in used):
-                yield f"strategy {name}: its file has been edited"
-        for cell in was.cells:
-            if cell.label not in self.cells:
-                yield f"cell {cell.label}: there, but not in the study now"
-            elif (
-                was.baseline == now.baseline
-                and (there := old.baselines[cell.label]) != self.method(cell).baseline.name
-            ):
-                yield f"cell {cell.label}: auto meant {there} there, but no longer does"
-            elif self.cells[cell.label].given[: len(cell.given)] != cell.given:
-                yield f"cell {cell.label}: its given instances have changed"
 
 
 def make_plan(study: Study, algorithms: int = ALGORITHMS) -> Plan:
-    """Checks the names in a study, and reads the user's own strategies."""
+    """Checks the names in a study, and reads the user's own strategies and families."""
     with located(f"study {quote(study.name)}, strategies and baseline"):
-        strategies, baseline = resolve_comparison(study.strategies, study.baseline, algorithms)
+        try:
+            strategies, baseline = resolve_comparison(
+                study.strategies, study.baseline, algorithms, known=study.definitions, pin=True
+            )
+        except InputError as error:
+            raise with_suggestion(error, study.strategies, study.baseline) from None
     by_name = {each.name: each for each in strategies}
-    study = study.replace(strategies=list(by_name), baseline=baseline.name if baseline else "auto")
-    return Plan(study, by_name, baseline, algorithms)
+    study = study.replace(
+        strategies=list(by_name),
+        baseline=baseline.name if baseline else "auto",
+        definitions={s.name: s.definition for s in (*strategies, baseline) if s and s.definition},
+    )
+    with located(f"study {quote(study.name)}"):
+        study, families = settle_families(study)
+    return Plan(study, by_name, baseline, algorithms, families)

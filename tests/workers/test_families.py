@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 from support import draw, small
 
+from ssclass.schemas.results import NUMBERS
 from ssclass.workers import shard
 from ssclass.workers.strategies.registry import ALGORITHMS, BUILT_IN, built_in
 
@@ -18,6 +19,8 @@ from ssclass.workers.strategies.registry import ALGORITHMS, BUILT_IN, built_in
         ("costs", "uniform(2, 5)", stats.uniform(2, 3).cdf),
         ("costs", "log-uniform(0.1, 1e4)", stats.loguniform(0.1, 1e4).cdf),
         ("costs", "pareto(1.5)", stats.pareto(1.5).cdf),
+        ("costs", "exponential(3)", stats.expon(scale=3).cdf),
+        ("costs", "lognormal(1, 2)", stats.lognorm(2, scale=np.e).cdf),
         ("probs", "uniform(0.2, 0.3)", stats.uniform(0.2, 0.1).cdf),
         ("probs", "beta(0.5, 0.5)", stats.beta(0.5, 0.5).cdf),
         ("probs", "beta(2, 7)", stats.beta(2, 7).cdf),
@@ -93,5 +96,5 @@ def test_stored_numbers_are_pinned(algorithms):
     digest = hashlib.sha256()
     for cell in small(grid=grid).cells:
         numbers = shard.compute(cell, 7, method(names, 1100, algorithms), np.arange(20))
-        digest.update(np.nan_to_num(np.stack(list(numbers.values())), nan=-1).tobytes())
+        digest.update(np.nan_to_num(np.stack([numbers[key] for key in NUMBERS]), nan=-1).tobytes())
     assert digest.hexdigest()[:16] == "165499aa5e26753e"

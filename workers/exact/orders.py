@@ -31,7 +31,9 @@ def cheapest_first(instance: Instance) -> list[int]:
 
 
 def round_robin(
-    instance: Instance, sequences: Sequence[Sequence[int]], squared_weights: Sequence[int]
+    instance: Instance,
+    sequences: Sequence[Sequence[int]],
+    squared_weights: Sequence[int | Fraction],
 ) -> list[int]:
     """Takes the head with the least (spent + cost) / weight, the earlier sequence on a tie.
 
@@ -67,6 +69,12 @@ def rr2(instance: Instance) -> list[int]:
 
 def rr3_weighted(instance: Instance) -> list[int]:
     return round_robin(instance, _sequences(instance), [1, 1, 2])
+
+
+def weighted_round_robin(instance: Instance, weights: Sequence[Fraction]) -> list[int]:
+    """Over P0, P1 and Pc. A weight of 0 leaves its sequence out."""
+    sequences = [each for each, w in zip(_sequences(instance), weights, strict=True) if w]
+    return round_robin(instance, sequences, [w * w for w in weights if w])
 
 
 def tie_sensitive(instance: Instance) -> dict[str, list[int]]:

@@ -10,7 +10,7 @@ from ssclass.schemas.limits import MAX_STATES
 from ssclass.workers import generate
 from ssclass.workers.batch import Batch, Floats
 from ssclass.workers.shard import ratios
-from ssclass.workers.strategies.calling import StrategyError
+from ssclass.workers.strategies.own import StrategyError
 from ssclass.workers.strategies.strategy import Strategy
 
 

@@ -15,7 +15,7 @@ from ssclass.schemas.hunt import Question
 from ssclass.schemas.instance import Instance
 from ssclass.workers import generate
 from ssclass.workers.hunts.contest import Contest
-from ssclass.workers.strategies.calling import StrategyError
+from ssclass.workers.strategies.own import StrategyError
 
 LOSS = 1e-5  # the share of the ratio that may be given up
 _SIZES = (*range(1, 13), 20, 30, 60, *(10**digits for digits in range(2, 9)))
@@ -114,7 +114,7 @@ class _Judge:
         if not self.allows(draft):
             return False
         exact = generate.alone(draft.instance(in_groups=True))
-        others = replace(exact, orders={}), replace(exact, orders={}, q=1 - exact.p)
+        others = (replace(exact, orders={}, typed=(), q=q) for q in (exact.q, 1 - exact.p))
         try:
             return all(self.contest.ratios(batch)[0] >= self.enough for batch in (exact, *others))
         except StrategyError:  # a user's function need not work for fewer tests

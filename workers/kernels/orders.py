@@ -38,16 +38,16 @@ def cheapest_first(batch: Batch) -> Ints:
 
 def rr3(batch: Batch) -> Ints:
     """Algorithm 2 of the paper."""
-    return batch.order("rr3", lambda b: _merge(b, [1, 1, 1]))
+    return batch.order("rr3", lambda b: merge(b, [1, 1, 1]))
 
 
 def rr2(batch: Batch) -> Ints:
     """Algorithm 3 of the paper."""
-    return batch.order("rr2", lambda b: _merge(b, [1, 1]))
+    return batch.order("rr2", lambda b: merge(b, [1, 1]))
 
 
 def rr3_weighted(batch: Batch) -> Ints:
-    return batch.order("rr3-weighted", lambda b: _merge(b, [1, 1, np.sqrt(2)]))
+    return batch.order("rr3-weighted", lambda b: merge(b, [1, 1, np.sqrt(2)]))
 
 
 def shuffled(batch: Batch) -> Ints:
@@ -55,9 +55,11 @@ def shuffled(batch: Batch) -> Ints:
     return shuffles(draws, batch.n)
 
 
-def _merge(batch: Batch, weights: list[float]) -> Ints:
-    sequences = np.stack([zeros_first(batch), ones_first(batch), cheapest_first(batch)])
-    return _round_robin(batch.costs, sequences, np.array(weights, np.float64))
+def merge(batch: Batch, weights: list[float]) -> Ints:
+    """The round robin over P0, P1 and Pc with these weights. 0 leaves a sequence out."""
+    pairs = zip((zeros_first, ones_first, cheapest_first), weights, strict=False)
+    sequences = np.stack([sequence(batch) for sequence, weight in pairs if weight])
+    return _round_robin(batch.costs, sequences, np.array([*filter(None, weights)], np.float64))
 
 
 @kernel

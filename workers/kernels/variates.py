@@ -53,6 +53,33 @@ def power(bases: Floats, exponents: Floats) -> Floats:
 
 
 @kernel
+def logarithms(values: Floats) -> Floats:
+    out = np.empty(values.shape)
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            out[i, j] = log(values[i, j])
+    return out
+
+
+@kernel
+def lognormals(
+    key: np.uint64, indices: Ints, stream: int, count: int, mu: float, sigma: float
+) -> Floats:
+    """(instances, count), from Marsaglia's polar method."""
+    out = np.empty((len(indices), count))
+    for i in range(len(indices)):
+        for slot in range(count):
+            for attempt in range(2**32):
+                u, v = uniform_pair(key, indices[i], stream, slot, attempt)
+                x, y = 2 * u - 1, 2 * v - 1
+                square = x * x + y * y
+                if square < 1:
+                    out[i, slot] = exp(mu + sigma * x * math.sqrt(-2 * log(square) / square))
+                    break
+    return out
+
+
+@kernel
 def betas(key: np.uint64, indices: Ints, stream: int, count: int, a: float, b: float) -> Floats:
     """(instances, count) beta variates, by Cheng's rejection from a log-logistic proposal."""
     out = np.empty((len(indices), count))

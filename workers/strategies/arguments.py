@@ -7,8 +7,8 @@ from typing import Any
 
 from ssclass.schemas.errors import InputError
 
-_NAMES = ("costs", "probs", "cuts", "untested", "ones")  # an order takes the first three
-_SPELLINGS = {name: name for name in _NAMES} | {"cost": "costs", "cut": "cuts"}
+NAMES = ("costs", "probs", "cuts", "untested", "ones")  # an order takes the first three
+_SPELLINGS = {name: name for name in NAMES} | {"cost": "costs", "cut": "cuts"}
 _SPELLINGS |= dict.fromkeys(["prob", "probability", "probabilities"], "probs")
 
 
@@ -24,7 +24,7 @@ class Binding:
 
     def by_place(self) -> "Binding":
         """As version 1 of the algorithms called every function."""
-        return Binding(self.is_rule, _NAMES[: len(self.positional) + len(self.keywords)])
+        return Binding(self.is_rule, NAMES[: len(self.positional) + len(self.keywords)])
 
 
 def bind(function: Callable[..., Any], title: str) -> Binding:
@@ -37,21 +37,22 @@ def bind(function: Callable[..., Any], title: str) -> Binding:
     spellings = _SPELLINGS | ({"c": "costs", "p": "probs"} if {"c", "p"} <= {*required} else {})
     plain = [each for each in every if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
     owners: dict[str, str] = {}  # the function's name, by ours
-    for each in sorted(plain, key=lambda each: each.name not in _NAMES):
-        if each.name in _NAMES or (each.name in required and each.name.lower() in spellings):
+    for each in sorted(plain, key=lambda each: each.name not in NAMES):
+        if each.name in NAMES or (each.name in required and each.name.lower() in spellings):
             owners.setdefault(spellings[each.name.lower()], each.name)
     others = [e.name for e in plain if e.name in required and e.name not in owners.values()]
     rest = [each.name for each in every if each.kind is each.VAR_POSITIONAL]
-    is_rule = any(owners.get(name) in required for name in _NAMES[3:]) or (
-        bool(others or rest) and len(required) == len(_NAMES)
+    is_rule = any(owners.get(name) in required for name in NAMES[3:]) or (
+        bool(others or rest) and len(required) == len(NAMES)
     )
-    ours = _NAMES if is_rule else _NAMES[:3]
+    ours = NAMES if is_rule else NAMES[:3]
     left = [name for name in ours if name not in owners]
     is_spread = bool(rest) and len(required) == len(ours) and len(others) < len(left)
     if not is_spread and (len(others) not in (0, len(left)) or len(owners) + len(others) < 3):
         raise InputError(
             f"{title} takes {len(required)} arguments; write f(costs, probs, cuts) for an order, "
-            "or f(costs, probs, cuts, untested, ones) for an adaptive rule"
+            "or f(costs, probs, cuts, untested, ones) for an adaptive rule. Give any other "
+            "argument a value, like f(alpha=0.5)"
         )
     given = {owners[name]: name for name in ours if name in owners}
     given |= zip(others, left, strict=False)

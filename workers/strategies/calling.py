@@ -5,15 +5,16 @@ import time
 from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ssclass.schemas.errors import RunError, quote
+from ssclass.schemas.errors import quote
 from ssclass.workers.batch import Batch, Ints
 from ssclass.workers.strategies.arguments import Binding
-from ssclass.workers.strategies.code import Code, printing_aside
+from ssclass.workers.strategies.code import printing_aside
+from ssclass.workers.strategies.own import Own, StrategyError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,33 +30,23 @@ def batched(function: Function) -> Function:
     return function
 
 
-class StrategyError(RunError):
-    """A user's function failed on the instance with this index, in this row of its batch."""
-
-    def __init__(self, message: str, index: int = 0, row: int = 0) -> None:
-        super().__init__(message)
-        self.index, self.row = index, row
+def _is_batched(function: Any) -> bool:
+    is_marked = getattr(function, "is_batched", False)
+    return is_marked or (isinstance(function, partial) and _is_batched(function.func))
 
 
 @dataclass
 class Caller:
-    code: Code
-    function: Callable[..., Any]
+    own: Own
     binding: Binding
     _rechecks: float = _FIRST_RECHECKS  # that are due
 
-    @property
-    def is_batched(self) -> bool:
-        return getattr(self.function, "is_batched", False)
-
     @cached_property
-    def _double(self) -> Callable[..., Any]:
-        """The function again. A file that draws numbers as it loads differs on every worker."""
-        draws = any("random" in each.text for each in (self.code.file, *self.code.helpers))
-        return self.code.load(copy=1) if draws else self.function
+    def is_batched(self) -> bool:
+        return _is_batched(self.own.function)
 
     def failure(self, batch: Batch, row: int, problem: str) -> StrategyError:
-        return StrategyError(f"{self.code.name} {problem}", int(batch.indices[row]), row)
+        return StrategyError(f"{self.own.name} {problem}", int(batch.indices[row]), row)
 
     def _call(self, function: Any, values: dict[str, Any], shape: tuple[int, ...]) -> Ints | str:
         """The answer, or what is wrong with it."""
@@ -64,7 +55,7 @@ class Caller:
             found = self.binding.call(function, values)
             answer = np.asarray(list(found) if inspect.isgenerator(found) else found)
         except (Exception, SystemExit) as error:
-            return f"raised {self.code.explain(error)}"
+            return f"raised {self.own.explain(error)}"
         if watcher := on_call.get():
             watcher(time.perf_counter() - began)
         if answer.shape != shape or answer.dtype.kind not in "iu":
@@ -93,11 +84,11 @@ class Caller:
             return answer.reshape(shape)
 
         with printing_aside():
-            whole = call(self.function, slice(None)) if self.is_batched else ""
+            whole = call(self.own.function, slice(None)) if self.is_batched else ""
             answers = np.empty((len(rows), *shape), np.int64) if isinstance(whole, str) else whole
             if isinstance(whole, str):
                 for s in range(len(rows)):  # for a batched function, to find whom to blame
-                    answers[s] = one(self.function, s)
+                    answers[s] = one(self.own.function, s)
                 if whole:
                     problem = f"{whole} (in a batch; each instance alone is fine)"
                     raise self.failure(batch, rows[0], problem)
@@ -113,7 +104,7 @@ class Caller:
         self._rechecks %= 1
         for turn in range(due):
             s = (turn * 7919 + len(rows) // 2) % len(rows)
-            again = one(self.function if turn % 3 == 2 else self._double, s)
+            again = one(self.own.function if turn % 3 == 2 else self.own.double, s)
             if (again != answers[s]).any():
                 raise self.failure(
                     batch,

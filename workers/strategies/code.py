@@ -7,7 +7,7 @@ import threading
 import traceback
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from importlib import import_module
@@ -18,8 +18,11 @@ from typing import Any
 
 from ssclass.schemas.errors import InputError, unknown
 from ssclass.workers.cache import cache_folder, put
+from ssclass.workers.strategies.fingerprint import Fingerprint
+from ssclass.workers.strategies.origins import is_own
 
-_MAIN = "_main"
+PACKAGE, _MAIN = "_ssclass_", "_main"
+_probing = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -39,40 +42,48 @@ class Code:
     def name(self) -> str:
         return f"{Path(self.file.path).name}:{self.function}"
 
-    def digest(self, algorithms: int) -> str:
-        """Version 1 of the algorithms knew only the file itself."""
-        helpers = [f"\0{each.module}\0{each.text}" for each in self.helpers if algorithms > 1]
-        return hashlib.sha256("".join([self.file.text, *helpers]).encode()).hexdigest()
-
-    def explain(self, error: BaseException) -> str:
-        """With the last line of the user's that led to it."""
-        where = ""
-        for frame, line in traceback.walk_tb(error.__traceback__):
-            if isinstance(frame.f_globals.get("__loader__"), _Package):
-                file = Path(frame.f_globals["__file__"])
-                where = f" at line {line}" + f" of {file.name}" * (str(file) != self.file.path)
-        return f"{type(error).__name__}{where}: {error}"
-
-    def load(self, copy: int = 0) -> Callable[..., Any]:
+    def load(self, copy: str) -> Callable[..., Any]:
         """The function. Each `copy` comes from a separate execution of the files."""
+        return self._find(_package(self.file, self.helpers, copy))
+
+    def fingerprint(self) -> Fingerprint:
+        """From a new execution, so that it sees today's data files and no call has left a trace."""
+        with _probing, closing(_Package(self.file, self.helpers, "probe")) as package:
+            function = self._find(package)
+            with printing_aside():
+                return Fingerprint(function, str(Path(self.file.path).parent))
+
+    def _find(self, package: "_Package") -> Callable[..., Any]:
         file = Path(self.file.path).name
         try:
             with printing_aside():
-                module = _package(self.file, self.helpers, copy).main
+                module = package.main
         except (Exception, SystemExit) as error:
-            raise InputError(f"{file} cannot be loaded: {self.explain(error)}") from None
+            raise InputError(f"{file} cannot be loaded: {explain(error, self.file.path)}") from None
         functions = {name: value for name, value in vars(module).items() if callable(value)}
         if self.function not in functions:
             raise InputError(f"{file}: {unknown('function', self.function, functions)}")
         return functions[self.function]  # type: ignore[no-any-return]
 
 
+def explain(error: BaseException, home: str | None) -> str:
+    """With the last line of the user's that led to it, and its file unless that is `home`."""
+    where = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        file = frame.f_code.co_filename
+        if isinstance(frame.f_globals.get("__loader__"), _Package):
+            file = frame.f_globals["__file__"]
+        if is_own(frame.f_globals.get("__name__")) and not file.startswith("<frozen"):
+            where = f" at line {line}" + f" of {Path(file).name}" * (file != home)
+    return f"{type(error).__name__}{where}: {error}"
+
+
 class _Package:
     """The files as a private package: its modules see each other, and nothing else sees them."""
 
-    def __init__(self, file: Source, helpers: Sequence[Source], copy: int) -> None:
+    def __init__(self, file: Source, helpers: Sequence[Source], copy: str) -> None:
         self._sources = {each.module: each for each in helpers} | {_MAIN: file}
-        self._name = "_ssclass_" + hashlib.sha256(repr((self._sources, copy)).encode()).hexdigest()
+        self._name = PACKAGE + hashlib.sha256(repr((self._sources, copy)).encode()).hexdigest()
         self._tops = {each.module.partition(".")[0] for each in helpers}
         self._builtins = vars(builtins) | {"__import__": self._import}
         sys.meta_path.insert(0, self)
@@ -97,6 +108,14 @@ class _Package:
         if is_package or rest in self._sources:
             return ModuleSpec(name, self, is_package=is_package)  # type: ignore[arg-type]
         return None
+
+    def close(self) -> None:
+        sys.meta_path.remove(self)
+        for name in [name for name in list(sys.modules) if name.startswith(self._name)]:
+            del sys.modules[name]
+
+    def get_source(self, name: str) -> str:
+        return self._sources[name.partition(".")[2]].text
 
     def create_module(self, _: ModuleSpec) -> None:
         return None

@@ -1,35 +1,42 @@
 """A user's function as a `Strategy`."""
 
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
-from ssclass.schemas.errors import quote
+from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.instance import Instance
 from ssclass.workers import generate
 from ssclass.workers.batch import Batch, Flags, Ints
 from ssclass.workers.cache import log
 from ssclass.workers.exact.rules import Rule
 from ssclass.workers.strategies import adaptive, effort
-from ssclass.workers.strategies.arguments import bind
+from ssclass.workers.strategies.arguments import NAMES, bind
 from ssclass.workers.strategies.calling import Caller
 from ssclass.workers.strategies.code import Code
+from ssclass.workers.strategies.own import Own
 from ssclass.workers.strategies.strategy import Strategy, order_strategy, rule_strategy
 
 
-@lru_cache(maxsize=128)
-def from_code(code: Code, algorithms: int) -> Strategy:
-    function = code.load()
-    binding = bind(function, code.name)
-    if algorithms == 1 and binding != binding.by_place():
+def from_own(own: Own, algorithms: int) -> Strategy:
+    binding = bind(own.function, own.name)
+    if taken := {*own.keywords} & {*NAMES}:
+        raise InputError(f"{own.name}: {min(taken)} comes from the instance; leave it out")
+    is_old = algorithms == 1 and isinstance(own.source, Code) and not own.keywords
+    if is_old and binding != binding.by_place():
         log.warning(
-            f"These numbers were made when arguments went by place, so {code.name} gets costs, "
+            f"These numbers were made when arguments went by place, so {own.name} gets costs, "
             "probs and cuts in that order, whatever it calls them. A new run goes by their names."
         )
         binding = binding.by_place()
-    strategy = (_as_rule if binding.is_rule else _as_order)(Caller(code, function, binding))
-    return replace(strategy, digest=code.digest(algorithms), recipe=(from_code, (code, algorithms)))
+    strategy = (_as_rule if binding.is_rule else _as_order)(Caller(own, binding))
+    return replace(
+        strategy,
+        definition=own.definition,
+        digest=partial(own.digest, algorithms),
+        recipe=(from_own, (own, algorithms)),
+    )
 
 
 def _as_order(caller: Caller) -> Strategy:
@@ -43,7 +50,7 @@ def _as_order(caller: Caller) -> Strategy:
         return orders
 
     return order_strategy(
-        caller.code.name,
+        caller.own.name,
         "A user's order",
         order,
         lambda instance: order(generate.alone(instance))[0].tolist(),
@@ -70,7 +77,7 @@ def _as_rule(caller: Caller) -> Strategy:
         return one_state
 
     return rule_strategy(
-        caller.code.name,
+        caller.own.name,
         "A user's adaptive rule",
         twin_rule,
         cost=lambda b: adaptive.exact_cost(b, partial(rule, b), (1,) * b.n),

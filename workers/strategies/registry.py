@@ -5,18 +5,20 @@ The kernels are named inside lambdas, so that reading this table does not import
 
 import math
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 
-from ssclass.schemas.errors import InputError, unknown
+from ssclass.schemas import calls
+from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.instance import Shape
 from ssclass.workers import kernels as fast
 from ssclass.workers.exact import bounds, optimum, orders, proofs, rules
 from ssclass.workers.strategies import adaptive, effort, solvers
+from ssclass.workers.strategies.parametric import PARAMETRIC
 from ssclass.workers.strategies.strategy import Guarantee, Strategy, order_strategy, rule_strategy
 
 # Raise this when any stored number would change, and let `built_ins` still give the older ones.
 # 2: opt uses dominance; the built-in rules are exact up to 40 tests; greedy has a proven bound;
-#    a user's function gets arguments by name, and its helpers count.
+#    a user's function gets arguments by name, and its hash follows what it uses.
 ALGORITHMS = 2
 
 
@@ -188,11 +190,21 @@ def built_ins(algorithms: int) -> dict[str, Strategy]:
     return table
 
 
+@lru_cache(maxsize=256)
 def built_in(name: str, algorithms: int = ALGORITHMS) -> Strategy:
-    plain = name.strip().lower().replace("_", "-")
-    if found := built_ins(algorithms).get(_AS_THE_PAPER_SPELLS.get(plain, plain)):
-        return found
-    raise InputError(unknown("strategy", name, BUILT_IN) + ", or file.py:function")
+    call, *others = calls.sweep(name)
+    head = call.head.lower().replace("_", "-")
+    if others:
+        raise InputError(f"{quote(name)} is {len(others) + 1} strategies, but only one can go here")
+    if kind := PARAMETRIC.get(head):
+        made = kind.make(*kind.values(call))
+        return replace(made, recipe=(built_in, (made.name, algorithms)))
+    if not (found := built_ins(algorithms).get(_AS_THE_PAPER_SPELLS.get(head, head))):
+        problem = unknown("strategy", call.head, [*BUILT_IN, *PARAMETRIC])
+        raise InputError(f"{problem}, or file.py:function")
+    if call.args or call.keywords:
+        raise InputError(f"{found.name} takes no parameters; these do: {', '.join(PARAMETRIC)}")
+    return found
 
 
 BUILT_IN = built_ins(ALGORITHMS)

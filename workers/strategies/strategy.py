@@ -1,7 +1,7 @@
 """What every command needs to know of a strategy."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -42,7 +42,8 @@ class Strategy:
     twin_limit: Callable[[Shape, int, Instance | None], str | None] | None = None
     proven: Guarantee | None = None
     is_lower_bound: bool = False  # on `opt`
-    digest: str | None = None  # of a user's code
+    definition: str | None = None  # the name that a label stands for
+    digest: Callable[[], str] | None = None  # of a user's code
     recipe: tuple[Callable[..., "Strategy"], tuple[Any, ...]] | None = None
 
     def twin_refusal(self, shape: Shape, bits: int, instance: Instance | None = None) -> str | None:
@@ -93,6 +94,12 @@ def rule_strategy(
     )
 
 
+def relabelled(strategy: Strategy, label: str) -> Strategy:
+    """A built-in one under another name."""
+    recipe = relabelled, (strategy, label)
+    return replace(strategy, name=label, definition=strategy.name, recipe=recipe)
+
+
 def digests(strategies: Iterable[Strategy]) -> dict[str, str]:
     """Of the users' own, by name."""
-    return {each.name: each.digest for each in strategies if each.digest}
+    return {each.name: each.digest() for each in strategies if each.digest}

@@ -15,8 +15,13 @@ from ssclass.workers.strategies.registry import BUILT_IN
 
 
 def test_rows_are_the_same_whatever_the_workers_shards_and_processor(tmp_path):
-    grid = {"n": [7, 9], "classes": 3, "costs": ["pareto", "log-uniform"], "probs": "beta"}
-    study = study_file(tmp_path, strategies=list(BUILT_IN), grid=grid, samples=1100)
+    grid = {
+        "n": [7, 12],
+        "classes": 3,
+        "costs": ["pareto", "log-uniform", "exponential", "lognormal"],
+        "probs": "beta",
+    }
+    study = study_file(tmp_path, strategies=list(BUILT_IN), grid=grid, samples=1100, instances=100)
     first = ssclass("run", study, "--out", tmp_path / "a", "--workers", 1, env={})
     generic = {"NUMBA_CPU_NAME": "generic"}
     ssclass(
@@ -57,14 +62,15 @@ def test_a_terminal_gets_a_progress_bar(tmp_path):
     [
         ({"strategies": ["rr4"]}, ["strategies", "'rr4'", "Did you mean"]),
         ({"sed": 1}, ["study.toml", "'sed'", "'seed'"]),
-        ({"baseline": "opt", "grid": {"n": 40, "classes": 3}}, ["opt", "n = 40", "Lower n"]),
+        ({"baseline": "opt", "grid": {"n": 70, "classes": 3}}, ["opt", "n = 70", "Lower n"]),
         ({"instances": 10**12, "samples": 10**9}, ["shards", "lower instances"]),
     ],
 )
 def test_a_bad_study_gets_one_message_before_any_work(tmp_path, change, words):
     done = ssclass("run", study_file(tmp_path, **change), "--out", tmp_path / "run", code=2)
     assert all(word in done.stderr for word in words), done.stderr
-    assert done.stderr.count("\n") == 1 and not done.stdout and not (tmp_path / "run").exists()
+    assert done.stderr.replace("\nFor example", "").count("\n") == 1
+    assert not done.stdout and not (tmp_path / "run").exists()
 
 
 @pytest.mark.parametrize(

@@ -77,7 +77,9 @@ def test_a_node_with_another_version_is_named_and_gets_no_work(cluster, tmp_path
 
 
 def test_a_large_shard_declares_its_memory(cluster, tmp_path):
-    study = study_file(tmp_path, instances=1, baseline="opt", grid={"n": 23, "classes": 3})
+    study = study_file(
+        tmp_path, instances=1, baseline="opt", grid={"n": 23, "classes": 3, "costs": "unit"}
+    )
     command = "run", study, "--out", tmp_path / "run", "--address", cluster.address
     with cluster.node(memory=2**29):
         message = ssclass(*command, env=cluster.env, code=1).stderr

@@ -12,6 +12,7 @@ from support import rows, shards, small, ssclass
 
 from ssclass import pipeline
 from ssclass.pipeline.analysis.aggregates import gather
+from ssclass.pipeline.analysis.tallies import Query
 from ssclass.pipeline.reports.page import render
 from ssclass.pipeline.storage.runs import open_run
 from ssclass.schemas import InputError, Instance, Study
@@ -67,7 +68,8 @@ def test_the_aggregates_are_those_of_the_rows(tmp_path):
     study = small(instances=40_000, strategies=["rr3"], grid={"n": [4, 5], "classes": [2, 3]})
     pipeline.run(study, out=tmp_path, shard_size=7000)
     table = rows(pipeline.run(study.replace(strategies=["rr3", "rr2"]), out=tmp_path))
-    groups, agreement = gather(open_run(tmp_path))
+    groups = gather(open_run(tmp_path), Query((("rr2", "rr3"),), 3, agreement=True))
+    agreement = groups["opt"].agreement
     ours, theirs = (table.filter(strategy=name) for name in ("rr3", "rr2"))
 
     duel, gaps = groups["opt"].duel("rr3", "rr2"), (ours["ratio"] - theirs["ratio"]).to_numpy()
@@ -76,7 +78,11 @@ def test_the_aggregates_are_those_of_the_rows(tmp_path):
     assert duel.interval == pytest.approx(tuple(wilson))
     assert (duel.gap, duel.gap_margin) == pytest.approx((gaps.mean(), 1.96 * stats.sem(gaps)), 1e-4)
 
-    by_n = ours.group_by("n").agg(mean=pl.mean("ratio"), top=pl.max("ratio")).rows()
+    ratio = pl.col("ratio")
+    margin = stats.norm.ppf(0.975) * ratio.std() / pl.len().sqrt()
+    by_n = (
+        ours.group_by("n").agg(ratio.mean(), top=ratio.max(), margin=margin, size=pl.len()).rows()
+    )
     for n, *figures in by_n:
         assert groups["opt"].by(lambda cell: cell.n)["rr3"][n] == pytest.approx(tuple(figures))
     worst = ours.select(-pl.col("ratio"), "cell", "instance").sort("ratio").head(3).rows()
@@ -140,6 +146,7 @@ def test_a_curve_breaks_where_the_mix_of_cells_changes_and_says_why(tmp_path, ca
     )
     assert page.figures["n-lower-bound"].axes[0].lines[0].get_xdata().tolist() == [17, 18]
     assert "A curve breaks where the mix of classes changes" in page.html
+    caplog.clear()
     pipeline.summarize(run, by=["n", "classes"])
     assert not caplog.text
     pipeline.summarize(run, by="n")

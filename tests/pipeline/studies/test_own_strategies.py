@@ -106,7 +106,9 @@ def test_an_edited_function_is_not_mixed_with_old_results(mine, tmp_path):
     pipeline.run(study, out=out)
     before = contents(out)
     mine.write_text(MINE.replace("argsort(costs)", "argsort(probs)"))
-    with pytest.raises(InputError, match=r"mine\.py:order: its file has been edited"):
+    with pytest.raises(
+        InputError, match=r"mine\.py:order: it, or something that it uses, has been"
+    ):
         pipeline.run(study, out=out, instances=300)
     assert contents(out) == before
 

@@ -1,0 +1,79 @@
+"""Two strategies of a run, paired on the same instances."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from ssclass.pipeline.analysis import summary
+from ssclass.pipeline.analysis.tallies import Query, Tally
+from ssclass.pipeline.storage.runs import open_source
+from ssclass.schemas import calls
+from ssclass.schemas.choices import Choice, definition
+from ssclass.schemas.errors import InputError, unknown
+from ssclass.schemas.manifest import Provenance
+from ssclass.schemas.paths import Place
+from ssclass.schemas.results import COMPARISON
+from ssclass.workers.strategies.own import Own
+from ssclass.workers.strategies.registry import built_in
+
+
+def stored_name(manifest: Provenance, choice: Choice) -> str:
+    """The name in the run of a strategy, however it is spelt. No file is read."""
+    names, text = manifest.study.strategies, definition(choice)
+    if callable(text):
+        digest = Own.of(text).digest()
+        same = (name for name in names if manifest.code.get(name) == digest)
+        text = next(same, calls.name_of(text))
+    if text in names:
+        return text
+    call, *others = calls.sweep(text)
+    try:
+        spelt = built_in(text).name
+    except InputError:
+        spelt = str(calls.Call(Path(call.head).name, call.args, call.keywords))
+    for name in () if others else names:
+        if spelt in (name, manifest.study.definitions.get(name)):
+            return name
+    raise InputError(unknown("strategy", text, names, "; "))
+
+
+def _row(a: str, b: str, baseline: str, tally: Tally) -> dict[str, Any] | None:
+    if not (pair := tally.duel(a, b)):
+        return None
+    gap, margin = pair.gap, pair.gap_margin
+    row = {
+        "strategy": a,
+        "other": b,
+        "baseline": baseline,
+        "count": pair.count,
+        "mean_difference": gap,
+        "low": None if margin is None else gap - margin,
+        "high": None if margin is None else gap + margin,
+        "wins": pair.wins,
+        "ties": pair.count - pair.wins - pair.losses,
+        "losses": pair.losses,
+        "estimate": tally.ratios[a].is_estimate or tally.ratios[b].is_estimate,
+        "upper_bound": summary.is_lower_bound(baseline),
+    }
+    for key, sign in ("widest_win", 1), ("widest_loss", -1):
+        size, cell, instance = getattr(pair, key)
+        if cell:
+            row |= {key: sign * size, f"{key}_cell": cell, f"{key}_instance": instance}
+    return row
+
+
+def compare(run: Place, a: Choice, b: Choice, *, by: str | Sequence[str] = ()) -> pl.DataFrame:
+    """A row for each baseline and value of the `by` columns. A negative difference favours `a`."""
+    source, keys = open_source(run), summary.group_keys(by)
+    a, b = (stored_name(source.manifest, each) for each in (a, b))
+    rows, found = [], 0
+    for values, tallies in summary.by_group(source, Query(pairs=((a, b),)), keys):
+        for baseline, tally in sorted(tallies.items()):
+            ratios = (tally.ratios[name] for name in (a, b) if name in tally.ratios)
+            found += sum(each.count + each.unsolved for each in ratios)
+            if row := _row(a, b, baseline, tally):
+                rows.append(values | row)
+    is_partial = summary.note_if_partial(source, found, 2 * source.manifest.study.total)
+    return summary.frame([row | {"partial": is_partial} for row in rows], keys, COMPARISON)

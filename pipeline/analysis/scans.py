@@ -1,0 +1,66 @@
+"""A run's or a release's tables, as lazy frames."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+from polars.io.plugins import register_io_source
+
+from ssclass.pipeline.analysis.summary import note_if_partial, value_of
+from ssclass.pipeline.storage import parquet
+from ssclass.pipeline.storage.runs import Source, open_source, readable
+from ssclass.schemas.grid import CELL_PARAMETERS, Cell
+from ssclass.schemas.paths import Place
+from ssclass.schemas.results import INSTANCES, RESULTS
+
+_NUMBERS_AT_A_TIME = 2**20
+
+
+def _scan(
+    run: Source, schema: pa.Schema, frames: Callable[[Cell, pa.Table], Iterator[pl.DataFrame]]
+) -> pl.LazyFrame:
+    types, study = pl.DataFrame(schema.empty_table()).schema, run.manifest.study
+    fixed = ["cell", *CELL_PARAMETERS * (schema is RESULTS)]
+
+    def constants(cell: Cell) -> list[pl.Expr]:
+        return [pl.lit(value_of(cell, key), types[key]).alias(key) for key in fixed]
+
+    def source(
+        columns: list[str] | None, predicate: pl.Expr | None, limit: int | None, _: int | None
+    ) -> Iterator[pl.DataFrame]:
+        is_on_cells = predicate is not None and {*predicate.meta.root_names()} <= {*fixed}
+        found = planned = 0
+        for cell in study.cells:
+            if is_on_cells and pl.select(constants(cell)).filter(predicate).is_empty():  # type: ignore[arg-type]
+                continue
+            planned += study.size(cell) * len(study.strategies)
+            for window in run.windows(cell, parquet.VARYING):
+                found += len(window)
+                for frame in frames(cell, window):
+                    frame = frame.with_columns(constants(cell)).select(*types).cast(types)[:limit]
+                    limit = limit and limit - len(frame)
+                    frame = frame if predicate is None else frame.filter(predicate)
+                    yield frame if columns is None else frame.select(columns)
+                    if limit == 0:
+                        return
+        note_if_partial(run, found, planned)
+
+    return register_io_source(source, schema=types)
+
+
+def scan_results(run: Place) -> pl.LazyFrame:
+    """A row for each instance and strategy. Damaged shards are left out, with a notice."""
+    return _scan(open_source(run), RESULTS, lambda _, window: iter([pl.DataFrame(window)]))
+
+
+def scan_instances(run: Place) -> pl.LazyFrame:
+    """A row for each instance that has results, with its lists of costs, probs and cuts."""
+    source = open_source(run)
+
+    def frames(cell: Cell, window: pa.Table) -> Iterator[pl.DataFrame]:
+        indices, seed = np.unique(window["instance"].to_numpy()), source.manifest.study.seed
+        for part in np.array_split(indices, -(-len(indices) * cell.n // _NUMBERS_AT_A_TIME)):
+            yield pl.DataFrame(parquet.instance_table(readable(source, cell), seed, part))
+
+    return _scan(source, INSTANCES, frames)

@@ -81,6 +81,14 @@ def sweep(text: str) -> list[Call]:
     ]
 
 
+def parameters(name: str) -> Call:
+    """Of a name that was stored. It has none if a value was no literal."""
+    try:
+        return sweep(name)[0]
+    except InputError:
+        return Call(name)
+
+
 def name_of(function: Callable[..., Any]) -> str:
     """What a function is called in results, unless it is given a label."""
     if isinstance(function, partial):

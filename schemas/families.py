@@ -10,6 +10,7 @@ from itertools import pairwise
 
 from ssclass.schemas.errors import nearest, quote, unknown, with_example
 from ssclass.schemas.instance import check_cuts
+from ssclass.schemas.limits import MAX_WEIGHT
 from ssclass.schemas.numbers import exact, plain
 
 
@@ -94,15 +95,30 @@ FAMILIES: dict[str, dict[str, Family]] = {
         "random": Family("Any set of classes - 1 cuts, each as likely"),
         "even": Family("Classes as equally wide as they can be"),
         "fractions": Family(
-            "A cut at each of these shares of n, rounded up",
+            "A cut at each of these shares of n, or of the total weight, rounded up",
             {"share": 0.25, "...": 0.75},
             "rising shares above 0 and up to 1",
             lambda *shares: shares[-1] <= 1 and all(a < b for a, b in pairwise((0, *shares))),
         ),
-        "majority": Family("One cut, at more than half of n"),
-        "and": Family("One cut, at n"),
+        "majority": Family("One cut, at more than half of the highest score"),
+        "and": Family("One cut, at the highest score"),
         "or": Family("One cut, at 1"),
-        "unanimous": Family("Cuts at 1 and n: all zeros, all ones, or mixed"),
+        "unanimous": Family("Cuts at 1 and the highest score: all zeros, all ones, or mixed"),
+    },
+    "weights": {
+        "unit": Family("Every test counts 1"),
+        "integer": Family(
+            "A whole number from low to high, each as likely",
+            {"low": 1, "high": 10},
+            "whole numbers with 1 <= low <= high",
+            lambda low, high: 1 <= low <= high and low % 1 == high % 1 == 0,
+        ),
+        "pareto": Family(
+            "Heavy-tailed: P(weight >= k) = k^-shape for whole k up to high",
+            {"shape": 1, "high": 100},
+            "0.2 <= shape <= 1000, and a whole high of 1 or more",
+            lambda shape, high: 0.2 <= shape <= 1000 and high >= 1 and high % 1 == 0,
+        ),
     },
     "groups": {
         "none": Family("Every test is drawn by itself"),
@@ -178,6 +194,24 @@ def fixed_cuts(cuts: str, n: int) -> tuple[int, ...] | None:
     if name == "fractions":
         return tuple(sorted({math.ceil(share * n) for share in parameters}))
     return {"majority": (n // 2 + 1,), "and": (n,), "or": (1,), "unanimous": (1, n)}.get(name)
+
+
+def spread_cuts(cuts: str, n: int, classes: int) -> tuple[int, ...]:
+    """Of any family but the random one, where the highest score is n."""
+    even = tuple(-(-j * (n + 1) // classes) for j in range(1, classes))
+    return even if cuts == "even" else fixed_cuts(cuts, n) or ()
+
+
+def weight_range(weights: str) -> tuple[int, float, int]:
+    """The least, a typical and the largest weight of a test. Of the user's own, only a guess."""
+    match parse("weights", weights):
+        case "integer", (low, high):
+            return int(low), (low + high) / 2, int(high)
+        case "pareto", (shape, high):
+            return 1, min(high, 3.0 if shape >= 2 else 8.0 if shape >= 1 else high / 4), int(high)
+        case "own", ():
+            return 1, 5.0, MAX_WEIGHT
+    return 1, 1.0, 1
 
 
 def group_sizes(groups: str, n: int) -> tuple[int, ...] | None:

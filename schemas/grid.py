@@ -14,12 +14,13 @@ from ssclass.schemas import families
 from ssclass.schemas.calls import name_of
 from ssclass.schemas.errors import quote, with_example
 from ssclass.schemas.instance import Instance, Shape
-from ssclass.schemas.limits import MAX_CELLS, MAX_TESTS
+from ssclass.schemas.limits import MAX_CELLS, MAX_TESTS, MAX_WEIGHT
 from ssclass.schemas.model import Model, Whole
 
-CELL_PARAMETERS = ("n", "classes", "costs", "probs", "cuts", "groups", "family")
-DRAWN = ("costs", "probs", "cuts")  # what a family of the user's own may return
-NONE = "none"
+CELL_PARAMETERS = ("n", "classes", "costs", "probs", "cuts", "groups", "weights", "family")
+DRAWN = ("costs", "probs", "cuts", "weights")  # what a family of the user's own may return
+NONE, UNIT = "none", "unit"
+_UNSAID = ("groups=none", "weights=unit", "family=none")
 
 # From a cell, its key and the instances' indices to an array for each of its `own` parameters.
 Maker: TypeAlias = Callable[[Any, int, Any], Mapping[str, Any]]
@@ -43,6 +44,7 @@ class Cell:
     cuts: str
     groups: str = NONE
     given: tuple[Instance, ...] = field(default=(), compare=False, repr=False)
+    weights: str = field(default=UNIT, kw_only=True)
     family: str = field(default=NONE, kw_only=True)  # the user's own, or a label of given instances
     _maker: Maker | None = field(default=None, compare=False, repr=False, kw_only=True)
 
@@ -50,11 +52,15 @@ class Cell:
     def label(self) -> str:
         """Readable and stable: the random streams are keyed by it."""
         pairs = [f"{key}={getattr(self, key)}".replace(" ", "") for key in CELL_PARAMETERS]
-        return " ".join(pair for pair in pairs if pair not in ("groups=none", "family=none"))
+        return " ".join(pair for pair in pairs if pair not in _UNSAID)
 
     @cached_property
     def shape(self) -> Shape:
-        return Shape(families.group_sizes(self.groups, self.n) or (), self.classes)
+        weight = 0
+        if self.weights != UNIT:
+            sizes = [each.shape.weight for each in self.given]
+            weight = max(sizes or [round(self.n * families.weight_range(self.weights)[1])])
+        return Shape(families.group_sizes(self.groups, self.n) or (), self.classes, weight)
 
     def key(self, seed: int) -> int:
         """The 64-bit key of this cell's random streams."""
@@ -64,6 +70,13 @@ class Cell:
 def own(cell: Cell) -> list[str]:
     """What the user's family draws."""
     return [key for key in DRAWN if getattr(cell, key) == families.OWN]
+
+
+def heaviest(cell: Cell) -> int:
+    """No instance of the cell has a larger total weight. 0 without weights."""
+    if cell.given or cell.weights == UNIT:
+        return cell.shape.weight
+    return min(cell.n * families.weight_range(cell.weights)[2], MAX_WEIGHT)
 
 
 def as_list(value: Any) -> list[Any]:
@@ -87,6 +100,7 @@ class Grid(Model):
     probs: tuple[str, ...] = Field(("uniform(0, 1)",), min_length=1)
     cuts: tuple[str, ...] = Field(("random",), min_length=1)
     groups: tuple[str, ...] = Field((NONE,), min_length=1)
+    weights: tuple[str, ...] = Field((UNIT,), min_length=1, exclude_if=lambda v: v == (UNIT,))
     family: tuple[Named, ...] = Field((NONE,), min_length=1, exclude_if=lambda v: v == (NONE,))
 
     _examples: ClassVar = {
@@ -96,6 +110,7 @@ class Grid(Model):
         "probs": '"beta(0.5, 0.5)"',
         "cuts": "[2, 4]",
         "groups": '"even(3)"',
+        "weights": '"integer(1, 10)"',
         "family": '"mine.py:draw"',
     }
     _misplaced: ClassVar = {
@@ -104,7 +119,7 @@ class Grid(Model):
     }
     _numbers = field_validator("n", "classes", mode="before")(as_list)
 
-    @field_validator("costs", "probs", "cuts", "groups", mode="before")
+    @field_validator("costs", "probs", "cuts", "groups", "weights", mode="before")
     @classmethod
     def _families(cls, value: Any, info: ValidationInfo) -> list[str]:
         key, values = str(info.field_name), as_list(value)
@@ -137,6 +152,12 @@ class Grid(Model):
                 if not self.classes and families.fixed_cuts(cuts, 1) is None:
                     message = f"cuts = {cuts!r} needs a number of classes"
                     raise ValueError(with_example(message, "classes = 3"))
+        for weights in {*self.weights} - {families.OWN}:
+            if (most := max(self.n) * families.weight_range(weights)[2]) > MAX_WEIGHT:
+                raise ValueError(
+                    f"weights = {weights!r} can add up to {most:,}, but the limit is "
+                    f"{MAX_WEIGHT:,}; lower their high, or n"
+                )
         cells, notices = self.expand()
         if not cells:
             raise ValueError(f"no combination can exist ({notices[0]}); change one of them")
@@ -145,23 +166,30 @@ class Grid(Model):
     def expand(self) -> tuple[list[Cell], list[str]]:
         """The cells that can exist, and a notice for each kind that cannot."""
         cells, notices = [], []
-        for n, classes, cuts, groups in product(
-            self.n, self.classes or [0], self.cuts, self.groups
+        for n, classes, cuts, groups, weights in product(
+            self.n, self.classes or [0], self.cuts, self.groups, self.weights
         ):
-            fixed = families.fixed_cuts(cuts, n)
+            least, _, most = (n * each for each in families.weight_range(weights))
+            fixed = families.fixed_cuts(cuts, int(most))
             if fixed is not None:
                 classes = len(fixed) + 1
                 if self.classes and classes not in self.classes:
                     notices.append(f"cuts = {cuts} makes {classes} classes, whatever classes says")
                 if len(fixed) < len(families.parse("cuts", cuts)[1]):
                     notices.append(f"at n = {n}, some of the cuts {cuts} are the same cut")
-            if classes > n + 1:
+            if classes > most + 1:
                 notices.append(f"skipped n = {n} with {classes} classes: more classes than scores")
-            elif fixed and fixed[-1] > n:
-                notices.append(f"skipped n = {n} with cuts {cuts}: a cut is above n")
+            elif fixed and fixed[-1] > most:
+                notices.append(f"skipped n = {n} with cuts {cuts}: a cut is above every score")
             elif families.group_sizes(groups, n) is None:
                 notices.append(f"skipped n = {n} with groups {groups}: the sizes do not add to n")
             else:
+                if classes > least + 1 or (cuts.startswith("[") and fixed and fixed[-1] > least):
+                    notices.append(
+                        f"at n = {n} with weights {weights}, an instance loses any cut that its "
+                        "total weight does not reach"
+                    )
                 for costs, probs, family in product(self.costs, self.probs, self.family):
-                    cells.append(Cell(n, classes, costs, probs, cuts, groups, family=_name(family)))
+                    more: dict[str, Any] = {"weights": weights, "family": _name(family)}
+                    cells.append(Cell(n, classes, costs, probs, cuts, groups, **more))
         return list(dict.fromkeys(cells)), list(dict.fromkeys(notices))

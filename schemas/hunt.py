@@ -6,6 +6,7 @@ import pyarrow as pa
 from pydantic import Field, model_validator
 
 from ssclass.schemas.instance import Instance
+from ssclass.schemas.limits import MAX_WEIGHT
 from ssclass.schemas.manifest import Stored
 from ssclass.schemas.model import Model, Whole
 from ssclass.schemas.numbers import Probability
@@ -24,12 +25,15 @@ class Question(Model):
     groups: Whole | None = Field(None, ge=1)  # of equal tests, whose sizes are searched too
     unit_costs: bool = False
     floor: Probability = Field(0, validate_default=True)
+    max_weight: Whole = Field(1, ge=1)
     starts: tuple[Instance, ...] = ()
 
     @model_validator(mode="after")
     def _has_instances(self) -> Self:
         if self.strategy == self.against:
             raise ValueError(f"{self.strategy} against itself is always 1; change --against")
+        if self.n * self.max_weight > MAX_WEIGHT:
+            raise ValueError(f"max_weight: n times it must not exceed {MAX_WEIGHT:,}; lower it")
         if self.classes and self.classes > self.n + 1:
             raise ValueError(f"classes: {self.n} tests make at most {self.n + 1} classes")
         if self.groups and self.groups > self.n:
@@ -56,3 +60,4 @@ HISTORY = pa.schema(
         column("counts", pa.list_(pa.int64()), "The copies of each of its tests"),
     ]
 )
+WEIGHTED_HISTORY = HISTORY.append(column("weights", pa.list_(pa.int64()), "Its weights"))

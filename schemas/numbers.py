@@ -54,5 +54,18 @@ def probability(value: object) -> Fraction:
     return number
 
 
+def score(value: object) -> Fraction:
+    """A weight or a cut."""
+    if (number := exact(value)) and not _SMALLEST_COST <= abs(number) <= _LARGEST_COST:
+        raise ValueError(f"{quote(value)} is out of range; use another unit")
+    return number
+
+
+def cut(value: object) -> Fraction | int:
+    return int(number) if (number := score(value)).denominator == 1 else number
+
+
+Weight = Annotated[Fraction, PlainValidator(score), PlainSerializer(plain)]
+Cut = Annotated[int, PlainValidator(cut), PlainSerializer(plain)]  # with weights, also a Fraction
 Cost = Annotated[Fraction, PlainValidator(cost), PlainSerializer(plain)]
 Probability = Annotated[Fraction, PlainValidator(probability), PlainSerializer(plain)]

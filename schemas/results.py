@@ -2,6 +2,8 @@
 
 import pyarrow as pa
 
+from ssclass.schemas.study import Study, has_weights
+
 
 def column(name: str, kind: pa.DataType, about: str) -> pa.Field:
     return pa.field(name, kind, metadata={"about": about})
@@ -17,6 +19,7 @@ RESULTS = pa.schema(
         column("probs", pa.string(), "The family that the probabilities were drawn from"),
         column("cuts", pa.string(), "The family that the cuts were drawn from"),
         column("groups", pa.string(), "How the tests fall into groups of equal ones"),
+        column("weights", pa.string(), "The family that the weights were drawn from"),
         column("family", pa.string(), "The user's own family, or the label of given instances"),
         column("strategy", pa.string(), "The strategy's name"),
         column("mc_cost", pa.float64(), "The Monte Carlo mean cost; null where not computed"),
@@ -32,13 +35,14 @@ RESULTS = pa.schema(
         ),
     ]
 )
+_SINCE_2 = ("weights", "family")
 FALLBACK = "lower-bound"  # the baseline of an instance on which opt passes its budget
 NUMBERS = ("mc_cost", "mc_stderr", "exact_cost", "baseline_cost", "ratio")
 
 
 def results_schema(algorithms: int) -> pa.Schema:
     """A run keeps the columns that it began with, so that its files stay one table."""
-    return pa.schema([each for each in RESULTS if algorithms > 1 or each.name != "family"])
+    return pa.schema([each for each in RESULTS if algorithms > 1 or each.name not in _SINCE_2])
 
 
 INSTANCES = pa.schema(
@@ -50,6 +54,17 @@ INSTANCES = pa.schema(
         column("cuts", pa.list_(pa.int64()), "The lowest score of every class but the first"),
     ]
 )
+
+WEIGHTED_INSTANCES = INSTANCES.set(
+    4, INSTANCES.field("cuts").with_type(pa.list_(pa.float64()))
+).append(
+    column("weights", pa.list_(pa.float64()), "What each test adds to the score if it comes out 1")
+)
+
+
+def instances_schema(study: Study) -> pa.Schema:
+    return WEIGHTED_INSTANCES if has_weights(study) else INSTANCES
+
 
 HISTOGRAM_EDGES = (1, 1.01, 1.02, 1.05, 1.1, 1.2, 1.5, 2, 3)
 SUMMARY = pa.schema(

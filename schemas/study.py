@@ -11,7 +11,7 @@ from pydantic import Field, SkipValidation, field_validator, model_validator
 
 from ssclass.schemas import choices
 from ssclass.schemas.errors import InputError, quote, with_example
-from ssclass.schemas.grid import CELL_PARAMETERS, NONE, Cell, Grid, Named, as_list
+from ssclass.schemas.grid import CELL_PARAMETERS, NONE, UNIT, Cell, Grid, Named, as_list
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.limits import MAX_CELLS, MAX_INSTANCES, MAX_SAMPLES, MAX_STRATEGIES
 from ssclass.schemas.model import Model, Whole
@@ -144,12 +144,14 @@ class Study(Model):
         by_shape = defaultdict(list)
         labels = chain(*(repeat(*pair) for pair in self.given_labels.items()), repeat(NONE))
         for instance, label in zip(self.given, labels, strict=False):
-            counts = instance.shape.counts
-            groups = str(list(counts)) if instance.counts and max(counts) > 1 else NONE
-            by_shape[instance.n, instance.classes, groups, label].append(instance)
+            shape, weights = instance.shape, GIVEN if instance.shape.weight else UNIT
+            groups = str(list(shape.counts)) if instance.counts and max(shape.counts) > 1 else NONE
+            by_shape[shape.n, shape.classes, groups, weights, label].append(instance)
         return tuple(
-            Cell(n, classes, GIVEN, GIVEN, GIVEN, groups, tuple(instances), family=label)
-            for (n, classes, groups, label), instances in by_shape.items()
+            Cell(
+                n, classes, GIVEN, GIVEN, GIVEN, groups, tuple(each), weights=weights, family=label
+            )
+            for (n, classes, groups, weights, label), each in by_shape.items()
         )
 
     def size(self, cell: Cell) -> int:
@@ -189,3 +191,7 @@ class Study(Model):
         if "given" in changes:
             del fields["given_labels"]
         return Study(**fields | changes)
+
+
+def has_weights(study: Study) -> bool:
+    return any(c.weights != UNIT for c in study.cells) or any(i.weights for i in study.given)

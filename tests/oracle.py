@@ -9,8 +9,16 @@ from math import prod
 from ssclass.schemas import Instance
 
 
+def weights(instance):
+    return instance.weights or [1] * instance.n
+
+
 def class_of(instance, score):
     return sum(score >= cut for cut in instance.cuts)
+
+
+def class_on(instance, x):
+    return class_of(instance, sum(a * bit for a, bit in zip(weights(instance), x, strict=True)))
 
 
 def outcomes(instance):
@@ -19,8 +27,11 @@ def outcomes(instance):
 
 
 def proves(instance, x, tests):
-    ones = sum(x[i] for i in tests)
-    return class_of(instance, ones) == class_of(instance, ones + instance.n - len(tests))
+    ends = (
+        sum(a * x[i] if i in tests else end(a, 0) for i, a in enumerate(weights(instance)))
+        for end in (min, max)
+    )
+    return len({class_of(instance, score) for score in ends}) == 1
 
 
 def price(instance, tests):
@@ -99,7 +110,7 @@ def opt(instance):
 
 def opt_verify(instance):
     return sum(
-        best_tree(instance, lambda x, j=j: class_of(instance, sum(x)) == j)
+        best_tree(instance, lambda x, j=j: class_on(instance, x) == j)
         for j in range(instance.classes)
     )
 
@@ -121,3 +132,17 @@ def awkward(seed, most=5, least=1):
         probs=rng.choices(probs, k=n),
         cuts=sorted(rng.sample(range(1, n + 1), cuts)),
     )
+
+
+def weighted(seed, most=5):
+    """Awkward too, with weights that may be negative, zero, decimal or all alike."""
+    rng, plain = random.Random(f"weights {seed}"), awkward(seed, most)
+    pool = rng.choice(
+        [[1, 2], range(1, 11), [-2, -0.5, 0, 1, 1.5, 3], [1, 30, 400], [0, 0.1, -0.1]]
+    )
+    points = [Fraction(str(a)) for a in rng.choices(pool, k=plain.n - 1)] + [
+        Fraction(str(pool[-1]))
+    ]
+    low, span = sum(min(a, 0) for a in points), sum(map(abs, points))
+    cuts = sorted({low + span * rng.randint(1, 12) / 12 for _ in plain.cuts})
+    return Instance(costs=plain.costs, probs=plain.probs, weights=points, cuts=cuts)

@@ -23,7 +23,7 @@ from ssclass.schemas import Study
 from ssclass.schemas.results import results_schema
 from ssclass.workers import generate
 from ssclass.workers.shard import compute
-from ssclass.workers.strategies.registry import BUILT_IN
+from ssclass.workers.strategies.registry import built_in
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -89,7 +89,7 @@ def batch_of(instance):
 
 
 def fast(name, instance):
-    return BUILT_IN[name].cost(batch_of(instance))[0]
+    return built_in(name).cost(batch_of(instance))[0]
 
 
 @contextmanager

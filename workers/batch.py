@@ -1,7 +1,7 @@
 """Many instances of one shape, as arrays."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -31,6 +31,7 @@ class Batch:
     orders: dict[str, Ints] = field(default_factory=dict)  # (m, n) each, by strategy
     budget: int = MAX_STATES  # of states, for `opt` on each instance
     typed: tuple[Instance, ...] = ()  # the same instances in rationals, if a user typed them
+    weights: Ints | None = None  # (m, n); None if all are 1. Kernels need the normal form
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -41,7 +42,18 @@ class Batch:
 
     @cached_property
     def shape(self) -> Shape:
-        return Shape(self.counts, self.cuts.shape[1] + 1)
+        weight = 0 if self.weights is None else int(self.totals.max())
+        return Shape(self.counts, self.cuts.shape[1] + 1, weight)
+
+    @cached_property
+    def points(self) -> Ints:
+        """The weights, also where they are all 1."""
+        return np.ones(self.costs.shape, np.int64) if self.weights is None else self.weights
+
+    @cached_property
+    def totals(self) -> Ints:
+        """The highest score of each instance."""
+        return np.full(len(self), self.n) if self.weights is None else self.weights.sum(axis=1)
 
     @property
     def arrays(self) -> tuple[Floats, Floats, Floats, Ints]:
@@ -49,9 +61,8 @@ class Batch:
         return self.costs, self.p, self.q, self.cuts
 
     def take(self, rows: Ints | Flags) -> "Batch":
-        arrays: dict[str, Any] = {
-            key: each[rows] for key, each in vars(self).items() if type(each) is np.ndarray
-        }
+        every = ((each.name, getattr(self, each.name)) for each in fields(self))
+        arrays: dict[str, Any] = {key: x[rows] for key, x in every if type(x) is np.ndarray}
         orders = {name: order[rows] for name, order in self.orders.items()}
         typed = tuple(self.typed[i] for i in np.arange(len(self))[rows]) if self.typed else ()
         return replace(self, **arrays, orders=orders, typed=typed)

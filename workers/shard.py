@@ -1,6 +1,6 @@
 """The costs of a range of one cell's instances."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -16,6 +16,10 @@ from ssclass.workers.strategies.effort import Effort
 from ssclass.workers.strategies.strategy import Strategy
 
 _NUMBERS_PER_BATCH = 2**17
+
+
+class OutOfReachError(InputError):
+    """Past a limit on size."""
 
 
 def ratios(costs: Floats, baselines: Floats) -> Floats:
@@ -59,6 +63,8 @@ class Method:
         def work(strategy: Strategy) -> Effort:
             return probed if probed and strategy.probe else strategy.effort(shape)
 
+        for strategy in (*self.strategies, self.baseline):
+            strategy.check(shape)
         chunks = -(-self.samples // 1024)
         parts = [(self.baseline.name, work(self.baseline), 1)]
         for name, strategy in zip(self.names, self.strategies, strict=True):
@@ -69,7 +75,7 @@ class Method:
                 parts.append((name, work(strategy), 1))
         for name, part, _ in parts:
             if part.refusal:
-                raise InputError(f"{name} is out of reach at n = {shape.n}: {part.refusal}")
+                raise OutOfReachError(f"{name} is out of reach at n = {shape.n}: {part.refusal}")
         drawing = 0 if self.estimator == "exact" else effort.bit_sampling(shape, 4).seconds * chunks
         writing = 3e-7 * (1 + len(self.strategies))
         seconds = drawing + writing + sum(part.seconds * times for _, part, times in parts)
@@ -143,5 +149,18 @@ def compute(
     cell: Cell, seed: int, method: Method, indices: Ints, kept: Kept | None = None
 ) -> dict[str, Floats]:
     """`Method.apply` on these instances of a cell."""
-    parts = [method.apply(batch, cell.shape, kept) for batch in batches(cell, seed, indices)]
+    found = []
+    for batch in batches(cell, seed, indices):
+        parts = [
+            (rows, method.apply(part, cell.shape, kept)) for rows, part in generate.parts(batch)
+        ]
+        if parts[1:]:
+            places = np.argsort(np.concatenate([rows for rows, _ in parts]))
+            found.append({k: v[places] for k, v in _joined([part for _, part in parts]).items()})
+        else:
+            found.append(parts[0][1])
+    return _joined(found)
+
+
+def _joined(parts: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
     return {column: np.concatenate([part[column] for part in parts]) for column in parts[0]}

@@ -7,6 +7,8 @@ import numpy as np
 from ssclass.workers.batch import Ints
 
 _MOST_STATES_SIDE_BY_SIDE = 2**18  # of one set size: 32 MiB a table
+ROW_PADDING = 17  # score 0, and room for the last lanes
+MOST_MEMORY = 8 * 2**30
 
 
 def level_sizes(counts: tuple[int, ...]) -> Ints:
@@ -25,3 +27,9 @@ def table_size(counts: tuple[int, ...]) -> int:
 
 def fits_side_by_side(counts: tuple[int, ...]) -> bool:
     return max(table_size(counts), sum(counts) ** 2) <= _MOST_STATES_SIDE_BY_SIDE
+
+
+def weighted_table_sizes(counts: tuple[int, ...], weights: Ints) -> Ints:
+    """(instances,): a set has a row of scores, as long as the heaviest set of its size needs."""
+    rows = np.cumsum(np.sort(weights)[:, ::-1], axis=1) + ROW_PADDING
+    return np.asarray((rows * level_sizes(counts)[1:]).max(axis=1))

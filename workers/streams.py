@@ -8,4 +8,4 @@ the seed and the cell. Its four 32-bit counter words are
 so that no number depends on what else is computed, or in which order.
 """
 
-COSTS, PROBS, CUTS, SHUFFLE, OUTCOMES, SEARCH = range(6)
+COSTS, PROBS, CUTS, SHUFFLE, OUTCOMES, SEARCH, WEIGHTS = range(7)

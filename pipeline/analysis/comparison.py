@@ -25,7 +25,12 @@ def stored_name(manifest: Provenance, choice: Choice) -> str:
     if callable(text):
         digest = Own.of(text).digest()
         same = (name for name in names if manifest.code.get(name) == digest)
-        text = next(same, calls.name_of(text))
+        if found := next(same, None):
+            return found
+        raise InputError(
+            f"the run was not made with this {calls.name_of(text)}, or it has changed since; "
+            f"give one of the run's names: {'; '.join(names)}"
+        )
     if text in names:
         return text
     call, *others = calls.sweep(text)
@@ -36,7 +41,7 @@ def stored_name(manifest: Provenance, choice: Choice) -> str:
     for name in () if others else names:
         if spelt in (name, manifest.study.definitions.get(name)):
             return name
-    raise InputError(unknown("strategy", text, names, "; "))
+    raise InputError(unknown("strategy", text, names, "\n  "))
 
 
 def _row(a: str, b: str, baseline: str, tally: Tally) -> dict[str, Any] | None:
@@ -66,7 +71,7 @@ def _row(a: str, b: str, baseline: str, tally: Tally) -> dict[str, Any] | None:
 
 def compare(run: Place, a: Choice, b: Choice, *, by: str | Sequence[str] = ()) -> pl.DataFrame:
     """A row for each baseline and value of the `by` columns. A negative difference favours `a`."""
-    source, keys = open_source(run), summary.group_keys(by)
+    keys = summary.group_keys((source := open_source(run)).manifest.study, by)
     a, b = (stored_name(source.manifest, each) for each in (a, b))
     rows, found = [], 0
     for values, tallies in summary.by_group(source, Query(pairs=((a, b),)), keys):

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from ssclass.schemas.grid import Cell
+from ssclass.schemas.grid import Cell, heaviest
 from ssclass.workers.batch import Floats, Ints
 
 Z95 = 1.959963984540054
@@ -48,6 +48,7 @@ class Distribution:
     is_estimate: bool = False  # some ratios are from Monte Carlo
     n: int = 0  # the most that any instance has
     classes: int = 0  # likewise
+    weight: int = 0  # likewise, in all; 0 if none has weights
     minimum: float = math.inf
     maximum: float = -math.inf
     worst: tuple[str, int] = ("", 0)  # the first cell and instance with the maximum
@@ -70,6 +71,7 @@ class Distribution:
             is_estimate=rows["exact_cost"].has_nulls(),
             n=cell.n,
             classes=cell.classes,
+            weight=heaviest(cell),
             minimum=ratios[int(ratios.arg_min() or 0)],
             maximum=ratios[top],
             worst=(cell.label, rows["instance"][top]),
@@ -85,6 +87,7 @@ class Distribution:
         self.optimal += other.optimal
         self.is_estimate |= other.is_estimate
         self.n, self.classes = max(self.n, other.n), max(self.classes, other.classes)
+        self.weight = max(self.weight, other.weight)
         self.minimum = min(self.minimum, other.minimum)
         self._parts += other._parts
         self._pending += sum(len(part) + 500 for part in other._parts)

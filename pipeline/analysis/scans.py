@@ -7,12 +7,13 @@ import polars as pl
 import pyarrow as pa
 from polars.io.plugins import register_io_source
 
-from ssclass.pipeline.analysis.summary import note_if_partial, value_of
+from ssclass.pipeline.analysis.mixes import value_of
+from ssclass.pipeline.analysis.summary import note_if_partial
 from ssclass.pipeline.storage import parquet
 from ssclass.pipeline.storage.runs import Source, open_source, readable
 from ssclass.schemas.grid import CELL_PARAMETERS, Cell
 from ssclass.schemas.paths import Place
-from ssclass.schemas.results import INSTANCES, RESULTS
+from ssclass.schemas.results import RESULTS, instances_schema
 
 _NUMBERS_AT_A_TIME = 2**20
 
@@ -55,12 +56,12 @@ def scan_results(run: Place) -> pl.LazyFrame:
 
 
 def scan_instances(run: Place) -> pl.LazyFrame:
-    """A row for each instance that has results, with its lists of costs, probs and cuts."""
-    source = open_source(run)
+    """A row for each instance that has results, with its costs, probs, cuts and any weights."""
+    study = (source := open_source(run)).manifest.study
 
     def frames(cell: Cell, window: pa.Table) -> Iterator[pl.DataFrame]:
-        indices, seed = np.unique(window["instance"].to_numpy()), source.manifest.study.seed
+        indices = np.unique(window["instance"].to_numpy())
         for part in np.array_split(indices, -(-len(indices) * cell.n // _NUMBERS_AT_A_TIME)):
-            yield pl.DataFrame(parquet.instance_table(readable(source, cell), seed, part))
+            yield pl.DataFrame(parquet.instance_table(readable(source, cell), study, part))
 
-    return _scan(source, INSTANCES, frames)
+    return _scan(source, instances_schema(study), frames)

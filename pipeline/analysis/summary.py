@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from ssclass.pipeline.analysis.distribution import Distribution
-from ssclass.pipeline.analysis.mixes import uneven
+from ssclass.pipeline.analysis.mixes import cell_keys, uneven, value_of
 from ssclass.pipeline.analysis.tallies import Query, Tallies, by_cell, merge
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.inputs.files import as_list
@@ -19,6 +19,7 @@ from ssclass.schemas.grid import CELL_PARAMETERS, Cell
 from ssclass.schemas.manifest import Provenance
 from ssclass.schemas.paths import Place
 from ssclass.schemas.results import FALLBACK, HISTOGRAM_EDGES, SUMMARY
+from ssclass.schemas.study import Study
 from ssclass.workers.strategies.registry import BUILT_IN, built_in
 from ssclass.workers.strategies.strategy import Strategy
 
@@ -61,6 +62,8 @@ def statistics(
     points, counts = ratios.points()
     bins = np.searchsorted(HISTOGRAM_EDGES, points)
     proven = getattr(stored_built_in(manifest, strategy), "proven", None)
+    if proven and ratios.weight and not proven.holds_with_weights:
+        proven = None
     return (
         row
         | {name: ratios.quantile(share) for name, share in _QUANTILES.items()}
@@ -73,7 +76,9 @@ def statistics(
             "max_cell": ratios.worst[0],
             "max_instance": ratios.worst[1],
             "optimal_share": None if ratios.is_estimate else ratios.optimal / ratios.count,
-            "proven": proven.value(ratios.n, ratios.classes) if proven else None,
+            "proven": proven.value(max(ratios.n, ratios.weight), ratios.classes)
+            if proven
+            else None,
             "histogram": np.bincount(bins, counts, len(HISTOGRAM_EDGES) + 1).astype(int).tolist(),
         }
     )
@@ -90,17 +95,13 @@ def worst_rows(
     return [(label, index) for _, label, index in cases[:count]]
 
 
-def group_keys(by: str | Sequence[str]) -> list[str]:
-    lowered = dict.fromkeys(str(key).lower() for key in as_list(by))
-    keys = [key for key in lowered if key not in ("strategy", "baseline")]
-    for key in keys:
-        if key not in ("cell", *CELL_PARAMETERS):
-            raise InputError("by: " + unknown("column", key, ("cell", *CELL_PARAMETERS)))
+def group_keys(study: Study, by: str | Sequence[str]) -> list[str]:
+    choices = cell_keys(study)
+    wanted = dict.fromkeys(key if key in choices else key.lower() for key in map(str, as_list(by)))
+    for key in (keys := [key for key in wanted if key not in ("strategy", "baseline")]):
+        if key not in choices:
+            raise InputError("by: " + unknown("column", key, choices))
     return keys
-
-
-def value_of(cell: Cell, key: str) -> Any:
-    return cell.label if key == "cell" else getattr(cell, key)
 
 
 def by_group(
@@ -112,14 +113,18 @@ def by_group(
 
     def group(cell: Cell) -> tuple[Any, ...]:
         order = (cell.n, cell.classes) if "cell" in keys else ()
-        return *order, *(value_of(cell, key) for key in keys)
+        values = [value_of(cell, key) for key in keys]
+        return *order, *((type(x) not in (int, float), x is None, x) for x in values)
 
     cells = by_cell(run, query, sorted(run.manifest.study.cells, key=group))
     for values, members in groupby(cells, lambda item: group(item[0])):
         found: Tallies = {}
         for _, tallies in members:
             merge(found, tallies)
-        yield dict(zip(keys, values[len(values) - len(keys) :], strict=True)), found
+        yield (
+            {k: v[-1] for k, v in zip(keys, values[len(values) - len(keys) :], strict=True)},
+            found,
+        )
 
 
 def summarize(location: Place, *, by: str | Sequence[str] = ()) -> pl.DataFrame:
@@ -128,7 +133,7 @@ def summarize(location: Place, *, by: str | Sequence[str] = ()) -> pl.DataFrame:
 
 
 def summarize_run(run: Source, by: str | Sequence[str]) -> pl.DataFrame:
-    keys = group_keys(by)
+    keys = group_keys(run.manifest.study, by)
     rows = [
         values | statistics(name, baseline, tallies[baseline].ratios[name], run.manifest)
         for values, tallies in by_group(run, Query(), keys)
@@ -161,8 +166,15 @@ def note_if_partial(run: Source, found: int, planned: int) -> bool:
 
 
 def frame(rows: list[dict[str, Any]], keys: Sequence[str], columns: Any) -> pl.DataFrame:
-    schema = {key: pl.Int64 if key in ("n", "classes") else pl.String for key in keys}
-    return pl.DataFrame(rows, schema={**schema, **pl.DataFrame(columns.empty_table()).schema})
+    def kind(key: str) -> Any:
+        if key in ("cell", *CELL_PARAMETERS):
+            return pl.Int64 if key in ("n", "classes") else pl.String
+        return pl.String if any(isinstance(row[key], str) for row in rows) else pl.Float64
+
+    schema = {key: kind(key) for key in keys}
+    return pl.DataFrame(
+        rows, schema={**schema, **pl.DataFrame(columns.empty_table()).schema}, strict=False
+    )
 
 
 def summary_frame(run: Source, rows: list[dict[str, Any]], keys: Sequence[str]) -> pl.DataFrame:

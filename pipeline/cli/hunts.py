@@ -30,6 +30,7 @@ def hunt(
     ] = None,
     unit_costs: Annotated[bool, typer.Option("--unit-costs", help="Hold all costs at 1.")] = False,
     floor: Annotated[float, typer.Option(help="The least that p and 1 - p may be.")] = 0,
+    max_weight: Annotated[int, typer.Option(help="Search whole weights up to this too.")] = 1,
     start_from: Annotated[
         str | None, typer.Option(help="Start from a run's worst instances, or an instance file.")
     ] = None,
@@ -50,6 +51,7 @@ def hunt(
             groups=groups,
             unit_costs=unit_costs,
             floor=floor,
+            max_weight=max_weight,
             start_from=start_from,
             workers=workers,
             address=address,

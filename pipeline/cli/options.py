@@ -72,14 +72,16 @@ def listed(texts: list[str] | None) -> list[str]:
     return [part.strip() for part in found if part.strip()] or list(texts or ())
 
 
-def cuts(texts: list[str] | None) -> list[int] | None:
+def cuts(texts: list[str] | None) -> list[Any] | None:
     """The cuts of a repeated option are put together."""
+    from ssclass.schemas.numbers import cut
+
     numbers = []
     for text in texts or ():
         try:
-            numbers += [int(part) for part in text.strip("[] ").replace(",", " ").split()]
+            numbers += [cut(part) for part in text.strip("[] ").replace(",", " ").split()]
         except ValueError:
-            raise InputError(f"--cuts: {quote(text)} must be whole numbers, like 2,4") from None
+            raise InputError(f"--cuts: {quote(text)} must be numbers, like 2,4") from None
     return None if not texts else numbers if len(texts) == 1 else sorted(set(numbers))
 
 

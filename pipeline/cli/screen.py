@@ -19,7 +19,7 @@ from ssclass.pipeline.display.messages import short_name, show_command
 from ssclass.pipeline.hunts.certifying import Verdict, rounded_down
 from ssclass.pipeline.storage.runs import Status
 from ssclass.pipeline.studies.forecast import Forecast
-from ssclass.schemas.instance import Instance
+from ssclass.schemas.instance import Instance, spelt
 from ssclass.schemas.results import HISTOGRAM_EDGES
 
 _BARS = " ▁▂▃▄▅▆▇█"
@@ -100,7 +100,8 @@ def evaluations(instances: Sequence[Instance], results: pl.DataFrame) -> None:
 
 def _evaluation(instance: Instance, rows: Sequence[Mapping[str, Any]]) -> None:
     baseline = rows[0]["baseline"]
-    line(f"{rows[0]['instance']}: {instance.n} tests, cuts {list(instance.cuts)}", "bold")
+    tests = f"{instance.n} tests" + " with weights" * bool(instance.weights)
+    line(f"{rows[0]['instance']}: {tests}, cuts {spelt(instance.cuts)}", "bold")
     firsts = {str(row["order"]): row["strategy"] for row in reversed(rows) if row["order"]}
 
     def order(row: Mapping[str, Any]) -> str:
@@ -165,7 +166,7 @@ def verdict(file: str, found: Verdict) -> None:
         return f"{rounded_down(number, 15)} = {fraction}" if number.denominator > 1 else str(number)
 
     certificate = found.certificate
-    line(f"{file}: {certificate.n} tests, cuts {list(certificate.cuts)}")
+    line(f"{file}: {certificate.n} tests, cuts {spelt(certificate.cuts)}")
     line(f"{certificate.strategy} costs {rounded_down(found.cost)}")
     line(f"{certificate.against} costs {rounded_down(found.against_cost)}")
     if found.method:

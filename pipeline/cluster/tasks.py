@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
-from ssclass.schemas.errors import RunError
+from ssclass.schemas.errors import InputError, RunError
 from ssclass.workers.strategies.own import StrategyError
 
 Result = TypeVar("Result")
@@ -30,7 +30,7 @@ def attempt(work: Callable[[], Any]) -> tuple[str, Any]:
     """ "done" and the result, or else "failed" or "hopeless" and the cause."""
     try:
         return "done", work()
-    except StrategyError as error:
+    except (StrategyError, InputError) as error:
         return "hopeless", str(error)
     except Exception as error:
         is_ours = type(error).__module__.startswith("ssclass")

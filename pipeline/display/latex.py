@@ -67,7 +67,9 @@ def _table(groups: Iterable[tuple[str, Sequence[Mapping[str, str]]]], notes: Ite
     for heading, part in groups:
         heights = [1 + len(row[first]) // 14 for row in part]  # in a narrow column
         for index, (row, height) in enumerate(zip(part, heights, strict=True)):
-            if lines and lines + (height if index else sum(heights)) > _LINES_PER_TABULAR:
+            can_break = not index or sum(heights) > _LINES_PER_TABULAR
+            coming = height if index else sum(heights)
+            if can_break and lines and lines + coming > _LINES_PER_TABULAR:
                 parts, lines = [*parts, []], 0
             if not (index and lines):
                 parts[-1] += [r"\hline", across(heading) + r" \tabularnewline"]

@@ -44,7 +44,7 @@ class Verdict:
             *(self.certificate.code or ())
         }
         is_there = any(not is_users(name) and built_in(name).name == "opt" for name in sides)
-        return optimum.method(self.certificate) if is_there else None
+        return optimum.method(self.certificate.normal) if is_there else None
 
     @property
     def problem(self) -> str | None:
@@ -108,7 +108,7 @@ def judge(certificate: Certificate, trusted: Trusted) -> Verdict:
     for name in sorted(set(names) - set(known)):
         raise InputError(
             f"{quote(name)} is not built in, and a certificate cannot make ssclass run code. "
-            "If you trust that file, pass it with --code"
+            "If you trust its file, pass that with --code, or the function itself as code="
         )
     contest = Contest(known[certificate.strategy], known[certificate.against])
     bits = sum(p.denominator.bit_length() for _, p in certificate.tests)

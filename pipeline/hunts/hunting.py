@@ -28,7 +28,7 @@ from ssclass.schemas.choices import Choice
 from ssclass.schemas.errors import InputError, RunError, quote, unknown
 from ssclass.schemas.grid import Cell
 from ssclass.schemas.hunt import BEST, HuntManifest, Question
-from ssclass.schemas.instance import Instance
+from ssclass.schemas.instance import Instance, points
 from ssclass.schemas.paths import Place
 from ssclass.workers import generate
 from ssclass.workers.hunts.contest import Contest
@@ -93,6 +93,7 @@ def hunt(
     groups: int | None = None,
     unit_costs: bool = False,
     floor: float = 0,
+    max_weight: int = 1,
     start_from: Instances | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -114,6 +115,7 @@ def hunt(
         raise InputError("a hunt takes one strategy against one other, such as opt; choose them")
     fields: dict[str, Any] = {"strategy": ours.name, "against": theirs.name, "n": n, "seed": seed}
     fields |= {"classes": classes, "groups": groups, "unit_costs": unit_costs, "floor": floor}
+    fields["max_weight"] = max_weight
     question = Question(**fields)
     contest = Contest(ours, theirs, states_allowed(question))
     searches = Searches(question, contest)
@@ -147,11 +149,14 @@ def _starts(searches: Searches, source: Instances) -> tuple[Instance, ...]:
     question = searches.question
 
     def fits(each: Instance | Cell) -> bool:
+        if isinstance(each, Instance) and max(points(each)) > question.max_weight:
+            return False
         counts = each.shape.counts if question.groups else (1,) * each.n
         return (
             each.n == question.n
             and each.classes == (question.classes or max(each.classes, 2))
             and len(counts) <= (question.groups or each.n)
+            and (question.max_weight > 1 or not each.shape.weight)
             and not searches.refusal(counts, each.classes)
         )
 
@@ -164,12 +169,11 @@ def _starts(searches: Searches, source: Instances) -> tuple[Instance, ...]:
             )
         cells = {cell.label: cell for cell in study.cells if fits(cell)}
         rows = worst_rows(run, [*cells.values()], question.strategy, _MOST_STARTS)
-        found = [
-            generate.one(readable(run, cells[label]), study.seed, index) for label, index in rows
-        ]
+        drawn = (generate.one(readable(run, cells[label]), study.seed, i) for label, i in rows)
+        found = [each.normal for each in drawn if fits(each.normal)]
     else:
         given = as_instances(source)
-        found = list(filter(fits, given))[:_MOST_STARTS]
+        found = [each.normal for each in given if fits(each.normal)][:_MOST_STARTS]
         if 0 < len(found) < len(given):
             log.warning(
                 f"Starting from {len(found)} of {len(given):,} instances: the first "
@@ -178,7 +182,7 @@ def _starts(searches: Searches, source: Instances) -> tuple[Instance, ...]:
     if not found:
         raise InputError(
             f"no instance to start from has n = {question.n} and fits the search; give --n, "
-            "--groups and --classes as the instances have them"
+            "--groups, --classes and --max-weight as the instances have them"
         )
     return tuple(found)
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
+from fractions import Fraction
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -31,7 +32,7 @@ def as_list(given: Any) -> list[Any]:
 
 
 def load_instances(
-    path: Place, *, cuts: Sequence[int] | None = None, encoding: str | None = None
+    path: Place, *, cuts: Sequence[float | Fraction] | None = None, encoding: str | None = None
 ) -> list[Instance]:
     """Reads an instance file, or a table with a row per test. `cuts` replaces the file's own."""
     path = expanded(path)
@@ -95,7 +96,7 @@ def _drop_stray_keys(path: Path, objects: Iterable[object]) -> None:
         log.warning(f"{path}: {notice}")
 
 
-def _instance(fields: object, name: str, cuts: Sequence[int] | None) -> Instance:
+def _instance(fields: object, name: str, cuts: Sequence[float | Fraction] | None) -> Instance:
     if not isinstance(fields, dict):
         raise InputError(f"found {quote(fields)}, not an object with costs, probs and cuts")
     if cuts is not None:

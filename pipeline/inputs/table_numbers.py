@@ -39,7 +39,9 @@ class Figure:
         if len(self.text) > 1000 or re.search("[²³¹¼½¾⁰-⁹⅐-⅞]", self.text):
             return self.text, ""  # normalizing would turn 1½ into 11/2
         text = unicodedata.normalize("NFKC", self.text).lstrip("'")
-        found = _PARTS.fullmatch(text.replace("\u2212", "-").replace("\u2019", "'"))
+        found = _PARTS.fullmatch(
+            text.replace("\u2212", "-").replace("\u2013", "-").replace("\u2019", "'")
+        )
         assert found
         return found[1] + found[3], (found[2] or "") + (found[4] or "")
 
@@ -71,7 +73,7 @@ def is_number(text: str) -> bool:
 def read_figures(
     columns: Mapping[str, Sequence[Figure]], *, is_comma_separated: bool
 ) -> dict[str, Any]:
-    """The costs, probs and counts. The numbers that are clear settle those that are not."""
+    """The costs, probs, counts and weights. Numbers that are clear settle the others."""
     figures = [figure for column in columns.values() for figure in column]
     marks = {figure.marks[0] for figure in figures if len(figure.marks) == 1}
     if not marks and is_comma_separated and not any("," in figure.text for figure in figures):
@@ -82,6 +84,10 @@ def read_figures(
     probs = _without_percent(columns["probs"], values["probs"])
     fields: dict[str, list[Any]] = {key: [] for key in values}
     checks = {"costs": numbers.cost, "probs": numbers.probability, "counts": _count}
+    checks["weights"] = numbers.score
+    for figure in columns.get("weights", ()):
+        if figure.parts[1]:
+            raise figure.error(f"{quote(figure.text)} is not a weight; write a plain number")
     for key, column in (values | {"probs": probs}).items():
         for figure, value in zip(columns[key], column, strict=True):
             try:

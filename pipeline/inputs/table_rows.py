@@ -22,6 +22,8 @@ _HEADINGS = {
     "probability of success|positive probability|probability positive|positive rate|positivity|"
     "positivity rate|probabilities|rate",
     "counts": "count|copies",
+    "weights": "weight|point|pt|score|score point|point value|score weight|weighting|coefficient|"
+    "point if positive|point if present|point if yes|score contribution|risk point",
 }
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_ROWS = 50
@@ -32,6 +34,7 @@ _UNITS = {
     "costs": r"\D*",
     "probs": rf"{_NO_UNIT}|%|percent|pct|fraction|proportion|share|prob\w*|0 ?(\W|to|\.\.) ?1",
     "counts": r"\D*",
+    "weights": r"\D*",
 }
 
 

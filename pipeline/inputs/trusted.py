@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -37,6 +38,9 @@ class Trusted:
             text = f"{item}:{function}{definition.strip().removeprefix(head)}"
             if callable(item):
                 yield index, Own.of(item)
+                keywords = calls.parameters(definition).keywords
+                if keywords and not isinstance(item, partial):
+                    yield index, Own.of(partial(item, **keywords))
             elif function.isidentifier() and Path(item).name == file:
                 yield index, own_functions(text, pin=False)[0]
             elif function.isidentifier() and not file:  # it was given as a function

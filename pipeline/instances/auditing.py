@@ -50,6 +50,11 @@ def audit(
     if given == []:
         raise InputError("there is no instance to audit; give at least one")
     for instance in given or ():
+        if instance.shape.weight:
+            raise InputError(
+                f"instance {quote(instance.name)} has weights, and the paper's claims are about "
+                "unit weights; use evaluate, or hunt with --max-weight"
+            )
         if instance.n > _MOST_TESTS:
             raise InputError(
                 f"instance {quote(instance.name)} has {instance.n} tests, but audit goes through "
@@ -57,7 +62,7 @@ def audit(
             )
     tightest: dict[str, tuple[Case, Instance]] = {}
     for instance in given or _random_instances(count, seed):
-        for case in cases(instance):
+        for case in cases(instance.normal):
             held = tightest.setdefault(case.claim, (case, instance))[0]
             if (case.ratio, bool(case.against)) > (held.ratio, bool(held.against)):
                 tightest[case.claim] = case, instance

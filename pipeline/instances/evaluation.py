@@ -1,7 +1,9 @@
 """Compares strategies on users' own instances, without Ray."""
 
+import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,11 +14,11 @@ from ssclass.pipeline.inputs.files import Instances, as_instances
 from ssclass.pipeline.inputs.strategies import resolve_comparison
 from ssclass.schemas.choices import Choice, Choices
 from ssclass.schemas.errors import InputError, RunError, quote
-from ssclass.schemas.instance import Instance
+from ssclass.schemas.instance import Instance, origin, points, scale_of
 from ssclass.schemas.results import NUMBERS
 from ssclass.workers import generate
 from ssclass.workers.exact.orders import order_cost
-from ssclass.workers.shard import Method, ratios
+from ssclass.workers.shard import Method, OutOfReachError, ratios
 from ssclass.workers.strategies import solvers
 from ssclass.workers.strategies.own import StrategyError
 from ssclass.workers.strategies.registry import BUILT_IN
@@ -63,7 +65,8 @@ def evaluate(
         with located(f"instance {quote(instance.name or index)}"):
             methods.append(_method(instance, chosen, against))
     if not chosen and (slow := {n for m in methods for n in BUILT_IN if n not in m.names}):
-        log.warning(f"Left out where too slow or too large: {', '.join(sorted(slow))}.")
+        why = "not defined with weights, " * any(each.shape.weight for each in instances)
+        log.warning(f"Left out where {why}too slow or too large: {', '.join(sorted(slow))}.")
     is_small = sum(2 ** min(each.n, 64) for each in instances) <= _MOST_RATIONAL_SETS
     rows = []
     for index, (instance, method) in enumerate(zip(instances, methods, strict=True)):
@@ -74,7 +77,10 @@ def evaluate(
             "class_probabilities": _class_probabilities(instance),
         }
         try:
-            for row in (_rational if is_small else _compiled)(instance, method):
+            for row in (_rational if is_small else _compiled)(instance.normal, method):
+                if row["order"]:  # in the user's numbers, with the tests of weight 0 last
+                    order = map(origin(instance.normal)[0].__getitem__, row["order"])
+                    row["order"] = [*dict.fromkeys([*order, *range(instance.n)])]
                 named = row["order"] and [instance.test_names[test] for test in row["order"]]
                 rows.append(shared | row | {"order_names": named})
         except StrategyError as error:
@@ -83,29 +89,31 @@ def evaluate(
 
 
 def _class_probabilities(instance: Instance) -> list[float]:
-    scores = np.ones(1)
-    for _, p in instance.tests:
-        scores = np.convolve(scores, [float(1 - p), float(p)])
+    normal, scores = instance.normal, np.ones(1)
+    for (_, p), weight in zip(normal.tests, points(normal), strict=True):
+        scores = np.pad(scores * float(1 - p), (0, weight)) + np.pad(scores * float(p), (weight, 0))
         scores[scores < 1e-280] = 0  # subnormal numbers are slow
-    return list(np.add.reduceat(scores, [0, *instance.cuts]))
+    edges = [0, *map(scale_of(instance).step, instance.cuts), len(scores)]
+    return [math.fsum(scores[low:end]) for low, end in pairwise(edges)]
 
 
 def _method(instance: Instance, chosen: Sequence[Strategy], baseline: Strategy | None) -> Method:
     shape, opt = instance.shape, BUILT_IN["opt"]
     work = opt.effort(shape)
-    if solvers.has_choice(shape) and (not chosen or baseline in (None, opt) or opt in chosen):
+    if solvers.varies(shape) and (not chosen or baseline in (None, opt) or opt in chosen):
         work = solvers.probe(generate.alone(instance))
 
     def is_quick(strategy: Strategy) -> bool:
         its = work if strategy is opt else strategy.effort(shape)
-        return not its.refusal and its.seconds <= _PATIENCE_SECONDS
+        is_defined = not (shape.weight and strategy.no_weights)
+        return is_defined and not its.refusal and its.seconds <= _PATIENCE_SECONDS
 
-    baseline = baseline or (opt if shape.classes <= 2 or is_quick(opt) else BUILT_IN["lower-bound"])
+    baseline = baseline or (opt if shape.has_formula or is_quick(opt) else BUILT_IN["lower-bound"])
     strategies = tuple(chosen or filter(is_quick, BUILT_IN.values()))
     method = Method(strategies, baseline, "exact-if-possible", _SAMPLES)
     try:
         method.effort(shape, work)
-    except InputError as error:
+    except OutOfReachError as error:
         raise InputError(f"{error}. Leave it out; lower-bound works at any n") from None
     return method
 

@@ -1,18 +1,21 @@
 """A strategy's decision tree, as text and for Graphviz."""
 
 import textwrap
+from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 from ssclass.pipeline.display.formats import printable
 from ssclass.pipeline.inputs.files import Instances, as_instances
 from ssclass.pipeline.inputs.strategies import resolve_one
 from ssclass.schemas.choices import Choice
 from ssclass.schemas.errors import InputError, quote
-from ssclass.schemas.instance import Instance
-from ssclass.workers.exact.rules import Rule
-from ssclass.workers.exact.scores import class_of, is_decided
+from ssclass.schemas.instance import Instance, origin, points, scale_of
+from ssclass.workers.exact import rules
+from ssclass.workers.exact.scores import is_decided
 
 _MOST_STATES = 2**14 * 15
 _MOST_TESTS = 500
@@ -83,13 +86,13 @@ def decision_tree(instance: Instances, *, strategy: Choice = "opt") -> DecisionT
         raise InputError(f"{chosen.name} is a bound or knows the class, so it has no decision tree")
     if instance.n > _MOST_TESTS:
         raise _too_large(instance, f"the limit is {_MOST_TESTS} tests")
-    if refusal := chosen.twin_refusal(instance.shape, 0, instance):
+    if refusal := chosen.twin_refusal(instance.shape, 0, instance.normal):
         raise _too_large(instance, refusal)
-    steps = _steps(instance, chosen.twin_rule(instance))
+    steps = _steps(instance, chosen.twin_rule(instance.normal))
     costs: dict[int | str, Fraction] = defaultdict(Fraction)
-    for s, step in reversed(list(enumerate(steps))):
-        c, p = instance.tests[step.test]
-        costs[s] = c + (1 - p) * costs[step.on_zero] + p * costs[step.on_one]
+    for s, each in reversed(list(enumerate(steps))):
+        c, p = instance.tests[each.test]
+        costs[s] = c + (1 - p) * costs[each.on_zero] + p * costs[each.on_one]
     return DecisionTree(instance, costs[0], tuple(steps), chosen.name)
 
 
@@ -99,22 +102,30 @@ def _too_large(instance: Instance, why: str) -> InputError:
     )
 
 
-def _steps(instance: Instance, rule: Rule) -> list[Step]:
-    """Level by level. A state is a bit for each test that is taken, and the number of ones."""
-    states, steps = [(0, 0)] if instance.cuts else [], []
-    numbers = {(0, 0): 0}
+def _steps(instance: Instance, rule: rules.AnyRule) -> list[Step]:
+    """Level by level through the normal form, with tests and outcomes given back as the user's.
 
-    def goal(taken: int, ones: int) -> int | str:
-        if is_decided(instance, taken.bit_count(), ones):
-            return instance.class_names[class_of(instance, ones)]
-        if (taken, ones) not in numbers:
-            numbers[taken, ones] = len(states)
-            states.append((taken, ones))
-        return numbers[taken, ones]
+    A state is a bit for each test that is taken, their weight, the score, and the rule's memory.
+    """
+    normal, names, steps = instance.normal, instance.class_names, list[Step]()
+    states, numbers = list[tuple[int, int, int, Hashable]](), dict[object, int]()
 
-    for taken, ones in states:  # grows as it goes
+    def goal(*state: Any) -> int | str:
+        if is_decided(normal, state[1], state[2]):
+            return names[bisect_right(instance.cuts, scale_of(instance).score(state[2]))]
+        if state not in numbers:
+            numbers[state] = len(states)
+            states.append(state)
+        return numbers[state]
+
+    goal(0, 0, 0, None)
+    for taken, tested, score, memory in states:  # grows as it goes
         if len(states) > _MOST_STATES:
             raise _too_large(instance, f"the limit is {_MOST_STATES:,} steps")
-        test = rule(frozenset(i for i in range(instance.n) if not taken >> i & 1), ones)
-        steps.append(Step(test, *(goal(taken | 1 << test, ones + x) for x in (0, 1))))
+        untested = frozenset(i for i in range(normal.n) if not taken >> i & 1)
+        test, memory = rules.step(rule, untested, score, memory)
+        weight = points(instance)[own := origin(normal)[0][test]]
+        gains = (0, weight) if weight > 0 else (-weight, 0)
+        after = taken | 1 << test, tested + abs(weight)
+        steps.append(Step(own, *(goal(*after, score + gain, memory) for gain in gains)))
     return steps

@@ -15,7 +15,7 @@ from ssclass.pipeline.display import formats
 from ssclass.pipeline.display.messages import log
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.release import SUMMARIES, ReleaseManifest, summary_columns
-from ssclass.schemas.results import INSTANCES, RESULTS, results_schema
+from ssclass.schemas.results import RESULTS, instances_schema, results_schema
 
 _TYPES = {"string": "string", "double": "number", "bool": "boolean", "int32": "integer"}
 _TYPES |= {"int64": "integer"}
@@ -98,7 +98,9 @@ def data_package(manifest: ReleaseManifest, credits: Credits, hashes: Mapping[st
     tables = dict.fromkeys(
         manifest.results, (results_schema(manifest.algorithms), ["cell", "instance", "strategy"])
     )
-    tables |= dict.fromkeys(manifest.instances, (INSTANCES, ["cell", "instance"]))
+    tables |= dict.fromkeys(
+        manifest.instances, (instances_schema(manifest.study), ["cell", "instance"])
+    )
     for name, by in SUMMARIES.items():
         tables[name] = (
             [*map(RESULTS.field, by), *summary_columns(manifest)],
@@ -141,7 +143,7 @@ def _table(rows: Iterable[Mapping[str, object]]) -> str:
 
 def data_card(manifest: ReleaseManifest, credits: Credits, summary: pl.DataFrame) -> str:
     parts = {"results": results_schema(manifest.algorithms)} | (
-        {"instances": INSTANCES} if manifest.instances else {}
+        {"instances": instances_schema(manifest.study)} if manifest.instances else {}
     )
     front: dict[str, Any] = {"pretty_name": credits.title, "tags": ["tabular", "ssclass"]}
     if licence := (credits.license or "").lower():
@@ -157,8 +159,8 @@ def data_card(manifest: ReleaseManifest, credits: Credits, summary: pl.DataFrame
         f"# {_markdown(credits.title)}",
         _markdown(_about(manifest)),
         "Each of n independent tests has a cost and a probability of coming out 1. A strategy pays "
-        "for tests until it knows which interval, or class, holds their sum. Its ratio is its "
-        "expected cost over a baseline's. `report.html` shows the results, and `study.toml` "
+        "for tests until it knows which interval, or class, holds their score. Its ratio is "
+        "its expected cost over a baseline's. `report.html` shows the results, and `study.toml` "
         "defines the instances.",
         *[f"By {_markdown('; '.join(credits.authors))}."] * bool(credits.authors),
         *[f"Licence: {credits.license}."] * bool(credits.license),

@@ -39,7 +39,7 @@ def instance_pieces(
         maker = (makers or {}).get(cell.family)
         drawable = replace(cell, _maker=maker) if maker else readable(source, cell)
         for span in spans(0, study.size(cell), min(WINDOW, _NUMBERS_PER_PIECE // cell.n)):
-            yield parquet.instance_table(drawable, study.seed, np.arange(*span))
+            yield parquet.instance_table(drawable, study, np.arange(*span))
 
 
 def write_results(folder: Path, run: Run) -> tuple[str, ...]:

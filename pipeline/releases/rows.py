@@ -18,7 +18,7 @@ from ssclass.pipeline.storage.runs import readable
 from ssclass.schemas.errors import RunError, quote
 from ssclass.schemas.grid import Cell, Maker
 from ssclass.schemas.manifest import spans
-from ssclass.schemas.results import INSTANCES, NUMBERS, WINDOW, results_schema
+from ssclass.schemas.results import NUMBERS, WINDOW, instances_schema, results_schema
 from ssclass.workers.batch import Ints
 from ssclass.workers.shard import Method, best_known, compute, ratios
 from ssclass.workers.strategies import effort
@@ -82,7 +82,8 @@ def check_results(release: Release) -> str:
     optima = [name for name in names if is_opt(release.manifest, name)]
 
     def can_pass_budget(cell: Cell) -> bool:
-        return release.manifest.algorithms > 1 and bool(effort.opt(cell.shape).refusal)
+        is_large = release.manifest.algorithms > 1 and bool(effort.opt(cell.shape).refusal)
+        return is_large or bool(cell.shape.weight)
 
     def pieces() -> Iterator[pa.Table]:
         """The keys that the study calls for, with the ratios that the stored costs give."""
@@ -113,7 +114,7 @@ def check_results(release: Release) -> str:
 
 def check_instances(release: Release, makers: Mapping[str, Maker]) -> str:
     study, table = release.manifest.study, release.instances
-    _check_schema(table, INSTANCES)
+    _check_schema(table, instances_schema(study))
     _check_pieces(table, instance_pieces(release, makers), study.total, "the study gives")
     but = ", but for what a user's family drew" * bool({*release.manifest.families} - {*makers})
     return f"all {study.total:,} instances are the study's{but}"

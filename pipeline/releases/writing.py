@@ -16,7 +16,7 @@ from ssclass.pipeline.storage.folder import TEMPORARY, Folder
 from ssclass.pipeline.storage.releases import Release
 from ssclass.pipeline.storage.runs import Run, open_run
 from ssclass.schemas.certificate import Certificate
-from ssclass.schemas.errors import InputError, RunError
+from ssclass.schemas.errors import InputError, RunError, quote
 from ssclass.schemas.manifest import Provenance
 from ssclass.schemas.paths import Place, expanded
 from ssclass.schemas.release import (
@@ -47,7 +47,10 @@ def release(
     the files of any user's strategies in the certificates.
     """
     run, folder = open_run(location), Folder.at(out)
-    authors = [authors] if isinstance(authors, str) else authors
+    authors = as_list(authors)
+    for text in (*authors, title or "", license or ""):
+        if not isinstance(text, str):
+            raise InputError(f"an author, a title or a licence is a text, but {quote(text)} is not")
     credits = Credits.checked(run.manifest.study.name if title is None else title, authors, license)
     if not folder.is_local:
         raise InputError(f"{folder}: a release is made on a disk; upload the folder afterwards")

@@ -41,7 +41,7 @@ _STYLE = {
 }
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _BLUES = LinearSegmentedColormap.from_list("blues", ["#f0f6fb", "#9ecae9", "#0b4f7c"])
-_PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
+_PLAIN = FuncFormatter(lambda x, _: f"{x:g}" if abs(x) >= 100 else f"{x:.3g}")
 
 
 @contextmanager
@@ -204,7 +204,8 @@ def _curves(axes: Axes, trend: Trend, side: int) -> None:
     axes.xaxis.set_minor_locator(NullLocator())
     axes.xaxis.set_major_formatter(_PLAIN)
     places = np.log(values) if is_wide else np.array(values)
-    if len(values) <= 7 and all(np.diff(places) > np.ptp(places) / 8):
+    room = max(len(_PLAIN(value)) for value in values) + 1.5  # in digits, of which 28 fit
+    if len(values) <= 8 and all(np.diff(places) >= np.ptp(places) * room / 28):
         axes.set_xticks(values)
 
 

@@ -36,7 +36,7 @@ from ssclass.schemas.release import RELEASE
 
 _MOST_DUELLISTS = 20
 _WORST = 3  # instances for each strategy
-_WHERE_VARIED = ("cuts", "groups", "family")
+_WHERE_VARIED = ("cuts", "groups", "weights", "family")
 
 
 @dataclass
@@ -92,6 +92,7 @@ def _section(
         "best": usable[0] if usable else None,
         "is_tied": len(usable) > 1 and usable[1]["mean"] <= usable[0]["mean"] * OPTIMAL,
         "papers": [row for row in rows if row["strategy"] in ("rr3", "rr2")],
+        "has_weights": any(cell.shape.weight for cell in cells),
         "figures": {name: page.embed(f"{name}-{baseline}", each) for name, each in figures.items()},
         "uneven": {key: uneven(cells, [key]) for key in trends},
         "more": more,

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from ssclass.pipeline.analysis.aggregates import Group, Point, gather
 from ssclass.pipeline.analysis.comparison import stored_name
-from ssclass.pipeline.analysis.mixes import mixes, uneven
-from ssclass.pipeline.analysis.summary import is_lower_bound, note_if_partial, value_of
+from ssclass.pipeline.analysis.mixes import cell_keys, mixes, uneven, value_of
+from ssclass.pipeline.analysis.summary import is_lower_bound, note_if_partial
 from ssclass.pipeline.analysis.tallies import Query
 from ssclass.pipeline.display.formats import printable
 from ssclass.pipeline.display.messages import log
@@ -30,10 +30,7 @@ _TITLES = {"n": "tests, n"}
 
 def _parameters(definition: str) -> calls.Call:
     """With all values under their names."""
-    try:
-        (call,) = calls.sweep(definition)
-    except (InputError, ValueError):  # a value was no literal
-        return calls.Call(definition)
+    call = calls.parameters(definition)
     names = PARAMETRIC[call.head].parameters if call.head in PARAMETRIC else ()
     return calls.Call(call.head, (), dict(zip(names, call.args, strict=False)) | {**call.keywords})
 
@@ -96,7 +93,8 @@ def plot(run: Place, by: str = "n", *, strategies: Choices = ()) -> Figure:
     study, rows = source.manifest.study, []
     chosen = [stored_name(source.manifest, each) for each in labelled(strategies).values()]
     study = study.replace(strategies=chosen) if chosen else study
-    swept, keys = sweeps(study), ("cell", *CELL_PARAMETERS)
+    swept, keys = sweeps(study), cell_keys(study)
+    keys = [key for key in keys if key not in swept or key in CELL_PARAMETERS]
     if not isinstance(by, str) or (by not in swept and by not in keys):
         raise InputError("by: " + unknown("parameter", str(by), [*keys, *swept]))
     groups = gather(source, Query())

@@ -10,7 +10,7 @@ from ssclass.pipeline.display.messages import located, log
 from ssclass.pipeline.inputs.parsing import parse_object
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.schemas.errors import InputError, quote
-from ssclass.schemas.hunt import HISTORY, QUESTION, HuntManifest
+from ssclass.schemas.hunt import HISTORY, QUESTION, WEIGHTED_HISTORY, HuntManifest
 
 _ROWS_PER_FILE = 10_000
 _SECONDS_BETWEEN_SAVES = 3
@@ -46,11 +46,14 @@ class History:
         self.evaluations = 0
         self.leaders: list[dict[str, Any]] = []  # by falling ratio, then by index
         self._folder, self._manifest, self._saved = folder, manifest, time.monotonic()
+        self._schema = WEIGHTED_HISTORY if manifest.question.max_weight > 1 else HISTORY
         self._rows: list[dict[str, Any]] = []
         for name in sorted(folder.files("history")):
             if name.endswith(".parquet"):
                 try:
-                    table = pq.read_table(pa.BufferReader(folder.read(name) or b""), schema=HISTORY)
+                    table = pq.read_table(
+                        pa.BufferReader(folder.read(name) or b""), schema=self._schema
+                    )
                 except (pa.ArrowException, OSError):
                     log.warning(f"{folder}/{name} is damaged; its searches are done again.")
                     folder.delete(name)
@@ -76,7 +79,7 @@ class History:
     def save(self) -> None:
         if self._rows:
             sink, rows = pa.BufferOutputStream(), sorted(self._rows, key=lambda r: r["search"])
-            pq.write_table(pa.Table.from_pylist(rows, HISTORY), sink, compression="zstd")
+            pq.write_table(pa.Table.from_pylist(rows, self._schema), sink, compression="zstd")
             name = f"history/{self._rows[0]['search']:010}.parquet"
             self._folder.write(name, sink.getvalue().to_pybytes())
         if len(self._rows) >= _ROWS_PER_FILE:

@@ -10,8 +10,10 @@ import pyarrow.parquet as pq
 
 from ssclass.schemas.errors import RunError
 from ssclass.schemas.grid import CELL_PARAMETERS, Cell, own
-from ssclass.schemas.results import FALLBACK, INSTANCES, NUMBERS, RESULTS
-from ssclass.workers import generate
+from ssclass.schemas.instance import Instance, points, scale_of
+from ssclass.schemas.results import FALLBACK, NUMBERS, RESULTS, instances_schema
+from ssclass.schemas.study import Study
+from ssclass.workers import generate, weighting
 from ssclass.workers.batch import Floats, Ints
 
 VARYING = ["instance", "strategy", "baseline", *NUMBERS]  # the columns that a cell does not fix
@@ -57,11 +59,27 @@ def list_table(indices: Ints, arrays: Mapping[str, Any]) -> pa.Table:
     return pa.table({"instance": indices} | lists)
 
 
-def instance_table(cell: Cell, seed: int, indices: Ints) -> pa.Table:
-    batch = generate.draw(cell, seed, indices)
-    table = list_table(indices, {"costs": batch.costs, "probs": batch.p, "cuts": batch.cuts})
-    labels = pa.repeat(cell.label, len(batch))
-    return pa.table([labels, *table.columns], schema=INSTANCES.remove_metadata())
+def instance_table(cell: Cell, study: Study, indices: Ints) -> pa.Table:
+    """In the score's own units."""
+    schema = instances_schema(study).remove_metadata()
+    if cell.given and "weights" in schema.names:
+        lists = [*zip(*(_lists(cell.given[index]) for index in indices), strict=True)]
+        return pa.table([[cell.label] * len(indices), indices, *lists], schema=schema)
+    batch = generate.draw(cell, study.seed, indices)
+    arrays = {"costs": batch.costs, "probs": batch.p, "cuts": batch.cuts, "weights": batch.points}
+    table = list_table(indices, {key: arrays[key] for key in schema.names[2:]})
+    if batch.weights is not None:
+        stands = weighting.standing(batch.weights, batch.cuts)
+        cuts = pa.ListArray.from_arrays(np.r_[0, np.cumsum(stands.sum(axis=1))], batch.cuts[stands])
+        table = table.set_column(3, "cuts", cuts)
+    return pa.table([pa.repeat(cell.label, len(batch)), *table.columns], schema.names).cast(schema)
+
+
+def _lists(instance: Instance) -> list[list[float]]:
+    weights = (scale_of(instance).unit * each for each in points(instance))
+    return [
+        [*map(float, each)] for each in (*zip(*instance.tests, strict=True), instance.cuts, weights)
+    ]
 
 
 def own_arrays(cell: Cell, table: pa.Table) -> dict[str, Floats]:

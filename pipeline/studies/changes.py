@@ -1,6 +1,7 @@
 """How a study may differ from the one that its folder holds: it grows, or a part is redone."""
 
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from ssclass.schemas.errors import InputError, RunError, quote, unknown
 from ssclass.schemas.grid import own
 from ssclass.schemas.manifest import FORMAT, Manifest, family_part
 from ssclass.schemas.study import Study
+from ssclass.workers.strategies.own import Own
 
 _CELLS_REDRAWN = 20
 
@@ -26,7 +28,9 @@ def parts_to_redo(redo: Any, given: Study, plan: Plan) -> set[str]:
     for each in as_list(redo):
         if callable(each):
             labels = (label for label, other in given.definitions.items() if other is each)
-            each = next(labels, calls.name_of(each))
+            digest = Own.of(each).digest()
+            families = (name for name, f in plan.families.items() if f.own.digest() == digest)
+            each = next(chain(labels, families), calls.name_of(each))
         text = str(each).strip()
         short = Path(calls.head_of(text)).name + text.removeprefix(calls.head_of(text))
         names = {text} & {*parts.values()} or {str(call) for call in calls.sweep(short)}

@@ -28,10 +28,11 @@ def pilot(study: Study, cell: Cell, cells: int, budget: int = MAX_STATES) -> Eff
     batch = replace(generate.draw(cell, study.seed, np.arange(size)), budget=budget)
     works, past = list[Effort](), 0
     for index in range(size):
-        works.append(solvers.probe(batch.take(np.array([index]))))
+        ((_, one),) = generate.parts(batch.take(np.array([index])))
+        works.append(solvers.probe(one))
         past += bool(works[-1].refusal)
         if past == min(2, size) and index < _TRIES:
-            why = f"{solvers.PAST_BUDGET} in {past} of the first {index + 1} of cell {cell.label}"
+            why = f"{works[-1].refusal} in {past} of the first {index + 1} of cell {cell.label}"
             return Effort(float("inf"), refusal=why)
         is_in_doubt = past and index + 1 < _TRIES
         if sum(work.seconds for work in works) > _SECONDS / cells and not is_in_doubt:

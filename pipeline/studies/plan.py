@@ -4,6 +4,7 @@ import math
 import platform
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib.metadata import version
@@ -16,7 +17,7 @@ from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.grid import Cell, own
 from ssclass.schemas.manifest import FORMAT, Block, Manifest, Shard
 from ssclass.schemas.study import Study
-from ssclass.workers.shard import Method
+from ssclass.workers.shard import Method, OutOfReachError
 from ssclass.workers.strategies import solvers
 from ssclass.workers.strategies.effort import Effort
 from ssclass.workers.strategies.family import OwnFamily
@@ -65,7 +66,7 @@ class Plan:
     def pilots(self) -> dict[str, Effort]:
         """What `opt` takes, in the cells where that depends on the instance."""
         cells = [
-            c for c in self.cells.values() if self.method(c).probed and solvers.has_choice(c.shape)
+            c for c in self.cells.values() if self.method(c).probed and solvers.varies(c.shape)
         ]
         found = {}
         for cell in sorted(cells, key=lambda cell: -cell.n):  # the likeliest refusal first
@@ -77,16 +78,22 @@ class Plan:
         try:
             work = self.method(cell, names).effort(cell.shape, probed)
             return replace(work, seconds=work.seconds + _SECONDS_PER_OWN_DRAW * bool(own(cell)))
-        except InputError as error:
-            wider = " spread the costs more widely," * bool(probed and probed.refusal)
+        except OutOfReachError as error:
+            wider = " spread the costs more widely," * bool(
+                probed and probed.refusal and not cell.shape.weight
+            )
             fix = f'Lower n,{wider} or leave it out (baseline = "auto" works at any n)'
             raise InputError(f"study {quote(self.study.name)}: {error}. {fix}") from None
 
     @cached_property
     def efforts(self) -> dict[str, Effort]:
         """Per instance, by cell. Raises `InputError` for a cell past a limit."""
-        fixed = {label: self.effort(cell, None) for label, cell in self.cells.items()}
-        return fixed | {k: self.effort(self.cells[k], work) for k, work in self.pilots.items()}
+        for label, cell in self.cells.items():  # whatever needs no pilot is refused first
+            with located(f"cell {label}") if cell.shape.weight else nullcontext():
+                self.effort(cell, Effort(0) if solvers.varies(cell.shape) else None)
+        return {
+            label: self.effort(cell, self.pilots.get(label)) for label, cell in self.cells.items()
+        }
 
     def seconds(self, shard: Shard) -> float:
         """An estimate, as if each strategy took an equal share of its cell's time."""

@@ -30,7 +30,8 @@ CORES = sorted(os.sched_getaffinity(0))[:2]
 
 def draw(n: int, count: int, **grid: object) -> Batch:
     study = Study(instances=count, strategies="rr3", grid={"n": n, "classes": 3} | grid)
-    return generate.draw(study.cells[0], 0, np.arange(count))
+    parts = generate.parts(generate.draw(study.cells[0], 0, np.arange(count)))
+    return max((part for _, part in parts), key=len)
 
 
 def three_orders(batch: Batch) -> list[Ints]:
@@ -54,8 +55,8 @@ def best_times(*contestants: tuple[Callable[[], object], int]) -> list[float]:
     return times.min(axis=0).tolist()
 
 
-def race_monte_carlo(n: int) -> list[float]:
-    few, many = draw(n, 10_000 // n), draw(n, 2**17 // n)
+def race_monte_carlo(n: int, **grid: object) -> list[float]:
+    few, many = draw(n, 10_000 // n, **grid), draw(n, 2**17 // n, **grid)
     theirs = partial(baseline.monte_carlo, few, three_orders(few), SAMPLES)
     (a, a_error), (b, b_error) = theirs(), our_monte_carlo(few, three_orders(few), SAMPLES)
     assert np.mean(abs(a - b) <= 4 * np.hypot(a_error, b_error) + 1e-9) > 0.97, "they disagree"
@@ -83,6 +84,33 @@ def kernel_speed(_: Path) -> None:
             theirs, ours = race(n)
             times = f"NumPy {theirs * 1e6:.0f} us, ssclass {ours * 1e6:.1f} us an instance"
             print(f"{name}, n = {n}: {theirs / ours:.0f} x ({times})")
+
+
+def weights(folder: Path) -> None:
+    grid = {"weights": "integer(1, 10)"}
+    batch = draw(10, 1000, **grid)
+    assert np.allclose(baseline.weighted_opt(batch), kernels.optimum.opt(batch), rtol=1e-12)
+    sides = (
+        (partial(side, batch), len(batch)) for side in (baseline.weighted_opt, kernels.optimum.opt)
+    )
+    races = {f"Monte Carlo, n = {n}": race_monte_carlo(n, **grid) for n in (10, 100)}
+    for name, (theirs, ours) in (races | {"opt, n = 10": best_times(*sides)}).items():
+        print(f"{name}: {theirs / ours:.0f} x (NumPy {theirs * 1e6:.0f} us, ours {ours * 1e6:.1f})")
+    (file := folder / "twenty.json").write_text(
+        generate.to_instance(draw(20, 1, **grid), 0).to_json()
+    )
+    ssclass("evaluate", file, "--strategy", "opt")
+    used = ssclass("evaluate", file, "--strategy", "opt")
+    print(f"evaluate, opt of 20 items: {used.seconds:.1f} s, {used.peak / 2**30:.2f} GiB")
+    study = write_study(folder, 1000, 1000, "lower-bound", '["knapsack", "rr2"]')
+    study.write_text(study.read_text() + 'weights = "integer(1, 10)"')
+    used = ssclass("run", study, "--out", folder / "run")
+    print(f"1,000 instances of knapsack and rr2 at n = 1,000: {used.seconds:.0f} s")
+    for n, classes in product((8, 14), (2, 3, 5)):
+        batch = draw(n, 4000, classes=classes, **grid)
+        bounds = kernels.bounds.lower_bound(batch), kernels.proofs.certificate_cost(batch)
+        ours, certificate = (bounds / kernels.optimum.opt(batch)).mean(axis=1)
+        print(f"n = {n}, {classes} classes: lower-bound {ours:.3f}, certificate {certificate:.3f}")
 
 
 def dominance(folder: Path) -> None:
@@ -214,6 +242,7 @@ def forecasts(folder: Path) -> None:
 MEASURES = {
     "kernels": kernel_speed,
     "opt": dominance,
+    "weights": weights,
     "command": whole_command,
     "small": small_run,
     "workers": two_workers,

@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 from ssclass.schemas.instance import Instance
-from ssclass.workers.exact import orders, proofs
+from ssclass.workers.exact import orders, proofs, weighted_bounds
 from ssclass.workers.exact.scores import distribution, mirrored, requirements, total
 
 _MOST_LAYERS = 16
@@ -15,6 +15,8 @@ def layers(n: int) -> list[int]:
 
 
 def lower_bound(instance: Instance) -> Fraction:
+    if instance.weights:
+        return weighted_bounds.lower_bound(instance)
     by_cut = [proofs.single_cut_optimum(instance, cut) for cut in instance.cuts]
     return max(total(class_bounds(instance)), proofs.certificate_cost(instance), *by_cut)
 

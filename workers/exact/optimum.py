@@ -1,16 +1,17 @@
 """The optima, by trying every next test in every state wherever that can be afforded.
 
-A state is the number of tests taken from each run of equal tests, and the number of ones.
+A state is the number of tests taken from each run of equal tests, and the score.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from itertools import accumulate, pairwise
 from math import lcm, prod
 from typing import TypeAlias
 
-from ssclass.schemas.instance import Instance
+from ssclass.schemas.instance import Instance, points
 from ssclass.workers.exact import dominance, rules
 from ssclass.workers.exact.proofs import single_cut_optimum
 from ssclass.workers.exact.rules import Rule
@@ -36,6 +37,11 @@ def moves(instance: Instance, taken: Taken) -> Iterator[tuple[int, Taken]]:
             yield first + taken[g], (*taken[:g], taken[g] + 1, *taken[g + 1 :])
 
 
+def _weight(instance: Instance, taken: Taken) -> int:
+    firsts = accumulate(instance.shape.counts, initial=0)
+    return sum(points(instance)[first] * count for count, first in zip(taken, firsts, strict=False))
+
+
 def start(instance: Instance) -> State:
     return (0,) * len(instance.shape.counts), 0
 
@@ -49,10 +55,18 @@ def solve(instance: Instance, target: int | None = None) -> tuple[Fraction, dict
     """
     origin, unit = start(instance), lcm(*(c.denominator for c in instance.costs))
     steps = cache(lambda taken: list(moves(instance, taken)))
+    weights, tested = points(instance), cache(partial(_weight, instance))
     levels: list[set[State]] = [{origin}]
     for t in range(instance.n):
-        levels[t] = {(taken, k) for taken, k in levels[t] if not is_decided(instance, t, k)}
-        levels.append({(to, k + x) for at, k in levels[t] for _, to in steps(at) for x in (0, 1)})
+        levels[t] = {(at, k) for at, k in levels[t] if not is_decided(instance, tested(at), k)}
+        levels.append(
+            {
+                (to, k + x)
+                for at, k in levels[t]
+                for test, to in steps(at)
+                for x in (0, weights[test])
+            }
+        )
     tests = [(int(c * unit), p.denominator - p.numerator, p.numerator) for c, p in instance.tests]
     denominators = [instance.tests[test][1].denominator for test, _ in steps(origin[0])]
     known: dict[State, tuple[int, int]] = {}  # the cost, and the chance of an outcome that counts
@@ -73,7 +87,7 @@ def solve(instance: Instance, target: int | None = None) -> tuple[Fraction, dict
             options = []
             for test, to in steps(taken):
                 c, zero, one = tests[test]
-                (cost0, share0), (cost1, share1) = after(to, k), after(to, k + 1)
+                (cost0, share0), (cost1, share1) = after(to, k), after(to, k + weights[test])
                 share = zero * share0 + one * share1
                 options.append((c * share + zero * cost0 + one * cost1, test))
             cost, choices[taken, k] = min(options)
@@ -84,6 +98,8 @@ def solve(instance: Instance, target: int | None = None) -> tuple[Fraction, dict
 def method(instance: Instance) -> str:
     """How `opt` is found."""
     shape = instance.shape
+    if shape.weight:
+        return IN_FULL
     if shape.classes <= 2:
         return IN_FULL if shape.states <= _MOST_SETS_FOR_ONE_CUT else BY_FORMULA
     is_large = shape.states * shape.n > _MOST_WORK and shape.n <= _MOST_TESTS_BY_DOMINANCE
@@ -120,7 +136,7 @@ def best_verification(instance: Instance, j: int) -> Fraction:
 
 
 def opt_verify(instance: Instance) -> Fraction:
-    if len(instance.cuts) <= 1:
+    if instance.shape.has_formula:
         return opt(instance)
     return total(best_verification(instance, j) for j in range(instance.classes))
 
@@ -128,20 +144,19 @@ def opt_verify(instance: Instance) -> Fraction:
 def best_order(instance: Instance) -> list[int]:
     """Keeps the cheapest way to reach each set of tests, the first in index order on a tie."""
     ways: dict[Taken, tuple[Fraction, list[int]]] = {start(instance)[0]: (Fraction(0), [])}
-    ones = {start(instance)[0]: [1]}  # whole numbers in proportion to P(k ones)
-    for t in range(instance.n):
-        earlier, earlier_ones, ways, ones = ways, ones, {}, {}
-        waiting = [k for k in range(t + 1) if not is_decided(instance, t, k)]
+    scores = {start(instance)[0]: Counter({0: 1})}  # whole numbers in proportion to the chances
+    for _ in range(instance.n):
+        earlier, earlier_scores, ways, scores = ways, scores, {}, {}
         for taken, (cost, order) in earlier.items():
-            shares = earlier_ones[taken]
-            undecided = Fraction(sum(shares[k] for k in waiting), sum(shares))
+            shares, tested = earlier_scores[taken], _weight(instance, taken)
+            waiting = sum(x for k, x in shares.items() if not is_decided(instance, tested, k))
             for test, to in moves(instance, taken):
                 c, p = instance.tests[test]
-                way = (cost + c * undecided, [*order, test])
+                way = (cost + c * Fraction(waiting, shares.total()), [*order, test])
                 ways[to] = min(ways.get(to, way), way)
-                if to not in ones:
-                    zero, one = p.denominator - p.numerator, p.numerator
-                    ones[to] = [
-                        zero * same + one * fewer for fewer, same in pairwise([0, *shares, 0])
-                    ]
+                if to not in scores:
+                    scores[to] = Counter()
+                    for k, share in shares.items():
+                        scores[to][k] += share * (p.denominator - p.numerator)
+                        scores[to][k + points(instance)[test]] += share * p.numerator
     return ways[instance.shape.counts][1]

@@ -1,12 +1,13 @@
 """The orders and their costs."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
-from ssclass.schemas.instance import Instance
+from ssclass.schemas.instance import Instance, points
 from ssclass.workers import streams
-from ssclass.workers.exact.scores import chance_undecided, with_test
+from ssclass.workers.exact.covers import knapsack
+from ssclass.workers.exact.scores import is_decided, total, with_points
 
 
 def by_ratio(pairs: Sequence[tuple[Fraction, Fraction]]) -> list[int]:
@@ -15,19 +16,23 @@ def by_ratio(pairs: Sequence[tuple[Fraction, Fraction]]) -> list[int]:
     return sorted(range(len(pairs)), key=keys.__getitem__)
 
 
+def _weighted(instance: Instance) -> Iterator[tuple[tuple[Fraction, Fraction], int]]:
+    return zip(instance.tests, points(instance), strict=True)
+
+
 def zeros_first(instance: Instance) -> list[int]:
     """P0."""
-    return by_ratio([(c, 1 - p) for c, p in instance.tests])
+    return by_ratio([(c, a * (1 - p)) for (c, p), a in _weighted(instance)])
 
 
 def ones_first(instance: Instance) -> list[int]:
     """P1."""
-    return by_ratio(instance.tests)
+    return by_ratio([(c, a * p) for (c, p), a in _weighted(instance)])
 
 
 def cheapest_first(instance: Instance) -> list[int]:
     """Pc."""
-    return sorted(range(instance.n), key=lambda test: instance.tests[test][0])
+    return by_ratio([(c, Fraction(a)) for (c, _), a in _weighted(instance)])
 
 
 def round_robin(
@@ -107,10 +112,11 @@ def shuffled(instance: Instance) -> list[int]:
 
 def order_cost(instance: Instance, order: Sequence[int]) -> Fraction:
     """Each test's cost, times the chance that the class is undecided when its turn comes."""
-    cost, ones = Fraction(0), [Fraction(1)]
+    cost, tested, scores = Fraction(0), 0, {0: Fraction(1)}
     for test in order:
-        cost += instance.tests[test][0] * chance_undecided(instance, ones)
-        ones = with_test(ones, instance.tests[test][1])
+        scores = {s: chance for s, chance in scores.items() if not is_decided(instance, tested, s)}
+        cost += instance.tests[test][0] * total(scores.values())
+        tested, scores = tested + points(instance)[test], with_points(instance, scores, test)
     return cost
 
 
@@ -125,7 +131,8 @@ def local_search(instance: Instance) -> list[int]:
                 winner, least = order, cost
         return winner
 
-    order, before = best([rr3(instance), rr2(instance), rr3_weighted(instance)]), None
+    more = [knapsack(instance, 1)] if instance.weights else []
+    order, before = best([rr3(instance), rr2(instance), rr3_weighted(instance), *more]), None
     while order != before:
         before = order
         for test in range(instance.n):

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from ssclass.schemas.instance import Instance
-from ssclass.workers.exact import orders
+from ssclass.workers.exact import orders, weighted_bounds
 from ssclass.workers.exact.scores import distribution, mirrored, requirements, total, with_test
 
 
@@ -58,6 +58,8 @@ def single_cut_optimum(instance: Instance, cut: int) -> Fraction:
 
 
 def certificate_cost(instance: Instance) -> Fraction:
+    if instance.weights:
+        return weighted_bounds.certificate_cost(instance)
     return _cheapest_ones(instance) + _cheapest_ones(mirrored(instance))
 
 

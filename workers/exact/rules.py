@@ -1,16 +1,17 @@
 """The adaptive rules and their costs."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from fractions import Fraction
 from typing import TypeAlias
 
-from ssclass.schemas.instance import Instance
-from ssclass.workers.exact import orders
+from ssclass.schemas.instance import Instance, points
+from ssclass.workers.exact import covers, orders
 from ssclass.workers.exact.scores import is_decided
 
-# From the untested tests and the number of ones to the next test.
+# From the untested tests and the score to the next test.
 Rule: TypeAlias = Callable[[frozenset[int], int], int]
+AnyRule: TypeAlias = Rule | covers.DualGreedy
 
 
 def following(order: Sequence[int]) -> Rule:
@@ -31,36 +32,39 @@ def thresholds(instance: Instance) -> Rule:
 
 
 def greedy(instance: Instance) -> Rule:
-    """The least cost per expected progress, and the lowest index on a tie."""
+    """The least cost per gain over all open cuts, and the lowest index on a tie."""
 
-    def distance(ones: int, zeros: int) -> int:
-        n = instance.n
-        return sum(max(cut - ones, 0) * max(n + 1 - cut - zeros, 0) for cut in instance.cuts)
-
-    def rule(untested: frozenset[int], ones: int) -> int:
-        zeros = instance.n - len(untested) - ones
-        now = distance(ones, zeros)
-        after_one, after_zero = distance(ones + 1, zeros), distance(ones, zeros + 1)
+    def rule(untested: frozenset[int], score: int) -> int:
+        cuts = covers.open_cuts(instance, untested, score)
 
         def price(test: int) -> Fraction:
-            c, p = instance.tests[test]
-            return c / (now - p * after_one - (1 - p) * after_zero)
+            return instance.tests[test][0] / sum(covers.gain(instance, test, *cut) for cut in cuts)
 
         return min(sorted(untested), key=price)
 
     return rule
 
 
-def rule_cost(instance: Instance, rule: Rule) -> Fraction:
+def step(
+    rule: AnyRule, untested: frozenset[int], score: int, memory: Hashable
+) -> tuple[int, Hashable]:
+    """The next test, and what the rule then remembers of its path."""
+    if isinstance(rule, covers.DualGreedy):
+        return rule.step(untested, score, memory)
+    return rule(untested, score), None
+
+
+def rule_cost(instance: Instance, rule: AnyRule) -> Fraction:
     """Each state's chance, times the cost of the test that the rule takes there."""
-    cost, states = Fraction(0), {(frozenset(range(instance.n)), 0): Fraction(1)}
-    for tested in range(instance.n):
+    states: dict[tuple[frozenset[int], int, int, Hashable], Fraction]
+    cost, states = Fraction(0), {(frozenset(range(instance.n)), 0, 0, None): Fraction(1)}
+    while states:
         earlier, states = states, defaultdict(Fraction)
-        for (untested, ones), chance in earlier.items():
-            if chance and not is_decided(instance, tested, ones):
-                test = rule(untested, ones)
-                c, p = instance.tests[test]
+        for (untested, tested, score, memory), chance in earlier.items():
+            if chance and not is_decided(instance, tested, score):
+                test, memory = step(rule, untested, score, memory)
+                (c, p), a = instance.tests[test], points(instance)[test]
                 cost += chance * c
-                states[untested - {test}, ones] += chance * (1 - p)
-                states[untested - {test}, ones + 1] += chance * p
+                states[untested - {test}, tested + a, score, memory] += chance * (1 - p)
+                states[untested - {test}, tested + a, score + a, memory] += chance * p
     return cost

@@ -1,23 +1,27 @@
-"""Scores and classes."""
+"""Scores and classes. Every twin takes an instance in normal form."""
 
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 
-from ssclass.schemas.instance import Instance
+from ssclass.schemas.instance import Instance, points, scale_of
 
 
 def class_of(instance: Instance, score: int) -> int:
     return bisect_right(instance.cuts, score)
 
 
-def is_decided(instance: Instance, tested: int, ones: int) -> bool:
-    return class_of(instance, ones) == class_of(instance, ones + instance.n - tested)
+def is_decided(instance: Instance, tested: int, score: int) -> bool:
+    """`tested` is the weight of the tests that are taken."""
+    return class_of(instance, score) == class_of(
+        instance, score + scale_of(instance).total - tested
+    )
 
 
 def requirements(instance: Instance) -> list[tuple[int, int]]:
-    """For each class, the ones and the zeros that prove it: the paper's (alpha_j, beta_j)."""
-    betas = [instance.n + 1 - cut for cut in instance.cuts]
+    """For each class, the points won and lost that prove it: the paper's (alpha_j, beta_j)."""
+    betas = [scale_of(instance).total + 1 - cut for cut in instance.cuts]
     return list(zip([0, *instance.cuts], [*betas, 0], strict=True))
 
 
@@ -39,8 +43,16 @@ def total(terms: Iterable[Fraction]) -> Fraction:
     return sum(terms, Fraction(0))
 
 
-def chance_undecided(instance: Instance, ones: list[Fraction]) -> Fraction:
-    return total(x for k, x in enumerate(ones) if not is_decided(instance, len(ones) - 1, k))
+def with_points(
+    instance: Instance, scores: Mapping[int, Fraction], test: int
+) -> dict[int, Fraction]:
+    """The chance of each score that can occur, after one more test."""
+    after: dict[int, Fraction] = defaultdict(Fraction)
+    p, weight = instance.tests[test][1], points(instance)[test]
+    for score, chance in scores.items():
+        after[score] += (1 - p) * chance
+        after[score + weight] += p * chance
+    return after
 
 
 def mirrored(instance: Instance) -> Instance:
@@ -48,6 +60,7 @@ def mirrored(instance: Instance) -> Instance:
     return Instance(
         costs=instance.costs,
         probs=tuple(1 - p for p in instance.probs),
-        cuts=tuple(instance.n + 1 - cut for cut in reversed(instance.cuts)),
+        cuts=tuple(scale_of(instance).total + 1 - cut for cut in reversed(instance.cuts)),
         counts=instance.counts,
+        weights=instance.weights,
     )

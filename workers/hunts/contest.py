@@ -31,20 +31,21 @@ class Contest:
     def refusal(self, shape: Shape, bits: int, instance: Instance | None = None) -> str | None:
         """Why the exact ratio is out of reach, if the probabilities have this many bits in all."""
         for side in self.sides:
-            if refusal := side.twin_refusal(shape, bits, instance):
+            if refusal := side.twin_refusal(shape, bits, instance and instance.normal):
                 return f"{side.name} is out of reach at n = {shape.n}: {refusal}"
         return None
 
     def ratios(self, batch: Batch) -> Floats:
         """In doubles. What is not finite counts as 0, so that no search can feed on it."""
-        batch = replace(batch, budget=self.budget)
+        batch, found = replace(batch, budget=self.budget), np.empty(len(batch))
         try:
-            found = ratios(*(side.cost(batch) for side in self.sides))
+            for rows, part in generate.parts(batch):
+                found[rows] = ratios(*(side.cost(part) for side in self.sides))
         except StrategyError as error:
-            instance = generate.to_instance(batch, error.row).model_dump_json(exclude_none=True)
+            instance = generate.to_instance(part, error.row).model_dump_json(exclude_none=True)
             raise StrategyError(f"{error}\nThe instance: {instance}") from None
         return np.where(np.isfinite(found), found, 0)
 
     def exact_costs(self, instance: Instance) -> tuple[Fraction, Fraction]:
         ours, theirs = self.sides
-        return ours.twin(instance), theirs.twin(instance)
+        return ours.twin(instance.normal), theirs.twin(instance.normal)

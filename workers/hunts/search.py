@@ -7,7 +7,7 @@ group sizes change for all chains together, between short rounds.
 
 import math
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import fmean
 from typing import TYPE_CHECKING, Any
@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ssclass.schemas.hunt import Question
-from ssclass.schemas.instance import Instance, Shape
+from ssclass.schemas.instance import Instance, Shape, points
 from ssclass.schemas.limits import MAX_STATES
-from ssclass.workers import kernels
+from ssclass.workers import kernels, weighting
 from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.hunts.contest import Contest
 from ssclass.workers.strategies import effort, solvers
@@ -35,7 +35,7 @@ _COLDEST = 1e-7
 
 def states_allowed(question: Question) -> int:
     """For `opt`. A chain that drifts to where no test dominates would take all the time."""
-    if question.unit_costs or question.groups:
+    if question.unit_costs or question.groups or question.max_weight > 1:
         return MAX_STATES
     usual = solvers.typical_states(Shape((1,) * min(question.n, 64), 4))
     return int(min(max(2 * usual, 2**17), solvers.MOST_RATIONAL_STATES / 2))
@@ -48,10 +48,15 @@ class Searches:
     question: Question
     contest: Contest
 
+    def shape(self, counts: tuple[int, ...], classes: int) -> Shape:
+        most = self.question.max_weight
+        return Shape(counts, classes, self.question.n * most if most > 1 else 0)
+
     def refusal(self, counts: tuple[int, ...], classes: int) -> str | None:
         """No search goes where its result could not be certified."""
-        shape, bits = Shape(counts, classes), _BITS_PER_TEST * self.question.n
-        if self.contest.budget == MAX_STATES and any(side.probe for side in self.contest.sides):
+        shape, bits = self.shape(counts, classes), _BITS_PER_TEST * self.question.n
+        is_full = self.contest.budget == MAX_STATES and not shape.weight
+        if is_full and any(side.probe for side in self.contest.sides):
             limit = effort.rational(effort.opt(shape), shape, bits).refusal  # of trying every set
             if limit:
                 return f"opt is out of reach at n = {shape.n} with unit costs or groups: {limit}"
@@ -72,8 +77,8 @@ class Searches:
             most = n / len(self.easiest_counts)
             small = [int(1 + (most - 1) * dice.random() ** 3) for _ in self.easiest_counts[1:]]
             if not self.refusal(counts := (n - sum(small), *small), classes):
-                return Shape(counts, classes)
-        return Shape(self.easiest_counts, classes)
+                return self.shape(counts, classes)
+        return self.shape(self.easiest_counts, classes)
 
     @cached_property
     def seconds(self) -> float:
@@ -134,29 +139,40 @@ class _Search:
         count = self.searches.chains
         return np.reshape([self.dice.random() for _ in range(count * columns)], (count, columns))
 
-    def _chains(self, costs: Floats, ticks: Floats, cuts: Ints) -> "Chains":
-        return kernels.annealing.Chains(costs, ticks, cuts, np.zeros(len(costs)))
+    def _chains(self, costs: Floats, ticks: Floats, cuts: Ints, weights: Ints) -> "Chains":
+        arrays = costs.copy(), ticks.copy(), cuts.copy(), weights.copy()
+        return kernels.annealing.Chains(*arrays, np.zeros(len(costs)))
 
     def _random_chains(self) -> tuple[tuple[int, ...], "Chains"]:
         shape, grid = self.searches.draw_shape(self.dice), kernels.annealing.GRID
         costs, probs = self._uniforms(len(shape.counts)), self._uniforms(len(shape.counts))
-        cuts = kernels.philox.shuffles(self._uniforms(shape.classes - 1), shape.n)
-        cuts = np.sort(cuts[:, : shape.classes - 1]) + 1
-        return shape.counts, self._chains(costs * costs * grid, probs * grid, cuts)
+        draws, weights = self._uniforms(shape.classes - 1), np.ones(costs.shape, np.int64)
+        if shape.weight:  # of any magnitude
+            most = np.full_like(costs, self.question.max_weight + 0.999)
+            weights = kernels.variates.power(most, self._uniforms(len(shape.counts))).astype(
+                np.int64
+            )
+            cuts = weighting.distinct(draws, weights @ shape.counts)
+        else:
+            cuts = np.sort(kernels.philox.shuffles(draws, shape.n)[:, : shape.classes - 1]) + 1
+        return shape.counts, self._chains(costs * costs * grid, probs * grid, cuts, weights)
 
     def _copies_of(self, start: Instance) -> tuple[tuple[int, ...], "Chains"]:
         counts = start.shape.counts if self.question.groups else (1,) * start.n
-        tests = [start.tests[first] for first in np.cumsum((0, *counts[:-1]))]
+        firsts = np.cumsum((0, *counts[:-1]))
+        tests, weights = [start.tests[first] for first in firsts], np.take(points(start), firsts)
         most, grid = max(c for c, _ in tests) or 1, int(kernels.annealing.GRID)
         whole = most <= grid and all(c.denominator == 1 for c, _ in tests)
         scale = grid // most if whole else grid / most  # whole costs keep their ties
         rows = [float(c * scale) for c, _ in tests], [float(p * grid) for _, p in tests], start.cuts
-        costs, ticks, cuts = (np.tile(row, (self.searches.chains, 1)) for row in rows)
-        return counts, self._chains(costs, ticks, cuts)
+        costs, ticks, cuts, weights = (
+            np.tile(r, (self.searches.chains, 1)) for r in (*rows, weights)
+        )
+        return counts, self._chains(costs, ticks, cuts, weights)
 
     def _resized(self, counts: tuple[int, ...], old: "Chains") -> tuple[tuple[int, ...], "Chains"]:
         """Moves tests from one group to another, and the cuts along with the mean score."""
-        sizes, cuts, n = counts, old.cuts, sum(counts)
+        sizes, cuts, means = counts, old.cuts, old.ticks * old.weights
         for _ in range(20):
             giver, taker = (int(self.dice.random() * len(counts)) for _ in range(2))
             moved = 1 + int(self.dice.random() ** 2 * min(counts[giver] - 1, 2 * counts[taker]))
@@ -168,11 +184,12 @@ class _Search:
                 and min(tried)
                 and not self.searches.refusal(tried, cuts.shape[1] + 1)
             ):
-                by = moved * (old.ticks[:, taker] - old.ticks[:, giver]) / kernels.annealing.GRID
+                by = moved * (means[:, taker] - means[:, giver]) / kernels.annealing.GRID
                 whole = np.floor(by + self._uniforms(1)[:, 0]).astype(np.int64)
-                sizes, cuts = tried, cuts + whole.clip(1 - cuts[:, 0], n - cuts[:, -1])[:, None]
+                room = np.maximum(old.weights @ tried - cuts[:, -1], 0)
+                sizes, cuts = tried, cuts + whole.clip(1 - cuts[:, 0], room)[:, None]
                 break
-        return sizes, self._chains(old.costs.copy(), old.ticks.copy(), cuts.copy())
+        return sizes, self._chains(old.costs, old.ticks, cuts, old.weights)
 
     def _evaluate(self, counts: tuple[int, ...], chains: "Chains") -> None:
         grid = kernels.annealing.GRID
@@ -181,6 +198,8 @@ class _Search:
             arrays = [array.repeat(counts, axis=1) for array in arrays]
         costs, p, q = arrays
         batch = Batch(costs, p, q, chains.cuts, counts, 0, np.zeros(len(costs), np.int64))
+        if self.question.max_weight > 1:
+            batch = replace(batch, weights=chains.weights.repeat(counts, axis=1))
         chains.ratios[:] = self.searches.contest.ratios(batch)
         if chains.ratios[top := chains.ratios.argmax()] > self.best["ratio"]:
             self.best = {
@@ -189,7 +208,7 @@ class _Search:
                 "probs": (chains.ticks[top] / grid).tolist(),
                 "cuts": chains.cuts[top].tolist(),
                 "counts": list(counts),
-            }
+            } | ({} if batch.weights is None else {"weights": chains.weights[top].tolist()})
 
     def _anneal(
         self, counts: tuple[int, ...], chains: "Chains", steps: int, hot: float, cold: float
@@ -198,11 +217,11 @@ class _Search:
         annealing, question = kernels.annealing, self.question
         floor = math.ceil(question.floor * int(annealing.GRID))
         rules: Rules = annealing.Rules(
-            self.key, question.unit_costs, float(floor), np.array(counts)
+            self.key, question.unit_costs, float(floor), np.array(counts), question.max_weight
         )
         annealing.settle(rules, chains)
         self._evaluate(counts, chains)
-        new = self._chains(chains.costs.copy(), chains.ticks.copy(), chains.cuts.copy())
+        new = self._chains(chains.costs, chains.ticks, chains.cuts, chains.weights)
         progress = np.arange(1, steps)[None] / steps
         cooling = kernels.variates.power(np.full_like(progress, cold / hot), progress * progress)[0]
         for step, temperature in enumerate(hot * cooling, start=1):

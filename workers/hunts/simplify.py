@@ -12,7 +12,7 @@ from functools import cached_property
 from itertools import groupby, pairwise, product
 
 from ssclass.schemas.hunt import Question
-from ssclass.schemas.instance import Instance
+from ssclass.schemas.instance import Instance, points
 from ssclass.workers import generate
 from ssclass.workers.hunts.contest import Contest
 from ssclass.workers.strategies.own import StrategyError
@@ -23,35 +23,52 @@ _SIZES = (*range(1, 13), 20, 30, 60, *(10**digits for digits in range(2, 9)))
 
 @dataclass(frozen=True)
 class _Draft:
-    tests: tuple[tuple[int, Fraction], ...]  # (cost, probability) of each of the n tests
+    tests: tuple[
+        tuple[int, Fraction, int], ...
+    ]  # (cost, probability, weight) of each of the n tests
     cuts: tuple[int, ...]
 
     @cached_property
-    def runs(self) -> list[tuple[tuple[int, Fraction], int]]:
+    def runs(self) -> list[tuple[tuple[int, Fraction, int], int]]:
         return [(test, len(list(run))) for test, run in groupby(self.tests)]
 
     @cached_property
+    def weight(self) -> int:
+        return sum(a for *_, a in self.tests)
+
+    @cached_property
     def size(self) -> tuple[int, ...]:
-        """What simpler means: fewer tests, cuts, digits and groups, then smaller costs."""
-        digits = sum((_digits(c) + _decimals(p)) * count for (c, p), count in self.runs)
-        total = sum(c * count for (c, _), count in self.runs)
-        return len(self.tests), len(self.cuts), digits, len(self.runs), total
+        """What simpler means: fewer tests, cuts, digits and groups, then smaller numbers."""
+        digits = sum((_digits(c) + _decimals(p)) * count for (c, p, _), count in self.runs)
+        total = sum(c * count for (c, *_), count in self.runs)
+        return len(self.tests), len(self.cuts), digits, len(self.runs), total, self.weight
 
     def instance(self, *, in_groups: bool) -> Instance:
         runs = self.runs if in_groups else [(test, 1) for test in self.tests]
         counts = tuple(count for _, count in runs)
         return Instance(
-            costs=tuple(Fraction(c) for (c, _), _ in runs),
-            probs=tuple(p for (_, p), _ in runs),
+            costs=tuple(Fraction(c) for (c, *_), _ in runs),
+            probs=tuple(p for (_, p, _), _ in runs),
+            weights=tuple(Fraction(a) for (*_, a), _ in runs)
+            if self.weight > len(self.tests)
+            else None,
             cuts=self.cuts,
             counts=counts if max(counts) > 1 else None,
         )
 
     def with_costs(self, new: Mapping[int, int]) -> "_Draft":
-        return replace(self, tests=tuple((new.get(c, c), p) for c, p in self.tests))
+        return replace(self, tests=tuple((new.get(c, c), p, a) for c, p, a in self.tests))
 
     def with_probs(self, new: Mapping[Fraction, Fraction]) -> "_Draft":
-        return replace(self, tests=tuple((c, new.get(p, p)) for c, p in self.tests))
+        return replace(self, tests=tuple((c, new.get(p, p), a) for c, p, a in self.tests))
+
+    def with_weights(self, new: Mapping[int, int]) -> Iterator["_Draft"]:
+        """With the cuts where they are, or moved along."""
+        tests = tuple((c, p, new.get(a, a)) for c, p, a in self.tests)
+        fall = self.weight - sum(a for *_, a in tests)
+        yield _Draft(tests, self.cuts)
+        yield _Draft(tests, tuple(cut - fall for cut in self.cuts))
+        yield _Draft(tests, tuple(cut - cut * fall // self.weight for cut in self.cuts))
 
 
 def _digits(cost: int) -> int:
@@ -66,11 +83,11 @@ def _decimals(p: Fraction) -> int:
 def _smaller(draft: _Draft) -> Iterator[_Draft]:
     """Without some copies of one test, or without one cut."""
     tests, cuts, end = draft.tests, draft.cuts, 0
-    for (_, p), count in draft.runs:
+    for (_, p, a), count in draft.runs:
         end += count
         for gone in {count, count // 2, count // 8, 1, min(2, count)} - {0}:
             rest = tests[: end - gone] + tests[end:]
-            for by in {0, gone, round(gone * p)}:
+            for by in {0, gone * a, round(gone * a * p)}:
                 for kept in range(len(cuts)):
                     yield _Draft(rest, cuts[:kept] + tuple(cut - by for cut in cuts[kept:]))
     for j in range(len(cuts)):
@@ -79,7 +96,7 @@ def _smaller(draft: _Draft) -> Iterator[_Draft]:
 
 def _rounder(draft: _Draft) -> Iterator[_Draft]:
     """With all costs in a coarser unit, or with one number rounded or made like another."""
-    costs, probs = {c for c, _ in draft.tests}, {p for _, p in draft.tests}
+    costs, probs = {c for c, *_ in draft.tests}, {p for _, p, _ in draft.tests}
     for unit, size in product(costs - {0}, _SIZES):
         for whole in round, math.floor, math.ceil:
             yield draft.with_costs({c: whole(Fraction(c * size, unit)) for c in costs})
@@ -91,6 +108,11 @@ def _rounder(draft: _Draft) -> Iterator[_Draft]:
         yield from (draft.with_probs({p: round(p, digits)}) for p in probs)
     for p, plain in product(probs, (Fraction(0), Fraction(1), Fraction(1, 2))):
         yield draft.with_probs({p: plain})
+    weights = {a for *_, a in draft.tests}
+    for unit in weights - {1}:
+        yield from draft.with_weights({a: max(round(a / unit), 1) for a in weights})
+        for lighter in {1, unit // 2, unit - 1, *weights}:
+            yield from draft.with_weights({unit: lighter})
     yield replace(draft, tests=tuple(sorted(draft.tests, key=draft.tests.index)))
 
 
@@ -101,13 +123,13 @@ class _Judge:
     enough: float
 
     def allows(self, draft: _Draft) -> bool:
-        question, edges = self.question, (0, *draft.cuts, len(draft.tests) + 1)
+        question, edges = self.question, (0, *draft.cuts, draft.weight + 1)
         return (
             bool(draft.cuts)
             and all(low < high for low, high in pairwise(edges))
             and question.classes in (None, len(draft.cuts) + 1)
-            and all(min(p, 1 - p) >= question.floor for _, p in draft.tests)
-            and not (question.unit_costs and any(c != 1 for c, _ in draft.tests))
+            and all(min(p, 1 - p) >= question.floor for _, p, _ in draft.tests)
+            and not (question.unit_costs and any(c != 1 for c, *_ in draft.tests))
         )
 
     def passes(self, draft: _Draft) -> bool:
@@ -126,7 +148,9 @@ def simplify(
 ) -> Instance | None:
     """The simplest form that keeps the ratio, or None if the ratio was an accident."""
     judge = _Judge(question, contest, ratio * (1 - LOSS))
-    draft = _Draft(tuple((int(c), p) for c, p in found.tests), found.cuts)
+    found = found.normal
+    tests = zip(found.tests, points(found), strict=True)
+    draft = _Draft(tuple((int(c), p, a) for (c, p), a in tests), found.cuts)
     before = None
     while draft != before:
         before = draft

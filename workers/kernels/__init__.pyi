@@ -1,6 +1,8 @@
 from . import annealing as annealing
 from . import bounds as bounds
+from . import covers as covers
 from . import dominance as dominance
+from . import knapsack as knapsack
 from . import local_search as local_search
 from . import optimum as optimum
 from . import orders as orders

@@ -4,12 +4,14 @@ import numpy as np
 
 from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.exact.bounds import layers
-from ssclass.workers.kernels import orders, proofs
+from ssclass.workers.kernels import orders, proofs, weighted_bounds
 from ssclass.workers.kernels.jit import inline, kernel
 from ssclass.workers.kernels.proofs import add_test, keep_later, needs, search_cost
 
 
 def lower_bound(batch: Batch) -> Floats:
+    if batch.weights is not None:
+        return weighted_bounds.lower_bound(batch)
     if batch.cuts.shape[1] == 0:
         return np.zeros(len(batch))
     reached, missed = proofs.single_cut_costs(batch)
@@ -34,7 +36,7 @@ def _openings(costs: Floats, p: Floats, q: Floats, cuts: Ints, cheapest: Ints) -
     for i in range(m):
         ones[n] = 1.0
         for t, test in enumerate(cheapest[i]):
-            add_test(ones, t, p[i, test], q[i, test])
+            add_test(ones, t, p[i, test], q[i, test], 1)
             paid[t + 1] = paid[t] + costs[i, test]
         for j in range(1, cuts.shape[1]):
             alpha, beta = needs(cuts[i], j, n)
@@ -77,7 +79,7 @@ def _unit_layers(
                     if f <= alpha + beta <= t:
                         last_one_here = ones[n - t + alpha - 1] * p[i, test]
                         out[i] += heights[j] * last_one_here * (t + 1 - alpha - beta)
-                add_test(ones, t, p[i, test], q[i, test])
+                add_test(ones, t, p[i, test], q[i, test], 1)
     return out
 
 
@@ -100,7 +102,7 @@ def _top_layer(costs: Floats, p: Floats, q: Floats, cuts: Ints, cheapest: Ints) 
                 search_cost(lowered, p[i], q[i], rest[: n - t], reach, spend)
                 for short in range(1, min(n - t, alpha) + 1):
                     out[i] += ones[n - t + alpha - short] * spend[n - t - short]
-            add_test(ones, t, p[i, threshold], q[i, threshold])
+            add_test(ones, t, p[i, threshold], q[i, threshold], 1)
     return out
 
 

@@ -113,6 +113,25 @@ def _put(_: Any, array: Any, row: Any, value: Any) -> Any:
     return types.void(array, types.intp, value), lower
 
 
+def _run_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    lanes = context.get_value_type(_LanesType(signature.args[0].dtype, NARROW))
+    return builder.bitcast(_address(context, builder, signature, values), lanes.as_pointer())
+
+
+def _get_run(_: Any, array: Any, start: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_run_address(context, builder, signature, values), align=8)
+
+    return _LanesType(array.dtype, NARROW)(array, types.intp), lower
+
+
+def _put_run(_: Any, array: Any, start: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _run_address(context, builder, signature, values), align=8)
+
+    return types.void(array, types.intp, value), lower
+
+
 def _call(builder: Any, name: str, result: Any, value: Any) -> Any:
     kind = ir.FunctionType(result, [value.type])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
@@ -155,6 +174,9 @@ def _bit_count(_: Any, word: Any) -> Any:
 
 get: Callable[[NDArray[Any], int], Lanes] = intrinsic(_get)
 put: Callable[[NDArray[Any], int, Lanes], None] = intrinsic(_put)
+# NARROW neighbours of a flat array, from any place on.
+get_run: Callable[[NDArray[Any], int], Lanes] = intrinsic(_get_run)
+put_run: Callable[[NDArray[Any], int, Lanes], None] = intrinsic(_put_run)
 count_bits: Callable[[Lanes], int] = intrinsic(_count_bits)
 any_bit: Callable[[Lanes], bool] = intrinsic(_any_bit)
 where: Callable[[Lanes, Lanes, Lanes], Lanes] = intrinsic(_where)

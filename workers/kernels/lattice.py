@@ -8,10 +8,12 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from ssclass.workers.batch import Ints
-from ssclass.workers.kernels.jit import kernel
+from ssclass.workers.batch import Floats, Ints
+from ssclass.workers.kernels.jit import inline, kernel
+from ssclass.workers.kernels.lanes import get, put
 from ssclass.workers.sizes import level_sizes
 
 
@@ -56,3 +58,41 @@ def _fill(sets: Lattice, counts: Ints) -> None:
             size -= taken[g]
             taken[g] = 0
             unfinished |= 1 << g
+
+
+@inline
+def successors(sets: Lattice, place: int, stride: int, groups: Ints, rows: Ints) -> int:
+    """Lists the groups with a test left and the table rows that they lead to."""
+    code, bits, count = np.int64(sets.codes[place]), np.int64(sets.unfinished[place]), 0
+    while bits:
+        g = trailing_zeros(bits)
+        put(groups, count, g)
+        put(rows, count, np.int64(sets.ranks[np.uint64(code + get(sets.strides, g))]) * stride)
+        bits &= bits - 1
+        count += 1
+    return count
+
+
+@inline
+def walk_back(
+    sets: Lattice,
+    counts: Ints,
+    length: Floats,
+    waiting: Floats,
+    costs: Floats,
+    lane: int,
+    order: Ints,
+) -> None:
+    """Reads one lane's shortest path from its end, giving each group's tests in index order."""
+    n, code = len(order), 0
+    for left in range(n):
+        least, chosen, end = np.inf, 0, 0
+        for g in range(len(counts)):
+            end += counts[g]
+            untested = code // sets.strides[g] % (counts[g] + 1)
+            if untested < counts[g]:
+                to = sets.starts[left + 1] + np.int64(sets.ranks[code + sets.strides[g]])
+                total = length[to, lane] + costs[g, lane] * waiting[to, lane]
+                if total <= least:
+                    least, chosen, order[n - 1 - left] = total, g, end - 1 - untested
+        code += sets.strides[chosen]

@@ -8,13 +8,12 @@ their cuts, so that neighbours have the same decided states and can skip them.
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ssclass.workers.batch import Batch, Floats, Ints
-from ssclass.workers.kernels import proofs
+from ssclass.workers.kernels import proofs, weighted_optimum
 from ssclass.workers.kernels.jit import inline, kernel
 from ssclass.workers.kernels.lanes import NARROW, aligned, get, put
-from ssclass.workers.kernels.lattice import Lattice, lattice
+from ssclass.workers.kernels.lattice import Lattice, lattice, successors, walk_back
 from ssclass.workers.sizes import fits_side_by_side, table_size
 
 
@@ -85,20 +84,9 @@ def _window(live: Floats, t: int) -> tuple[int, int]:
     return low, high + 1
 
 
-@inline
-def _successors(sets: Lattice, place: int, stride: int, groups: Ints, rows: Ints) -> int:
-    """Lists the groups with a test left and the table rows that they lead to."""
-    code, bits, count = np.int64(sets.codes[place]), np.int64(sets.unfinished[place]), 0
-    while bits:
-        g = trailing_zeros(bits)
-        put(groups, count, g)
-        put(rows, count, np.int64(sets.ranks[np.uint64(code + get(sets.strides, g))]) * stride)
-        bits &= bits - 1
-        count += 1
-    return count
-
-
 def opt(batch: Batch) -> Floats:
+    if batch.weights is not None:
+        return weighted_optimum.opt(batch)
     if batch.cuts.shape[1] <= 1:
         reached, missed = proofs.single_cut_costs(batch)
         return np.asarray((reached + missed).sum(axis=1))
@@ -107,6 +95,8 @@ def opt(batch: Batch) -> Floats:
 
 
 def opt_verify(batch: Batch) -> Floats:
+    if batch.weights is not None:
+        return weighted_optimum.opt_verify(batch)
     if batch.cuts.shape[1] <= 1:
         return opt(batch)
     sets, problems, places = _pack(batch, tables=4)
@@ -141,7 +131,7 @@ def _adaptive(sets: Lattice, problems: _Problems, target: int | None) -> Floats:
             flags = undecided[t * (n + 1) :]
             low, high = _window(live, t)
             for place in range(sets.starts[t], sets.starts[t + 1]):
-                count = _successors(sets, place, t + 2, groups, rows)
+                count = successors(sets, place, t + 2, groups, rows)
                 row = (place - sets.starts[t]) * (t + 1)
                 if target is not None:
                     for k in range(low, high):
@@ -191,6 +181,8 @@ def best_order(batch: Batch) -> Ints:
     """An order of the least expected cost."""
     if batch.cuts.shape[1] == 0:
         return np.tile(np.arange(batch.n), (len(batch), 1))
+    if batch.weights is not None:
+        return weighted_optimum.best_order(batch)
     sets, problems, places = _pack(batch, tables=2)
     paths = aligned((2, len(sets.codes), *problems.tables.shape[2:]))
     return _best_order(sets, problems, np.array(batch.counts), paths[0], paths[1])[places]
@@ -219,7 +211,7 @@ def _best_order(
         for t in range(1, n + 1):
             ones, earlier, before = tables[t % 2], tables[1 - t % 2], sets.starts[n - t + 1]
             for place in range(sets.starts[n - t], before):
-                count = _successors(sets, place, 1, groups, rows)
+                count = successors(sets, place, 1, groups, rows)
                 row, source = (place - sets.starts[n - t]) * (t + 1), get(rows, 0) * t
                 one, zero = get(p, get(groups, 0)), get(q, get(groups, 0))
                 carry = chance = one * 0.0
@@ -238,30 +230,5 @@ def _best_order(
                 put(length, place, best)
         paths = length.reshape(-1, lanes), waiting.reshape(-1, lanes), costs.reshape(-1, lanes)
         for lane in range(lanes):
-            _walk_back(sets, counts, *paths, lane, out[pack * lanes + lane])
+            walk_back(sets, counts, *paths, lane, out[pack * lanes + lane])
     return out
-
-
-@inline
-def _walk_back(
-    sets: Lattice,
-    counts: Ints,
-    length: Floats,
-    waiting: Floats,
-    costs: Floats,
-    lane: int,
-    order: Ints,
-) -> None:
-    """Reads one lane's shortest path from its end, giving each group's tests in index order."""
-    n, code = len(order), 0
-    for left in range(n):
-        least, chosen, end = np.inf, 0, 0
-        for g in range(len(counts)):
-            end += counts[g]
-            untested = code // sets.strides[g] % (counts[g] + 1)
-            if untested < counts[g]:
-                to = sets.starts[left + 1] + np.int64(sets.ranks[code + sets.strides[g]])
-                total = length[to, lane] + costs[g, lane] * waiting[to, lane]
-                if total <= least:
-                    least, chosen, order[n - 1 - left] = total, g, end - 1 - untested
-        code += sets.strides[chosen]

@@ -1,10 +1,13 @@
 """The three sequences, the round robins over them, and the exact cost of an order."""
 
+from typing import Any
+
 import numpy as np
 
 from ssclass.workers import streams
 from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.kernels.jit import inline, kernel
+from ssclass.workers.kernels.lanes import get
 from ssclass.workers.kernels.philox import shuffles, uniforms
 
 # Sums that are equal on paper can differ by rounding. Closer than this, they tie.
@@ -18,22 +21,36 @@ def flush(x: float) -> float:
     return x if x > NEGLIGIBLE else 0.0
 
 
+@inline
+def weight_of(weights: Ints | None, i: int, test: int) -> int:
+    """A kernel is compiled once for None, where this is a constant, and once for weights."""
+    if weights is None:
+        return 1
+    return weights[i, test]  # type: ignore[no-any-return]
+
+
 def by_ratio(costs: Floats, chances: Floats) -> Ints:
     """The tests by increasing cost / chance; no chance comes last, ties go to the lower index."""
     keys = np.divide(costs, chances, out=np.full(costs.shape, np.inf), where=chances > 0)
     return np.argsort(keys, kind="stable")
 
 
+def _weighted(batch: Batch, chances: Any) -> Any:
+    return chances if batch.weights is None else chances * batch.weights
+
+
 def zeros_first(batch: Batch) -> Ints:
-    return batch.order("zeros-first", lambda b: by_ratio(b.costs, b.q))
+    return batch.order("zeros-first", lambda b: by_ratio(b.costs, _weighted(b, b.q)))
 
 
 def ones_first(batch: Batch) -> Ints:
-    return batch.order("ones-first", lambda b: by_ratio(b.costs, b.p))
+    return batch.order("ones-first", lambda b: by_ratio(b.costs, _weighted(b, b.p)))
 
 
 def cheapest_first(batch: Batch) -> Ints:
-    return batch.order("cheapest-first", lambda b: np.argsort(b.costs, kind="stable"))
+    return batch.order(
+        "cheapest-first", lambda b: np.argsort(b.costs / _weighted(b, 1), kind="stable")
+    )
 
 
 def rr3(batch: Batch) -> Ints:
@@ -88,9 +105,9 @@ def _round_robin(costs: Floats, sequences: Ints, weights: Floats) -> Ints:
 
 @inline
 def fill_gaps(cuts: Ints, gaps: Floats) -> None:
-    """gaps[k] is how many more ones take score k to the next cut, or infinity.
+    """gaps[k] is how many more points take score k to the next cut, or infinity.
 
-    With k ones and `left` tests untested, the class is undecided just if gaps[k] <= left.
+    With score k and `left` points untested, the class is undecided just if gaps[k] <= left.
     """
     j = 0
     for k in range(len(gaps)):
@@ -100,25 +117,36 @@ def fill_gaps(cuts: Ints, gaps: Floats) -> None:
 
 
 def order_cost(batch: Batch, orders: Ints) -> Floats:
-    return _order_cost(*batch.arrays, orders)
+    return _order_cost(*batch.arrays, batch.weights, batch.totals, orders)
 
 
 @kernel
-def _order_cost(costs: Floats, p: Floats, q: Floats, cuts: Ints, orders: Ints) -> Floats:
-    """W(t, k) = c + q W(t + 1, k) + p W(t + 1, k + 1) if undecided, else 0; the cost is W(0, 0).
+def _order_cost(
+    costs: Floats,
+    p: Floats,
+    q: Floats,
+    cuts: Ints,
+    weights: Ints | None,
+    totals: Ints,
+    orders: Ints,
+) -> Floats:
+    """W(t, k) = c + q W(t + 1, k) + p W(t + 1, k + a) if undecided, else 0; the cost is W(0, 0).
 
     Going backwards needs no sum over k, so the inner loop vectorizes without being reordered.
     """
     m, n = costs.shape
-    out, gaps, rest = np.empty(m), np.empty(n + 1), np.empty(n + 1)
+    out, gaps, rest = np.empty(m), np.empty(totals.max() + 1), np.empty(totals.max() + 1)
     for i in range(m):
-        fill_gaps(cuts[i], gaps)
-        rest[:] = 0.0
+        before = totals[i]
+        fill_gaps(cuts[i], gaps[: before + 1])
+        rest[: before + 1] = 0.0
         for t in range(n - 1, -1, -1):
             test = orders[i, t]
-            cost, one, zero, left = costs[i, test], p[i, test], q[i, test], float(n - t)
-            for k in range(t + 1):
-                value = flush(cost + zero * rest[k] + one * rest[k + 1])
+            cost, one, zero, a = costs[i, test], p[i, test], q[i, test], weight_of(weights, i, test)
+            before -= a
+            left = float(totals[i] - before)
+            for k in range(before + 1):
+                value = flush(cost + zero * rest[k] + one * get(rest, k + a))
                 rest[k] = value if gaps[k] <= left else 0.0
         out[i] = rest[0]
     return out

@@ -7,8 +7,9 @@ memory, and treats zeros by swapping p with q.
 import numpy as np
 
 from ssclass.workers.batch import Batch, Floats, Ints
-from ssclass.workers.kernels import orders
+from ssclass.workers.kernels import orders, weighted_bounds
 from ssclass.workers.kernels.jit import inline, kernel
+from ssclass.workers.kernels.lanes import get, put
 from ssclass.workers.kernels.orders import flush
 
 
@@ -19,17 +20,19 @@ def needs(cuts: Ints, j: int, n: int) -> tuple[int, int]:
 
 
 @inline
-def add_test(ones: Floats, t: int, p: float, q: float) -> None:
-    """Extends the distribution of ones in t tests by one test.
+def add_test(ones: Floats, t: int, p: float, q: float, weight: int) -> None:
+    """Extends the distribution of a score of up to t by one test.
 
-    P(k ones) is at ones[n - t + k], n + 1 being the array's length: with the array growing
-    downwards, the update runs upwards in place and vectorizes.
+    P(k) is at ones[n - t + k], n + 1 being the array's length: with the array growing downwards,
+    the update runs upwards in place and vectorizes.
     """
-    window = ones[len(ones) - t - 2 :]
-    window[0] = 0.0
+    window = ones[len(ones) - t - 1 - weight :]
+    for k in range(weight):
+        window[k] = 0.0
     for k in range(t + 1):
-        window[k] = flush(p * window[k] + q * window[k + 1])
-    window[t + 1] = flush(p * window[t + 1])
+        window[k] = flush(p * window[k] + q * get(window, k + weight))
+    for k in range(t + 1, t + 1 + weight):
+        put(window, k, flush(p * get(window, k)))
 
 
 @inline
@@ -74,7 +77,7 @@ def _verifier_cost(
         ones[n], paid = 1.0, 0.0
         for t in range(1, n + 1):
             test = opening[i, t - 1]
-            add_test(ones, t - 1, p[i, test], q[i, test])
+            add_test(ones, t - 1, p[i, test], q[i, test], 1)
             paid += costs[i, test]
             for j in range(cuts.shape[1] + 1):
                 alpha, beta = needs(cuts[i], j, n)
@@ -124,6 +127,8 @@ def _search_costs(costs: Floats, p: Floats, q: Floats, sequence: Ints) -> Floats
 
 def certificate_cost(batch: Batch) -> Floats:
     """The cheapest proof holds the alpha cheapest ones and the beta cheapest zeros."""
+    if batch.weights is not None:
+        return weighted_bounds.certificate_cost(batch)
     cheapest = orders.cheapest_first(batch)
     ones = _cheapest_ones(batch.costs, batch.p, batch.q, batch.cuts, cheapest)
     return ones + _cheapest_ones(batch.costs, batch.q, batch.p, batch.n + 1 - batch.cuts, cheapest)

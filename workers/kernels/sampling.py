@@ -1,8 +1,9 @@
 """Monte Carlo, with one bit per sample.
 
 A test's outcomes in 1,024 samples are one row of lanes. A count per sample is a *counter*: a few
-such rows, one for each binary digit. A counter that starts at 2^L - r, with 2^L above n, has its
-top row set in the samples that have counted r. No floating-point work is done per sample.
+such rows, one for each binary digit. A counter that starts at 2^L - r, with 2^L above every score,
+has its top row set in the samples that have counted r.
+No floating-point work is done per sample.
 """
 
 from collections.abc import Callable, Sequence
@@ -48,7 +49,7 @@ Simulator: TypeAlias = Callable[[slice, Samples, Floats], None]
 
 def estimate(batch: Batch, simulators: Sequence[Simulator], samples: int) -> tuple[Floats, Floats]:
     """Mean costs and their standard errors, (simulators, m) each, from the same samples."""
-    rows_of_counters = 2 * (batch.n.bit_length() + 1)
+    rows_of_counters = 2 * (int(batch.totals.max()).bit_length() + 1)
     step = min(len(batch), max(1, _CACHE_BYTES // (8 * WIDTH * (batch.n + rows_of_counters))))
     outcomes = aligned((step, batch.n, WIDTH), np.uint64)
     goals = aligned((step, rows_of_counters, WIDTH), np.uint64)
@@ -62,12 +63,16 @@ def estimate(batch: Batch, simulators: Sequence[Simulator], samples: int) -> tup
         for start in range(0, len(batch), step):
             rows = slice(start, start + step)
             key, indices = np.uint64(batch.key), batch.indices[rows]
-            _draw(key, indices, words, batch.p[rows], batch.cuts[rows], drawn)
+            _draw(key, indices, words, batch.p[rows], batch.cuts[rows], _some(batch, rows), drawn)
             for simulate, tally in zip(simulators, tallies, strict=True):
                 simulate(rows, drawn, tally[rows])
     _, shift, total, squares = np.moveaxis(tallies, 2, 0)
     variance = np.maximum(squares - total * (total / samples), 0) / (samples - 1)
     return shift + total / samples, np.sqrt(variance / samples)
+
+
+def _some(batch: Batch, rows: slice) -> Ints | None:
+    return None if batch.weights is None else batch.weights[rows]
 
 
 @inline
@@ -109,6 +114,22 @@ def _increment(counters: Words, first: int, digits: int, carry: Lanes) -> Lanes:
 
 
 @inline
+def _add(
+    counters: Words, first: int, digits: int, where: Lanes, weights: Ints | None, i: int, test: int
+) -> Lanes:
+    """Adds the test's weight in some samples, and returns the counter's top row."""
+    if weights is None:
+        return _increment(counters, first, digits, where)
+    top = carry = where ^ where
+    for digit in range(digits):
+        old, more = get(counters, first + digit), where & spread(weights[i, test], digit)
+        top = old ^ more ^ carry
+        carry = (old & more) | (carry & (old ^ more))
+        put(counters, first + digit, top)
+    return top
+
+
+@inline
 def _bernoulli(key: np.uint64, index: int, test: int, words: Lanes, p: float) -> Lanes:
     """Compares each sample's uniform number with p, drawing only the digits that matter.
 
@@ -138,7 +159,13 @@ def _bernoulli(key: np.uint64, index: int, test: int, words: Lanes, p: float) ->
 
 @kernel
 def _draw(
-    key: np.uint64, indices: Ints, words: Words, p: Floats, cuts: Ints, samples: Samples
+    key: np.uint64,
+    indices: Ints,
+    words: Words,
+    p: Floats,
+    cuts: Ints,
+    weights: Ints | None,
+    samples: Samples,
 ) -> None:
     n, score, digits = p.shape[1], samples.counters, len(samples.counters) // 2
     top, parts = 1 << digits - 1, WIDTH // NARROW
@@ -148,14 +175,16 @@ def _draw(
         for row in range(2 * digits):
             put(score, row, 0)
             put(goals, row, 0)
+        total = 0
         for test in range(n):
+            total += orders.weight_of(weights, i, test)
             for part in range(parts):
                 ones = _bernoulli(key, indices[i], test, get(narrow_words, part), p[i, test])
                 put(narrow, (i * n + test) * parts + part, ones)
-            _increment(score, 0, digits - 1, get(outcomes, test))
+            _add(score, 0, digits - 1, get(outcomes, test), weights, i, test)
         higher = get(words, 0) & 0
         for j in range(cuts.shape[1], -1, -1):
-            alpha, beta = needs(cuts[i], j, n)
+            alpha, beta = needs(cuts[i], j, total)
             reached = higher | _ALL  # score >= alpha, judged from the lowest digit up
             for row in range(digits - 1):
                 digit = get(score, row)
@@ -168,11 +197,15 @@ def _draw(
 
 
 def order_simulator(batch: Batch, order: Ints) -> Simulator:
-    return lambda rows, samples, tallies: _follow(batch.costs[rows], order[rows], samples, tallies)
+    return lambda rows, samples, tallies: _follow(
+        batch.costs[rows], _some(batch, rows), order[rows], samples, tallies
+    )
 
 
 @kernel
-def _follow(costs: Floats, order: Ints, samples: Samples, tallies: Floats) -> None:
+def _follow(
+    costs: Floats, weights: Ints | None, order: Ints, samples: Samples, tallies: Floats
+) -> None:
     """A sample stops once it has shown the ones and the zeros that prove its class."""
     counters, digits = samples.counters, len(samples.counters) // 2
     for i in range(len(costs)):
@@ -186,8 +219,8 @@ def _follow(costs: Floats, order: Ints, samples: Samples, tallies: Floats) -> No
             if stopped == samples.size:
                 break
             ones = get(outcomes, test)
-            proved = _increment(counters, 0, digits, ones)
-            proved = proved & _increment(counters, digits, digits, ones ^ _ALL)
+            proved = _add(counters, 0, digits, ones, weights, i, test)
+            proved = proved & _add(counters, digits, digits, ones ^ _ALL, weights, i, test)
             paid += costs[i, test]
             now = count_bits(proved & get(samples.used, 0))
             record(tally, paid, now - stopped)

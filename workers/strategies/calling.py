@@ -66,15 +66,22 @@ class Caller:
     def ask(self, batch: Batch, rows: Ints, shape: tuple[int, ...], **state: Any) -> Ints:
         """An answer of this shape for each row. The function gets copies, and may change them."""
         arrays = {"costs": batch.costs, "probs": batch.p, "cuts": batch.cuts}
+        defaults = self.binding.defaults if batch.weights is None else {}
+        if "weights" in self.binding.names and not defaults:
+            arrays["weights"] = batch.points
 
         def call(function: Any, part: Any) -> Ints | str:
-            values = {name: array[rows[part]].copy() for name, array in arrays.items()}
+            values: dict[str, Any] = {
+                name: array[rows[part]].copy() for name, array in arrays.items()
+            }
+            values |= defaults
             if self.is_batched:
                 values |= {name: array[part].copy() for name, array in state.items()}
+                values["score"] = values.get("ones")
                 return self._call(function, values, (len(values["costs"]), *shape))
             if state:
                 values["untested"] = np.flatnonzero(state["untested"][part]).tolist()
-                values["ones"] = int(state["ones"][part])
+                values["ones"] = values["score"] = int(state["ones"][part])
             return self._call(function, values, shape)
 
         def one(function: Any, s: int) -> Ints:

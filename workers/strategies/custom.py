@@ -12,7 +12,7 @@ from ssclass.workers.batch import Batch, Flags, Ints
 from ssclass.workers.cache import log
 from ssclass.workers.exact.rules import Rule
 from ssclass.workers.strategies import adaptive, effort
-from ssclass.workers.strategies.arguments import NAMES, bind
+from ssclass.workers.strategies.arguments import NAMES, bind, without_weights
 from ssclass.workers.strategies.calling import Caller
 from ssclass.workers.strategies.code import Code
 from ssclass.workers.strategies.own import Own
@@ -20,7 +20,7 @@ from ssclass.workers.strategies.strategy import Strategy, order_strategy, rule_s
 
 
 def from_own(own: Own, algorithms: int) -> Strategy:
-    binding = bind(own.function, own.name)
+    binding = bind(own.function, own.name, {*getattr(own.function, "keywords", ())} - {*NAMES})
     if taken := {*own.keywords} & {*NAMES}:
         raise InputError(f"{own.name}: {min(taken)} comes from the instance; leave it out")
     is_old = algorithms == 1 and isinstance(own.source, Code) and not own.keywords
@@ -34,6 +34,7 @@ def from_own(own: Own, algorithms: int) -> Strategy:
     return replace(
         strategy,
         definition=own.definition,
+        no_weights=without_weights(binding, own.definition),
         digest=partial(own.digest, algorithms),
         recipe=(from_own, (own, algorithms)),
     )

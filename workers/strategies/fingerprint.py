@@ -4,8 +4,11 @@ It follows the user's own modules, wherever they are installed. A library goes i
 """
 
 import dis
+import gc
 import hashlib
 import logging
+import random
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
@@ -19,12 +22,23 @@ from ssclass.workers.strategies import syntax
 from ssclass.workers.strategies.origins import is_own
 
 _BY_ANY_NAME = {"getattr", "globals", "vars", "eval", "exec", "__dict__", "attrgetter"}
+_COPIED = ("__module__", "__doc__", "__annotations__")  # onto a wrapper
 _PLAIN = (type(None), bool, int, float, complex, bytes, range, type(...))
-_BOOKKEEPING = {"_abc_impl", "_is_protocol", "_field_defaults", "cache_parameters"}
+_BOOKKEEPING = re.compile(
+    "_abc_impl|_is_protocol|cache_parameters|__(doc|module|qualname|dict|weakref|slotnames|signature"
+    "|firstlineno|static_attributes|abstractmethods|annotat.*|dataclass_.*|pydantic_(?!fields_).*)__"
+)
+# Everything in a process draws from these, so their state says nothing about the function.
+_SHARED_GENERATORS = np.random.random.__self__, random.random.__self__  # type: ignore[attr-defined]
 
 
 def _is_dunder(name: object) -> bool:
     return str(name).startswith("__") and str(name).endswith("__")
+
+
+def _is_compiled_or_cached(value: object) -> bool:
+    is_known = type(value).__module__.startswith("numba") or hasattr(type(value), "cache_info")
+    return is_known and "__wrapped__" in getattr(value, "__dict__", ())
 
 
 class Fingerprint:
@@ -80,7 +94,9 @@ class Fingerprint:
         if type(value) is list:
             self._add_all("list", value)
         elif type(value) in (dict, MappingProxyType):
-            self._add_all("dict", [*value.items()])
+            self._add_all(
+                "dict", [(k, v) for k, v in value.items() if type(k) is not str or k not in _COPIED]
+            )
         elif isinstance(value, ModuleType):
             if self._note(value.__name__):
                 self._spaces[id(vars(value))] = vars(value)
@@ -96,7 +112,9 @@ class Fingerprint:
             self._add(value.func)
         elif isinstance(value, staticmethod | classmethod):
             self._add(value.__func__)
-        elif "__wrapped__" in getattr(value, "__dict__", ()):  # by lru_cache, Numba and the like
+        elif any(value is each for each in _SHARED_GENERATORS):
+            self._write("generator")
+        elif _is_compiled_or_cached(value):  # its own state changes with every call
             options = vars(value).get("targetoptions"), vars(value).get("is_batched")
             self._add((type(value), value.__wrapped__, repr(options)))
         elif isinstance(value, logging.Logger):
@@ -110,14 +128,18 @@ class Fingerprint:
         return found
 
     def _add_state(self, value: Any) -> None:
-        """As pickle sees it. Of what cannot be pickled, such as a lock, only the type counts."""
+        """As pickle sees it. Of what cannot be pickled, such as a lock, only the name counts,
+        and any function of the user's that it holds.
+        """
         try:
             state = value.__reduce_ex__(4)
         except Exception:
-            state = (type(value), getattr(value, "__name__", None))
+            state = f"{type(value).__name__} {getattr(value, '__name__', '')}"
         if isinstance(state, str):
             module = value.__module__ if isinstance(value, BuiltinFunctionType) else None
             self._write("library", module, state)
+            held = [*gc.get_referents(value), *getattr(value, "__dict__", {}).values()]
+            self._add([f for f in held if isinstance(f, FunctionType) and is_own(f.__module__)])
         else:
             self._add((*state[:3], *([*items] for items in state[3:5] if items)))
 
@@ -128,7 +150,7 @@ class Fingerprint:
         members = [
             (name, each)
             for name, each in sorted(vars(kind).items())
-            if name not in _BOOKKEEPING and (not _is_dunder(name) or type(each) is FunctionType)
+            if not _BOOKKEEPING.fullmatch(name)
         ]
         self._add((kind.__bases__, members))
 
@@ -143,7 +165,7 @@ class Fingerprint:
             if is_wrapper or "<locals>" in function.__qualname__:  # it may hold the user's values
                 self._add(closure)
             return
-        marks = {k: v for k, v in vars(function).items() if k not in _BOOKKEEPING}
+        marks = {k: v for k, v in vars(function).items() if not _BOOKKEEPING.fullmatch(k)}
         self._add((syntax.meaning(function), function.__defaults__, function.__kwdefaults__))
         self._add((marks, closure))
         used = set()

@@ -3,13 +3,14 @@
 import importlib.metadata
 import io
 import json
+import pkgutil
 import sys
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import cache, lru_cache
 from pathlib import Path
-from types import ModuleType
+from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -43,11 +44,33 @@ def _cached_again(function: Callable[..., Any], options: dict[str, Any], marks: 
     return again
 
 
+def _wrapped_again(
+    code: CodeType, home: str, cells: list[Any], name: str, defaults: Any, marks: Any, keywords: Any
+) -> FunctionType:
+    closure = tuple(map(CellType, cells))
+    again = FunctionType(code, vars(importlib.import_module(home)), name, defaults, closure)
+    again.__kwdefaults__ = keywords
+    vars(again).update(marks)
+    return again
+
+
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, _CACHED) and is_own(value.__module__):  # it would go by its name
             marks = {key: each for key, each in vars(value).items() if isinstance(each, bool)}
             return _cached_again, (value.__wrapped__, value.cache_parameters(), marks)
+        if isinstance(value, FunctionType) and value.__closure__ and is_own(value.__module__):
+            home = str(value.__globals__.get("__name__"))
+            if not is_own(home):  # a library's wrapper, which must not bring the library along
+                state = (value.__name__, value.__defaults__, vars(value))
+                cells = [cell.cell_contents for cell in value.__closure__]
+                return _wrapped_again, (value.__code__, home, cells, *state, value.__kwdefaults__)
+        home = type(value).__module__
+        if type(value).__name__.startswith("_") and not is_own(home):
+            # A library's private marker, as in np.errstate, is known by its identity.
+            for key, each in list(getattr(sys.modules.get(home), "__dict__", {}).items()):
+                if each is value:
+                    return pkgutil.resolve_name, (f"{home}:{key}",)
         return super().reducer_override(value)
 
 

@@ -5,13 +5,14 @@ The kernels are named inside lambdas, so that reading this table does not import
 
 import math
 from dataclasses import replace
+from fractions import Fraction
 from functools import cache, lru_cache, partial
 
 from ssclass.schemas import calls
 from ssclass.schemas.errors import InputError, quote, unknown
-from ssclass.schemas.instance import Shape
+from ssclass.schemas.instance import Instance, Shape
 from ssclass.workers import kernels as fast
-from ssclass.workers.exact import bounds, optimum, orders, proofs, rules
+from ssclass.workers.exact import bounds, covers, optimum, orders, proofs, rules
 from ssclass.workers.strategies import adaptive, effort, solvers
 from ssclass.workers.strategies.parametric import PARAMETRIC
 from ssclass.workers.strategies.strategy import Guarantee, Strategy, order_strategy, rule_strategy
@@ -35,13 +36,21 @@ def _verifier(name: str, about: str, opening: Strategy, ratio: int) -> Strategy:
         simulator=lambda b: fast.sampling.verifier_simulator(b, order(b)),
         sampling_effort=lambda shape: effort.bit_sampling(shape, min(shape.classes, 30)),
         proven=Guarantee(str(ratio), lambda *_: ratio),
+        no_weights="is not defined with weights; opt-verify is the best verifier there",
     )
 
 
 def _cover_bound(n: int, classes: int) -> float:
     """For the largest Q that any cuts give. Rounded up, so that every processor agrees."""
-    most = sum(sorted((k * (n + 1 - k) for k in range(1, n + 1)), reverse=True)[: classes - 1])
+    middle = range(max(n // 2 - classes, 1), min(n // 2 + classes, n) + 1)
+    most = sum(sorted((k * (n + 1 - k) for k in middle), reverse=True)[: classes - 1])
     return math.ceil(1e4 * (1 + math.log(max(most, 1)))) / 1e4
+
+
+def _bound_refusal(shape: Shape, bits: int, _: Instance | None) -> str | None:
+    if shape.weight and shape.n > 60:
+        return "exact arithmetic takes 60 tests with weights"
+    return effort.rational(effort.lower_bound(shape), shape, bits).refusal
 
 
 _SIX = Guarantee("6", lambda *_: 6)
@@ -63,7 +72,8 @@ _LOWER_BOUND = Strategy(
     about="The largest lower bound on opt that we can prove in polynomial time",
     cost=lambda b: fast.bounds.lower_bound(b),
     twin=bounds.lower_bound,
-    effort=lambda shape: effort.quadratic(shape, 35 + shape.classes),
+    effort=effort.lower_bound,
+    twin_limit=_bound_refusal,
     is_lower_bound=True,
 )
 _ALL = [
@@ -92,6 +102,7 @@ _ALL = [
     order_strategy(
         "random", "A seeded shuffle", lambda b: fast.orders.shuffled(b), orders.shuffled
     ),
+    replace(PARAMETRIC["knapsack"].make(Fraction(1)), name="knapsack"),
     order_strategy(
         "local-search",
         "The best round robin, improved by moving single tests",
@@ -109,6 +120,7 @@ _ALL = [
         simulator=lambda b: fast.rules.simulator(b, is_greedy=False),
         sampling_effort=effort.rule_sampling,
         proven=Guarantee("classes - 1", lambda _, classes: max(classes - 1, 1)),
+        no_weights="is not defined with weights; use greedy or dual-greedy",
     ),
     rule_strategy(
         "greedy",
@@ -116,9 +128,23 @@ _ALL = [
         rules.greedy,
         cost=lambda b: adaptive.built_in_cost(b, is_greedy=True),
         effort=effort.rule,
-        simulator=lambda b: fast.rules.simulator(b, is_greedy=True),
+        simulator=lambda b: (
+            fast.rules.simulator(b, is_greedy=True)
+            if b.weights is None
+            else fast.covers.simulator(b, is_dual=False)
+        ),
         sampling_effort=lambda shape: effort.rule_sampling(shape, per_test=0.2),
-        proven=Guarantee("1 + ln Q", _cover_bound),
+        proven=Guarantee("1 + ln Q", _cover_bound, holds_with_weights=True),
+    ),
+    rule_strategy(
+        "dual-greedy",
+        "Deshpande, Hellerstein and Kletenik's rule, for one open cut after another",
+        covers.DualGreedy,
+        cost=lambda b: fast.covers.exact_cost(b, is_dual=True),
+        effort=effort.whole_tree,
+        simulator=lambda b: fast.covers.simulator(b, is_dual=True),
+        sampling_effort=effort.tree_sampling,
+        proven=Guarantee("3 with one cut", lambda _, classes: 3 if classes <= 2 else None, True),
     ),
     _verifier("verify", "The paper's V_j, summed over classes", _CHEAPEST_FIRST, 2),
     _verifier("verify-rr2", "The paper's V', summed over classes", _RR2, 5),
@@ -158,7 +184,7 @@ _ALL = [
         about="The expected cost of the cheapest proof of the outcome",
         cost=lambda b: fast.proofs.certificate_cost(b),
         twin=proofs.certificate_cost,
-        effort=lambda shape: effort.quadratic(shape, 3),
+        effort=effort.certificate,
         is_lower_bound=True,
     ),
     _LOWER_BOUND,
@@ -196,11 +222,11 @@ def built_in(name: str, algorithms: int = ALGORITHMS) -> Strategy:
     head = call.head.lower().replace("_", "-")
     if others:
         raise InputError(f"{quote(name)} is {len(others) + 1} strategies, but only one can go here")
-    if kind := PARAMETRIC.get(head):
+    if (kind := PARAMETRIC.get(head)) and (call.args or call.keywords or head not in BUILT_IN):
         made = kind.make(*kind.values(call))
         return replace(made, recipe=(built_in, (made.name, algorithms)))
     if not (found := built_ins(algorithms).get(_AS_THE_PAPER_SPELLS.get(head, head))):
-        problem = unknown("strategy", call.head, [*BUILT_IN, *PARAMETRIC])
+        problem = unknown("strategy", call.head, {**BUILT_IN, **PARAMETRIC})
         raise InputError(f"{problem}, or file.py:function")
     if call.args or call.keywords:
         raise InputError(f"{found.name} takes no parameters; these do: {', '.join(PARAMETRIC)}")
@@ -213,5 +239,5 @@ BUILT_IN = built_ins(ALGORITHMS)
 def automatic_baseline(shape: Shape) -> str:
     """What "auto" means in a study. Published studies rely on it, so it must never change."""
     work = effort.opt(shape)
-    is_cheap = shape.classes <= 2 or (not work.refusal and work.seconds <= 0.001)
+    is_cheap = shape.has_formula or (not work.refusal and work.seconds <= 0.001)
     return "opt" if is_cheap else "lower-bound"

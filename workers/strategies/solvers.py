@@ -11,6 +11,7 @@ from ssclass.schemas.limits import MAX_STATES
 from ssclass.workers import generate, kernels
 from ssclass.workers.batch import Batch, Flags, Floats
 from ssclass.workers.exact import optimum
+from ssclass.workers.sizes import weighted_table_sizes
 from ssclass.workers.strategies import effort
 from ssclass.workers.strategies.effort import Effort
 
@@ -23,7 +24,13 @@ _SECONDS_PER_STATE, _BYTES_PER_STATE = 3.5e-8, 45
 
 def has_choice(shape: Shape) -> bool:
     """Whether dominance can be the better way."""
-    return shape.classes > 2 and shape.n <= MOST_TESTS and shape.states >= _FEWEST_SETS
+    is_possible = not shape.weight and shape.n <= MOST_TESTS
+    return is_possible and shape.classes > 2 and shape.states >= _FEWEST_SETS
+
+
+def varies(shape: Shape) -> bool:
+    """Whether the work depends on more than the shape."""
+    return has_choice(shape) or bool(shape.weight and shape.states <= effort.MOST_SETS)
 
 
 @lru_cache(maxsize=256)
@@ -66,6 +73,10 @@ def _of_states(states: float, n: int) -> Effort:
 
 def probe(one: Batch) -> Effort:
     """The work for this one instance, from a count of its states: the same on every machine."""
+    if one.shape.weight and not one.shape.has_formula and one.shape.states <= effort.MOST_SETS:
+        return effort.recursion(
+            one.shape, size=int(weighted_table_sizes(one.counts, one.points)[0])
+        )
     if not has_choice(one.shape) or not _by_dominance(one)[0]:
         return effort.opt(one.shape)
     states = int(kernels.dominance.solve(one, with_costs=False)[1][0])
@@ -84,6 +95,8 @@ def typical(shape: Shape) -> Effort:
     if has_choice(shape):
         return _of_states(typical_states(shape), shape.n)
     work = effort.opt(shape)
+    if shape.weight:
+        return work
     limit = f"it takes up to {MOST_TESTS} tests, or more in a few groups of equal ones"
     return Effort(work.seconds, work.memory, work.refusal and limit)
 
@@ -91,7 +104,7 @@ def typical(shape: Shape) -> Effort:
 def twin_refusal(shape: Shape, bits: int, instance: Instance | None = None) -> str | None:
     """Why exact arithmetic cannot follow, if the probabilities have this many bits in all."""
     refusal = effort.rational(effort.opt(shape), shape, bits).refusal
-    if not refusal or shape.classes <= 2:
+    if not refusal or shape.classes <= 2 or shape.weight:
         return refusal
     if shape.n > MOST_RATIONAL_TESTS:
         return f"exact arithmetic takes {MOST_RATIONAL_TESTS} tests, or hundreds in three groups"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
+from ssclass.schemas.errors import InputError
 from ssclass.schemas.instance import Instance, Shape
 from ssclass.workers import kernels as fast
 from ssclass.workers.batch import Batch, Floats, Ints
@@ -21,7 +22,8 @@ class Guarantee:
     """A proven bound on the ratio to `opt`."""
 
     text: str
-    value: Callable[[int, int], float]  # of n and the number of classes, and rising with both
+    value: Callable[[int, int], float | None]  # of n and the number of classes, rising with both
+    holds_with_weights: bool = False  # then the total weight stands for n
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -33,7 +35,7 @@ class Strategy:
     twin: Callable[[Instance], Fraction]  # the same cost, in rational arithmetic
     order: Callable[[Batch], Ints] | None = None
     twin_order: Callable[[Instance], list[int]] | None = None
-    twin_rule: Callable[[Instance], rules.Rule] | None = None  # if it can be carried out
+    twin_rule: Callable[[Instance], rules.AnyRule] | None = None  # if it can be carried out
     simulator: Callable[[Batch], "Simulator"] | None = None
     sampling_effort: Callable[[Shape], Effort] = effort.bit_sampling  # per 1,024 samples
     effort: Callable[[Shape], Effort]
@@ -41,13 +43,20 @@ class Strategy:
     fallback: "Strategy | None" = None  # the baseline where `cost` is NaN, being past its budget
     twin_limit: Callable[[Shape, int, Instance | None], str | None] | None = None
     proven: Guarantee | None = None
+    no_weights: str | None = None  # why it cannot take weights, and what to do
     is_lower_bound: bool = False  # on `opt`
     definition: str | None = None  # the name that a label stands for
     digest: Callable[[], str] | None = None  # of a user's code
     recipe: tuple[Callable[..., "Strategy"], tuple[Any, ...]] | None = None
 
+    def check(self, shape: Shape) -> None:
+        if shape.weight and self.no_weights:
+            raise InputError(f"{self.name} {self.no_weights}")
+
     def twin_refusal(self, shape: Shape, bits: int, instance: Instance | None = None) -> str | None:
         """Why exact arithmetic cannot follow, if the probabilities have this many bits in all."""
+        self.check(shape)
+        shape = replace(shape, weight=min(shape.weight, 2 ** min(shape.n, 64)))  # scores that occur
         if self.twin_limit:
             return self.twin_limit(shape, bits, instance)
         return effort.rational(self.effort(shape), shape, bits).refusal
@@ -82,7 +91,7 @@ def order_strategy(
 
 
 def rule_strategy(
-    name: str, about: str, twin_rule: Callable[[Instance], rules.Rule], **more: Any
+    name: str, about: str, twin_rule: Callable[[Instance], rules.AnyRule], **more: Any
 ) -> Strategy:
     return Strategy(
         name=name,

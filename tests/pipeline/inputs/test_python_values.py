@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-from functools import lru_cache, partial
+from functools import lru_cache, partial, wraps
 from threading import Lock
 
 import numpy as np
@@ -181,3 +181,22 @@ def test_what_cannot_travel_is_refused_by_a_run_and_a_failure_names_its_line(tmp
         pipeline.run(small(strategies=locked), out=tmp_path)
     with pytest.raises(RunError, match=r"IndexError at line \d+ of test_python_values"):
         pipeline.evaluate(SIX, strategies=locked)
+
+
+def test_sweeps_of_functions_are_known_again_and_other_functions_are_not(tmp_path):
+    def family(rng, n, top):
+        return {"costs": rng.uniform(1, top, n)}
+
+    quiet = np.errstate(all="ignore")(power)
+    sweep, families = (
+        [partial(quiet, alpha=a) for a in (0, 1)],
+        [partial(family, top=t) for t in (9, 2.5)],
+    )
+    study = small(strategies=sweep, instances=9, grid={"n": 5, "classes": 2, "family": families})
+    run = pipeline.run(study, out=tmp_path / "run")
+    assert pipeline.compare(run, *sweep, by="top")["top"].to_list() == [2.5, 9]
+    assert pipeline.plot(run, by="top").axes[0].lines[0].get_xdata().tolist() == [2.5, 9]
+    with pytest.raises(InputError, match=r"not made with this power\(alpha=1\)"):
+        pipeline.compare(run, sweep[0], partial(wraps(power)(lambda *_, alpha: 0), alpha=1))
+    found = pipeline.verify(pipeline.release(run, out=tmp_path / "r"), code=[quiet, family])
+    assert found.holds and len(found.skipped) == 1

@@ -107,7 +107,7 @@ def test_an_open_quotation_mark_takes_no_row_away(tmp_path, content):
         (CLEAN + "//scan,30,0.6\n", "Row 4, '//scan', is left out"),
         ("scan,30,0.6\n" + CLEAN, "Row 1, 'scan', is left out: it is above the header"),
         ("name,cost,p\nunit,[USD],%\nCafé,1200.5,35\nX-ray,8,7.5", "Row 2 is taken as the"),
-        ("name,cost,p,pts\nCafé,1200.5,0.35,3\nX-ray,8,0.075,1.5", "'pts' holds numbers"),
+        ("name,cost,p,days\nCafé,1200.5,0.35,3\nX-ray,8,0.075,1.5", "'days' holds numbers"),
         (f"Here it is:\n```csv\n{CLEAN}```\n", "outside the Markdown fence"),
         (f"```\n{CLEAN}```", None),
         ("| Item | Cost | p |\n|:--|--:|---|\n| Café | 1200.5 | .35 |\n| X-ray | 8 | .075 |", None),

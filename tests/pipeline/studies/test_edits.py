@@ -1,12 +1,15 @@
 """What counts as an edit, and redoing what was edited."""
 
+import subprocess
 import sys
 
+import numpy as np
 import pytest
 from polars.testing import assert_frame_equal
 from support import contents, rows, small, ssclass, study_file
 
 from ssclass import pipeline
+from ssclass.pipeline.inputs.strategies import resolve_one
 from ssclass.pipeline.studies.shards import ShardJob
 from ssclass.schemas import InputError
 from ssclass.workers import kernels
@@ -171,3 +174,33 @@ def test_a_baseline_and_a_whole_sweep_can_be_redone(tmp_path, edit):
     assert_frame_equal(rows(again), rows(fresh), check_exact=True)
     one, other = (pipeline.release(r, out=f"{r.location}-release") for r in (again, fresh))
     assert contents(one) == contents(other)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "class C(typing.NamedTuple): a: float = {}\ndef g(p): return p ** C().a",
+        "class C(pydantic.BaseModel): a: float = {}\ndef g(p): return p ** C().a",
+        "@dataclasses.dataclass\nclass C: a: float = {}\ndef g(p): return p ** C().a",
+        "def h(p, a): return p**a\ng = functools.update_wrapper(functools.partial(h, a={}), h)",
+        "class C:\n @functools.cache\n def __getitem__(s, k): return {}\ng = lambda p: p**C()[0]",
+        "h = np.frompyfunc(lambda p: p ** {}, 1, 1)\ndef g(p): return h(p).astype(float)",
+        "D = scipy.stats.beta(2, {})\ndef g(p): return D.pdf(p) + 1",
+        "@np.errstate(all='ignore')\ndef g(p): return p ** {}",
+        "@functools.singledispatch\ndef g(p): return p ** {}",
+    ],
+)
+def test_a_value_counts_wherever_it_hides_and_nothing_else_does(tmp_path, text):
+    def digest(value):
+        start = "import dataclasses, functools, typing, pydantic, scipy.stats, numpy as np\n"
+        end = "\ndef f(costs, probs, cuts): return (costs / g(probs)).argsort()"
+        (tmp_path / "own.py").write_text(start + text.format(value) + end)
+        np.random.rand()
+        return resolve_one(f"{tmp_path}/own.py:f").digest()
+
+    assert digest(0.5) == digest("0.5  ") != digest(3.0)
+    script = "from ssclass.pipeline.inputs.strategies import resolve_one as r\n"
+    script += "print(r('own.py:f').digest())"
+    if "scipy" in text or "pydantic" in text:
+        other = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+        assert other.strip() == digest(3.0)

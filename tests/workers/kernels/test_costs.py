@@ -87,7 +87,7 @@ def test_the_chain_of_inequalities_and_the_proven_bounds_hold(classes, costs):
         for low, high in pairwise(["certificate", "opt-verify", "opt", "opt-nonadaptive", order]):
             assert np.all(cost[low] <= cost[high] * (1 + 1e-12)), (low, high)
     for name, strategy in BUILT_IN.items():
-        if strategy.proven:
+        if strategy.proven and strategy.proven.value(10, classes):
             against = cost["opt-verify" if strategy.kind == "knows the class" else "opt"]
             assert np.all(cost[name] <= strategy.proven.value(10, classes) * against * (1 + 1e-12))
 

@@ -1,0 +1,57 @@
+"""From a score's own units to the normal form, whose weights are whole and positive."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from typing import Self
+
+from ssclass.schemas.limits import MAX_WEIGHT
+from ssclass.schemas.numbers import plain
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The score s of the normal form is `lowest + unit * s`, for s from 0 to `total`."""
+
+    lowest: Fraction
+    unit: Fraction
+    total: int
+
+    @classmethod
+    def of(cls, weights: Sequence[Fraction], counts: Sequence[int] | None = None) -> Self:
+        """Raises `ValueError` if there is no normal form within the limit."""
+        pairs = list(zip(weights, counts or [1] * len(weights), strict=True))
+        largest, unit = max(map(abs, weights)), Fraction(0)
+        if not largest:
+            raise ValueError("all are 0, so no test tells anything; give some test a weight")
+        for weight in set(weights):
+            top = math.gcd(unit.numerator, weight.numerator)
+            unit = Fraction(top, math.lcm(unit.denominator, weight.denominator))
+            if unit and largest > unit * MAX_WEIGHT:
+                break
+        span = sum(abs(weight) * count for weight, count in pairs)
+        if span > unit * MAX_WEIGHT:
+            step = Decimal(10) ** math.ceil(_log10(span / MAX_WEIGHT) + 0.5)
+            raise ValueError(
+                f"they add up to over {MAX_WEIGHT:,} times their common unit, which is the limit; "
+                f'round them to multiples of {step:g} or more, or write fractions like "1/3"'
+            )
+        lowest = sum(min(weight, Fraction(0)) * count for weight, count in pairs)
+        return cls(Fraction(lowest), unit, int(span / unit))
+
+    def step(self, cut: Fraction | int) -> int:
+        """The lowest score of the normal form that reaches the cut."""
+        return math.ceil((cut - self.lowest) / self.unit)
+
+    def score(self, step: int) -> Fraction:
+        return self.lowest + self.unit * step
+
+    def spelt(self, step: int) -> str:
+        return str(plain(self.score(step)))
+
+
+def _log10(number: Fraction | float) -> float:
+    top, bottom = number.as_integer_ratio()
+    return math.log10(top) - math.log10(bottom)

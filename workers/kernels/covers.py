@@ -3,15 +3,17 @@
 One walk through the decision tree gives the exact cost, or deals sampled outcomes to the leaves.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ssclass.workers.batch import Batch, Flags, Floats, Ints, Words
+from ssclass.workers.exact import covers, rules
 from ssclass.workers.kernels.jit import inline, kernel
 from ssclass.workers.kernels.sampling import Samples, Simulator, record
 
-_TIED = 1e-12  # of a test's cost: a smaller residual is rounding
+_TIED = 1e-14  # of a test's cost: a smaller residual is rounding
 
 
 class _Tests(NamedTuple):
@@ -29,6 +31,14 @@ def _describe(batch: Batch, rows: slice, is_dual: bool) -> _Tests:
 
 
 def exact_cost(batch: Batch, *, is_dual: bool) -> Floats:
+    if batch.typed and batch.n <= 16:  # doubles lose a cheap test's share in a dear one's residual
+        least = np.where(batch.costs > 0, batch.costs, np.inf).min(axis=1)
+        if (is_wide := batch.costs.max(axis=1) > 1e6 * least).any():
+            costs = exact_cost(replace(batch, typed=()), is_dual=is_dual)
+            for row in np.flatnonzero(is_wide):
+                rule = (covers.DualGreedy if is_dual else rules.greedy)(batch.typed[row])
+                costs[row] = float(rules.rule_cost(batch.typed[row], rule))
+            return costs
     nothing = np.empty((0, 0, 0), np.uint64)
     return _walk(_describe(batch, slice(None), is_dual), nothing, 0, np.empty((0, 4)))
 

@@ -18,9 +18,8 @@ def knapsack(batch: Batch, constant: Fraction | int) -> Ints:
         scales = 1 << np.arange(int(batch.points.max() - 1).bit_length() + 1)
         capped = np.minimum(batch.points[:, None, None], scales[:, None])
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            worths = (
-                np.stack([batch.q, batch.p], 1)[:, :, None] * capped / batch.costs[:, None, None]
-            )
+            per_cost = capped / batch.costs[:, None, None]  # first, so that equal ones still tie
+            worths = np.stack([batch.q, batch.p], 1)[:, :, None] * per_cost
         return _knapsack(batch.costs, worths, np.argsort(-worths, kind="stable"), float(constant))
 
     return batch.order(f"knapsack {constant}", compute)

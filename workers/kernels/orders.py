@@ -1,7 +1,5 @@
 """The three sequences, the round robins over them, and the exact cost of an order."""
 
-from typing import Any
-
 import numpy as np
 
 from ssclass.workers import streams
@@ -35,22 +33,21 @@ def by_ratio(costs: Floats, chances: Floats) -> Ints:
     return np.argsort(keys, kind="stable")
 
 
-def _weighted(batch: Batch, chances: Any) -> Any:
-    return chances if batch.weights is None else chances * batch.weights
+def _per_point(batch: Batch) -> Floats:
+    """Divided first, so that equal quotients round alike and still tie."""
+    return batch.costs if batch.weights is None else batch.costs / batch.weights
 
 
 def zeros_first(batch: Batch) -> Ints:
-    return batch.order("zeros-first", lambda b: by_ratio(b.costs, _weighted(b, b.q)))
+    return batch.order("zeros-first", lambda b: by_ratio(_per_point(b), b.q))
 
 
 def ones_first(batch: Batch) -> Ints:
-    return batch.order("ones-first", lambda b: by_ratio(b.costs, _weighted(b, b.p)))
+    return batch.order("ones-first", lambda b: by_ratio(_per_point(b), b.p))
 
 
 def cheapest_first(batch: Batch) -> Ints:
-    return batch.order(
-        "cheapest-first", lambda b: np.argsort(b.costs / _weighted(b, 1), kind="stable")
-    )
+    return batch.order("cheapest-first", lambda b: np.argsort(_per_point(b), kind="stable"))
 
 
 def rr3(batch: Batch) -> Ints:

@@ -72,7 +72,7 @@ def test_costs_equal_plain_enumeration(seed):
 
 @pytest.mark.parametrize("weights", ["unit", "integer(1, 10)", "pareto(0.5, 300)"])
 @pytest.mark.parametrize(
-    "grid", [{}, {"costs": "integer(0, 4)", "probs": "constant(0.5)", "groups": "even(4)"}]
+    "grid", [{}, {"costs": "integer(0, 4)", "probs": "constant(0.3)", "groups": "even(4)"}]
 )
 def test_kernels_on_drawn_instances_equal_their_twins(weights, grid):
     batch = draw(12, n=8, weights=weights, **grid)
@@ -153,3 +153,17 @@ def test_equal_weights_are_the_unweighted_problem():
     )
     assert batch_of(scaled).weights is None
     assert pipeline.evaluate(scaled).equals(pipeline.evaluate(plain))
+
+
+def test_ties_between_drawn_tests_go_to_the_lower_index():
+    batch = draw(150, n=6, costs="integer(1, 10)", probs="constant(0.3)", **WEIGHTS)
+    for rows, part in generate.parts(batch):
+        instances = [generate.to_instance(batch, row).normal for row in rows]
+        for name in "zeros-first", "ones-first", "rr3", "knapsack", "dual-greedy", "greedy":
+            wanted = [float(BUILT_IN[name].twin(each)) for each in instances]
+            assert BUILT_IN[name].cost(part) == pytest.approx(wanted, rel=1e-12), name
+
+
+def test_dual_greedy_keeps_a_cheap_tests_share_of_a_dear_ones_residual():
+    fields = {"probs": [0, 1, 1, 1, 1], "weights": [1, 1, 2, 4, 2], "cuts": [3, 8]}
+    assert fast("dual-greedy", Instance(costs=[1, 1e20, 1e20, 1e20, 2], **fields)) == 2e20

@@ -17,8 +17,8 @@ from .releases.writing import release as release
 from .reports.page import report as report
 from .reports.plots import plot as plot
 from .storage.runs import Status as Status
-from .storage.runs import show as show
-from .storage.runs import status as status
+from .storage.sources import show as show
+from .storage.sources import status as status
 from .studies.forecast import Forecast as Forecast
 from .studies.forecast import dry_run as dry_run
 from .studies.listing import catalog as catalog

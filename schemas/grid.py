@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from math import prod
@@ -19,6 +19,7 @@ from ssclass.schemas.model import Model, Whole
 
 CELL_PARAMETERS = ("n", "classes", "costs", "probs", "cuts", "groups", "weights", "family")
 DRAWN = ("costs", "probs", "cuts", "weights")  # what a family of the user's own may return
+GIVEN = "given"  # stands for the families in a cell of instances that the user gave
 NONE, UNIT = "none", "unit"
 _UNSAID = ("groups=none", "weights=unit", "family=none")
 
@@ -72,9 +73,23 @@ def own(cell: Cell) -> list[str]:
     return [key for key in DRAWN if getattr(cell, key) == families.OWN]
 
 
+def only(cell: Cell, start: int, stop: int) -> Cell:
+    """With no given instances but these, so that a task carries no others."""
+    if not cell.given:
+        return cell
+    given: Any = {index: cell.given[index] for index in range(start, stop)}
+    part = replace(cell, given=given)
+    vars(part)["shape"] = cell.shape
+    return part
+
+
+def made_by(cell: Cell, maker: Maker | None) -> Cell:
+    return replace(cell, _maker=maker) if own(cell) else cell
+
+
 def heaviest(cell: Cell) -> int:
     """No instance of the cell has a larger total weight. 0 without weights."""
-    if cell.given or cell.weights == UNIT:
+    if cell.weights in (UNIT, GIVEN):
         return cell.shape.weight
     return min(cell.n * families.weight_range(cell.weights)[2], MAX_WEIGHT)
 
@@ -115,7 +130,7 @@ class Grid(Model):
     }
     _misplaced: ClassVar = {
         key: f"{key} is not a key of the grid; move its line above [grid]"
-        for key in ("name", "seed", "instances", "strategies", "baseline", "estimator", "samples")
+        for key in "name seed instances strategies baseline estimator samples keep".split()  # noqa: SIM905
     }
     _numbers = field_validator("n", "classes", mode="before")(as_list)
 

@@ -11,6 +11,7 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from ssclass.schemas.errors import quote
+from ssclass.schemas.limits import MAX_INSTANCES
 from ssclass.schemas.model import Model
 from ssclass.schemas.study import Study
 
@@ -55,18 +56,19 @@ class Shard:
     strategies: tuple[str, ...]
     start: int
     stop: int
+    under: str = "results"
 
     @property
     def path(self) -> str:
         """Follows from the content, so a retry or a late worker cannot add rows twice."""
         folder = "-".join(self.cell.replace("=", "").split()[:2])
         span = f"{self.start:013}-{self.stop:013}-{digest(' '.join(self.strategies), 8)}"
-        return f"results/{folder}-{digest(self.cell, 16)}/{span}.parquet"
+        return f"{self.under}/{folder}-{digest(self.cell, 16)}/{span}.parquet"
 
     @property
     def instances_path(self) -> str:
         """Where a user's own family has left what it drew."""
-        return self.path.replace("results/", "instances/", 1)
+        return self.path.replace(f"{self.under}/", "instances/", 1)
 
     @property
     def rows(self) -> int:
@@ -86,9 +88,13 @@ class Block(Model):
     def shard_count(self) -> int:
         return (self.stop - 1) // self.shard_size - self.start // self.shard_size + 1
 
-    def shards(self) -> Iterator[Shard]:
-        for start, stop in spans(self.start, self.stop, self.shard_size):
-            yield Shard(self.cell, self.strategies, start, stop)
+    def shards(self, under: str, start: int = 0, stop: int = MAX_INSTANCES) -> Iterator[Shard]:
+        """Those that have any of these instances."""
+        size = self.shard_size
+        if max(start, self.start) < min(stop, self.stop):
+            ends = max(start - start % size, self.start), min(stop + -stop % size, self.stop)
+            for span in spans(*ends, size):
+                yield Shard(self.cell, self.strategies, *span, under)
 
 
 class Provenance(Stored):
@@ -127,8 +133,13 @@ class Manifest(Provenance):
     revisions: dict[str, int] = Field({}, exclude_if=lambda v: not v)
     earlier: tuple[dict[str, str], ...] = Field((), exclude_if=lambda v: not v)
 
+    @property
+    def under(self) -> str:
+        """Summaries lie apart, so that nothing takes them for rows."""
+        return "results" if self.study.keep == "rows" else "summaries"
+
     def shards(self) -> Iterator[Shard]:
-        return chain.from_iterable(block.shards() for block in self.blocks)
+        return chain.from_iterable(block.shards(self.under) for block in self.blocks)
 
     @cached_property
     def contents(self) -> dict[str, str]:

@@ -11,12 +11,11 @@ from pydantic import Field, SkipValidation, field_validator, model_validator
 
 from ssclass.schemas import choices
 from ssclass.schemas.errors import InputError, quote, with_example
-from ssclass.schemas.grid import CELL_PARAMETERS, NONE, UNIT, Cell, Grid, Named, as_list
+from ssclass.schemas.grid import CELL_PARAMETERS, GIVEN, NONE, UNIT, Cell, Grid, Named, as_list
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.limits import MAX_CELLS, MAX_INSTANCES, MAX_SAMPLES, MAX_STRATEGIES
 from ssclass.schemas.model import Model, Whole
 
-GIVEN = "given"  # stands for the families in a cell of instances that the user gave
 GIVEN_FILE = "given.json"
 
 
@@ -42,6 +41,7 @@ class Study(Model):
     baseline: str = "auto"
     estimator: Literal["monte-carlo", "exact", "both"] = "both"
     samples: Whole = Field(1024, ge=2, le=MAX_SAMPLES)
+    keep: Literal["rows", "summary"] = Field(default="rows", exclude_if=lambda v: v == "rows")
     grid: SkipValidation[Grid | tuple[Grid, ...] | None] = None
     given: tuple[Instance, ...] = ()
     # How many of `given`, in turn, go under each label.
@@ -56,6 +56,7 @@ class Study(Model):
         "baseline": '"opt"',
         "estimator": '"both"',
         "samples": "1024",
+        "keep": '"summary"',
         "grid": "{n = [8, 10], classes = 3}",
         "given": '"instances.json"',
     }
@@ -108,7 +109,7 @@ class Study(Model):
                 raise ValueError(f"number {number}: " * (len(values) > 1) + str(error)) from None
         return tuple(grids) if len(grids) > 1 else next(iter(grids), None)
 
-    @field_validator("estimator", mode="before")
+    @field_validator("estimator", "keep", mode="before")
     @classmethod
     def _any_spelling(cls, value: Any) -> Any:
         return (

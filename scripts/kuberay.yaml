@@ -14,6 +14,7 @@ spec:
   shutdownAfterJobFinishes: true
   rayClusterSpec:
     rayVersion: "2.61.0"
+    enableInTreeAutoscaling: true
     authOptions:
       mode: token
     headGroupSpec:
@@ -32,7 +33,7 @@ spec:
                 limits: {cpu: "4", memory: 8Gi}
     workerGroupSpecs:
       - groupName: workers
-        replicas: 8
+        replicas: 1
         minReplicas: 1
         maxReplicas: 8
         rayStartParams: {}

@@ -7,6 +7,7 @@
 #SBATCH --mem=0
 #SBATCH --time=24:00:00
 #SBATCH --requeue
+#SBATCH --no-kill
 set -euo pipefail
 cd "$SLURM_SUBMIT_DIR"
 

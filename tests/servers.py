@@ -107,24 +107,35 @@ class Cluster:
 
 
 @contextmanager
-def head():
+def head(**more):
     """A cluster whose head has no cores, and notices a dead node soon."""
     port = free_port()
     options = "--head", f"--port={port}", "--num-cpus=0", "--object-store-memory=100000000"
     alert = {"RAY_health_check_initial_delay_ms": "0", "RAY_health_check_period_ms": "300"}
-    with cluster_settings() as env, running([HEAD_NODE, *options], env | alert, b"--block"):
+    with cluster_settings() as env, running([HEAD_NODE, *options], env | alert | more, b"--block"):
         yield Cluster(env, f"127.0.0.1:{port}")
 
 
 @contextmanager
-def s3():
-    """Moto's server with a bucket called "bucket". Yields the environment and a client."""
-    import boto3
-    from moto.server import ThreadedMotoServer
+def s3(is_busy=bool, certificate=None):
+    """Moto's server with a bucket called "bucket". Yields the environment and a client.
 
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    It answers 503 while `is_busy()`. With a certificate and its key, it speaks TLS.
+    """
+    import boto3
+    from moto.server import DomainDispatcherApplication, create_backend_app
+    from werkzeug.serving import make_server
+
+    def app(environ, respond, store=DomainDispatcherApplication(create_backend_app)):  # noqa: B008
+        if is_busy():
+            environ["wsgi.input"].read(int(environ.get("CONTENT_LENGTH") or 0))
+            respond("503 Slow Down", [])
+            return [b"<Error><Code>SlowDown</Code></Error>"]
+        return store(environ, respond)
+
+    server = make_server("127.0.0.1", 0, app, threaded=True, ssl_context=certificate)
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    endpoint = f"http{'s' * bool(certificate)}://127.0.0.1:{server.server_port}"
     env = {
         "AWS_ACCESS_KEY_ID": "test-key",
         "AWS_SECRET_ACCESS_KEY": "test-secret",
@@ -135,12 +146,14 @@ def s3():
         "AWS_EC2_METADATA_DISABLED": "true",
     }
     keys = {"aws_access_key_id": "test-key", "aws_secret_access_key": "test-secret"}
-    client = boto3.client("s3", "us-east-1", endpoint_url=endpoint, **keys)
+    client = boto3.client(
+        "s3", "us-east-1", endpoint_url=endpoint, verify=certificate and str(certificate[0]), **keys
+    )
     client.create_bucket(Bucket="bucket")
     try:
         yield env, client
     finally:
-        server.stop()
+        server.shutdown()
 
 
 def processes_with(mark):

@@ -6,9 +6,10 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
-from ssclass.pipeline.analysis.distribution import Z95
-from ssclass.pipeline.analysis.tallies import Query, Tally, by_cell
-from ssclass.pipeline.storage.runs import Source
+from ssclass.pipeline.analysis.passes import by_cell
+from ssclass.pipeline.analysis.sums import Z95
+from ssclass.pipeline.analysis.tallies import Query, Tallies, Tally
+from ssclass.pipeline.storage.sources import Source
 from ssclass.schemas.grid import Cell
 
 Key = TypeVar("Key", bound=Hashable)
@@ -48,11 +49,14 @@ class Group(Tally):
         return found
 
 
-def gather(run: Source, query: Query) -> dict[str, Group]:
+def gather(
+    run: Source, query: Query, on_cell: Callable[[Cell, Tallies], object] = lambda *_: None
+) -> dict[str, Group]:
     """By baseline."""
     groups: dict[str, Group] = {}
     for cell, tallies in by_cell(run, query, run.manifest.study.cells):
-        for baseline, each in tallies.items():
+        on_cell(cell, tallies)
+        for baseline, each in sorted(tallies.items(), reverse=True):
             group = groups.setdefault(baseline, Group(query))
             for name, ratios in each.ratios.items():
                 if ratios.count:

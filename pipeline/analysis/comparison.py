@@ -8,7 +8,7 @@ import polars as pl
 
 from ssclass.pipeline.analysis import summary
 from ssclass.pipeline.analysis.tallies import Query, Tally
-from ssclass.pipeline.storage.runs import open_source
+from ssclass.pipeline.storage.sources import opened
 from ssclass.schemas import calls
 from ssclass.schemas.choices import Choice, definition
 from ssclass.schemas.errors import InputError, unknown
@@ -69,16 +69,27 @@ def _row(a: str, b: str, baseline: str, tally: Tally) -> dict[str, Any] | None:
     return row
 
 
-def compare(run: Place, a: Choice, b: Choice, *, by: str | Sequence[str] = ()) -> pl.DataFrame:
+def compare(
+    run: Place,
+    a: Choice,
+    b: Choice,
+    *,
+    by: str | Sequence[str] = (),
+    workers: int | None = None,
+    address: str | None = None,
+) -> pl.DataFrame:
     """A row for each baseline and value of the `by` columns. A negative difference favours `a`."""
-    keys = summary.group_keys((source := open_source(run)).manifest.study, by)
-    a, b = (stored_name(source.manifest, each) for each in (a, b))
     rows, found = [], 0
-    for values, tallies in summary.by_group(source, Query(pairs=((a, b),)), keys):
-        for baseline, tally in sorted(tallies.items()):
-            ratios = (tally.ratios[name] for name in (a, b) if name in tally.ratios)
-            found += sum(each.count + each.unsolved for each in ratios)
-            if row := _row(a, b, baseline, tally):
-                rows.append(values | row)
+    with opened(run, workers, address) as source:
+        keys = summary.group_keys(source.manifest.study, by)
+        a, b = (stored_name(source.manifest, each) for each in (a, b))
+        if a == b:
+            raise InputError(f"{a} against itself is always a tie; name two strategies")
+        for values, tallies in summary.by_group(source, Query(pairs=((a, b),)), keys):
+            for baseline, tally in sorted(tallies.items()):
+                ratios = (tally.ratios[name] for name in (a, b) if name in tally.ratios)
+                found += sum(each.count + each.unsolved for each in ratios)
+                if row := _row(a, b, baseline, tally):
+                    rows.append(values | row)
     is_partial = summary.note_if_partial(source, found, 2 * source.manifest.study.total)
     return summary.frame([row | {"partial": is_partial} for row in rows], keys, COMPARISON)

@@ -1,43 +1,45 @@
 """The distribution of a ratio, in bounded memory and the same whatever order it is read in.
 
-Ratios are counted on a grid of five significant digits. What each lies off its grid point is
-summed in integers, so the mean loses nothing to the grid and no sum depends on its order.
+Ratios are counted on a grid of five significant digits, and summed in whole numbers.
 """
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import polars as pl
 
+from ssclass.pipeline.analysis.sums import Z95, Sums
 from ssclass.schemas.grid import Cell, heaviest
 from ssclass.workers.batch import Floats, Ints
 
-Z95 = 1.959963984540054
 OPTIMAL = 1 + 1e-9  # rounding never takes an optimal strategy's ratio above this
 _OFFSET_UNIT = 2.0**-44  # of the grid point; an offset is then below 2^30 units
-_SUMS = ("count", "offset", "offset_squared")
 _MOST_PENDING = 200_000
 
 
-def _grid_points(ratios: pl.Series) -> pl.Series:
-    """Nearly all ratios lie from 1 to 10, where rounding needs no logarithm."""
-    others = (~ratios.is_between(1, 10)).arg_true()
-    points = pl.Series("point", np.rint(ratios.to_numpy() * 1e4) / 1e4)
-    return points.scatter(others, ratios.gather(others).round_sig_figs(5))
+def _grid_counts(ratios: Floats, algorithms: int) -> pl.DataFrame:
+    """Nearly all ratios lie from 1 to 10, where rounding needs no logarithm.
+
+    Version 1 of the algorithms took the mean from what the ratios lie off their points.
+    """
+    points = np.rint(ratios * 1e4) / 1e4
+    if len(others := np.flatnonzero((ratios < 1) | (ratios > 10))):
+        points[others] = pl.Series(ratios[others]).round_sig_figs(5).to_numpy()
+    frame, sums = pl.LazyFrame({"ratio": ratios, "point": points}), []
+    if algorithms == 1:
+        offset = (pl.col("ratio") / pl.col("point") - 1).fill_nan(0) / _OFFSET_UNIT
+        frame = frame.with_columns(offset=offset.round().cast(pl.Int64))
+        frame = frame.with_columns(square=(pl.col("offset") * pl.col("offset")).cast(pl.Int128))
+        sums = [pl.sum("offset", "square")]
+    counted = frame.group_by("point").agg(pl.len().cast(pl.Int64).alias("count"), *sums)
+    return counted.collect(engine="in-memory")
 
 
-def grid_counts(ratios: pl.Series) -> pl.DataFrame:
-    """Ratios by grid point, with the sums of their relative offsets and of their squares."""
-    offset = (pl.col("ratio") / pl.col("point") - 1).fill_nan(0) / _OFFSET_UNIT
-    return (
-        pl.LazyFrame({"ratio": ratios, "point": _grid_points(ratios)})
-        .with_columns(offset=offset.round().cast(pl.Int64))
-        .with_columns(offset_squared=(pl.col("offset") * pl.col("offset")).cast(pl.Int128))
-        .group_by("point")
-        .agg(pl.len().cast(pl.Int64).alias("count"), pl.sum("offset", "offset_squared"))
-        .collect(engine="in-memory")
-    )
+def extent(cell: Cell) -> dict[str, Any]:
+    """What the proven bounds depend on."""
+    return {"n": cell.n, "classes": cell.classes, "weight": heaviest(cell)}
 
 
 @dataclass
@@ -52,31 +54,35 @@ class Distribution:
     minimum: float = math.inf
     maximum: float = -math.inf
     worst: tuple[str, int] = ("", 0)  # the first cell and instance with the maximum
-    _parts: list[pl.DataFrame] = field(default_factory=list)
-    _pending: int = 0
+    sums: Sums = field(default_factory=Sums)
+    parts: list[pl.DataFrame] = field(default_factory=list)  # of the grid: points and counts
+    _pending: int = 1  # about how many rows of the parts wait to be merged
 
     @classmethod
-    def of(cls, rows: pl.DataFrame, cell: Cell) -> "Distribution":
+    def of(
+        cls, cell: Cell, indices: Ints, ratios: Floats, exact_costs: Floats, algorithms: int
+    ) -> "Distribution":
         """From one cell's rows of one strategy, in order of instance."""
-        if unsolved := rows["ratio"].null_count():
-            rows = rows.drop_nulls("ratio")
-        if rows.is_empty():
+        if unsolved := int(np.count_nonzero(is_null := np.isnan(ratios))):
+            indices, ratios, exact_costs = (
+                indices[~is_null],
+                ratios[~is_null],
+                exact_costs[~is_null],
+            )
+        if not len(ratios):
             return cls(unsolved=unsolved)
-        ratios = rows["ratio"]
-        top = int(ratios.arg_max() or 0)
+        top = ratios.argmax()
         return cls(
-            count=len(rows),
+            count=len(ratios),
             unsolved=unsolved,
-            optimal=int((ratios <= OPTIMAL).sum()),
-            is_estimate=rows["exact_cost"].has_nulls(),
-            n=cell.n,
-            classes=cell.classes,
-            weight=heaviest(cell),
-            minimum=ratios[int(ratios.arg_min() or 0)],
-            maximum=ratios[top],
-            worst=(cell.label, rows["instance"][top]),
-            _parts=[grid_counts(ratios)],
-            _pending=len(rows),
+            optimal=int(np.count_nonzero(ratios <= OPTIMAL)),
+            is_estimate=bool(np.isnan(exact_costs).any()),
+            **extent(cell),
+            minimum=float(ratios.min()),
+            maximum=float(ratios[top]),
+            worst=(cell.label, int(indices[top])),
+            sums=Sums.of(ratios, 1),
+            parts=[_grid_counts(ratios, algorithms)],
         )
 
     def add(self, other: "Distribution") -> None:
@@ -89,16 +95,25 @@ class Distribution:
         self.n, self.classes = max(self.n, other.n), max(self.classes, other.classes)
         self.weight = max(self.weight, other.weight)
         self.minimum = min(self.minimum, other.minimum)
-        self._parts += other._parts
-        self._pending += sum(len(part) + 500 for part in other._parts)
+        self.sums += other.sums
+        self.parts += other.parts
+        self._pending += sum(len(part) + 500 for part in other.parts)
         if self._pending > _MOST_PENDING:
             self._grid()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """It is merged before it travels, so that the driver gets little."""
+        if self.parts[1:]:
+            self._grid()
+        return vars(self)
+
     def _grid(self) -> pl.DataFrame:
         if self._pending:
-            merged = pl.concat(self._parts).group_by("point").agg(pl.sum(*_SUMS)).sort("point")
-            self._parts, self._pending = [merged], 0
-        return self._parts[0]
+            self.parts, self._pending = (
+                [pl.concat(self.parts).group_by("point").sum().sort("point")],
+                0,
+            )
+        return self.parts[0]
 
     def points(self) -> tuple[Floats, Ints]:
         """The grid points in rising order, and how many ratios round to each."""
@@ -116,6 +131,13 @@ class Distribution:
         """The mean, and half the width of its 95% confidence interval."""
         if self.maximum == math.inf:
             return math.inf, None
+        if "offset" in self.parts[0]:
+            return self._mean_of_version_1()
+        margin = self.sums.margin(self.count, 1)
+        mean = min(max(self.sums.mean(self.count), self.minimum), self.maximum)
+        return mean, margin and margin * (self.minimum < self.maximum)
+
+    def _mean_of_version_1(self) -> tuple[float, float | None]:
         points, counts, offsets, squares = self._grid().cast(pl.Float64).to_numpy().T
         unit = points * _OFFSET_UNIT
         mean = math.fsum(points * counts + unit * offsets) / self.count

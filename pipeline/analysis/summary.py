@@ -1,6 +1,6 @@
 """Ratio distributions of a run, by strategy and by any of the cells' parameters."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import groupby
 from typing import Any
@@ -10,10 +10,11 @@ import polars as pl
 
 from ssclass.pipeline.analysis.distribution import Distribution
 from ssclass.pipeline.analysis.mixes import cell_keys, uneven, value_of
-from ssclass.pipeline.analysis.tallies import Query, Tallies, by_cell, merge
+from ssclass.pipeline.analysis.passes import by_cell
+from ssclass.pipeline.analysis.tallies import Query, Tallies, Tally, merge
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.inputs.files import as_list
-from ssclass.pipeline.storage.runs import Source, open_source
+from ssclass.pipeline.storage.sources import Source, opened
 from ssclass.schemas.errors import InputError, unknown
 from ssclass.schemas.grid import CELL_PARAMETERS, Cell
 from ssclass.schemas.manifest import Provenance
@@ -91,8 +92,8 @@ def worst_rows(
     tallies = (
         each for _, found in by_cell(run, Query(worst=count), cells) for each in found.values()
     )
-    cases = sorted(case for each in tallies for case in each.worst[strategy])
-    return [(label, index) for _, label, index in cases[:count]]
+    cases = sorted(case for each in tallies for case in each.worst.get(strategy, ()))
+    return [(case.cell, case.instance) for case in cases[:count]]
 
 
 def group_keys(study: Study, by: str | Sequence[str]) -> list[str]:
@@ -127,20 +128,26 @@ def by_group(
         )
 
 
-def summarize(location: Place, *, by: str | Sequence[str] = ()) -> pl.DataFrame:
-    """A row for each strategy, baseline and value of the `by` columns. See docs/results.md."""
-    return summarize_run(open_source(location), by)
-
-
-def summarize_run(run: Source, by: str | Sequence[str]) -> pl.DataFrame:
-    keys = group_keys(run.manifest.study, by)
-    rows = [
-        values | statistics(name, baseline, tallies[baseline].ratios[name], run.manifest)
-        for values, tallies in by_group(run, Query(), keys)
+def summary_rows(manifest: Provenance, tallies: Mapping[str, Tally]) -> list[dict[str, Any]]:
+    return [
+        statistics(name, baseline, tallies[baseline].ratios[name], manifest)
         for baseline in sorted(tallies)
-        for name in run.manifest.study.strategies
+        for name in manifest.study.strategies
         if name in tallies[baseline].ratios
     ]
+
+
+def summarize(
+    location: Place,
+    *,
+    by: str | Sequence[str] = (),
+    workers: int | None = None,
+    address: str | None = None,
+) -> pl.DataFrame:
+    """A row for each strategy, baseline and value of the `by` columns. See docs/results.md."""
+    with opened(location, workers, address) as run:
+        groups = by_group(run, Query(), keys := group_keys(run.manifest.study, by))
+        rows = [values | row for values, each in groups for row in summary_rows(run.manifest, each)]
     return summary_frame(run, rows, keys)
 
 

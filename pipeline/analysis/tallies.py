@@ -1,26 +1,32 @@
-"""The one pass over rows: a tally for each window, and tallies merge exactly."""
+"""What is gathered from rows: a tally for each window, and tallies merge exactly."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
-from typing import TypeAlias
+from itertools import combinations
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-import polars as pl
-import pyarrow as pa
 
-from ssclass.pipeline.analysis.distribution import Z95, Distribution
+from ssclass.pipeline.analysis.distribution import Distribution
 from ssclass.pipeline.analysis.pairs import Pair
+from ssclass.pipeline.analysis.sums import Z95
 from ssclass.pipeline.storage import parquet
-from ssclass.pipeline.storage.runs import Source, in_threads
 from ssclass.schemas.grid import Cell
-from ssclass.schemas.results import FALLBACK
+from ssclass.schemas.results import FALLBACK, NUMBERS
 from ssclass.workers.batch import Floats, Ints
 from ssclass.workers.shard import best_known
 
 Z_EDGES = np.arange(-20, 21) / 4
-Case: TypeAlias = tuple[float, str, int]  # minus a ratio, its cell and its instance
+
+
+class Case(NamedTuple):
+    """One of the worst rows. They sort worst first."""
+
+    minus_ratio: float
+    cell: str
+    instance: int
+    numbers: tuple[float | None, ...]
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,14 @@ class Query:
     pairs: tuple[tuple[str, str], ...] = ()
     worst: int = 0  # instances for each strategy
     agreement: bool = False
+
+    @classmethod
+    def of_all(cls, names: Iterable[str], worst: int) -> "Query":
+        return cls(tuple(combinations(sorted(names), 2)), worst, agreement=True)
+
+    def seconds(self, strategies: int) -> float:
+        """An estimate for each instance, reading included."""
+        return strategies * (1e-7 + 1e-7 * (self != Query())) + 4e-8 * len(self.pairs)
 
     @property
     def columns(self) -> list[str]:
@@ -42,9 +56,8 @@ class Query:
 class Agreement:
     """Of Monte Carlo with the exact cost, as z = (estimate - exact) / standard error."""
 
-    counts: Ints = field(
-        default_factory=lambda: np.zeros(len(Z_EDGES) + 1, np.int64)
-    )  # outer two: beyond
+    # The outer two are of those beyond the edges.
+    counts: Ints = field(default_factory=lambda: np.zeros(len(Z_EDGES) + 1, np.int64))
     covered: int = 0  # |z| is at most 1.96
     constant: int = 0  # all samples cost the same, so there is no z
 
@@ -76,7 +89,7 @@ class Tally:
     ratios: dict[str, Distribution] = field(default_factory=dict)
     pairs: dict[tuple[str, str], Pair] = field(default_factory=dict)
     worst: dict[str, list[Case]] = field(default_factory=dict)
-    agreement: Agreement = field(default_factory=Agreement)
+    agreement: dict[str, Agreement] = field(default_factory=dict)
 
     def add(self, other: "Tally") -> None:
         for name, ratios in other.ratios.items():
@@ -85,7 +98,8 @@ class Tally:
             self.pairs[names] = self.pairs.get(names, Pair()) + pair
         for name, cases in other.worst.items():
             self.worst[name] = sorted(self.worst.get(name, []) + cases)[: self.query.worst]
-        self.agreement += other.agreement
+        for name, more in other.agreement.items():
+            self.agreement[name] = self.agreement.get(name, Agreement()) + more
 
     def duel(self, name: str, other: str) -> Pair | None:
         found = self.pairs.get((name, other)) or self.pairs.get((other, name), Pair()).swapped()
@@ -101,46 +115,53 @@ def merge(into: Tallies, more: Tallies) -> Tallies:
     return into
 
 
-def _worst(cell: str, indices: Ints, ratios: Floats, count: int) -> list[Case]:
-    ratios = np.where(np.isnan(ratios), -1, ratios)
+def _worst(cell: str, indices: Ints, numbers: Mapping[str, Floats], count: int) -> list[Case]:
+    ratios = np.where(np.isnan(numbers["ratio"]), -1, numbers["ratio"])
     bar = np.partition(ratios, -count)[-count] if count < len(ratios) else 0
     places = np.flatnonzero(ratios >= max(bar, 0))
     places = places[np.argsort(-ratios[places], kind="stable")[:count]]
-    return [(-float(ratios[at]), cell, int(indices[at])) for at in places]
+    rows = np.stack([numbers[key][places] for key in NUMBERS], axis=1).tolist()
+    return [
+        Case(-row[-1], cell, index, tuple(None if math.isnan(x) else x for x in row))
+        for index, row in zip(indices[places].tolist(), rows, strict=True)
+    ]
 
 
-def tally(query: Query, names: Sequence[str], cell: Cell, window: pa.Table) -> Tallies:
-    frame, found = pl.DataFrame(window), defaultdict[str, Tally](lambda: Tally(query))
-    is_plain = [len(chunk.dictionary) for chunk in window["baseline"].chunks] == [1]
-    for part in [frame] if is_plain else frame.partition_by("baseline"):
-        for rows in part.partition_by("strategy"):
-            found[rows["baseline"][0]].ratios[rows["strategy"][0]] = Distribution.of(rows, cell)
-    if query == Query():
-        return dict(found)
-    indices, numbers = parquet.by_strategy(window, names)
-    for baseline, each in found.items():
-        its = np.where(numbers["fell_back"] == (baseline == FALLBACK), 1, np.nan)
-        costs, ratios = (
-            np.ascontiguousarray((x * its).T) for x in (best_known(numbers), numbers["ratio"])
-        )
+def tally(
+    query: Query,
+    cell: Cell,
+    names: Sequence[str],
+    baseline: str,
+    algorithms: int,
+    indices: Ints,
+    numbers: Mapping[str, Floats],
+) -> Tallies:
+    """Of up to a window, from (instances, names) arrays. "fell_back" is NaN for an absent row."""
+    found, columns = {}, {key: np.ascontiguousarray(each.T) for key, each in numbers.items()}
+    for against in (baseline, FALLBACK) if baseline == "opt" else (baseline,):
+        is_its = ~np.isnan(columns["fell_back"])
+        if baseline == "opt":
+            is_its = columns["fell_back"] == (against == FALLBACK)
+        if not is_its.any():
+            continue
+        each, is_all = Tally(query), bool(is_its.all())
+        for s, name in enumerate(names):
+            rows = slice(None) if is_all else is_its[s]
+            if not len(its_indices := indices[rows]):
+                continue
+            its = {key: column[s][rows] for key, column in columns.items()}
+            each.ratios[name] = Distribution.of(
+                cell, its_indices, its["ratio"], its["exact_cost"], algorithms
+            )
+            if query.worst:
+                each.worst[name] = _worst(cell.label, its_indices, its, query.worst)
+            if query.agreement:
+                each.agreement[name] = Agreement.of(
+                    its["mc_cost"], its["exact_cost"], its["mc_stderr"]
+                )
+        costs = np.where(is_its, best_known(columns), np.nan) if query.pairs else np.empty(0)
         for pair in query.pairs:
             both = [*map(names.index, pair)]
-            each.pairs[pair] = Pair.of(cell.label, indices, costs[both], ratios[both])
-        for name, row in zip(names, ratios, strict=True) if query.worst else ():
-            each.worst[name] = _worst(cell.label, indices, row, query.worst)
-        if query.agreement:
-            estimates = numbers["mc_cost"] * its
-            each.agreement = Agreement.of(estimates, numbers["exact_cost"], numbers["mc_stderr"])
-    return dict(found)
-
-
-def by_cell(run: Source, query: Query, cells: Sequence[Cell]) -> Iterator[tuple[Cell, Tallies]]:
-    """The cells that have rows, in turn."""
-    names = run.manifest.study.strategies
-    windows = ((cell, window) for cell in cells for window in run.windows(cell, query.columns))
-    parts = in_threads(lambda pair: tally(query, names, *pair), windows)
-    for cell, group in groupby(parts, lambda item: item[0][0]):
-        found: Tallies = {}
-        for _, part in group:
-            merge(found, part)
-        yield cell, found
+            each.pairs[pair] = Pair.of(cell.label, indices, costs[both], columns["ratio"][both])
+        found[against] = each
+    return found

@@ -19,15 +19,21 @@ def report(
         str | None, typer.Option(help="A folder for the figures, as PDF and SVG.")
     ] = None,
     title: Title = None,
+    workers: options.Workers = None,
+    address: options.Address = None,
 ) -> None:
     """Write a run's results as one HTML page that works offline."""
-    print(pipeline.report(run, out=out, figures=figures, title=title))
+    print(
+        pipeline.report(
+            run, out=out, figures=figures, title=title, workers=workers, address=address
+        )
+    )
 
 
 @app.command(cls=options.Command)
 def release(
     run: options.Run,
-    out: Annotated[str, typer.Option(help="A new or empty folder.")],
+    out: Annotated[str, typer.Option(help="A new or empty folder, or an s3:// location.")],
     author: Annotated[
         list[str] | None, typer.Option(help='"Family, Given", or one name. Can be repeated.')
     ] = None,
@@ -38,6 +44,8 @@ def release(
     ] = None,
     code: options.Code = None,
     instances: Annotated[bool, typer.Option(help="Include the instances themselves.")] = True,
+    workers: options.Workers = None,
+    address: options.Address = None,
 ) -> None:
     """Make a data release of a finished run."""
     folder = pipeline.release(
@@ -49,6 +57,8 @@ def release(
         certificates=certificate or (),
         code=code or (),
         instances=instances,
+        workers=workers,
+        address=address,
     )
     print(folder)
 
@@ -62,11 +72,21 @@ def verify(
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Of the sample.  [default: a new one]")] = None,
     code: options.Code = None,
+    workers: options.Workers = None,
+    address: options.Address = None,
 ) -> None:
     """Check a release's files, and recompute its numbers. Exits 1 if anything is wrong."""
     from ssclass.pipeline.cli import layout
 
-    found = pipeline.verify(folder, all_rows=all_rows, sample=sample, seed=seed, code=code or ())
+    found = pipeline.verify(
+        folder,
+        all_rows=all_rows,
+        sample=sample,
+        seed=seed,
+        code=code or (),
+        workers=workers,
+        address=address,
+    )
     lines = {"checked": found.checked, "not checked": found.skipped, "WRONG": found.problems}
     for kind, sentences in lines.items():
         for sentence in sentences:

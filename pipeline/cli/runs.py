@@ -34,7 +34,7 @@ def run(
         list[str] | None,
         typer.Option(help="A strategy or family to compute again, as after an edit."),
     ] = None,
-    summary: Annotated[bool, typer.Option(help="End with a summary, which reads all rows.")] = True,
+    summary: Annotated[bool, typer.Option(help="End with a summary.")] = True,
 ) -> None:
     """Run, resume or grow a study, and print its ratio distributions."""
     from ssclass.pipeline.cli import screen
@@ -52,7 +52,7 @@ def run(
         )
         return
     with options.resumable():
-        location = pipeline.run(
+        found = pipeline.run(
             study,
             out=out,
             workers=workers,
@@ -60,9 +60,11 @@ def run(
             address=address,
             shard_size=shard_size,
             redo=options.listed(redo),
-        ).location
-        if summary:
-            screen.summary(pipeline.summarize(location), location, brief=True)
+            summarize=summary,
+        )
+    location = found.location
+    if found.summary is not None:
+        screen.summary(found.summary, location, brief=True)
     print(f"More: ssclass summarize {shlex.quote(location)} --by n", file=sys.stderr)
 
 
@@ -71,12 +73,14 @@ def summarize(
     run: options.Run,
     by: By = None,
     format: Literal["table", "csv", "json", "latex"] = "table",
+    workers: options.Workers = None,
+    address: options.Address = None,
 ) -> None:
     """Print a run's ratio distributions."""
     from ssclass.pipeline.cli import screen
     from ssclass.pipeline.display import formats, latex
 
-    summary = pipeline.summarize(run, by=options.listed(by))
+    summary = pipeline.summarize(run, by=options.listed(by), workers=workers, address=address)
     if format == "table":
         screen.summary(summary, run)
     else:
@@ -91,12 +95,14 @@ def compare(
     b: Annotated[str, typer.Argument(help="The one to compare it with.")],
     by: By = None,
     format: Literal["table", "csv", "json", "latex"] = "table",
+    workers: options.Workers = None,
+    address: options.Address = None,
 ) -> None:
     """Compare two strategies on the same instances."""
     from ssclass.pipeline.cli import screen
     from ssclass.pipeline.display import formats, latex
 
-    found = pipeline.compare(run, a, b, by=options.listed(by))
+    found = pipeline.compare(run, a, b, by=options.listed(by), workers=workers, address=address)
     if format == "table":
         screen.comparison(found, run)
     else:
@@ -105,11 +111,13 @@ def compare(
 
 
 @app.command(cls=options.Command)
-def status(run: options.Run) -> None:
+def status(
+    run: options.Run, workers: options.Workers = None, address: options.Address = None
+) -> None:
     """Say what is done, missing or damaged. Exits 1 unless the run is complete."""
     from ssclass.pipeline.cli import screen
 
-    found = pipeline.status(run)
+    found = pipeline.status(run, workers=workers, address=address)
     screen.status(found)
     raise typer.Exit(0 if found.complete else 1)
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
-from ssclass.pipeline.cluster import launch, session, starting
+from ssclass.pipeline.cluster import machine, session, starting
 from ssclass.pipeline.cluster.here import Here
 from ssclass.pipeline.cluster.interrupts import clean_interrupts
 from ssclass.pipeline.cluster.on_ray import OnRay
@@ -37,7 +37,7 @@ def connect(
     workers: int | None, address: str | None, tasks: int = sys.maxsize, seconds: float = math.inf
 ) -> Iterator[Engine]:
     """The running Ray if there is one; else the one at the address; else by the `seconds`."""
-    count = min(workers or launch.cores(), tasks, 4 * launch.cores())
+    count = min(workers or machine.cores(), tasks, 4 * machine.cores())
     with ExitStack() as stack:
 
         def on_ray() -> Engine:
@@ -45,10 +45,12 @@ def connect(
             if place and place != _PRIVATE:
                 stack.enter_context(session.held(partial(starting.join, address=place)))
             else:
-                stack.enter_context(session.held(partial(starting.start_private, count=count)))
+                stack.enter_context(
+                    session.held(partial(starting.start_private, count=count), is_private=True)
+                )
             if was_running and address and address not in (_PRIVATE, "auto", starting.address()):
                 log.warning(f"The address {address} is not used: this process has a Ray already.")
-            return OnRay(workers)
+            return OnRay(workers, session.is_private())
 
         if is_quick(seconds, address):
             stack.enter_context(clean_interrupts())

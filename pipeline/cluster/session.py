@@ -38,11 +38,17 @@ class _Shared:
     session: _Session | None = None
     users = 0  # of our Ray or of the caller's
     was_automatic = False
+    is_private = False
 
 
 def is_running() -> bool:
     """Whether this process has started or joined a Ray, or is about to."""
     return bool(_Shared.session or getattr(sys.modules.get("ray"), "is_initialized", bool)())
+
+
+def is_private() -> bool:
+    """Whether the Ray is one that we started, and that no node will ever join."""
+    return bool(_Shared.session) and _Shared.is_private
 
 
 def _allow_automatic_start(is_allowed: bool) -> bool:
@@ -55,7 +61,7 @@ def _allow_automatic_start(is_allowed: bool) -> bool:
 
 
 @contextmanager
-def held(start: Callable[[ExitStack], None]) -> Iterator[None]:
+def held(start: Callable[[ExitStack], None], *, is_private: bool = False) -> Iterator[None]:
     """Keeps the running Ray, or else one that `start` brings up and its last user stops.
 
     Meanwhile Ray may not start by itself, as it does when it is called after a shutdown.
@@ -64,7 +70,7 @@ def held(start: Callable[[ExitStack], None]) -> Iterator[None]:
         if not _Shared.users:
             _Shared.was_automatic = _allow_automatic_start(False)
         if not is_running():
-            _Shared.session = _Session(start)
+            _Shared.session, _Shared.is_private = _Session(start), is_private
         _Shared.users += 1
         session = _Shared.session
     try:

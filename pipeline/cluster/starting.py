@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from typing import Any
 
-from ssclass.pipeline.cluster import launch
+from ssclass.pipeline.cluster import launch, machine
 from ssclass.schemas.errors import InputError
 
 
@@ -70,6 +70,7 @@ def start_private(stack: ExitStack, count: int) -> None:
             num_gpus=0,
             include_dashboard=False,
             object_store_memory=2**28,  # little passes through it
+            _memory=machine.free_memory(),
             _temp_dir=home["HOME"],
         )
 

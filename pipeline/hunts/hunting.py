@@ -12,7 +12,8 @@ from os import PathLike
 from typing import Any
 
 from ssclass.pipeline.analysis.summary import worst_rows
-from ssclass.pipeline.cluster import engine, launch
+from ssclass.pipeline.cluster import engine, launch, machine
+from ssclass.pipeline.cluster.pool import Pool, open_pool
 from ssclass.pipeline.cluster.tasks import Engine, Task
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.display.progress import display
@@ -22,7 +23,7 @@ from ssclass.pipeline.inputs.strategies import resolve_comparison
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.pipeline.storage.history import History, check_folder, read_question
 from ssclass.pipeline.storage.lock import locked
-from ssclass.pipeline.storage.runs import open_source, readable
+from ssclass.pipeline.storage.sources import one_instance, open_source
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.choices import Choice
 from ssclass.schemas.errors import InputError, RunError, quote, unknown
@@ -30,7 +31,6 @@ from ssclass.schemas.grid import Cell
 from ssclass.schemas.hunt import BEST, HuntManifest, Question
 from ssclass.schemas.instance import Instance, points
 from ssclass.schemas.paths import Place
-from ssclass.workers import generate
 from ssclass.workers.hunts.contest import Contest
 from ssclass.workers.hunts.search import Searches, states_allowed
 from ssclass.workers.hunts.simplify import LOSS, simplify
@@ -70,7 +70,7 @@ class _Budget:
         if self.evaluations:
             left = max(self.evaluations - history.evaluations, searches.evaluations(0))
             return left * searches.seconds
-        return (self.seconds or _DEFAULT_SECONDS) * launch.cores()
+        return (self.seconds or _DEFAULT_SECONDS) * machine.cores()
 
     def share(self, history: History) -> float:
         """How much is used up. Only time stops the searches: evaluations run out by themselves."""
@@ -123,7 +123,8 @@ def hunt(
         one_cut = "" if searches.refusal(searches.easiest_counts, 2) else " or --classes 2"
         raise InputError(f"{refusal}. Lower n, or search with --groups{one_cut}")
     if start_from is not None:
-        question = Question(**fields, starts=_starts(searches, start_from))
+        with open_pool(workers, address, progress) as pool:
+            question = Question(**fields, starts=_starts(searches, start_from, pool))
         searches = Searches(question, contest)
     manifest = HuntManifest(question=question, algorithms=algorithms, code=digests(contest.sides))
     check_folder(folder, manifest)
@@ -145,7 +146,7 @@ def hunt(
         return _save_best(searches, history, folder)
 
 
-def _starts(searches: Searches, source: Instances) -> tuple[Instance, ...]:
+def _starts(searches: Searches, source: Instances, pool: Pool) -> tuple[Instance, ...]:
     question = searches.question
 
     def fits(each: Instance | Cell) -> bool:
@@ -161,7 +162,7 @@ def _starts(searches: Searches, source: Instances) -> tuple[Instance, ...]:
         )
 
     if isinstance(source, str | PathLike) and Folder.at(source).is_folder:
-        run = open_source(source)
+        run = open_source(source, pool)
         study = run.manifest.study
         if question.strategy not in study.strategies:
             raise InputError(
@@ -169,7 +170,7 @@ def _starts(searches: Searches, source: Instances) -> tuple[Instance, ...]:
             )
         cells = {cell.label: cell for cell in study.cells if fits(cell)}
         rows = worst_rows(run, [*cells.values()], question.strategy, _MOST_STARTS)
-        drawn = (generate.one(readable(run, cells[label]), study.seed, i) for label, i in rows)
+        drawn = (one_instance(run, cells[label], i) for label, i in rows)
         found = [each.normal for each in drawn if fits(each.normal)]
     else:
         given = as_instances(source)

@@ -23,7 +23,7 @@ _HEADINGS = {
     "positivity rate|probabilities|rate",
     "counts": "count|copies",
     "weights": "weight|point|pt|score|score point|point value|score weight|weighting|coefficient|"
-    "point if positive|point if present|point if yes|score contribution|risk point",
+    "score contribution|risk point",
 }
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_ROWS = 50
@@ -70,6 +70,12 @@ def _matches(header: _Row, key: str) -> list[int]:
     words = [re.sub(r"\b(in|usd|eur|gbp|percent|pct)\b|\s", "", each) for each in words]
     choices = _HEADINGS[key].replace(" ", "").split("|")
     by_choice = [[c for c, w in enumerate(words) if w in (each, each + "s")] for each in choices]
+    if key == "weights":  # "Points if present", "Weight (points)", but no body weight
+        starts = (
+            re.match(r"(?!.*\b(kg|g|lbs?)\b)(points|pts|weights?)\b", c.casefold())
+            for c in header.cells
+        )
+        by_choice.append([column for column, found in enumerate(starts) if found])
     if key == "names":
         return next(filter(None, by_choice), [])[:1]
     return by_choice[0] or sorted({column for columns in by_choice for column in columns})

@@ -4,16 +4,22 @@ import csv
 import io
 import math
 import re
+from functools import partial
 from itertools import zip_longest
 
 import polars as pl
 
-from ssclass.pipeline.analysis.summary import summarize_run
+from ssclass.pipeline.analysis.aggregates import Group, gather
+from ssclass.pipeline.analysis.summary import summary_frame, summary_rows
+from ssclass.pipeline.analysis.tallies import Query, Tallies
+from ssclass.pipeline.cluster.pool import Job
 from ssclass.pipeline.display import formats
 from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.inputs.parsing import parse_json, parse_object, parse_toml
+from ssclass.pipeline.storage.folder import Folder
 from ssclass.pipeline.storage.releases import Release, harm_by_git
 from ssclass.schemas.errors import RunError, quote
+from ssclass.schemas.grid import Cell
 from ssclass.schemas.release import CHECKSUMS, PACKAGE, RELEASE, STUDY, SUMMARIES, summary_columns
 from ssclass.schemas.study import GIVEN_FILE
 
@@ -21,12 +27,21 @@ _ENTRY = r"([0-9a-f]{64}) [ *](\.?[A-Za-z0-9][A-Za-z0-9._-]{,200})"  # cannot le
 
 
 def _text(release: Release, name: str) -> str:
-    return bytes(release.folder.open(name).read()).decode(errors="replace")
+    return release.folder.plain(name).decode(errors="replace")
 
 
 def _present(release: Release) -> set[str]:
     """Hosts and file managers add hidden files of their own."""
     return {name for name in release.folder.files(recursive=False) if not name.startswith(".")}
+
+
+def _hash_problem(folder: Folder, name: str, digest: str) -> str | None:
+    try:
+        if folder.digest(name) == digest:
+            return None
+        return harm_by_git(folder, name, digest) or f"{name} has another hash than {CHECKSUMS} says"
+    except RunError as error:
+        return str(error)
 
 
 def check_hashes(release: Release) -> str:
@@ -38,13 +53,13 @@ def check_hashes(release: Release) -> str:
             problems.append(f"{CHECKSUMS}: {quote(line)} is not a hash and a plain file name")
     for name in sorted(_present(release) - {*listed, CHECKSUMS}):
         problems.append(f"{name} is not in {CHECKSUMS}")
-    for name, digest in listed.items():
-        try:
-            if release.folder.digest(name) != digest:
-                cause = harm_by_git(release.folder, name, digest)
-                problems.append(cause or f"{name} has another hash than {CHECKSUMS} says")
-        except RunError as error:
-            problems.append(str(error))
+    jobs = (
+        Job(
+            f"hashing {name}", partial(_hash_problem, release.folder, name, digest), release.sees, 0
+        )
+        for name, digest in listed.items()
+    )
+    problems += filter(None, release.pool.map(jobs, 0))
     if problems:
         raise RunError("\n".join(problems))
     listed = {name: digest for name, digest in listed.items() if not name.startswith(".")}
@@ -78,12 +93,24 @@ def check_contents(release: Release) -> str:
     return f"{STUDY} and the data files are those of {RELEASE}"
 
 
-def summaries(release: Release) -> dict[str, pl.DataFrame]:
-    """By the name of their file."""
-    columns = [column.name for column in summary_columns(release.manifest)]
-    return {
-        name: summarize_run(release, by).select(*by, *columns) for name, by in SUMMARIES.items()
+def summaries(release: Release, query: Query) -> tuple[dict[str, pl.DataFrame], dict[str, Group]]:
+    """By the name of their file; and from the same pass, what a report needs."""
+    manifest, by_cell = release.manifest, {}
+
+    def note(cell: Cell, tallies: Tallies) -> None:
+        rows = summary_rows(manifest, tallies)
+        by_cell[cell.n, cell.classes, cell.label] = [{"cell": cell.label} | row for row in rows]
+
+    groups = gather(release, query, note)
+    rows = {
+        (): summary_rows(manifest, groups),
+        ("cell",): [row for key in sorted(by_cell) for row in by_cell[key]],
     }
+    columns = [column.name for column in summary_columns(manifest)]
+    frames = {
+        n: summary_frame(release, rows[by], by).select(*by, *columns) for n, by in SUMMARIES.items()
+    }
+    return frames, groups
 
 
 def check_summary(release: Release, name: str, summary: pl.DataFrame) -> str:

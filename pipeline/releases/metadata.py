@@ -16,6 +16,7 @@ from ssclass.pipeline.display.messages import log
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.release import SUMMARIES, ReleaseManifest, summary_columns
 from ssclass.schemas.results import RESULTS, instances_schema, results_schema
+from ssclass.schemas.tallies import TALLIES
 
 _TYPES = {"string": "string", "double": "number", "bool": "boolean", "int32": "integer"}
 _TYPES |= {"int64": "integer"}
@@ -85,7 +86,11 @@ def citation(manifest: ReleaseManifest, credits: Credits) -> str:
         "abstract": _about(manifest),
         "authors": [person(author) for author in credits.authors],
     }
-    return _yaml(fields | ({"license": credits.license} if credits.license else {}))
+    if licence := credits.license:  # the format knows only an old list of SPDX's names
+        is_known = re.fullmatch(_USUAL, licence.lower()) or licence.lower() in _ON_THE_HUB
+        link = f"https://spdx.org/licenses/{licence}.html"
+        fields |= {"license": licence} if is_known else {"license-url": link}
+    return _yaml(fields)
 
 
 def _field(column: pa.Field, is_csv: bool) -> dict[str, str]:
@@ -93,11 +98,15 @@ def _field(column: pa.Field, is_csv: bool) -> dict[str, str]:
     return {"name": column.name, "type": kind, "description": column.metadata[b"about"].decode()}
 
 
+def _main_table(manifest: ReleaseManifest) -> tuple[str, pa.Schema]:
+    has_rows = manifest.study.keep == "rows"
+    return ("results", results_schema(manifest.algorithms)) if has_rows else ("tallies", TALLIES)
+
+
 def data_package(manifest: ReleaseManifest, credits: Credits, hashes: Mapping[str, str]) -> str:
     """A resource for each file, and no sizes: frictionless misreads lists of files, and sizes."""
-    tables = dict.fromkeys(
-        manifest.results, (results_schema(manifest.algorithms), ["cell", "instance", "strategy"])
-    )
+    keys = ["cell", "instance", "strategy"] if manifest.study.keep == "rows" else ["cell", "start"]
+    tables = dict.fromkeys(manifest.results, (_main_table(manifest)[1], keys))
     tables |= dict.fromkeys(
         manifest.instances, (instances_schema(manifest.study), ["cell", "instance"])
     )
@@ -142,7 +151,7 @@ def _table(rows: Iterable[Mapping[str, object]]) -> str:
 
 
 def data_card(manifest: ReleaseManifest, credits: Credits, summary: pl.DataFrame) -> str:
-    parts = {"results": results_schema(manifest.algorithms)} | (
+    parts = dict([_main_table(manifest)]) | (
         {"instances": instances_schema(manifest.study)} if manifest.instances else {}
     )
     front: dict[str, Any] = {"pretty_name": credits.title, "tags": ["tabular", "ssclass"]}

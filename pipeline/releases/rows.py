@@ -1,48 +1,50 @@
 """Checks a release's rows against its study. Each check raises `RunError`, or says what held."""
 
-import random
-from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from ssclass.pipeline.analysis import records
 from ssclass.pipeline.analysis.summary import is_opt
-from ssclass.pipeline.releases.pieces import instance_pieces
+from ssclass.pipeline.analysis.tallies import Query
+from ssclass.pipeline.cluster.pool import Job
+from ssclass.pipeline.releases.tables import instance_groups
 from ssclass.pipeline.storage import parquet
-from ssclass.pipeline.storage.releases import Release, Table, sorted_cells
-from ssclass.pipeline.storage.runs import readable
+from ssclass.pipeline.storage.releases import Release, ReleasePiece, Table, sorted_cells
 from ssclass.schemas.errors import RunError, quote
-from ssclass.schemas.grid import Cell, Maker
+from ssclass.schemas.grid import Maker, made_by
 from ssclass.schemas.manifest import spans
-from ssclass.schemas.results import NUMBERS, WINDOW, instances_schema, results_schema
-from ssclass.workers.batch import Ints
-from ssclass.workers.shard import Method, best_known, compute, ratios
+from ssclass.schemas.results import FALLBACK, NUMBERS, WINDOW, instances_schema, results_schema
+from ssclass.schemas.tallies import PART, TALLIES
+from ssclass.workers.shard import best_known, ratios
 from ssclass.workers.strategies import effort
-from ssclass.workers.strategies.registry import ALGORITHMS, BUILT_IN
-from ssclass.workers.strategies.strategy import Strategy
 
-_SAMPLE_SECONDS, _LONGEST_SAMPLE = 5, 3600
+SECONDS_PER_ROW, _SECONDS_PER_TEST = 5e-7, 1e-7
 
 
-def _frame(table: pa.Table) -> pl.DataFrame:
+def frame(table: pa.Table) -> pl.DataFrame:
     return pl.DataFrame(table).cast({pl.Categorical: pl.String})
 
 
 def _check_schema(table: Table, schema: pa.Schema) -> None:
-    wanted = _frame(schema.empty_table()).schema.items()
-    for name, file in table.files.items():
-        found = _frame(file.schema_arrow.empty_table()).schema.items()
-        if odd := sorted(column for column, _ in set(found) ^ set(wanted)):
+    wanted = frame(schema.empty_table()).schema.items()
+    for name, footer in table.files.items():
+        found = frame(footer.schema.to_arrow_schema().empty_table()).schema.items()
+        if odd := sorted(
+            name
+            for name, kind in (*found, *wanted)
+            if ((name, kind) in found) != ((name, kind) in wanted)
+        ):
             raise RunError(
                 f"{name}: the column {quote(odd[0])} is missing, extra or of a wrong type"
             )
 
 
-def _compare(found: pl.DataFrame, wanted: pl.DataFrame, file: str, why: str) -> None:
+def compare(found: pl.DataFrame, wanted: pl.DataFrame, file: str, why: str) -> None:
     """Names the first row that differs."""
     found, wanted = found.head(len(wanted)), wanted.head(len(found))
     differs = pl.DataFrame([found[name].ne_missing(wanted[name]) for name in wanted.columns])
@@ -60,126 +62,116 @@ def _compare(found: pl.DataFrame, wanted: pl.DataFrame, file: str, why: str) -> 
         raise RunError(f"{file}: {keys}: {name} is {quote(stored)}, but {why} {quote(row[name])}")
 
 
-def _check_pieces(table: Table, pieces: Iterable[pa.Table], count: int, why: str) -> None:
-    at = 0
-    for piece in pieces:
-        if at < len(table):
-            found = _frame(table.rows(at, at + len(piece), piece.column_names))
-            _compare(found, _frame(piece), table.file_of(at), why)
-        if (at := at + len(piece)) > len(table):
-            break
+def guarded(work: Callable[..., None], *arguments: Any) -> None:
+    try:
+        work(*arguments)
+    except (pa.ArrowException, pl.exceptions.PolarsError) as error:
+        raise RunError(f"a table cannot be read: {error}") from None
+
+
+def _check_each(
+    release: Release,
+    work: Callable[[ReleasePiece], None],
+    seconds: Callable[[int], float],
+    with_given: bool = False,
+    makers: Mapping[str, Maker] | None = None,
+) -> None:
+    """`seconds` is for each instance, by its number of tests."""
+    study = release.manifest.study
+
+    def jobs() -> Iterator[Job[None]]:
+        for cell in sorted_cells(study):
+            for span in spans(0, study.size(cell), release.piece_size(cell)):
+                piece = release.piece(cell, *span, with_given=with_given)
+                if maker := (makers or {}).get(cell.family):
+                    piece.cell = made_by(piece.cell, maker)
+                yield piece.job("checking", partial(guarded, work, piece), seconds(cell.n))
+
+    for _ in release.pool.map(jobs(), sum(study.size(c) * seconds(c.n) for c in study.cells)):
+        pass
+
+
+def _check_size(table: Table, count: int) -> None:
     if len(table) != count:
-        raise RunError(
-            f"{', '.join(table.files)}: {len(table):,} rows, but the study has {count:,}"
-        )
+        files = ", ".join(table.files)
+        raise RunError(f"{files}: {len(table):,} rows, but the study has {count:,}")
+
+
+def _compare_from(table: Table, at: int, groups: Iterable[pa.Table], why: str) -> None:
+    for group in groups:
+        if at < len(table):
+            found = frame(table.rows(at, at + len(group), group.column_names))
+            compare(found, frame(group), table.file_of(at), why)
+        at += len(group)
+
+
+def _check_rows(optima: Sequence[str], piece: ReleasePiece) -> None:
+    """The keys must be those of the study, and the ratios those of the stored costs."""
+    table, cell, names = piece.results(), piece.cell, piece.names
+    columns = results_schema(piece.algorithms).names
+    is_large = piece.algorithms > 1 and bool(effort.opt(cell.shape).refusal)
+    can_pass_budget = is_large or bool(cell.shape.weight)
+    for start, stop in spans(piece.start, piece.stop, WINDOW):
+        if (at := piece.row(start)) >= len(table):
+            return
+        size, stored = piece.row(stop) - at, table.rows(at, piece.row(stop), columns)
+        numbers = {key: np.full(size, np.nan) for key in (*NUMBERS, "fell_back")}
+        for key, values in parquet.numbers_of(stored).items():
+            numbers[key][: len(stored)] = values
+        numbers["ratio"] = ratios(best_known(numbers), numbers["baseline_cost"])
+        lacking = np.isnan(numbers["ratio"])
+        for name in optima if can_pass_budget else ():
+            its = slice(names.index(name), None, len(names))
+            lacking[its] = np.isnan(numbers["baseline_cost"][its])
+        if lacking[: len(stored)].any():
+            raise RunError(f"{table.file_of(at)}: a row of cell {cell.label} lacks a cost")
+        numbers["fell_back"] *= can_pass_budget
+        wanted = parquet.result_table(cell, names, piece.baseline, np.arange(start, stop), numbers)
+        compare(frame(stored), frame(wanted.select(columns)), table.file_of(at), "it should be")
+
+
+def _check_tallies(piece: ReleasePiece) -> None:
+    baselines = {piece.baseline, FALLBACK if piece.baseline == "opt" else piece.baseline}
+    for span, (row, names) in zip(
+        spans(piece.start, piece.stop, PART), piece.tallies(), strict=True
+    ):
+        tallies = records.decode(piece.cell, row, names, Query.of_all(names, 1))
+        every = ([t.ratios[name] for t in tallies.values() if name in t.ratios] for name in names)
+        counts = {sum(each.count + each.unsolved for each in some) for some in every}
+        is_placed = (row["cell"], row["start"], row["stop"]) == (piece.cell.label, *span)
+        if not is_placed or counts != {span[1] - span[0]} or not {*tallies} <= baselines:
+            raise RunError(
+                f"the tally of instances {span[0]} to {span[1] - 1} in cell {piece.cell.label} is "
+                "missing, or does not hold each of them once"
+            )
 
 
 def check_results(release: Release) -> str:
-    study, table = release.manifest.study, release.results
-    names = tuple(sorted(study.strategies))
-    _check_schema(table, schema := results_schema(release.manifest.algorithms))
-
-    optima = [name for name in names if is_opt(release.manifest, name)]
-
-    def can_pass_budget(cell: Cell) -> bool:
-        is_large = release.manifest.algorithms > 1 and bool(effort.opt(cell.shape).refusal)
-        return is_large or bool(cell.shape.weight)
-
-    def pieces() -> Iterator[pa.Table]:
-        """The keys that the study calls for, with the ratios that the stored costs give."""
-        for cell in sorted_cells(study):
-            for start, stop in spans(0, study.size(cell), WINDOW):
-                size, baseline = (stop - start) * len(names), release.manifest.baselines[cell.label]
-                numbers = {key: np.full(size, np.nan) for key in (*NUMBERS, "fell_back")}
-                if (at := (release.firsts[cell.label] + start) * len(names)) < len(table):
-                    stored = table.rows(at, at + size, parquet.VARYING)
-                    for key, values in parquet.numbers_of(stored).items():
-                        numbers[key][: len(stored)] = values
-                numbers["ratio"] = ratios(best_known(numbers), numbers["baseline_cost"])
-                lacking = np.isnan(numbers["ratio"])
-                for name in optima if can_pass_budget(cell) else ():
-                    its = slice(names.index(name), None, len(names))
-                    lacking[its] = np.isnan(numbers["baseline_cost"][its])
-                if lacking[: max(len(table) - at, 0)].any():
-                    raise RunError(f"{table.file_of(at)}: a row of cell {cell.label} lacks a cost")
-                numbers["fell_back"] *= can_pass_budget(cell)
-                indices = np.arange(start, stop)
-                yield parquet.result_table(cell, names, baseline, indices, numbers).select(
-                    schema.names
-                )
-
-    _check_pieces(table, pieces(), study.rows, "it should be")
+    manifest, table = release.manifest, release.results()
+    study = manifest.study
+    if study.keep == "summary":
+        _check_schema(table, TALLIES)
+        _check_size(table, release.rows)
+        _check_each(release, _check_tallies, lambda _: 2e-3 * len(study.strategies) / PART)
+        return f"the schema; the tallies hold each of {study.rows:,} rows once"
+    _check_schema(table, results_schema(manifest.algorithms))
+    optima = [name for name in study.strategies if is_opt(manifest, name)]
+    each = SECONDS_PER_ROW * len(study.strategies)
+    _check_each(release, partial(_check_rows, optima), lambda _: each)
+    _check_size(table, study.rows)
     return f"the schema; each of {study.rows:,} rows is there once, with the ratio of its costs"
 
 
+def _check_instances(seed: int, schema: pa.Schema, piece: ReleasePiece) -> None:
+    groups = instance_groups(seed, schema, piece, piece.cell if piece.cell._maker else None)
+    _compare_from(piece.instances(), piece.first + piece.start, groups, "the study gives")
+
+
 def check_instances(release: Release, makers: Mapping[str, Maker]) -> str:
-    study, table = release.manifest.study, release.instances
-    _check_schema(table, instances_schema(study))
-    _check_pieces(table, instance_pieces(release, makers), study.total, "the study gives")
+    study, table = release.manifest.study, release.instances()
+    _check_schema(table, schema := instances_schema(study))
+    work = partial(_check_instances, study.seed, schema)
+    _check_each(release, work, lambda n: n * _SECONDS_PER_TEST, True, makers)
+    _check_size(table, study.total)
     but = ", but for what a user's family drew" * bool({*release.manifest.families} - {*makers})
     return f"all {study.total:,} instances are the study's{but}"
-
-
-@dataclass
-class Recount:
-    """Computes rows again from the seed, as far as their code is at hand."""
-
-    release: Release
-    known: Mapping[str, Strategy]
-
-    @cached_property
-    def unknown(self) -> list[str]:
-        names = self.release.manifest.names
-        return [name for name in names if name not in self.known]
-
-    def _method(self, cell: Cell) -> Method:
-        """Where a user's code is not at hand, a cheap order stands in and is not compared."""
-        study = self.release.manifest.study
-        names = (*sorted(study.strategies), self.release.manifest.baselines[cell.label])
-        *strategies, baseline = (self.known.get(name, BUILT_IN["random"]) for name in names)
-        return Method(tuple(strategies), baseline, study.estimator, study.samples)
-
-    def check(self, count: int | None, seed: int, worst: Sequence[tuple[str, int]]) -> str:
-        study, firsts = self.release.manifest.study, self.release.firsts
-        if (version := self.release.manifest.algorithms) not in range(1, ALGORITHMS + 1):
-            raise RunError(
-                f"its algorithms are version {version} and ours {ALGORITHMS}; verify it with the "
-                "ssclass that made it"
-            )
-        seconds = sum(self._method(c).effort(c.shape).seconds * study.size(c) for c in study.cells)
-        if count is None and seconds / study.total * len(worst) > _LONGEST_SAMPLE:
-            raise RunError("recomputing would take hours; ask for it with --sample")
-        count = count or min(max(int(_SAMPLE_SECONDS * study.total / seconds), 1), 100_000)
-        picks: Sequence[int] = range(study.total)
-        if count < study.total:
-            leaders = (firsts[label] + index for label, index in worst)
-            picks = sorted({*random.Random(seed).sample(picks, count), *leaders})
-        for cell in sorted_cells(study):
-            first = firsts[cell.label]
-            for start, stop in spans(0, study.size(cell), WINDOW):
-                here = picks[bisect_left(picks, first + start) : bisect_left(picks, first + stop)]
-                if here:
-                    self._check_some(cell, np.array(here) - first)
-        known = {*study.strategies} - {*self.unknown}
-        rows = f"{len(picks) * len(known):,} rows, recomputed from the study's seed"
-        if len(picks) == study.total:
-            return f"all {rows}"
-        return f"{rows}: each strategy's worst instance, and {count:,} random ones (--seed {seed})"
-
-    def _check_some(self, cell: Cell, indices: Ints) -> None:
-        manifest, table = self.release.manifest, self.release.results
-        names, baseline = tuple(sorted(manifest.study.strategies)), manifest.baselines[cell.label]
-        numbers = compute(
-            readable(self.release, cell), manifest.study.seed, self._method(cell), indices
-        )
-        wanted = _frame(parquet.result_table(cell, names, baseline, indices, numbers))
-        at, end = (
-            (self.release.firsts[cell.label] + int(i)) * len(names) for i in indices[[0, -1]]
-        )
-        found = _frame(table.rows(at, end + len(names), ["cell", *parquet.VARYING]))
-        found = found.filter(pl.col("instance").is_in(indices))
-        against = [] if baseline in self.unknown else ["baseline", "baseline_cost"]
-        keys, known = ["cell", "instance", "strategy"], ~pl.col("strategy").is_in(self.unknown)
-        own = wanted.filter(known).select(*keys, "mc_cost", "mc_stderr", "exact_cost")
-        _compare(found.filter(known), own, table.file_of(at), "recomputing gives")
-        _compare(found, wanted.select(*keys, *against), table.file_of(at), "recomputing gives")

@@ -2,23 +2,26 @@
 
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 import polars as pl
 import pyarrow as pa
 
+from ssclass.pipeline.analysis.tallies import Query
+from ssclass.pipeline.cluster.pool import open_pool
 from ssclass.pipeline.display.messages import located, log
 from ssclass.pipeline.hunts.certifying import judge
 from ssclass.pipeline.inputs.parsing import parse_object
 from ssclass.pipeline.inputs.trusted import Code, Trusted
 from ssclass.pipeline.releases import files, rows
+from ssclass.pipeline.releases.recount import Recount
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.pipeline.storage.releases import Release
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, RunError
 from ssclass.schemas.paths import Place
-from ssclass.schemas.release import CHECKSUMS, RELEASE
+from ssclass.schemas.release import CHECKSUMS, RELEASE, UNFINISHED
 from ssclass.workers.strategies.family import OwnFamily
 
 
@@ -52,22 +55,35 @@ def verify(
     sample: int | None = None,
     seed: int | None = None,
     code: Code = (),
+    workers: int | None = None,
+    address: str | None = None,
 ) -> Verification:
     """Checks a release's hashes, rows and summaries, and recomputes `sample` random instances.
 
     The sample is new each time unless `seed` is given, so a forger cannot know it. Users'
     strategies and families are recomputed only from the files or functions in `code`.
     """
-    folder, found = Folder.at(location), Verification()
-    if not {RELEASE, CHECKSUMS} & folder.files(recursive=False):
+    folder = Folder.at(location)
+    if not {RELEASE, CHECKSUMS, UNFINISHED} & folder.files(recursive=False):
         raise InputError(f"{folder} is not a release: it has no {RELEASE}")
     if sample is not None and (sample < 1 or all_rows):
         raise InputError("give either a --sample of 1 or more instances or --all, not both")
-    try:
-        release = Release.at(folder)
-    except RunError as error:
-        return Verification(problems=[str(error)])
-    manifest, trusted, makers = release.manifest, Trusted(code), {}
+    if all_rows and seed is not None:
+        log.warning("--seed is not used: with --all there is no sample.")
+    with open_pool(workers, address) as pool:
+        try:
+            release = Release.at(folder, pool)
+        except RunError as error:
+            return Verification(problems=[str(error)])
+        release.is_checked = True
+        count = release.manifest.study.total if all_rows else sample
+        return _verify(
+            release, Trusted(code), count, secrets.randbelow(10**9) if seed is None else seed
+        )
+
+
+def _verify(release: Release, trusted: Trusted, count: int | None, seed: int) -> Verification:
+    manifest, makers, found = release.manifest, {}, Verification()
     known = trusted.strategies(
         manifest.names, manifest.code, manifest.algorithms, manifest.study.definitions
     )
@@ -75,27 +91,25 @@ def verify(
         if own := trusted.function(name, name, digest):
             makers[name] = OwnFamily(own.pinned())
         else:
-            found.skipped.append(f"that {name} draws the stored instances: pass it with --code")
-    if all_rows and seed is not None:
-        log.warning("--seed is not used: with --all there is no sample.")
+            found.skipped.append(f"what {name} draws: pass it with --code")
+    recount, study = Recount(release, known, makers), manifest.study
+    with suppress(InputError):  # recomputing will tell
+        reading = study.rows * rows.SECONDS_PER_ROW * (study.keep == "rows")
+        release.pool.expect(reading + recount.seconds * min((count or 0) / study.total, 1))
     for check in files.check_hashes, files.check_contents:
         with found._trying():
             found.checked.append(check(release))
     with found._trying():
         found.checked.append(rows.check_results(release))
-        summaries = files.summaries(release)
+        summaries = files.summaries(release, Query())[0]
         for name, summary in summaries.items():
             with found._trying():
                 found.checked.append(files.check_summary(release, name, summary))
         worst = summaries["summary.csv"].select("max_cell", "max_instance").drop_nulls().rows()
-        recount = rows.Recount(release, known)
         found.skipped += [
             f"the costs of {name}: pass its file with --code" for name in recount.unknown
         ]
-        count = manifest.study.total if all_rows else sample
-        found.checked.append(
-            recount.check(count, secrets.randbelow(10**9) if seed is None else seed, worst)
-        )
+        found.checked.append(recount.check(count, seed, worst))
     if manifest.instances:
         with found._trying():
             found.checked.append(rows.check_instances(release, makers))
@@ -109,7 +123,7 @@ def verify(
 
 def _certificate(release: Release, name: str, trusted: Trusted, found: Verification) -> None:
     with located(name):
-        certificate = Certificate(**parse_object(release.folder.open(name).read()))
+        certificate = Certificate(**parse_object(release.folder.plain(name)))
         names = [certificate.strategy, certificate.against]
         if set(names) - set(trusted.strategies(names, certificate.code or {})):
             found.skipped.append(f"{name}: pass its strategy's file with --code")

@@ -1,22 +1,28 @@
 """Makes a release. Its bytes depend on the study, the credits and the library versions alone."""
 
-import shutil
-from collections.abc import Iterable, Sequence
+import hashlib
+import re
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
+from ssclass.pipeline.analysis.passes import seconds_each
 from ssclass.pipeline.display import formats
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.hunts.certifying import as_certificate, judge
 from ssclass.pipeline.inputs.files import as_list
 from ssclass.pipeline.inputs.trusted import Code, Trusted
-from ssclass.pipeline.releases import files, metadata, pieces
+from ssclass.pipeline.releases import files, metadata, tables
 from ssclass.pipeline.releases.metadata import Credits
-from ssclass.pipeline.reports.page import render
-from ssclass.pipeline.storage.folder import TEMPORARY, Folder
+from ssclass.pipeline.reports.page import query_for, render
+from ssclass.pipeline.storage.folder import LOCK, TEMPORARY, Folder, is_bookkeeping
+from ssclass.pipeline.storage.lock import is_seen, locked
 from ssclass.pipeline.storage.releases import Release
-from ssclass.pipeline.storage.runs import Run, open_run
+from ssclass.pipeline.storage.runs import Run
+from ssclass.pipeline.storage.sources import as_run, opened
 from ssclass.schemas.certificate import Certificate
-from ssclass.schemas.errors import InputError, RunError, quote
+from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.manifest import Provenance
 from ssclass.schemas.paths import Place, expanded
 from ssclass.schemas.release import (
@@ -25,9 +31,17 @@ from ssclass.schemas.release import (
     PACKAGE,
     RELEASE,
     STUDY,
+    UNFINISHED,
     ReleaseManifest,
 )
 from ssclass.schemas.study import GIVEN_FILE
+
+_ZENODO_BYTES = 50 * 10**9
+_OURS = re.compile(
+    r"(results|tallies|instances)-\d\d\.parquet|certificate-\d\d\.json|summary(-by-cell)?\.csv|"
+    r"(release|given|datapackage)\.json|study\.toml|report\.html|README\.md|CITATION\.cff|"
+    r"SHA256SUMS|\.gitattributes"
+)
 
 
 def release(
@@ -40,47 +54,73 @@ def release(
     certificates: Place | Iterable[Certificate | Place] = (),
     code: Code = (),
     instances: bool = True,
+    workers: int | None = None,
+    address: str | None = None,
 ) -> Path:
     """Writes a finished run to the new folder `out`, and returns it. See docs/releases.md.
 
     An author is "Family, Given", or else one name. `license` is an SPDX identifier. `code` names
     the files of any user's strategies in the certificates.
     """
-    run, folder = open_run(location), Folder.at(out)
-    authors = as_list(authors)
+    folder, authors = Folder.at(out), as_list(authors)
     for text in (*authors, title or "", license or ""):
         if not isinstance(text, str):
             raise InputError(f"an author, a title or a licence is a text, but {quote(text)} is not")
-    credits = Credits.checked(run.manifest.study.name if title is None else title, authors, license)
-    if not folder.is_local:
-        raise InputError(f"{folder}: a release is made on a disk; upload the folder afterwards")
-    if Path(folder.root).is_relative_to(Path(run.folder.root, "results")):
-        raise InputError(f"{folder} would be read as part of the run; choose another --out")
-    if run.manifest.families and not instances:
-        raise InputError("only its own code can draw a user's family again; keep the instances")
-    folder.holds(None)
-    claims = _certified(as_list(certificates), Trusted(code))
-    if not (status := run.status()).complete:
-        raise InputError(
-            f"{run.folder} is not finished: it has {status.rows_done:,} of {status.rows:,} rows, "
-            f"and {len(status.unexpected)} stray files. See ssclass status"
-        )
-    draft = Path(folder.root, TEMPORARY)  # so that an interruption leaves no half release
-    try:
-        shutil.rmtree(draft, ignore_errors=True)
-        draft.mkdir(parents=True)
-        _write(run, draft, credits, claims, instances)
-        for path in sorted(draft.iterdir(), key=lambda path: path.name == CHECKSUMS):
-            path.rename(Path(folder.root, path.name))
-    except OSError as error:
-        raise RunError(f"{folder}: cannot write the release: {error.strerror or error}") from None
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
+    with opened(location, workers, address) as source:
+        run, study = as_run(source), source.manifest.study
+        credits = Credits.checked(study.name if title is None else title, authors, license)
+        if Path(folder.root).is_relative_to(Path(run.folder.root, run.manifest.under)):
+            raise InputError(f"{folder} would be read as part of the run; choose another --out")
+        if run.manifest.families and not instances and study.keep == "rows":
+            raise InputError("only its own code can draw a user's family again; keep the instances")
+        _leftovers(folder)
+        claims = _certified(as_list(certificates), Trusted(code))
+        layouts = [tables.results(study)]
+        layouts += [tables.instances(study)] * (instances and study.keep == "rows")
+        reading = study.total * seconds_each(study, query_for(study))
+        run.pool.expect(reading + sum(each.seconds(study) for each in layouts))
+        if not (status := run.status()).complete:
+            raise InputError(
+                f"{run.folder} is not finished: it has {status.rows_done:,} of {status.rows:,} "
+                f"rows, and {len(status.unexpected)} stray files. See ssclass status"
+            )
+        with locked(folder) as token:
+            leftovers = _leftovers(folder)
+            folder.write(UNFINISHED, b"Run ssclass release again.\n")
+            for name in leftovers:
+                folder.delete(name)
+            size = _write(run, folder, token, layouts, credits, claims)
+            for name in *(n for n in folder.files() if n.endswith(TEMPORARY)), UNFINISHED:
+                folder.delete(name)
+        folder.delete(LOCK)
+    if size > _ZENODO_BYTES:
+        way = "--no-instances" if layouts[1:] else 'keep = "summary"'
+        log.warning(f"It takes {size / 1e9:.0f} GB, and a Zenodo record holds 50; see {way}.")
     if not credits.authors:
         log.warning("No --author was given, so the release names none and has no CITATION.cff.")
     if not credits.license:
         log.warning("No --license was given, so the release does not say how it may be used.")
-    return expanded(out)
+    return expanded(out) if folder.is_local else _InS3(out)
+
+
+class _InS3(type(Path())):  # type: ignore[misc]
+    """Keeps the two slashes that a path would fold."""
+
+    def __str__(self) -> str:
+        return str(super().__str__()).replace("s3:/", "s3://", 1)
+
+
+def _sees_both(run: Callable[[], bool], folder: Folder, token: str) -> bool:
+    return run() and is_seen(folder, token)
+
+
+def _leftovers(folder: Folder) -> set[str]:
+    """Of a release that was interrupted. Refuses a folder that holds anything else."""
+    folder.holds(UNFINISHED)
+    names = {name for name in folder.files() if not is_bookkeeping(name)} - {UNFINISHED}
+    for name in sorted(name for name in names if not _OURS.fullmatch(name)):
+        raise InputError(f"{folder} holds other files, such as {name}; choose a new or empty --out")
+    return names
 
 
 def _certified(certificates: Sequence[Certificate | Place], trusted: Trusted) -> list[Certificate]:
@@ -96,17 +136,28 @@ def _certified(certificates: Sequence[Certificate | Place], trusted: Trusted) ->
 
 
 def _write(
-    run: Run, draft: Path, credits: Credits, claims: Sequence[Certificate], instances: bool
-) -> None:
+    run: Run,
+    folder: Folder,
+    token: str,
+    layouts: Sequence[tables.Layout],
+    credits: Credits,
+    claims: Sequence[Certificate],
+) -> int:
+    """Returns the size of the tables."""
+    study, sees = run.manifest.study, partial(_sees_both, run.sees, folder, token)
+    jobs = chain.from_iterable(each.jobs(run, folder, sees) for each in layouts)
+    written = list(run.pool.map(jobs, sum(each.seconds(study) for each in layouts)))
+    digests = {name: digest for name, digest, _ in written}
+
     def put(name: str, text: str) -> str:
-        (draft / name).write_bytes(text.encode(errors="replace"))
+        folder.write(name, data := text.encode(errors="replace"))
+        digests[name] = hashlib.sha256(data).hexdigest()
         return name
 
-    study, folder = run.manifest.study, Folder.at(draft)
     manifest = ReleaseManifest(
         **{key: getattr(run.manifest, key) for key in Provenance.model_fields},
-        results=pieces.write_results(draft, run),
-        instances=pieces.write_instances(draft, run) if instances else (),
+        results=tuple(layouts[0].files(study)),
+        instances=tuple(name for each in layouts[1:] for name in each.files(study)),
         certificates=tuple(
             put(f"certificate-{i:02}.json", c.to_json()) for i, c in enumerate(claims)
         ),
@@ -115,16 +166,15 @@ def _write(
     put(STUDY, study.to_toml())
     if study.given:
         put(GIVEN_FILE, "[\n" + ",".join(each.to_json() for each in study.given) + "]\n")
-    written = Release.at(folder)
-    summaries = files.summaries(written)
+    new = Release(folder, manifest, run.pool, partial(is_seen, folder, token))
+    summaries, groups = files.summaries(new, query_for(study))
     for name, summary in summaries.items():
         put(name, formats.to_csv(summary))
-    put("report.html", render(written, ".", credits.title).html)
+    put("report.html", render(new, groups, ".", credits.title).html)
     put("README.md", metadata.data_card(manifest, credits, summaries["summary.csv"]))
     if credits.authors:
         put("CITATION.cff", metadata.citation(manifest, credits))
-    digests = {name: folder.digest(name) for name in sorted(folder.files())}
-    put(PACKAGE, metadata.data_package(manifest, credits, digests))
-    digests[PACKAGE] = folder.digest(PACKAGE)
-    put(".gitattributes", "* -text\n")  # or Git may change the line endings, and so the hashes
+    put(PACKAGE, metadata.data_package(manifest, credits, dict(sorted(digests.items()))))
     put(CHECKSUMS, "".join(f"{digest}  {name}\n" for name, digest in sorted(digests.items())))
+    put(".gitattributes", "* -text\n")  # or Git may change the line endings, and so the hashes
+    return sum(size for *_, size in written)

@@ -2,10 +2,10 @@
 
 import base64
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import combinations, product
+from itertools import product
 from pathlib import Path
 from statistics import median_low
 from typing import Any
@@ -27,12 +27,13 @@ from ssclass.pipeline.display import formats
 from ssclass.pipeline.display.messages import log, show_command
 from ssclass.pipeline.reports import charts, plots
 from ssclass.pipeline.storage.folder import write_atomically
-from ssclass.pipeline.storage.runs import Source, open_source
+from ssclass.pipeline.storage.sources import Source, opened
 from ssclass.schemas.errors import InputError, RunError
 from ssclass.schemas.grid import Cell
 from ssclass.schemas.manifest import Provenance
 from ssclass.schemas.paths import Place, expanded
 from ssclass.schemas.release import RELEASE
+from ssclass.schemas.study import Study
 
 _MOST_DUELLISTS = 20
 _WORST = 3  # instances for each strategy
@@ -112,11 +113,14 @@ def _about(manifest: Provenance, name: str) -> str:
     return f"{definition}: {about}" if definition else about
 
 
-def render(run: Source, location: str, title: str) -> Report:
+def query_for(study: Study) -> Query:
+    return Query.of_all(study.strategies, _WORST)
+
+
+def render(run: Source, groups: Mapping[str, Group], location: str, title: str) -> Report:
     """`location` is how the page's commands name the run."""
     names = run.manifest.study.strategies
-    groups = gather(run, Query(tuple(combinations(names, 2)), _WORST, agreement=True))
-    agreement = sum((group.agreement for group in groups.values()), Agreement())
+    agreement = sum((a for group in groups.values() for a in group.agreement.values()), Agreement())
     rows = [
         statistics(name, baseline, group.ratios[name], run.manifest)
         for baseline, group in groups.items()
@@ -161,10 +165,16 @@ def render(run: Source, location: str, title: str) -> Report:
 
 
 def report(
-    location: Place, *, out: Place, figures: Place | None = None, title: str | None = None
+    location: Place,
+    *,
+    out: Place,
+    figures: Place | None = None,
+    title: str | None = None,
+    workers: int | None = None,
+    address: str | None = None,
 ) -> Path:
     """Writes the report on a run or release to `out`, and its figures to the folder `figures`."""
-    run, path = open_source(location), expanded(out)
+    path = expanded(out)
     if path.suffix.lower() not in (".html", ".htm") or "://" in str(out) or path.is_dir():
         raise InputError(f"{out}: name a file on this disk that ends in .html")
     folder = None if figures is None else expanded(figures)
@@ -172,7 +182,9 @@ def report(
         raise InputError(f"{figures} is a file; name a folder for the figures")
     if any((place / RELEASE).exists() for place in (path.parent, *filter(None, [folder]))):
         raise InputError("a release must stay as it is, or it will not verify; write elsewhere")
-    page = render(run, str(run.folder), title or run.manifest.study.name)
+    with opened(location, workers, address) as run:
+        groups = gather(run, query_for(run.manifest.study))
+    page = render(run, groups, str(run.folder), title or run.manifest.study.name)
     try:
         write_atomically(path, page.html.encode(errors="replace"))
         if folder:

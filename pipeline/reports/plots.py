@@ -15,7 +15,7 @@ from ssclass.pipeline.analysis.tallies import Query
 from ssclass.pipeline.display.formats import printable
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.reports import charts
-from ssclass.pipeline.storage.runs import open_source
+from ssclass.pipeline.storage.sources import opened
 from ssclass.schemas import calls
 from ssclass.schemas.choices import Choices, labelled
 from ssclass.schemas.errors import InputError, unknown
@@ -84,20 +84,27 @@ def _note_left_out(what: str, wanted: Collection[Any], drawn: Collection[Any]) -
         log.warning(f"The figure has room for only {len(drawn)} of the {len(wanted)} {what}.")
 
 
-def plot(run: Place, by: str = "n", *, strategies: Choices = ()) -> Figure:
+def plot(
+    run: Place,
+    by: str = "n",
+    *,
+    strategies: Choices = (),
+    workers: int | None = None,
+    address: str | None = None,
+) -> Figure:
     """The mean ratios with their 95% intervals, and the largest, in a row for each baseline.
 
     `by` is a cell's parameter, or one that strategies sweep. `strategies` picks some of the run's.
     """
-    source = open_source(run)
-    study, rows = source.manifest.study, []
-    chosen = [stored_name(source.manifest, each) for each in labelled(strategies).values()]
-    study = study.replace(strategies=chosen) if chosen else study
-    swept, keys = sweeps(study), cell_keys(study)
-    keys = [key for key in keys if key not in swept or key in CELL_PARAMETERS]
-    if not isinstance(by, str) or (by not in swept and by not in keys):
-        raise InputError("by: " + unknown("parameter", str(by), [*keys, *swept]))
-    groups = gather(source, Query())
+    with opened(run, workers, address) as source:
+        study, rows = source.manifest.study, []
+        chosen = [stored_name(source.manifest, each) for each in labelled(strategies).values()]
+        study = study.replace(strategies=chosen) if chosen else study
+        swept, keys = sweeps(study), cell_keys(study)
+        keys = [key for key in keys if key not in swept or key in CELL_PARAMETERS]
+        if not isinstance(by, str) or (by not in swept and by not in keys):
+            raise InputError("by: " + unknown("parameter", str(by), [*keys, *swept]))
+        groups = gather(source, Query())
     found = sum(r.count + r.unsolved for group in groups.values() for r in group.ratios.values())
     note_if_partial(source, found, source.manifest.study.rows)
     for baseline, group in groups.items():

@@ -11,8 +11,7 @@ import pyarrow.parquet as pq
 from ssclass.schemas.errors import RunError
 from ssclass.schemas.grid import CELL_PARAMETERS, Cell, own
 from ssclass.schemas.instance import Instance, points, scale_of
-from ssclass.schemas.results import FALLBACK, NUMBERS, RESULTS, instances_schema
-from ssclass.schemas.study import Study
+from ssclass.schemas.results import FALLBACK, NUMBERS, RESULTS
 from ssclass.workers import generate, weighting
 from ssclass.workers.batch import Floats, Ints
 
@@ -59,13 +58,13 @@ def list_table(indices: Ints, arrays: Mapping[str, Any]) -> pa.Table:
     return pa.table({"instance": indices} | lists)
 
 
-def instance_table(cell: Cell, study: Study, indices: Ints) -> pa.Table:
+def instance_table(cell: Cell, seed: int, schema: pa.Schema, indices: Ints) -> pa.Table:
     """In the score's own units."""
-    schema = instances_schema(study).remove_metadata()
+    schema = schema.remove_metadata()
     if cell.given and "weights" in schema.names:
         lists = [*zip(*(_lists(cell.given[index]) for index in indices), strict=True)]
         return pa.table([[cell.label] * len(indices), indices, *lists], schema=schema)
-    batch = generate.draw(cell, study.seed, indices)
+    batch = generate.draw(cell, seed, indices)
     arrays = {"costs": batch.costs, "probs": batch.p, "cuts": batch.cuts, "weights": batch.points}
     table = list_table(indices, {key: arrays[key] for key in schema.names[2:]})
     if batch.weights is not None:
@@ -108,34 +107,41 @@ def _places(texts: pa.ChunkedArray, place: Callable[[str], int]) -> Ints:
 def numbers_of(rows: pa.Table) -> dict[str, Floats]:
     """What `result_table` takes, flat."""
     fell_back = _places(rows["baseline"], FALLBACK.__eq__).astype(np.float64)
-    return {name: rows[name].to_numpy() for name in NUMBERS} | {"fell_back": fell_back}
+    return {k: rows[k].to_numpy() for k in NUMBERS if k in rows.column_names} | {
+        "fell_back": fell_back
+    }
 
 
 def by_strategy(window: pa.Table, strategies: Sequence[str]) -> tuple[Ints, dict[str, Floats]]:
     """The instances of some rows, and each number as (instances, strategies), NaN where absent."""
-    instances, arrays = window["instance"].to_numpy(), {}
+    instances, arrays, width = window["instance"].to_numpy(), {}, len(strategies)
     indices = np.arange(instances.min(), instances.max() + 1)
     flat = (instances - indices[0]) * len(strategies) + _places(
         window["strategy"], strategies.index
     )
+    is_in_order = len(flat) == len(indices) * width and bool((np.diff(flat) == 1).all())
     for column, values in numbers_of(window).items():
+        if is_in_order:
+            arrays[column] = values.reshape(-1, width)
+            continue
         arrays[column] = np.full((len(indices), len(strategies)), np.nan)
         arrays[column].ravel()[flat] = values
     return indices, arrays
 
 
-def writer(sink: Any, schema: pa.Schema) -> pq.ParquetWriter:
-    """A writer with the encodings that were measured to be smallest."""
+def writer(sink: Any, schema: pa.Schema, *, is_plain: bool = False) -> pq.ParquetWriter:
+    """With the encodings that were measured to be smallest, or with those that all readers know."""
     floats = [field.name for field in schema if field.type == pa.float64()]
     encodings = {name: "PLAIN" if name in _REPEATING else "BYTE_STREAM_SPLIT" for name in floats}
-    encodings["instance"] = "DELTA_BINARY_PACKED"
+    encodings |= {"instance": "DELTA_BINARY_PACKED"} if "instance" in schema.names else {}
+    is_tallies = "pairs" in schema.names
     return pq.ParquetWriter(
         sink,
         schema,
         compression="zstd",
-        compression_level=1,
+        compression_level=9 if is_tallies else 1,
         use_dictionary=[name for name in schema.names if name not in encodings],
-        column_encoding=encodings,
+        column_encoding=None if is_plain or is_tallies else encodings,
         write_statistics=[n for n in schema.names if n in ("cell", "instance", "n", "ratio")],
         store_schema=False,
         write_page_checksum=True,
@@ -169,10 +175,10 @@ def _checksum(data: bytes | bytearray, at: int, identity: str) -> bytes:
     return digest.hexdigest().encode()
 
 
-def reader(source: Any) -> pq.ParquetFile:
+def reader(source: Any, metadata: pq.FileMetaData | None = None) -> pq.ParquetFile:
     """Texts are read as dictionaries, which spares a copy for every row."""
-    file = pq.ParquetFile(source)
-    texts = [field.name for field in file.schema_arrow if "string" in str(field.type)]
+    file = pq.ParquetFile(source, metadata=metadata)
+    texts = [f.name for f in file.schema_arrow if "string" in str(f.type) and not f.type.num_fields]
     return pq.ParquetFile(
         source, metadata=file.metadata, read_dictionary=texts, page_checksum_verification=True
     )

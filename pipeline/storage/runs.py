@@ -1,50 +1,33 @@
 """Reads a run's folder, believing no shard whose checksum fails."""
 
+import hashlib
 import heapq
-from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from itertools import groupby
-from numbers import Integral
 from operator import itemgetter
-from typing import TypeAlias, TypeVar
+from typing import Any
 
 import numpy as np
+import polars as pl
 import pyarrow as pa
 
-from ssclass.pipeline.display.messages import located, short_name
+from ssclass.pipeline.cluster.pool import Job, Pool
+from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.inputs.parsing import parse_object
 from ssclass.pipeline.storage import parquet
 from ssclass.pipeline.storage.folder import Folder, is_bookkeeping
-from ssclass.pipeline.storage.releases import Release
+from ssclass.pipeline.storage.pieces import ROWS_PER_PIECE, Piece, piece_fields, piece_size
 from ssclass.pipeline.storage.shards import Contents, ShardFile
-from ssclass.schemas.errors import InputError, RunError, quote, unknown
+from ssclass.schemas.errors import RunError
 from ssclass.schemas.grid import Cell
-from ssclass.schemas.instance import Instance
 from ssclass.schemas.manifest import MANIFEST, Block, Manifest, Shard
-from ssclass.schemas.paths import Place
-from ssclass.schemas.release import RELEASE
-from ssclass.workers import generate
 from ssclass.workers.batch import Floats, Ints
 
-_READERS = 4
-Item = TypeVar("Item")
-Result = TypeVar("Result")
-
-
-def in_threads(
-    function: Callable[[Item], Result], items: Iterable[Item]
-) -> Iterator[tuple[Item, Result]]:
-    """Each item with its result, in order, with only a few in memory."""
-    ahead: deque[Future[tuple[Item, Result]]] = deque()
-    with ThreadPoolExecutor(_READERS) as pool:
-        for item in items:
-            ahead.append(pool.submit(lambda each: (each, function(each)), item))
-            if len(ahead) > _READERS:
-                yield ahead.popleft().result()
-        yield from (future.result() for future in ahead)
+_SECONDS_PER_FILE, _SECONDS_PER_ROW = 2e-4, 2e-8  # to read and to hash
+_FILES_PER_JOB = 256
 
 
 @dataclass(frozen=True)
@@ -58,6 +41,7 @@ class Status:
     missing: tuple[str, ...] = field(default=(), repr=False)
     damaged: tuple[str, ...] = ()
     unexpected: tuple[str, ...] = ()  # Parquet files under results/ that are not the run's
+    summary: pl.DataFrame | None = field(default=None, repr=False, compare=False)  # if asked for
 
     @property
     def complete(self) -> bool:
@@ -75,15 +59,90 @@ def read_manifest(folder: Folder) -> Manifest | None:
         return Manifest(**parse_object(folder.read(MANIFEST) or b""))
 
 
+@dataclass(kw_only=True)
+class _RunPiece(Piece):
+    blocks: list[list[ShardFile]]
+    present: set[str]
+    _drawn: tuple[Shard, pa.Table | None] | None = None  # the last that was read
+
+    def _contents(self, files: Sequence[ShardFile]) -> Iterator[Contents]:
+        for file in (file for file in files if file.shard.path in self.present):
+            if found := file.read():
+                yield found
+            else:
+                self.damaged.add(file.shard.path)
+
+    def windows(self, columns: Sequence[str]) -> Iterator[pa.Table]:
+        def row_groups(files: Sequence[ShardFile]) -> Iterator[tuple[int, pa.Table]]:
+            for found in self._contents(files):
+                yield from found.row_groups(columns, self.start, self.stop)
+
+        merged = heapq.merge(*map(row_groups, self.blocks), key=itemgetter(0))
+        for _, parts in groupby(merged, itemgetter(0)):
+            yield pa.concat_tables(table for _, table in parts)
+
+    def tallies(self) -> Iterator[tuple[dict[str, Any], Collection[str]]]:
+        for found in self._contents([file for files in self.blocks for file in files]):
+            rows = found.table().to_pylist() if found.good else ()
+            yield from ((row, found.good) for row in rows if self.start <= row["start"] < self.stop)
+
+    def own_instances(self, cell: Cell, key: int, indices: Ints) -> dict[str, Floats]:
+        parts, left = [], indices
+        for file in (file for files in self.blocks for file in files):
+            if ((left >= file.shard.start) & (left < file.shard.stop)).any():
+                if not self._drawn or self._drawn[0] != file.shard:
+                    self._drawn = file.shard, file.instances()
+                if (table := self._drawn[1]) is not None:
+                    stored = table["instance"].to_numpy()
+                    parts.append(table.filter(np.isin(stored, left)))
+                    left = left[~np.isin(left, stored)]
+        if len(left):
+            fix = (
+                "run the study again" if self.has_rows else 'keep = "summary" stores only the worst'
+            )
+            raise RunError(f"the run lacks instance {left[0]} of cell {cell.label}; {fix}")
+        return parquet.own_arrays(cell, pa.concat_tables(parts).sort_by("instance"))
+
+
+def _check(
+    files: Sequence[ShardFile], extract: Callable[[Iterator[Contents]], Any]
+) -> tuple[int, list[str], list[str], Any]:
+    """The rows that stand, the stale and the damaged files, and an extract of the whole ones."""
+    done, stale, damaged = 0, list[str](), list[str]()
+
+    def whole() -> Iterator[Contents]:
+        nonlocal done
+        for file in files:
+            found = file.read()
+            done += found.rows if found else 0
+            if found and not found.stale:
+                yield found
+            else:
+                (stale if found else damaged).append(file.shard.path)
+
+    extracted = extract(whole())
+    return done, stale, damaged, extracted
+
+
+def _count(contents: Iterator[Contents]) -> int:
+    return sum(1 for _ in contents)
+
+
 @dataclass
 class Run:
     folder: Folder
     manifest: Manifest
+    pool: Pool = field(default_factory=Pool)
     damaged: set[str] = field(default_factory=set)  # as far as reading has found
 
     @cached_property
     def files(self) -> set[str]:
-        return self.folder.files("results")
+        return self.folder.files(self.manifest.under)
+
+    @cached_property
+    def sees(self) -> Callable[[], bool]:
+        data = self.folder.read(MANIFEST) or b""
+        return partial(self.folder.has, MANIFEST, hashlib.sha256(data).hexdigest())
 
     @cached_property
     def _blocks(self) -> dict[str, list[Block]]:
@@ -92,15 +151,32 @@ class Run:
             blocks[block.cell].append(block)
         return blocks
 
-    def _read(self, shard: Shard) -> Contents | None:
-        if shard.path not in self.files:
-            return None
-        if not (found := ShardFile.of(self.manifest, shard, self.folder).read()):
-            self.damaged.add(shard.path)
-        return found
+    def piece_size(self, cell: Cell) -> int:
+        sizes = (min(b.shard_size, b.stop) for b in self._blocks[cell.label])
+        return piece_size(self.manifest.study, max(sizes, default=1))
 
-    def status(self) -> Status:
-        """Reads every shard."""
+    def piece(self, cell: Cell, start: int, stop: int, *, with_given: bool = False) -> Piece:
+        manifest = self.manifest
+        shards = [
+            [*block.shards(manifest.under, start, stop)] for block in self._blocks[cell.label]
+        ]
+        present = {shard.path for some in shards for shard in some} & self.files
+        return _RunPiece(
+            **piece_fields(manifest, cell, start, stop, with_given),
+            sees=self.sees,
+            blocks=[[ShardFile.of(manifest, s, self.folder) for s in some] for some in shards],
+            present=present,
+        )
+
+    def status(
+        self,
+        extract: Callable[[str], Callable[[Iterator[Contents]], Any]] = lambda _: _count,
+        collect: Callable[[Any], object] = bool,
+        seconds_per_row: float = 0,
+    ) -> Status:
+        """Reads every shard. What `extract` gives for a cell's label is called, in a task, on
+        some of that cell's whole shards; `collect` gets the result.
+        """
         others, count, rows, missing, present = set(self.files), 0, 0, [], []
         for shard in self.manifest.shards():
             count, rows = count + 1, rows + shard.rows
@@ -109,89 +185,28 @@ class Run:
                 present.append(shard)
             else:
                 missing.append(path)
+
+        def seconds(shards: Sequence[Shard]) -> float:
+            if self.manifest.study.keep == "summary":
+                return len(shards) * (_SECONDS_PER_FILE + 1e5 * seconds_per_row)
+            each = _SECONDS_PER_ROW + seconds_per_row
+            return sum(_SECONDS_PER_FILE + shard.rows * each for shard in shards)
+
+        def jobs() -> Iterator[Job[Any]]:
+            for cell, group in groupby(present, lambda shard: shard.cell):
+                shards = list(group)
+                step = min(max(4 * ROWS_PER_PIECE // shards[0].rows, 1), _FILES_PER_JOB)
+                for some in (shards[at : at + step] for at in range(0, len(shards), step)):
+                    files = [ShardFile.of(self.manifest, shard, self.folder) for shard in some]
+                    work = partial(_check, files, extract(cell))
+                    yield Job(f"checking shards of cell {cell}", work, self.sees, seconds(some))
+
         done = 0
-        for shard, found in in_threads(self._read, present):
-            done += found.rows if found else 0
-            missing += [shard.path] if found and found.stale else []
+        for good, stale, damaged, extracted in self.pool.map(jobs(), seconds(present)):
+            done += good
+            missing += stale
+            self.damaged.update(damaged)
+            collect(extracted)
         others = {name for name in others if name.endswith(".parquet") and not is_bookkeeping(name)}
-        damaged, unexpected = tuple(sorted(self.damaged)), tuple(sorted(others))
-        return Status(str(self.folder), count, rows, done, tuple(missing), damaged, unexpected)
-
-    def windows(self, cell: Cell, columns: Sequence[str]) -> Iterator[pa.Table]:
-        """A cell's rows, in tables that each hold all there is on up to WINDOW instances."""
-        streams = [self._row_groups(block, columns) for block in self._blocks[cell.label]]
-        for _, parts in groupby(heapq.merge(*streams, key=itemgetter(0)), itemgetter(0)):
-            yield pa.concat_tables(table for _, table in parts)
-
-    def _row_groups(self, block: Block, columns: Sequence[str]) -> Iterator[tuple[int, pa.Table]]:
-        for shard in block.shards():
-            if found := self._read(shard):
-                yield from found.row_groups(columns)
-
-    def own_instances(self, cell: Cell, _: int, indices: Ints) -> dict[str, Floats]:
-        """What the user's family drew for these rising indices."""
-        parts, left = [], indices
-        for block in self._blocks[cell.label]:
-            size = block.shard_size
-            inside = left[(left >= block.start) & (left < block.stop)]
-            for first in (np.unique(inside // size) * size).tolist():
-                span = max(first, block.start), min(first + size, block.stop)
-                shard = Shard(cell.label, block.strategies, *span)
-                if (
-                    table := ShardFile.of(self.manifest, shard, self.folder).instances()
-                ) is not None:
-                    is_here = (left >= shard.start) & (left < shard.stop)
-                    parts.append(table.take(left[is_here] - shard.start))
-                    left = left[~is_here]
-        if len(left):
-            raise RunError(
-                f"{self.folder} lacks instance {left[0]} of cell {cell.label}; run the study again"
-            )
-        return parquet.own_arrays(cell, pa.concat_tables(parts).sort_by("instance"))
-
-
-Source: TypeAlias = Run | Release
-
-
-def open_source(location: Place) -> Source:
-    folder = Folder.at(location)
-    if manifest := read_manifest(folder):
-        return Run(folder, manifest)
-    if RELEASE in folder.files(recursive=False):
-        return Release.at(folder)
-    raise InputError(f"{folder} is not a run: it has no {MANIFEST}. Name the --out of a run")
-
-
-def readable(source: Source, cell: Cell) -> Cell:
-    """One whose instances can be drawn without the user's code."""
-    return replace(cell, _maker=source.own_instances)
-
-
-def open_run(location: Place) -> Run:
-    if isinstance(found := open_source(location), Release):
-        raise InputError(f"{found.folder} is a release, not a run; ssclass verify checks it")
-    return found
-
-
-def status(location: Place) -> Status:
-    """Checks every shard of a run: what is done, missing or damaged."""
-    return open_run(location).status()
-
-
-def show(location: Place, *, cell: str | None = None, instance: int) -> Instance:
-    """One instance of a run or release. `cell` is its label, unless there is only one."""
-    study = (source := open_source(location)).manifest.study
-    cells = {k: c for c in study.cells for k in (c.label.replace(" ", ""), short_name(c.label))}
-    found = (
-        cells.get(str(cell or "").replace(" ", "")) if cell or study.cells[1:] else study.cells[0]
-    )
-    if found is None:
-        labels = [each.label for each in study.cells]
-        problem = unknown("cell", str(cell or ""), labels, separator="\n  ")
-        raise InputError(
-            problem if cell else f"name a --cell. {problem[problem.index('Choose') :]}"
-        )
-    if not isinstance(instance, Integral) or not 0 <= instance < study.size(found):
-        last = study.size(found) - 1
-        raise InputError(f"instance {quote(instance)} is not in the cell; choose from 0 to {last}")
-    return generate.one(readable(source, found), study.seed, instance)
+        ends = tuple(missing), tuple(sorted(self.damaged)), tuple(sorted(others))
+        return Status(str(self.folder), count, rows, done, *ends)

@@ -9,8 +9,9 @@ import pyarrow.compute as pc
 
 from ssclass.pipeline.storage import parquet
 from ssclass.pipeline.storage.folder import Folder
+from ssclass.schemas.limits import MAX_INSTANCES
 from ssclass.schemas.manifest import Manifest, Shard, spans
-from ssclass.schemas.results import WINDOW, results_schema
+from ssclass.schemas.results import WINDOW
 
 
 @dataclass(frozen=True)
@@ -24,15 +25,23 @@ class Contents:
     def rows(self) -> int:
         return (self.shard.stop - self.shard.start) * len(self.good)
 
-    def row_groups(self, columns: Sequence[str]) -> Iterator[tuple[int, pa.Table]]:
-        """The rows that stand, with the number of their window."""
-        file = parquet.reader(pa.BufferReader(self.data))
-        for index, (start, _) in enumerate(spans(self.shard.start, self.shard.stop, WINDOW)):
-            table = file.read_row_group(index, columns, use_threads=False)
-            if self.stale:
-                table = table.filter(pc.is_in(table["strategy"], pa.array(self.good, pa.string())))
-            if len(table):
-                yield start // WINDOW, table
+    def table(self, columns: Sequence[str] | None = None) -> pa.Table:
+        """All that it holds, stale or not."""
+        return parquet.reader(pa.BufferReader(self.data)).read(columns, use_threads=False)
+
+    def row_groups(
+        self, columns: Sequence[str], start: int = 0, stop: int = MAX_INSTANCES
+    ) -> Iterator[tuple[int, pa.Table]]:
+        """The rows that stand of these instances, with the number of their window."""
+        file, shard = parquet.reader(pa.BufferReader(self.data)), self.shard
+        for index, (first, end) in enumerate(spans(shard.start, shard.stop, WINDOW)):
+            low, high = (max(first, start) - first, min(end, stop) - first)
+            if low < high and self.good:
+                table = file.read_row_group(index, columns, use_threads=False)
+                table = table[low * len(shard.strategies) : high * len(shard.strategies)]
+                if self.stale:
+                    table = table.filter(pc.is_in(table["strategy"], pa.array(self.good)))
+                yield first // WINDOW, table
 
 
 @dataclass(frozen=True)
@@ -45,7 +54,6 @@ class ShardFile:
     earlier: tuple[tuple[str, frozenset[str]], ...]  # identities, and the parts changed since
     instances_identity: str | None  # if a user's family draws them
     shared: frozenset[str]  # the parts on which every row depends
-    algorithms: int
 
     @classmethod
     def of(cls, manifest: Manifest, shard: Shard, folder: Folder) -> Self:
@@ -57,11 +65,7 @@ class ShardFile:
         shared = parts[len(shard.strategies) :]
         drawn = manifest.instances_identity(shard) if len(shared) > 1 else None
         identity = manifest.identity(shard)
-        return cls(shard, folder, identity, earlier, drawn, frozenset(shared), manifest.algorithms)
-
-    @property
-    def columns(self) -> list[str]:
-        return list(results_schema(self.algorithms).names)
+        return cls(shard, folder, identity, earlier, drawn, frozenset(shared))
 
     def instances(self) -> pa.Table | None:
         data = self.folder.read(self.shard.instances_path)

@@ -60,7 +60,7 @@ def conflicts(run: Run, new: Manifest, plan: Plan, redo: set[str]) -> Iterator[s
     was, now = old.study, new.study
     if old.algorithms != new.algorithms:
         yield f"version of the algorithms: {old.algorithms} there, {new.algorithms} now"
-    for key in ("name", "seed", "baseline", "estimator", "samples"):
+    for key in ("name", "seed", "baseline", "estimator", "samples", "keep"):
         if getattr(was, key) != getattr(now, key):
             yield f"{key}: {quote(getattr(was, key))} there, {quote(getattr(now, key))} now"
     if was.instances and now.instances and now.instances < was.instances:
@@ -68,6 +68,8 @@ def conflicts(run: Run, new: Manifest, plan: Plan, redo: set[str]) -> Iterator[s
     for name in was.strategies:
         if name not in now.strategies:
             yield f"strategy {name}: there, but not in the study now"
+    if was.keep == "summary" and (more := {*now.strategies} - {*was.strategies}):
+        yield f'strategy {min(more)}: new, but keep = "summary" has no rows to pair it with'
     kept = {*now.strategies, now.baseline, *map(family_part, new.families)} - redo
     edited = {part for part in kept if old.contents.get(part) != new.contents.get(part)}
     # A function that has no rows yet, say because it failed, may be mended in place.
@@ -97,7 +99,7 @@ def _other_streams(run: Run, plan: Plan, parts: set[str]) -> Iterator[str]:
     for cell in [cell for cell in cells if family_part(cell.family) in parts][:_CELLS_REDRAWN]:
         first = cell, cell.key(plan.study.seed), np.arange(1)
         try:
-            stored = run.own_instances(*first)
+            stored = run.piece(cell, 0, 1).own_instances(*first)
         except RunError:
             continue
         drawn = plan.families[cell.family](*first)

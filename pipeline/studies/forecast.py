@@ -13,15 +13,16 @@ from ssclass.pipeline.storage.parquet import sealed
 from ssclass.pipeline.storage.runs import Run
 from ssclass.pipeline.studies.plan import SECONDS_PER_SHARD, Plan
 from ssclass.pipeline.studies.runner import WORKER_BYTES, Redo, prepare
-from ssclass.pipeline.studies.shards import row_groups
 from ssclass.schemas.manifest import Block
 from ssclass.schemas.paths import Place
 from ssclass.schemas.study import Study
+from ssclass.schemas.tallies import PART
 
 _TRIALS = 16
 _GOLDEN = (5**0.5 - 1) / 2
 _TRIAL_SECONDS = 2.0  # for all together; the work of opt has a long tail
 _LONGEST_TRIAL = 1.0  # past this, even one instance is not tried
+_BYTES_PER_TALLY = 10_000  # of one strategy
 _SECONDS_TO_START = 10  # of Ray, on two cores
 _BYTES_PER_ROW, _BYTES_PER_FILE = 22, 3500  # the first only where nothing can be tried
 
@@ -51,7 +52,7 @@ def _work_left(plan: Plan, run: Run) -> Iterator[_Work]:
     stale = set(run.status().missing) if run.manifest.earlier else set()
     for block in run.manifest.blocks:
         shards, instances = block.shard_count, block.stop - block.start
-        for shard in block.shards() if run.files else ():
+        for shard in block.shards(run.manifest.under) if run.files else ():
             if shard.path in run.files and shard.path not in stale:
                 shards, instances = shards - 1, instances - (shard.stop - shard.start)
         cell = plan.cells[block.cell]
@@ -64,17 +65,23 @@ def _trial(plan: Plan, work: _Work, seconds: float) -> tuple[float, float]:
     """The real time over the estimated, and the bytes per row."""
     if work.seconds > _LONGEST_TRIAL:
         return 1, _BYTES_PER_ROW
-    cell, seed = plan.cells[work.block.cell], plan.study.seed
-    method = plan.method(cell, work.block.strategies)
+    block = work.block
     wanted = max(int(seconds / work.seconds), 16 if work.seconds < 0.05 else 1)
-    count = min(wanted, work.block.stop, max(work.block.shard_size, 4096))
-    smallest = len(sealed(row_groups(cell, seed, method, 0, min(count, 3)), ""))  # also compiles
+    count = min(wanted, block.stop, max(block.shard_size, 4096))
+    recipe = plan.recipe(plan.cells[block.cell], block.strategies, 0, count)
+
+    def size_of(count: int) -> int:
+        return len(sealed((table for table, _ in recipe.tables(0, count)), ""))
+
+    smallest = size_of(min(count, 3))  # also compiles
     began = time.thread_time()
-    size = len(sealed(row_groups(cell, seed, method, 0, count), ""))
+    size = size_of(count)
     slowness = (time.thread_time() - began) / (count * work.seconds)
+    if not recipe.has_rows:
+        return slowness, _BYTES_PER_TALLY / min(PART, block.shard_size, block.stop)
     if count < 16:
         return slowness, _BYTES_PER_ROW
-    return slowness, (size - smallest) / ((count - 3) * len(method.strategies))
+    return slowness, (size - smallest) / ((count - 3) * len(block.strategies))
 
 
 def _spread(weights: Sequence[float]) -> list[int]:

@@ -13,10 +13,12 @@ from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.inputs.strategies import resolve_comparison, with_suggestion
 from ssclass.pipeline.studies.own_families import settle_families
 from ssclass.pipeline.studies.pilot import pilot
+from ssclass.pipeline.studies.shards import Recipe
 from ssclass.schemas.errors import InputError, quote
-from ssclass.schemas.grid import Cell, own
+from ssclass.schemas.grid import Cell, only, own
 from ssclass.schemas.manifest import FORMAT, Block, Manifest, Shard
 from ssclass.schemas.study import Study
+from ssclass.schemas.tallies import PART
 from ssclass.workers.shard import Method, OutOfReachError
 from ssclass.workers.strategies import solvers
 from ssclass.workers.strategies.effort import Effort
@@ -95,6 +97,10 @@ class Plan:
             label: self.effort(cell, self.pilots.get(label)) for label, cell in self.cells.items()
         }
 
+    def recipe(self, cell: Cell, names: tuple[str, ...], start: int, stop: int) -> Recipe:
+        method, has_rows = self.method(cell, names), self.study.keep == "rows"
+        return Recipe(only(cell, start, stop), self.study.seed, method, self.algorithms, has_rows)
+
     def seconds(self, shard: Shard) -> float:
         """An estimate, as if each strategy took an equal share of its cell's time."""
         each = self.efforts[shard.cell].seconds / len(self.strategies)
@@ -114,6 +120,9 @@ class Plan:
             cell = self.cells[label]
             width = max(len(self.study.strategies), cell.n * bool(own(cell)))
             most = min(seconds / self.efforts[label].seconds, _MOST_ROWS / width)
+            if self.study.keep == "summary":  # a tally takes the same room however little it holds
+                wanted = min(PART, _LONGEST / self.efforts[label].seconds)
+                most = max(most, min(wanted, _MOST_ROWS / cell.n if own(cell) else wanted))
             size = shard_size or 2 ** int(math.log2(max(most, 1)))
             for start in sorted({covered[label, name] for name in self.study.strategies} - {stop}):
                 names = tuple(

@@ -1,28 +1,31 @@
 """Runs, resumes, repairs or grows a study."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any, TypeAlias
 
-import psutil
-
-from ssclass.pipeline.cluster import engine, launch
+from ssclass.pipeline.analysis.summary import summary_frame, summary_rows
+from ssclass.pipeline.analysis.tallies import Query, Tallies, merge
+from ssclass.pipeline.cluster import engine, launch, machine
+from ssclass.pipeline.cluster.pool import open_pool
 from ssclass.pipeline.cluster.tasks import Engine, Task
 from ssclass.pipeline.display.messages import REDO_GOES_ON, log
 from ssclass.pipeline.display.progress import Pace, display
 from ssclass.pipeline.storage.folder import Folder, is_bookkeeping
 from ssclass.pipeline.storage.lock import locked
 from ssclass.pipeline.storage.runs import Run, Status, read_manifest
-from ssclass.pipeline.storage.shards import ShardFile
+from ssclass.pipeline.storage.shards import Contents, ShardFile
 from ssclass.pipeline.studies import changes
 from ssclass.pipeline.studies.listing import as_study
 from ssclass.pipeline.studies.pilot import within_reach
 from ssclass.pipeline.studies.plan import Plan, make_plan
-from ssclass.pipeline.studies.shards import ShardJob
+from ssclass.pipeline.studies.shards import ShardJob, stored_totals
 from ssclass.schemas.choices import Definition
 from ssclass.schemas.errors import InputError, quote
+from ssclass.schemas.grid import made_by, only
 from ssclass.schemas.manifest import MANIFEST, Manifest, Shard
 from ssclass.schemas.paths import Place
 from ssclass.schemas.study import Study
@@ -99,11 +102,13 @@ def run(
     shard_size: int | None = None,
     progress: bool = True,
     redo: Redo = (),
+    summarize: bool = False,
 ) -> Status:
     """Computes whatever of a study is not yet in `out` (by default runs/NAME).
 
     `study` is a dict, a `Study`, a TOML file or a built-in name; `instances` replaces its number
     per cell. `redo` names strategies or families whose rows are computed again, as after an edit.
+    With `summarize`, the status has the `summary`, for which nothing is read twice.
     Uses the Ray that the caller started, or the one at `address`, or else starts and stops a
     private one. The rows depend neither on `workers` nor on `shard_size`.
     """
@@ -112,10 +117,13 @@ def run(
     folder = stored.folder
     if engine.is_on_this_machine(address):
         _check_memory(plan)
-    with locked(folder) as token:
+    with locked(folder) as token, open_pool(workers, address, progress) as pool:
         # Again, since it could change until it was locked.
-        stored = _planned_run(plan, folder, _old_manifest(folder), shard_size, parts)
-        status, manifest = stored.status(), stored.manifest
+        stored = replace(
+            _planned_run(plan, folder, _old_manifest(folder), shard_size, parts), pool=pool
+        )
+        manifest, totals = stored.manifest, Tallies() if summarize else None
+        status = _status(stored, plan, totals)
         if status.unexpected:
             raise InputError(
                 f"{folder}/{status.unexpected[0]} is not part of this run, but would be read with "
@@ -131,19 +139,32 @@ def run(
             with engine.connect(workers, address, len(shards), seconds) as runner:
                 folder.write(MANIFEST, manifest.to_json())
                 try:
-                    _execute(runner, plan, manifest, shards, folder, token, progress)
+                    _execute(runner, plan, stored, shards, token, totals)
                 except KeyboardInterrupt as interrupt:
                     if parts:
                         interrupt.add_note(REDO_GOES_ON)
                     raise
         if manifest.earlier:
             folder.write(MANIFEST, manifest.model_copy(update={"earlier": ()}).to_json())
-    return replace(status, rows_done=status.rows, missing=(), damaged=())
+    found = None if totals is None else summary_frame(stored, summary_rows(manifest, totals), ())
+    return replace(status, rows_done=status.rows, missing=(), damaged=(), summary=found)
+
+
+def _status(stored: Run, plan: Plan, totals: Tallies | None) -> Status:
+    """The same reading gives what the finished shards add to the closing summary."""
+    if totals is None:
+        return stored.status()
+
+    def extract(label: str) -> Callable[[Iterator[Contents]], Tallies]:
+        cell = only(made_by(plan.cells[label], None), 0, 0)
+        return partial(stored_totals, cell, stored.manifest.baselines[label], plan.algorithms)
+
+    return stored.status(extract, partial(merge, totals), Query().seconds(1))
 
 
 def _check_memory(plan: Plan) -> None:
     label, effort = max(plan.efforts.items(), key=lambda item: item[1].memory)
-    needed, available = effort.memory + WORKER_BYTES, psutil.virtual_memory().available
+    needed, available = effort.memory + WORKER_BYTES, machine.free_memory()
     if effort.memory and needed > available:
         raise InputError(
             f"cell {label} needs {needed / 2**30:.1f} GiB, but {available / 2**30:.1f} are free; "
@@ -154,28 +175,30 @@ def _check_memory(plan: Plan) -> None:
 def _execute(
     runner: Engine,
     plan: Plan,
-    manifest: Manifest,
+    stored: Run,
     shards: Sequence[Shard],
-    folder: Folder,
     token: str,
-    progress: bool,
+    totals: Tallies | None,
 ) -> None:
-    def task(shard: Shard) -> Task[tuple[Shard, dict[str, bytes]]]:
+    def task(shard: Shard) -> Task[tuple[Shard, dict[str, bytes], Tallies]]:
         cell, memory = plan.cells[shard.cell], plan.efforts[shard.cell].memory
-        method = plan.method(cell, shard.strategies)
+        recipe = plan.recipe(cell, shard.strategies, shard.start, shard.stop)
         return Task(
             f"the shard of instances {shard.start} to {shard.stop - 1} in cell {shard.cell}",
-            ShardJob(ShardFile.of(manifest, shard, folder), cell, plan.study.seed, method, token),
+            ShardJob(
+                ShardFile.of(stored.manifest, shard, folder), recipe, token, totals is not None
+            ),
             memory + WORKER_BYTES if memory > WORKER_BYTES else 0,
         )
 
     pace = Pace(sum(shard.stop - shard.start for shard in shards), sum(map(plan.seconds, shards)))
-    has_relayed = False
-    with display(progress) as update:
-        for shard, unwritten in runner.map(map(task, shards)):
+    folder, has_relayed = stored.folder, False
+    with display(stored.pool.progress) as update:
+        for shard, unwritten, tallies in runner.map(map(task, shards)):
             for path, data in unwritten.items():
                 if not has_relayed:
                     log.warning(f"Some workers cannot see {folder}; the driver writes for them.")
                 has_relayed = True
                 folder.write(path, data)
+            merge(totals if totals is not None else {}, tallies)
             update(*pace.advance(shard.stop - shard.start, plan.seconds(shard)))

@@ -4,7 +4,6 @@ import csv
 import json
 
 import numpy as np
-import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 from scipy import stats
@@ -66,8 +65,8 @@ def test_csv_and_json_hold_the_same_figures(run):
 
 
 def test_an_infinite_ratio_is_counted():
-    table = pl.DataFrame({"instance": [0, 1, 2], "ratio": [1, np.inf, 2]}, strict=False)
-    ratios = Distribution.of(table.with_columns(exact_cost=1), cell := STUDY.cells[0])
+    values = np.array([1, np.inf, 2])
+    ratios = Distribution.of(cell := STUDY.cells[0], np.arange(3), values, np.ones(3), 2)
     assert ratios.mean() == (np.inf, None)
     assert (ratios.quantile(500), ratios.quantile(999), ratios.worst) == (
         2,

@@ -1,8 +1,10 @@
 """A real Ray cluster: a head without cores, and worker nodes that each test brings."""
 
 import os
+import re
 import shutil
 import subprocess
+import sys
 
 import pytest
 import servers
@@ -55,6 +57,10 @@ def test_workers_need_not_see_the_drivers_disk(cluster, tmp_path):
     hunt = "hunt", "--strategy", tmp_path / "own.py:f", "--n", 3, "--evaluations", 5000
     with cluster.node(prefix=servers.own_mounts(f"mount -t tmpfs none '{tmp_path}'")):
         assert RELAYED in ssclass("run", study_file(tmp_path), cwd=tmp_path, env=env).stderr
+        read = ssclass(
+            "summarize", "runs/small", "--address", cluster.address, cwd=tmp_path, env=env
+        )
+        assert "driver does their part" in read.stderr and "400" in read.stdout
         ssclass(*hunt, "--out", tmp_path / "hunt", env=env)
     assert_undisturbed(tmp_path / "runs" / "small")
     assert pipeline.certify(tmp_path / "hunt" / "best.json", code=tmp_path / "own.py").holds
@@ -76,14 +82,54 @@ def test_a_node_with_another_version_is_named_and_gets_no_work(cluster, tmp_path
     assert_undisturbed(tmp_path / "run")
 
 
-def test_a_large_shard_declares_its_memory(cluster, tmp_path):
-    study = study_file(
-        tmp_path, instances=1, baseline="opt", grid={"n": 23, "classes": 3, "costs": "unit"}
-    )
+def test_a_large_shard_waits_for_a_node_that_can_hold_it(cluster, tmp_path):
+    grid = {"n": 23, "classes": 3, "costs": "unit"}
+    study = study_file(tmp_path, instances=1, baseline="opt", grid=grid)
     command = "run", study, "--out", tmp_path / "run", "--address", cluster.address
-    with cluster.node(memory=2**29):
-        message = ssclass(*command, env=cluster.env, code=1).stderr
-    assert "GiB, but no node offers more than 0.5" in message
+    with cluster.node(memory=2**29), started(*command, env=cluster.env) as driver:
+        assert "no node offers more than 0.5; waiting" in driver.stderr.readline()
+        assert not shards(tmp_path / "run")
+        with cluster.node():
+            assert driver.wait(200) == 0
+    assert pipeline.status(tmp_path / "run").complete
+
+
+def test_a_node_that_cannot_write_is_named_and_avoided(cluster, tmp_path):
+    command = *slow_study(tmp_path), "--address", cluster.address
+    (tmp_path / "brake").unlink()
+    read_only = f"mount --bind '{tmp_path}' '{tmp_path}'; mount -o remount,bind,ro '{tmp_path}'"
+    with cluster.node(prefix=servers.own_mounts(read_only)), cluster.node():
+        messages = ssclass(*command, env=cluster.env).stderr
+    assert messages.count("is avoided") == 1 and "Read-only file system" in messages
+    assert_undisturbed(tmp_path / "run")
+
+
+def test_workers_caps_what_an_autoscaler_sees(cluster, tmp_path):
+    script = """
+import sys
+from ssclass.pipeline.cluster import engine
+from ssclass.pipeline.cluster.tasks import Task
+drawn = []
+with engine.connect(1, sys.argv[1]) as runner:
+    for _ in runner.map(drawn.append(1) or Task("t", int) for _ in range(9)):
+        assert drawn.pop() and not drawn
+"""
+    with cluster.node():
+        subprocess.run(
+            [sys.executable, "-c", script, cluster.address],
+            env=os.environ | cluster.env,
+            check=True,
+        )
+
+
+def test_a_shard_that_runs_out_of_memory_ends_the_run(tmp_path):
+    """Ray's monitor is told that the machine is always too full."""
+    tight = {"RAY_memory_usage_threshold": "0.001", "RAY_memory_monitor_refresh_ms": "50"}
+    command = *slow_study(tmp_path), "--address", "local", "--workers", 1
+    message = ssclass(*command, env=tight, code=1).stderr
+    assert re.search(
+        r"shard of instances \d+ to \d+ in cell .* ran out of memory 4 times.*GB", message
+    )
 
 
 @pytest.mark.parametrize(
@@ -128,14 +174,16 @@ def test_the_slurm_script_starts_a_cluster_and_stops_it(tmp_path):
         "SLURM_JOB_NUM_NODES": "3",
         "SSCLASS_PORT": (port := str(servers.free_port())),
     }
+    (long := tmp_path / ("long" * 20)).mkdir()
     script = ROOT / "scripts" / "slurm.sbatch"
+    assert "\n#SBATCH --no-kill\n" in script.read_text()
     command = ["bash", script, "run", study_file(tmp_path), "--out", tmp_path / "run"]
     with (
         servers.cluster_settings() as env,
-        servers.running(command, env | job, b"--block") as batch,
+        servers.running(command, env | job | {"TMPDIR": str(long)}, b"--block") as batch,
     ):
         assert batch.wait(200) == 0
-        wait_for(lambda: not servers.processes_with(env["TMPDIR"]), 30)
+        wait_for(lambda: not servers.processes_with(str(long)), 30)
     assert_undisturbed(tmp_path / "run")
     asked = (tmp_path / "asked").read_text()
     assert "--nodes 2 " in asked and asked.endswith(f"ray-node --address 127.0.0.1:{port}\n")

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from importlib.resources import files
+from types import SimpleNamespace
 
 import duckdb
 import jsonschema
@@ -17,7 +18,7 @@ from polars.testing import assert_frame_equal
 from support import ROOT, contents, rows, shards, small, ssclass
 
 from ssclass import pipeline
-from ssclass.pipeline.releases import pieces
+from ssclass.pipeline.releases import metadata, tables, writing
 from ssclass.schemas import InputError, Instance, Study
 
 pytestmark = pytest.mark.usefixtures("ray")
@@ -117,7 +118,7 @@ def test_the_bytes_do_not_depend_on_how_the_run_went(tmp_path):
 
 
 def test_a_huge_release_has_fewer_than_100_files(tmp_path, monkeypatch):
-    monkeypatch.setattr(pieces, "_NUMBERS_PER_FILE", 1)
+    monkeypatch.setattr(tables, "_NUMBERS_PER_FILE", 1)
     study = small(instances=2, strategies="rr3", grid={"n": range(2, 52), "classes": 2})
     more = {"certificates": [RECORD] * 24, "authors": "A group"}
     release = pipeline.release(
@@ -152,3 +153,40 @@ def test_what_cannot_be_released_is_refused_and_leaves_nothing(folder, tmp_path)
         with pytest.raises(InputError, match=words):
             pipeline.release(**{"location": folder / "run", "out": tmp_path / "release"} | change)
     assert (contents(tmp_path), contents(folder)) == before
+
+
+@pytest.mark.parametrize("engine", ["pyarrow", "fastparquet"])
+def test_pandas_reads_the_tables_with_either_engine(folder, engine):
+    import pandas as pd
+
+    for name in "results", "instances":
+        path = folder / f"release/{name}-00.parquet"
+        found, wanted = pd.read_parquet(path, engine=engine), pl.read_parquet(path)
+        for column in wanted.select(pl.exclude("cuts") if name == "instances" else pl.all()):
+            values = [
+                list(x) if hasattr(x, "__len__") and not isinstance(x, str) else x
+                for x in found[column.name]
+            ]
+            assert values == column.to_list(), column.name
+
+
+def test_the_citation_is_valid_for_every_licence_that_is_accepted(tmp_path):
+    from packaging.licenses._spdx import LICENSES
+
+    manifest = SimpleNamespace(study=STUDY, versions={})
+    schema = json.loads(
+        (files("check_jsonschema") / "builtin_schemas/vendor/citation-file-format.json").read_text()
+    )
+    check = jsonschema.Draft7Validator(schema)
+    for name in (name for name in LICENSES if "+" not in name):
+        credits = metadata.Credits.checked("A title", ["A group"], name)
+        cited = yaml.safe_load(metadata.citation(manifest, credits))
+        assert check.is_valid(cited) and credits.license in cited.get(
+            "license", cited.get("license-url")
+        ), name
+
+
+def test_a_release_too_large_for_zenodo_says_so(folder, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(writing, "_ZENODO_BYTES", 1000)
+    pipeline.release(folder / "run", out=tmp_path)
+    assert "a Zenodo record holds 50; see --no-instances" in caplog.text

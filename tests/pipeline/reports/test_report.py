@@ -13,8 +13,8 @@ from support import rows, shards, small, ssclass
 from ssclass import pipeline
 from ssclass.pipeline.analysis.aggregates import gather
 from ssclass.pipeline.analysis.tallies import Query
-from ssclass.pipeline.reports.page import render
-from ssclass.pipeline.storage.runs import open_run
+from ssclass.pipeline.reports.page import query_for, render
+from ssclass.pipeline.storage.sources import open_source
 from ssclass.schemas import InputError, Instance, Study
 
 
@@ -68,8 +68,8 @@ def test_the_aggregates_are_those_of_the_rows(tmp_path):
     study = small(instances=40_000, strategies=["rr3"], grid={"n": [4, 5], "classes": [2, 3]})
     pipeline.run(study, out=tmp_path, shard_size=7000)
     table = rows(pipeline.run(study.replace(strategies=["rr3", "rr2"]), out=tmp_path))
-    groups = gather(open_run(tmp_path), Query((("rr2", "rr3"),), 3, agreement=True))
-    agreement = groups["opt"].agreement
+    groups = gather(open_source(tmp_path), Query((("rr2", "rr3"),), 3, agreement=True))
+    agreement = groups["opt"].agreement["rr2"] + groups["opt"].agreement["rr3"]
     ours, theirs = (table.filter(strategy=name) for name in ("rr3", "rr2"))
 
     duel, gaps = groups["opt"].duel("rr3", "rr2"), (ours["ratio"] - theirs["ratio"]).to_numpy()
@@ -86,7 +86,7 @@ def test_the_aggregates_are_those_of_the_rows(tmp_path):
     for n, *figures in by_n:
         assert groups["opt"].by(lambda cell: cell.n)["rr3"][n] == pytest.approx(tuple(figures))
     worst = ours.select(-pl.col("ratio"), "cell", "instance").sort("ratio").head(3).rows()
-    assert groups["opt"].worst["rr3"] == worst
+    assert [case[:3] for case in groups["opt"].worst["rr3"]] == worst
 
     varied = table.filter(pl.col("mc_stderr") > 1e-6)
     z = (varied["mc_cost"] - varied["exact_cost"]) / varied["mc_stderr"]
@@ -140,7 +140,7 @@ def test_only_an_html_file_is_written_over(tmp_path):
 def test_a_curve_breaks_where_the_mix_of_cells_changes_and_says_why(tmp_path, caplog):
     study = small(instances=4, strategies="rr3", grid={"n": [15, 16, 17, 18], "classes": [2, 3]})
     run = pipeline.run(study, out=tmp_path)
-    page = render(open_run(run), "run", "title")
+    page = render(source := open_source(run), gather(source, query_for(study)), "run", "title")
     np.testing.assert_equal(
         page.figures["n-opt"].axes[0].lines[0].get_xdata(), [15, 16, np.nan, 17, 18]
     )

@@ -2,10 +2,24 @@
 
 import json
 import signal
+import subprocess
+import time
+from itertools import count
 
 import pytest
 import servers
-from support import assert_undisturbed, slow_study, ssclass, started, study_file, wait_for
+from support import (
+    assert_undisturbed,
+    contents,
+    slow_study,
+    small,
+    ssclass,
+    started,
+    study_file,
+    wait_for,
+)
+
+from ssclass import pipeline
 
 CELL = "n=5 classes=3 costs=uniform(1,100) probs=uniform(0,1) cuts=random"
 
@@ -62,3 +76,46 @@ def test_a_hunt_can_write_to_a_bucket(s3, tmp_path):
 def test_a_missing_bucket_gets_a_message(s3, tmp_path):
     done = ssclass("run", study_file(tmp_path), "--out", "s3://nowhere/run", env=s3[0], code=1)
     assert "s3://nowhere/run: cannot" in done.stderr and "NO_SUCH_BUCKET" in done.stderr
+
+
+def test_workers_write_a_release_to_a_bucket(s3, tmp_path):
+    (env, client), run = s3, pipeline.run(small(), out=tmp_path / "run").location
+    done = ssclass("release", run, "--out", "s3://bucket/release", "--address", "local", env=env)
+    assert done.stdout == "s3://bucket/release\n" and "cannot see" not in done.stderr
+    local = pipeline.release(run, out=tmp_path / "local")
+    assert contents(download(client, "release", tmp_path)) == contents(local)
+    ssclass("verify", "s3://bucket/release", "--all", env=env)
+
+
+def test_seconds_of_503_are_waited_out(tmp_path):
+    requests, began = count(), []
+
+    def is_busy():
+        if next(requests) == 12:
+            began.append(time.monotonic())
+        return began and time.monotonic() < began[0] + 12
+
+    with servers.s3(is_busy) as (env, client):
+        done = ssclass("run", study_file(tmp_path), "--out", "s3://bucket/busy", env=env)
+        assert time.monotonic() > began[0] + 12 and "Ratio to opt on 400" in done.stdout
+        assert_undisturbed(download(client, "busy", tmp_path))
+
+
+def test_a_private_authority_is_trusted_only_if_it_is_named(tmp_path):
+    pem, key = tmp_path / "cert.pem", tmp_path / "key.pem"
+    new = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=test"
+    new += " -addext subjectAltName=IP:127.0.0.1"
+    subprocess.run([*new.split(), "-out", pem, "-keyout", key], check=True, capture_output=True)
+    with servers.s3(certificate=(pem, key)) as (env, _):
+        command = "status", "s3://bucket/none"
+        assert (
+            "cannot list" in ssclass(*command, env=env | {"AWS_MAX_ATTEMPTS": "1"}, code=1).stderr
+        )
+        assert (
+            "is not a run"
+            in ssclass(*command, env=env | {"AWS_CA_BUNDLE": str(pem)}, code=2).stderr
+        )
+
+
+def test_an_empty_part_of_a_location_is_explained():
+    assert "may be empty" in ssclass("status", "s3://bucket//a", code=2).stderr

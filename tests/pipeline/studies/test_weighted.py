@@ -192,3 +192,9 @@ def test_evaluate_gives_opt_for_twenty_items_and_reads_the_example():
     assert pipeline.evaluate(pesi, strategies="opt")["exact_cost"][0] == pytest.approx(
         8.94914077043348
     )
+
+
+@pytest.mark.parametrize("heading", ["Points if present", "Points (0-3)", "Weight (points)", "PTS"])
+def test_the_usual_headings_for_points_count(tmp_path, heading):
+    (table := tmp_path / "t.csv").write_text(f"cost,p,{heading},weight (kg)\n1,.5,1,70\n2,.5,3,80")
+    assert pipeline.load_instances(table, cuts=[3])[0].weights == (1, 3)

@@ -99,6 +99,7 @@ def running(command, env, ready):
 class Cluster:
     env: dict
     address: str
+    process: psutil.Process  # the head
 
     def node(self, memory=2**32, env=None, prefix=()):
         """A worker node with one core."""
@@ -112,8 +113,11 @@ def head(**more):
     port = free_port()
     options = "--head", f"--port={port}", "--num-cpus=0", "--object-store-memory=100000000"
     alert = {"RAY_health_check_initial_delay_ms": "0", "RAY_health_check_period_ms": "300"}
-    with cluster_settings() as env, running([HEAD_NODE, *options], env | alert | more, b"--block"):
-        yield Cluster(env, f"127.0.0.1:{port}")
+    with (
+        cluster_settings() as env,
+        running([HEAD_NODE, *options], env | alert | more, b"--block") as process,
+    ):
+        yield Cluster(env, f"127.0.0.1:{port}", process)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Times whole `ssclass` commands, each in a process of its own."""
 
+import os
 import subprocess
 import sys
 import time
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import psutil
 
+CORES = sorted(os.sched_getaffinity(0))[:2]
 STUDY = """
 instances = {instances}
 strategies = {strategies}
@@ -24,6 +26,7 @@ class Usage:
     seconds: float
     peak: int  # bytes resident in the command's own process
     largest_peak: int  # in it or in any process under it
+    own_seconds: float  # of processor time, in the command's own process
 
 
 def write_study(
@@ -52,7 +55,7 @@ def ssclass(*arguments: object, cores: list[int] | None = None) -> Usage:
     command = [str(Path(sys.executable).with_name("ssclass")), *map(str, arguments)]
     if cores:
         command = ["taskset", "-c", ",".join(map(str, cores)), *command]
-    began, peak, largest = time.perf_counter(), 0, 0
+    began, peak, largest, own = time.perf_counter(), 0, 0, 0.0
     process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
     family, surveyed = [process], began
     while process.poll() is None:
@@ -61,7 +64,9 @@ def ssclass(*arguments: object, cores: list[int] | None = None) -> Usage:
                 family, surveyed = [process, *process.children(recursive=True)], time.perf_counter()
         marks = [_high_water_mark(member) for member in family]
         peak, largest = max(peak, marks[0]), max(largest, *marks)
+        with suppress(psutil.Error):
+            own = sum(process.cpu_times()[:2])
         time.sleep(0.05)
     if process.returncode:
         sys.exit(process.stderr.read())
-    return Usage(time.perf_counter() - began, peak, largest)
+    return Usage(time.perf_counter() - began, peak, largest, own)

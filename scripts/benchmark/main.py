@@ -1,6 +1,5 @@
 """The measured figures of the docs. Every ratio is measured side by side, in one run."""
 
-import os
 import sys
 import tempfile
 import time
@@ -8,15 +7,13 @@ from collections.abc import Callable
 from functools import partial
 from itertools import product
 from pathlib import Path
-from unittest import mock
 
 import baseline
 import numpy as np
-from commands import ssclass, write_study
+import scaling
+from commands import CORES, ssclass, write_study
 
 from ssclass import pipeline
-from ssclass.pipeline.cluster import engine
-from ssclass.pipeline.cluster.on_ray import OnRay
 from ssclass.pipeline.inputs.strategies import resolve
 from ssclass.schemas import Instance, Study
 from ssclass.workers import generate, kernels
@@ -25,7 +22,6 @@ from ssclass.workers.strategies import solvers
 
 SAMPLES = 1024
 ROUNDS = 5
-CORES = sorted(os.sched_getaffinity(0))[:2]
 
 
 def draw(n: int, count: int, **grid: object) -> Batch:
@@ -157,12 +153,6 @@ def small_run(folder: Path) -> None:
     print(f"A run of 16 instances: {run / evaluate:.2f} x evaluate ({run:.2f} s, {evaluate:.2f} s)")
 
 
-def two_workers(folder: Path) -> None:
-    study = write_study(folder, 1_000_000, n=14)
-    one, two = (ssclass("run", study, "--out", folder / n, "--workers", n).seconds for n in "12")
-    print(f"Two workers against one: {one / two:.2f} x ({one:.0f} s, {two:.0f} s)")
-
-
 def reach(folder: Path) -> None:
     for n, against in (50, "opt"), (10_000, "certificate"):
         study = write_study(folder, 1, n, against)
@@ -195,64 +185,20 @@ def tightness(_: Path) -> None:
         print(f"{costs}, {classes} classes: {figures}; certificate {certificate.mean():.4f}")
 
 
-def scale(folder: Path) -> None:
-    study, used = write_study(folder, 100), []
-    ssclass("run", study, "--out", folder / "warm")
-    for count in 2_000_000, 20_000_000:
-        out = folder / str(count)
-        run = ssclass("run", study, "--instances", count, "--out", out)
-        peaks = [
-            ssclass("summarize", out).peak,
-            ssclass("report", out, "--out", folder / "r.html").peak,
-        ]
-        used.append(np.array([run.seconds, run.peak, *peaks]) / [1, 2**20, 2**20, 2**20])
-        figures = "{:.1f} s; MiB in the driver {:.0f}, summarize {:.0f}, report {:.0f}"
-        print(
-            f"{count:,} instances: {figures.format(*used[-1])}; {size(out) / 3 / count:.1f} B a row"
-        )
-    print(f"Growth: {(used[1] / used[0]).round(2)}")
-
-
-def size(folder: Path) -> int:
-    return sum(path.stat().st_size for path in folder.rglob("*.parquet"))
-
-
-def driver(folder: Path) -> None:
-    """With as many shards in flight as 10,000 cores need. The shards hold next to no work."""
-    count, study = 60_000, Study(instances=1, strategies="rr3", grid={"n": 2, "classes": 2})
-    with engine.connect(None, None), mock.patch.object(OnRay, "_window", lambda _: 20_000):
-        pipeline.run(study, out=folder / "warm", progress=False)
-        began, before = time.perf_counter(), time.process_time()
-        pipeline.run(study, instances=count, shard_size=1, out=folder / "run", progress=False)
-        seconds, own = time.perf_counter() - began, time.process_time() - before
-    print(f"{count / seconds:.0f} shards/s in all, {count / own:.0f} a second of the driver's CPU")
-
-
-def forecasts(folder: Path) -> None:
-    for name in "quickstart", "large", "survey":
-        foreseen = pipeline.dry_run(name, out=folder / name)
-        run = ssclass("run", name, "--out", folder / name, "--no-summary", cores=CORES)
-        real = run.seconds * len(CORES) / 3600, size(folder / name), run.largest_peak
-        shares = np.divide([foreseen.core_hours, foreseen.disk_bytes, foreseen.worker_bytes], real)
-        print(
-            "{}, forecast over fact: time {:.2f}, disk {:.2f}, memory {:.2f}".format(name, *shares)
-        )
-
-
 MEASURES = {
     "kernels": kernel_speed,
     "opt": dominance,
     "weights": weights,
     "command": whole_command,
     "small": small_run,
-    "workers": two_workers,
+    "workers": scaling.two_workers,
     "reach": reach,
     "groups": groups,
     "own": own_strategies,
     "bound": tightness,
-    "scale": scale,
-    "driver": driver,
-    "dry-run": forecasts,
+    "scale": scaling.scale,
+    "driver": scaling.driver,
+    "dry-run": scaling.forecasts,
 }
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from contextlib import suppress
 from functools import cached_property
 from pathlib import PurePath
 from types import BuiltinFunctionType, FunctionType, MappingProxyType, ModuleType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -178,7 +178,7 @@ class Fingerprint:
                 elif step.opname == "IMPORT_NAME":
                     level, wanted = (each.argval for each in steps[at - 2 : at])
                     with suppress(Exception):  # the call itself will tell
-                        load = function.__builtins__["__import__"]  # type: ignore[attr-defined]
+                        load = cast(Any, function).__builtins__["__import__"]
                         self._add(load(step.argval, space, None, wanted, level))
         if used & {"globals", "eval", "exec"}:
             self._spaces[id(space)] = space

@@ -1,0 +1,100 @@
+"""How the way from a study to a checked release grows with instances and with workers."""
+
+import pickle
+import shutil
+import time
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+from commands import CORES, ssclass, write_study
+
+from ssclass import pipeline
+from ssclass.pipeline.analysis.passes import tally_piece
+from ssclass.pipeline.analysis.tallies import Query, Tallies, merge
+from ssclass.pipeline.cluster import engine
+from ssclass.pipeline.cluster.on_ray import OnRay
+from ssclass.pipeline.reports.page import query_for
+from ssclass.pipeline.storage.sources import opened
+from ssclass.schemas import Study
+
+
+def scale(folder: Path) -> None:
+    """The driver's share of what 4,000,000 more instances cost."""
+    study, run, release = write_study(folder, 100), folder / "run", folder / "release"
+    ssclass("run", study, "--out", run)
+    computing, own = [], []
+    for count in 1_000_000, 5_000_000:
+        shutil.rmtree(run)
+        shutil.rmtree(release, ignore_errors=True)
+        used = {
+            "run": ssclass("run", study, "--instances", count, "--out", run, cores=CORES),
+            "summarize": ssclass("summarize", run),
+            "report": ssclass("report", run, "--out", folder / f"{count}.html"),
+            "release": ssclass("release", run, "--out", release),
+            "verify": ssclass("verify", release),
+        }
+        for name, each in used.items():
+            driver = f"driver {each.own_seconds:.1f} s, {each.peak / 2**20:.0f} MiB"
+            print(f"{count:,} instances, {name}: {each.seconds:.1f} s; {driver}")
+        computing.append(used.pop("run").seconds * len(CORES))
+        own.append(sum(each.own_seconds for each in used.values()))
+    more, driver_more = computing[1] - computing[0], own[1] - own[0]
+    print(f"Growth: {more:.1f} core-s, and {driver_more / more:.3f} of that in the driver")
+    study.write_text('keep = "summary"' + study.read_text())
+    kept = ssclass("run", study, "--instances", count, "--out", folder / "kept", cores=CORES)
+    assert pipeline.summarize(folder / "kept").equals(pipeline.summarize(run)), "they disagree"
+    space = f"1/{size(run) / size(folder / 'kept'):.0f} of {size(run) / 3 / count:.1f} B a row"
+    print(f'keep = "summary": {kept.seconds * len(CORES) / computing[1]:.2f} of the time, {space}')
+
+
+def two_workers(folder: Path) -> None:
+    """Each is large enough that Ray's start does not hide it."""
+
+    def race(name: str, *command: object, has_out: bool = True) -> None:
+        outs = {n: ("--out", folder / f"{name}-{n}") * has_out for n in (1, 2)}
+        one, two = (ssclass(name, *command, *outs[n], "--workers", n).seconds for n in outs)
+        print(f"{name}, two workers against one: {one / two:.2f} x ({one:.1f} s, {two:.1f} s)")
+
+    study, run = write_study(folder, 5_000_000), folder / "run-2"
+    race("run", study)
+    ssclass("release", run, "--out", folder / "small")
+    race("verify", folder / "small", "--all", has_out=False)
+    ssclass("run", study, "--instances", 15_000_000, "--out", run, "--no-summary")
+    race("release", run)
+
+
+def size(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.rglob("*.parquet"))
+
+
+def driver(folder: Path) -> None:
+    """With as many shards in flight as 10,000 cores need. The shards hold next to no work."""
+    count, study = 30_000, Study(instances=1, strategies="rr3", grid={"n": 2, "classes": 2})
+    large = pipeline.load_study(write_study(folder, 2**19))
+    with engine.connect(None, None), mock.patch.object(OnRay, "_window", lambda _: 20_000):
+        pipeline.run(study, out=folder / "warm", progress=False)
+        before = time.process_time()
+        pipeline.run(study, instances=count, shard_size=1, out=folder / "run", progress=False)
+        print(f"A shard takes the driver {(time.process_time() - before) / count * 1e3:.2f} ms")
+        pipeline.run(large, out=folder / "large", progress=False)
+    with opened(folder / "large", None, None) as run:
+        piece = run.piece(large.cells[0], 0, large.total)
+        for name, query in ("summary", Query()), ("report", query_for(large)):
+            sent, total = pickle.dumps(tally_piece(query, piece)[1]), Tallies()
+            before = time.process_time()
+            for _ in range(1000):
+                merge(total, pickle.loads(sent))
+            took = f"{time.process_time() - before:.2f} ms"
+            print(f"A task's tallies for a {name}: {len(sent) / 1e3:.0f} kB, merged in {took}")
+
+
+def forecasts(folder: Path) -> None:
+    for name in "quickstart", "large", "survey":
+        foreseen = pipeline.dry_run(name, out=folder / name)
+        run = ssclass("run", name, "--out", folder / name, "--no-summary", cores=CORES)
+        real = run.seconds * len(CORES) / 3600, size(folder / name), run.largest_peak
+        shares = np.divide([foreseen.core_hours, foreseen.disk_bytes, foreseen.worker_bytes], real)
+        print(
+            "{}, forecast over fact: time {:.2f}, disk {:.2f}, memory {:.2f}".format(name, *shares)
+        )

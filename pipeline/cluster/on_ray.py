@@ -204,7 +204,7 @@ class OnRay:
 
 def _loss(error: BaseException) -> str:
     if type(error).__name__ == "OutOfMemoryError":
-        found = re.search(r"[\d.]+GB / [\d.]+GB", str(error))
-        used = f" (its node used {found[0]})" if found else ""
+        found = re.search(r"([\d.]+GB)(?: used)? / ([\d.]+GB)", str(error))  # varies by version
+        used = f" (its node used {found[1]} of {found[2]})" if found else ""
         return f"ran out of memory {ATTEMPTS} times{used}; lower --workers or n"
     return f"lost its worker {ATTEMPTS} times: {str(error).strip().splitlines()[0]}"

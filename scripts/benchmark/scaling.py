@@ -90,7 +90,7 @@ def driver(folder: Path) -> None:
 
 
 def forecasts(folder: Path) -> None:
-    for name in "quickstart", "large", "survey":
+    for name in "quickstart", "large", "weighted":
         foreseen = pipeline.dry_run(name, out=folder / name)
         run = ssclass("run", name, "--out", folder / name, "--no-summary", cores=CORES)
         real = run.seconds * len(CORES) / 3600, size(folder / name), run.largest_peak

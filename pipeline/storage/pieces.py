@@ -16,6 +16,7 @@ from ssclass.schemas.tallies import PART
 from ssclass.workers.batch import Floats, Ints
 
 ROWS_PER_PIECE = 2**21
+MOST_PIECES = 20_000  # past which they grow: two for each core of a very large cluster
 
 
 @dataclass(kw_only=True)
@@ -54,9 +55,11 @@ class Piece(ABC):
 
 def piece_size(study: Study, unit: int) -> int:
     """In instances: enough that the driver's part is small, in whole units where rows are kept."""
+    share = 1 << (study.total // MOST_PIECES).bit_length()
     if study.keep == "summary":
-        return PART * max(-(-unit // PART), 32)
-    return unit * min(max(ROWS_PER_PIECE // len(study.strategies) // unit, 1), 256)
+        return PART * max(-(-unit // PART), share // PART, 32)
+    wanted = max(ROWS_PER_PIECE // len(study.strategies), share)
+    return unit * min(max(wanted // unit, 1), 256)
 
 
 def piece_fields(

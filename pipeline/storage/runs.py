@@ -19,7 +19,7 @@ from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.inputs.parsing import parse_object
 from ssclass.pipeline.storage import parquet
 from ssclass.pipeline.storage.folder import Folder, is_bookkeeping
-from ssclass.pipeline.storage.pieces import ROWS_PER_PIECE, Piece, piece_fields, piece_size
+from ssclass.pipeline.storage.pieces import Piece, piece_fields, piece_size
 from ssclass.pipeline.storage.shards import Contents, ShardFile
 from ssclass.schemas.errors import RunError
 from ssclass.schemas.grid import Cell
@@ -27,7 +27,6 @@ from ssclass.schemas.manifest import MANIFEST, Block, Manifest, Shard
 from ssclass.workers.batch import Floats, Ints
 
 _SECONDS_PER_FILE, _SECONDS_PER_ROW = 2e-4, 2e-8  # to read and to hash
-_FILES_PER_JOB = 256
 
 
 @dataclass(frozen=True)
@@ -195,7 +194,8 @@ class Run:
         def jobs() -> Iterator[Job[Any]]:
             for cell, group in groupby(present, lambda shard: shard.cell):
                 shards = list(group)
-                step = min(max(4 * ROWS_PER_PIECE // shards[0].rows, 1), _FILES_PER_JOB)
+                size = shards[0].stop - shards[0].start
+                step = min(piece_size(self.manifest.study, size) // size, 256)
                 for some in (shards[at : at + step] for at in range(0, len(shards), step)):
                     files = [ShardFile.of(self.manifest, shard, self.folder) for shard in some]
                     work = partial(_check, files, extract(cell))

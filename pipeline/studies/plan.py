@@ -117,12 +117,14 @@ class Plan:
         total = sum(self.efforts[label].seconds * size for label, size in sizes.items())
         seconds = min(max(total / _SHARDS_PER_STUDY, _SHORTEST), _LONGEST)
         for label, stop in sizes.items():
-            cell = self.cells[label]
-            width = max(len(self.study.strategies), cell.n * bool(own(cell)))
-            most = min(seconds / self.efforts[label].seconds, _MOST_ROWS / width)
+            cell, each = self.cells[label], self.efforts[label].seconds
+            most = seconds / each
             if self.study.keep == "summary":  # a tally takes the same room however little it holds
-                wanted = min(PART, _LONGEST / self.efforts[label].seconds)
-                most = max(most, min(wanted, _MOST_ROWS / cell.n if own(cell) else wanted))
+                most = max(most, min(PART, _LONGEST / each))
+            else:
+                most = min(most, _MOST_ROWS / len(self.study.strategies))
+            if own(cell):
+                most = min(most, _MOST_ROWS / cell.n)
             size = shard_size or 2 ** int(math.log2(max(most, 1)))
             for start in sorted({covered[label, name] for name in self.study.strategies} - {stop}):
                 names = tuple(

@@ -12,7 +12,10 @@ from ssclass import pipeline
 from ssclass.pipeline.cluster import pool
 from ssclass.pipeline.releases import metadata, tables
 from ssclass.pipeline.storage import parquet, pieces
+from ssclass.pipeline.storage.folder import Folder
+from ssclass.pipeline.storage.runs import Run
 from ssclass.pipeline.storage.shards import ShardFile
+from ssclass.pipeline.studies.plan import make_plan
 from ssclass.pipeline.studies.shards import ShardJob
 from ssclass.schemas import InputError, RunError, Study
 from ssclass.workers import generate
@@ -61,6 +64,17 @@ assert pipeline.verify(pipeline.release("run", out="r"), all_rows=True).holds
 assert "ray" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+
+
+@pytest.mark.parametrize(
+    ("keep", "instances", "most_shards"), [("rows", 10**11, 10**5), ("summary", 10**12, 5 * 10**5)]
+)
+def test_a_huge_study_gives_the_driver_few_tasks(tmp_path, keep, instances, most_shards):
+    study = pipeline.load_study("billion").replace(instances=instances, keep=keep)
+    manifest = make_plan(study).manifest()
+    (block,), size = manifest.blocks, Run(Folder.at(tmp_path), manifest).piece_size(study.cells[0])
+    assert block.shard_count <= most_shards
+    assert 10_000 <= instances / size <= 20_000 and size % block.shard_size == 0
 
 
 @pytest.fixture

@@ -20,19 +20,19 @@ from ssclass.schemas import Study
 
 
 def scale(folder: Path) -> None:
-    """The driver's share of what 4,000,000 more instances cost."""
+    """The driver's share of what 4,000,000 more instances cost, with both sizes on Ray."""
     study, run, release = write_study(folder, 100), folder / "run", folder / "release"
     ssclass("run", study, "--out", run)
-    computing, own = [], []
+    computing, own, on_ray = [], [], ("--address", "local")
     for count in 1_000_000, 5_000_000:
         shutil.rmtree(run)
         shutil.rmtree(release, ignore_errors=True)
         used = {
             "run": ssclass("run", study, "--instances", count, "--out", run, cores=CORES),
-            "summarize": ssclass("summarize", run),
-            "report": ssclass("report", run, "--out", folder / f"{count}.html"),
-            "release": ssclass("release", run, "--out", release),
-            "verify": ssclass("verify", release),
+            "summarize": ssclass("summarize", run, *on_ray),
+            "report": ssclass("report", run, "--out", folder / f"{count}.html", *on_ray),
+            "release": ssclass("release", run, "--out", release, *on_ray),
+            "verify": ssclass("verify", release, *on_ray),
         }
         for name, each in used.items():
             driver = f"driver {each.own_seconds:.1f} s, {each.peak / 2**20:.0f} MiB"
@@ -49,7 +49,7 @@ def scale(folder: Path) -> None:
 
 
 def two_workers(folder: Path) -> None:
-    """Each is large enough that Ray's start does not hide it."""
+    """At 5,000,000 instances, and a release again where Ray's start weighs less."""
 
     def race(name: str, *command: object, has_out: bool = True) -> None:
         outs = {n: ("--out", folder / f"{name}-{n}") * has_out for n in (1, 2)}
@@ -58,9 +58,12 @@ def two_workers(folder: Path) -> None:
 
     study, run = write_study(folder, 5_000_000), folder / "run-2"
     race("run", study)
-    ssclass("release", run, "--out", folder / "small")
-    race("verify", folder / "small", "--all", has_out=False)
-    ssclass("run", study, "--instances", 15_000_000, "--out", run, "--no-summary")
+    race("release", run)
+    race("verify", folder / "release-2", "--all", has_out=False)
+    print("With 30,000,000 instances:")
+    ssclass("run", study, "--instances", 30_000_000, "--out", run, "--no-summary")
+    for count in 1, 2:
+        shutil.rmtree(folder / f"release-{count}")
     race("release", run)
 
 

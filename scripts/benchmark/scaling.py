@@ -49,7 +49,7 @@ def scale(folder: Path) -> None:
 
 
 def two_workers(folder: Path) -> None:
-    """At 5,000,000 instances, and a release again where Ray's start weighs less."""
+    """Whole commands, on 5,000,000 instances."""
 
     def race(name: str, *command: object, has_out: bool = True) -> None:
         outs = {n: ("--out", folder / f"{name}-{n}") * has_out for n in (1, 2)}
@@ -60,11 +60,6 @@ def two_workers(folder: Path) -> None:
     race("run", study)
     race("release", run)
     race("verify", folder / "release-2", "--all", has_out=False)
-    print("With 30,000,000 instances:")
-    ssclass("run", study, "--instances", 30_000_000, "--out", run, "--no-summary")
-    for count in 1, 2:
-        shutil.rmtree(folder / f"release-{count}")
-    race("release", run)
 
 
 def size(folder: Path) -> int:

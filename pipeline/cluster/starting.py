@@ -17,8 +17,13 @@ from ssclass.pipeline.cluster import launch, machine
 from ssclass.schemas.errors import InputError
 
 
+def _replace(stack: ExitStack, owner: object, name: str, value: object) -> None:
+    stack.callback(setattr, owner, name, getattr(owner, name))
+    setattr(owner, name, value)
+
+
 def _init(stack: ExitStack, **options: Any) -> None:
-    """`ray.init`, less its takeover of `breakpoint()`, standard output and the workers' path."""
+    """`ray.init`, less its takeover of `breakpoint()`, output, signals and the workers' path."""
     import ray
 
     class Job(ray.job_config.JobConfig):
@@ -26,10 +31,10 @@ def _init(stack: ExitStack, **options: Any) -> None:
             self._py_driver_sys_path = []  # or a stray pandas.py in this folder would be imported
             return super()._serialize()
 
-    worker: Any = import_module("ray._private.worker")
+    worker, constants = map(import_module, ["ray._private.worker", "ray._private.ray_constants"])
     show = worker.print_to_stdstream  # tells of dead workers
-    stack.callback(setattr, worker, "print_to_stdstream", show)
-    worker.print_to_stdstream = lambda data, **more: show(data | {"is_err": True}, **more)
+    _replace(stack, worker, "print_to_stdstream", lambda d, **k: show(d | {"is_err": True}, **k))
+    _replace(stack, constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True)  # a dump on SIGTERM
     stack.enter_context(launch.environment({"PYTHONBREAKPOINT": os.getenv("PYTHONBREAKPOINT", "")}))
     stack.callback(ray.shutdown)
     ray.init(**options, job_config=Job(), log_to_driver=False, logging_level=logging.ERROR)
@@ -52,8 +57,7 @@ def _without_services() -> Iterator[None]:
     node = import_module("ray._private.node").Node
     with ExitStack() as stack:
         for name in "start_api_server", "start_monitor", "start_log_monitor":
-            stack.callback(setattr, node, name, getattr(node, name))
-            setattr(node, name, lambda *_, **__: None)
+            _replace(stack, node, name, lambda *_, **__: None)
         yield
 
 

@@ -44,6 +44,7 @@ def test_the_driver_is_stopped_in_every_way_and_resumes(tmp_path, place):
             messages = driver.communicate(timeout=60)[1]
         if how != signal.SIGKILL:
             assert driver.returncode == 130 and "Traceback" not in messages, messages
+            assert "SIGTERM received" not in messages, messages
             assert shlex.join(["ssclass", *map(str, command)]) in messages
         wait_for(lambda: not servers.processes_with(env["MARK"]), 90)
 

@@ -115,6 +115,7 @@ def summaries(release: Release, query: Query) -> tuple[dict[str, pl.DataFrame], 
 
 def check_summary(release: Release, name: str, summary: pl.DataFrame) -> str:
     """By value, since versions of polars spell numbers differently."""
+    source = "rows" if release.manifest.study.keep == "rows" else "tallies"
 
     def value(text: str | None) -> object:
         try:
@@ -137,6 +138,6 @@ def check_summary(release: Release, name: str, summary: pl.DataFrame) -> str:
     for number, (theirs, ours) in enumerate(zip_longest(*tables, fillvalue=list[str]()), start=1):
         for key, stored, true in zip_longest(summary.columns, theirs, ours):
             if not agree(key, value(stored), value(true)):
-                both = f"{quote(stored)}, but the rows give {quote(true)}"
+                both = f"{quote(stored)}, but the {source} give {quote(true)}"
                 raise RunError(f"{name}, line {number}: {key or 'an extra column'} is {both}")
-    return f"{name} is what the rows give"
+    return f"{name} is what the {source} give"

@@ -74,6 +74,7 @@ def test_a_grown_and_repaired_run_gives_the_same_release(runs, tmp_path):
         found.holds
         and f"all {BRIEF.rows:,} rows, recomputed from the study's seed" in found.checked
     )
+    assert "summary.csv is what the tallies give" in found.checked
     for change, words in (
         ({"strategies": [*BRIEF.strategies, "pc"]}, "no rows to pair"),
         ({"keep": "rows"}, "keep"),

@@ -1,4 +1,4 @@
-"""Checks the paper's claims on many instances, and keeps the tightest case of each."""
+"""Checks the claims of the proofs on many instances, and keeps the tightest case of each."""
 
 from collections.abc import Iterator
 
@@ -10,7 +10,8 @@ from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.study import Study
 from ssclass.workers import generate
-from ssclass.workers.exact.claims import CLAIMS, Case, cases
+from ssclass.workers.exact.cases import Case
+from ssclass.workers.exact.claims import CLAIMS, cases, source_of
 
 _MOST_TESTS = 14
 _GRID = {
@@ -75,6 +76,7 @@ def audit(
             "violated": bound is not None and case.ratio > bound,
             "where": case.where,
             "instance": instance.model_dump_json(exclude_none=True),
+            "source": source_of(claim),
         }
         for claim, (statement, bound) in CLAIMS.items()
         for case, instance in [tightest[claim]]

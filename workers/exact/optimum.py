@@ -1,24 +1,15 @@
-"""The optima, by trying every next test in every state wherever that can be afforded.
-
-A state is the number of tests taken from each run of equal tests, and the score.
-"""
+"""The three optima: the best adaptive strategy, the best verifiers and the best order."""
 
 from collections import Counter
-from collections.abc import Iterator
 from fractions import Fraction
-from functools import cache, partial
 from itertools import accumulate, pairwise
-from math import lcm, prod
-from typing import TypeAlias
 
 from ssclass.schemas.instance import Instance, points
 from ssclass.workers.exact import dominance, rules
 from ssclass.workers.exact.proofs import single_cut_optimum
+from ssclass.workers.exact.recursion import Recursion, Taken, moves, nothing_taken, weight_taken
 from ssclass.workers.exact.rules import Rule
-from ssclass.workers.exact.scores import class_of, is_decided, total
-
-Taken: TypeAlias = tuple[int, ...]
-State: TypeAlias = tuple[Taken, int]
+from ssclass.workers.exact.scores import is_decided, total
 
 _MOST_SETS_FOR_ONE_CUT = 2**13  # beyond this, trust the theorem in place of the search
 _MOST_WORK = 2**20  # sets times tests: 16 different ones
@@ -29,113 +20,68 @@ BY_DOMINANCE = "trying only the tests that the dominance rules leave"
 BY_FORMULA = "the formula for one cut"
 
 
-def moves(instance: Instance, taken: Taken) -> Iterator[tuple[int, Taken]]:
-    """Each test worth telling apart from the others, and what is taken after it."""
-    counts = instance.shape.counts
-    for g, first in enumerate(accumulate(counts[:-1], initial=0)):
-        if taken[g] < counts[g]:
-            yield first + taken[g], (*taken[:g], taken[g] + 1, *taken[g + 1 :])
-
-
-def _weight(instance: Instance, taken: Taken) -> int:
-    firsts = accumulate(instance.shape.counts, initial=0)
-    return sum(points(instance)[first] * count for count, first in zip(taken, firsts, strict=False))
-
-
-def start(instance: Instance) -> State:
-    return (0,) * len(instance.shape.counts), 0
-
-
-def solve(instance: Instance, target: int | None = None) -> tuple[Fraction, dict[State, int]]:
-    """The least expected cost, and for each undecided state a test that attains it.
-
-    With a target class, only what is paid on that class's outcomes counts. To spare the greatest
-    common divisors, a state's numbers are whole: they are multiplied by the denominators of the
-    untested tests' probabilities, and its cost also by the costs' common denominator.
-    """
-    origin, unit = start(instance), lcm(*(c.denominator for c in instance.costs))
-    steps = cache(lambda taken: list(moves(instance, taken)))
-    weights, tested = points(instance), cache(partial(_weight, instance))
-    levels: list[set[State]] = [{origin}]
-    for t in range(instance.n):
-        levels[t] = {(at, k) for at, k in levels[t] if not is_decided(instance, tested(at), k)}
-        levels.append(
-            {
-                (to, k + x)
-                for at, k in levels[t]
-                for test, to in steps(at)
-                for x in (0, weights[test])
-            }
-        )
-    tests = [(int(c * unit), p.denominator - p.numerator, p.numerator) for c, p in instance.tests]
-    denominators = [instance.tests[test][1].denominator for test, _ in steps(origin[0])]
-    known: dict[State, tuple[int, int]] = {}  # the cost, and the chance of an outcome that counts
-    choices: dict[State, int] = {}
-
-    def after(taken: Taken, k: int) -> tuple[int, int]:
-        if (taken, k) in known:
-            return known[taken, k]
-        return 0, scale(taken) * (target is None or class_of(instance, k) == target)
-
-    @cache
-    def scale(taken: Taken) -> int:
-        groups = zip(denominators, instance.shape.counts, taken, strict=True)
-        return prod(denominator ** (count - gone) for denominator, count, gone in groups)
-
-    for level in reversed(levels[:-1]):
-        for taken, k in level:
-            options = []
-            for test, to in steps(taken):
-                c, zero, one = tests[test]
-                (cost0, share0), (cost1, share1) = after(to, k), after(to, k + weights[test])
-                share = zero * share0 + one * share1
-                options.append((c * share + zero * cost0 + one * cost1, test))
-            cost, choices[taken, k] = min(options)
-            known[taken, k] = cost, share
-    return Fraction(after(*origin)[0], unit * scale(origin[0])), choices
+def _is_large(instance: Instance) -> bool:
+    return instance.shape.states * instance.n > _MOST_WORK
 
 
 def method(instance: Instance) -> str:
-    """How `opt` is found."""
+    """Returns how `opt` is found."""
     shape = instance.shape
     if shape.weight:
         return IN_FULL
     if shape.classes <= 2:
         return IN_FULL if shape.states <= _MOST_SETS_FOR_ONE_CUT else BY_FORMULA
-    is_large = shape.states * shape.n > _MOST_WORK and shape.n <= _MOST_TESTS_BY_DOMINANCE
-    return BY_DOMINANCE if is_large else IN_FULL
+    if _is_large(instance) and shape.n <= _MOST_TESTS_BY_DOMINANCE:
+        return BY_DOMINANCE
+    return IN_FULL
 
 
 def opt(instance: Instance) -> Fraction:
+    """Returns the expected cost of the best adaptive strategy."""
     if method(instance) == BY_FORMULA:
         return total(single_cut_optimum(instance, cut) for cut in instance.cuts)
     if method(instance) == BY_DOMINANCE:
         return dominance.Solver(instance).opt()
-    return solve(instance)[0]
+    return Recursion(instance).cost
 
 
 def best_rule(instance: Instance) -> Rule:
-    if method(instance) == BY_FORMULA and instance.shape.states * instance.n > _MOST_WORK:
+    """Returns an optimal rule that takes the free tests first, which never costs more."""
+    free = [test for test, (cost, _) in enumerate(instance.tests) if cost == 0]
+    optimal = _optimal_rule(instance)
+
+    def rule(untested: frozenset[int], score: int) -> int:
+        for test in free:
+            if test in untested:
+                return test
+        return optimal(untested, score)
+
+    return rule
+
+
+def _optimal_rule(instance: Instance) -> Rule:
+    if method(instance) == BY_FORMULA and _is_large(instance):
         return rules.thresholds(instance)
     if method(instance) == BY_DOMINANCE:
         return dominance.Solver(instance).rule()
-    choices, counts = solve(instance)[1], instance.shape.counts
-    groups = [range(first, end) for first, end in pairwise(accumulate(counts, initial=0))]
+    best_tests = Recursion(instance, every_state=True).best_tests
+    edges = accumulate(instance.shape.counts, initial=0)
+    runs = [set(range(first, end)) for first, end in pairwise(edges)]
 
-    def rule(untested: frozenset[int], ones: int) -> int:
-        return choices[
-            tuple(len(group) - len(untested.intersection(group)) for group in groups), ones
-        ]
+    def rule(untested: frozenset[int], score: int) -> int:
+        taken = tuple(len(run - untested) for run in runs)
+        return best_tests[taken, score]
 
     return rule
 
 
 def best_verification(instance: Instance, j: int) -> Fraction:
-    """The paper's E_j(OPT_j)."""
-    return solve(instance, j)[0]
+    """Returns the least expected cost of proving class j: the paper's E_j(OPT_j)."""
+    return Recursion(instance, target=j).cost
 
 
 def opt_verify(instance: Instance) -> Fraction:
+    """Returns the sum over the classes of the least cost of proving each."""
     if instance.shape.has_formula:
         return opt(instance)
     return total(best_verification(instance, j) for j in range(instance.classes))
@@ -143,20 +89,34 @@ def opt_verify(instance: Instance) -> Fraction:
 
 def best_order(instance: Instance) -> list[int]:
     """Keeps the cheapest way to reach each set of tests, the first in index order on a tie."""
-    ways: dict[Taken, tuple[Fraction, list[int]]] = {start(instance)[0]: (Fraction(0), [])}
-    scores = {start(instance)[0]: Counter({0: 1})}  # whole numbers in proportion to the chances
+    start = nothing_taken(instance)
+    ways: dict[Taken, tuple[Fraction, list[int]]] = {start: (Fraction(0), [])}
+    scores = {start: Counter({0: 1})}  # whole numbers in proportion to the chances
     for _ in range(instance.n):
-        earlier, earlier_scores, ways, scores = ways, scores, {}, {}
-        for taken, (cost, order) in earlier.items():
-            shares, tested = earlier_scores[taken], _weight(instance, taken)
-            waiting = sum(x for k, x in shares.items() if not is_decided(instance, tested, k))
-            for test, to in moves(instance, taken):
-                c, p = instance.tests[test]
-                way = (cost + c * Fraction(waiting, shares.total()), [*order, test])
-                ways[to] = min(ways.get(to, way), way)
-                if to not in scores:
-                    scores[to] = Counter()
-                    for k, share in shares.items():
-                        scores[to][k] += share * (p.denominator - p.numerator)
-                        scores[to][k + points(instance)[test]] += share * p.numerator
+        next_ways: dict[Taken, tuple[Fraction, list[int]]] = {}
+        next_scores = {}
+        for taken, (cost, order) in ways.items():
+            undecided = _chance_undecided(instance, taken, scores[taken])
+            for test, after in moves(instance, taken):
+                way = (cost + instance.tests[test][0] * undecided, [*order, test])
+                next_ways[after] = min(next_ways.get(after, way), way)
+                if after not in next_scores:
+                    next_scores[after] = _with_test(instance, scores[taken], test)
+        ways = next_ways
+        scores = next_scores
     return ways[instance.shape.counts][1]
+
+
+def _chance_undecided(instance: Instance, taken: Taken, shares: Counter[int]) -> Fraction:
+    tested = weight_taken(instance, taken)
+    waiting = sum(n for score, n in shares.items() if not is_decided(instance, tested, score))
+    return Fraction(waiting, shares.total())
+
+
+def _with_test(instance: Instance, shares: Counter[int], test: int) -> Counter[int]:
+    _, p = instance.tests[test]
+    after: Counter[int] = Counter()
+    for score, share in shares.items():
+        after[score] += share * (p.denominator - p.numerator)
+        after[score + points(instance)[test]] += share * p.numerator
+    return after

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 from ssclass.schemas.instance import Instance, points
 from ssclass.workers import streams
@@ -35,50 +36,70 @@ def cheapest_first(instance: Instance) -> list[int]:
     return by_ratio([(c, Fraction(a)) for (c, _), a in _weighted(instance)])
 
 
-def round_robin(
+class Turn(NamedTuple):
+    """One step of a round robin."""
+
+    test: int
+    sequence: int  # the index of the sequence that took the test
+    spent: Fraction  # by that sequence, with this test
+
+
+def turns(
     instance: Instance,
     sequences: Sequence[Sequence[int]],
     squared_weights: Sequence[int | Fraction],
-) -> list[int]:
+) -> Iterator[Turn]:
     """Takes the head with the least (spent + cost) / weight, the earlier sequence on a tie.
 
     Squares are compared, which keeps a weight of sqrt 2 exact.
     """
     queues = [deque(sequence) for sequence in sequences]
     spent = [Fraction(0)] * len(queues)
-    taken: dict[int, None] = {}
+    taken: set[int] = set()
     while len(taken) < instance.n:
-        for queue in queues:
+        offers = []
+        for sequence, queue in enumerate(queues):
             while queue[0] in taken:
                 queue.popleft()
-        loads = [paid + instance.tests[q[0]][0] for paid, q in zip(spent, queues, strict=True)]
-        turn = min(range(len(queues)), key=lambda s: loads[s] ** 2 / squared_weights[s])
-        spent[turn] = loads[turn]
-        taken[queues[turn][0]] = None
-    return list(taken)
+            cost, _ = instance.tests[queue[0]]
+            offers.append(Turn(queue[0], sequence, spent[sequence] + cost))
+        winner = min(offers, key=lambda offer: offer.spent**2 / squared_weights[offer.sequence])
+        spent[winner.sequence] = winner.spent
+        taken.add(winner.test)
+        yield winner
 
 
-def _sequences(instance: Instance) -> list[list[int]]:
+def round_robin(
+    instance: Instance,
+    sequences: Sequence[Sequence[int]],
+    squared_weights: Sequence[int | Fraction],
+) -> list[int]:
+    """Returns the order in which a round robin takes the tests."""
+    return [turn.test for turn in turns(instance, sequences, squared_weights)]
+
+
+def three_sequences(instance: Instance) -> list[list[int]]:
+    """Returns P0, P1 and Pc."""
     return [zeros_first(instance), ones_first(instance), cheapest_first(instance)]
 
 
 def rr3(instance: Instance) -> list[int]:
     """Algorithm 2 of the paper, RR."""
-    return round_robin(instance, _sequences(instance), [1, 1, 1])
+    return round_robin(instance, three_sequences(instance), [1, 1, 1])
 
 
 def rr2(instance: Instance) -> list[int]:
     """Algorithm 3 of the paper, RR2."""
-    return round_robin(instance, _sequences(instance)[:2], [1, 1])
+    return round_robin(instance, three_sequences(instance)[:2], [1, 1])
 
 
 def rr3_weighted(instance: Instance) -> list[int]:
-    return round_robin(instance, _sequences(instance), [1, 1, 2])
+    return round_robin(instance, three_sequences(instance), [1, 1, 2])
 
 
 def weighted_round_robin(instance: Instance, weights: Sequence[Fraction]) -> list[int]:
     """Over P0, P1 and Pc. A weight of 0 leaves its sequence out."""
-    sequences = [each for each, w in zip(_sequences(instance), weights, strict=True) if w]
+    sequences = [each for each, w in zip(three_sequences(instance), weights, strict=True) if w]
     return round_robin(instance, sequences, [w * w for w in weights if w])
 
 

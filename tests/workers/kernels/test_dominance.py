@@ -12,6 +12,7 @@ from ssclass.schemas import Instance
 from ssclass.workers import kernels
 from ssclass.workers.exact import optimum, rules
 from ssclass.workers.exact.dominance import Solver
+from ssclass.workers.exact.recursion import Recursion
 from ssclass.workers.strategies import solvers
 
 LARGE = json.loads((DATA / "large.json").read_text())
@@ -44,7 +45,7 @@ def test_kernel_and_twin_equal_enumeration_among_ties_free_and_sure_tests():
 def test_the_twin_equals_the_search_of_every_state_in_rationals():
     for seed in range(60):
         instance = with_cuts(seed, least=7, most=9)
-        assert Solver(instance).opt() == optimum.solve(instance)[0], instance
+        assert Solver(instance).opt() == Recursion(instance).cost, instance
 
 
 @pytest.mark.parametrize("costs", ["uniform(1, 100)", "integer(0, 3)", "unit", "log-uniform"])

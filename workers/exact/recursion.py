@@ -1,0 +1,126 @@
+"""The least expected cost, by trying every next test in every state.
+
+A state is the number of tests taken from each run of equal tests, and the score so far.
+"""
+
+from fractions import Fraction
+from functools import cache
+from itertools import accumulate
+from math import lcm, prod
+from typing import NamedTuple, TypeAlias
+
+from ssclass.schemas.instance import Instance, points
+from ssclass.workers.exact.scores import class_of, is_decided
+
+Taken: TypeAlias = tuple[int, ...]
+State: TypeAlias = tuple[Taken, int]
+
+
+def nothing_taken(instance: Instance) -> Taken:
+    """Returns the counts at the start."""
+    return (0,) * len(instance.shape.counts)
+
+
+def _first_tests(instance: Instance) -> list[int]:
+    return list(accumulate(instance.shape.counts[:-1], initial=0))
+
+
+def moves(instance: Instance, taken: Taken) -> list[tuple[int, Taken]]:
+    """Returns the next test of each run that has one left, with what is taken after it."""
+    found = []
+    for run, first in enumerate(_first_tests(instance)):
+        if taken[run] < instance.shape.counts[run]:
+            after = (*taken[:run], taken[run] + 1, *taken[run + 1 :])
+            found.append((first + taken[run], after))
+    return found
+
+
+def weight_taken(instance: Instance, taken: Taken) -> int:
+    """Returns the total weight of the tests that are taken."""
+    pairs = zip(_first_tests(instance), taken, strict=True)
+    return sum(points(instance)[first] * count for first, count in pairs)
+
+
+class _Value(NamedTuple):
+    """What is known of a state.
+
+    To spare the greatest common divisors, both numbers are whole. They are multiplied by the
+    denominators of the untested tests' probabilities, and the cost also by those of the costs.
+    """
+
+    cost: int
+    chance: int  # of an outcome whose costs count
+
+
+class Recursion:
+    """Solves value(state) = the least, over the next tests, of cost + E[value(next state)].
+
+    With a `target` class, only what is paid on that class's outcomes counts. States that cannot
+    occur, such as a 0 from a test with p = 1, are solved only if `every_state` asks for them.
+    """
+
+    def __init__(
+        self, instance: Instance, target: int | None = None, *, every_state: bool = False
+    ) -> None:
+        self._instance = instance
+        self._target = target
+        self._unit = lcm(*(cost.denominator for cost in instance.costs))
+        self._costs = [int(cost * self._unit) for cost, _ in instance.tests]
+        # For each test and each of its outcomes: the points, and the numerator of the chance.
+        self._outcomes = []
+        for (_, p), weight in zip(instance.tests, points(instance), strict=True):
+            both = [(0, p.denominator - p.numerator), (weight, p.numerator)]
+            self._outcomes.append([(gain, odds) for gain, odds in both if odds or every_state])
+        self._moves = cache(lambda taken: moves(instance, taken))
+        self._scale = cache(self._denominator)
+        self._values: dict[State, _Value] = {}
+        self.best_tests: dict[State, int] = {}  # for each undecided state
+        for level in reversed(self._undecided_states()):
+            for state in level:
+                self._solve(state)
+
+    @property
+    def cost(self) -> Fraction:
+        """The least expected cost from the start."""
+        start = nothing_taken(self._instance)
+        return Fraction(self._value(start, 0).cost, self._unit * self._scale(start))
+
+    def _denominator(self, taken: Taken) -> int:
+        instance = self._instance
+        runs = zip(_first_tests(instance), instance.shape.counts, taken, strict=True)
+        return prod(instance.tests[t][1].denominator ** (count - gone) for t, count, gone in runs)
+
+    def _undecided_states(self) -> list[list[State]]:
+        """Returns them by the number of tests taken."""
+        instance = self._instance
+        tested = cache(lambda taken: weight_taken(instance, taken))
+        reached = {(nothing_taken(instance), 0)}
+        levels = []
+        while level := [s for s in reached if not is_decided(instance, tested(s[0]), s[1])]:
+            levels.append(level)
+            reached = {
+                (after, score + gain)
+                for taken, score in level
+                for test, after in self._moves(taken)
+                for gain, _ in self._outcomes[test]
+            }
+        return levels
+
+    def _value(self, taken: Taken, score: int) -> _Value:
+        if known := self._values.get((taken, score)):
+            return known
+        counts = self._target is None or class_of(self._instance, score) == self._target
+        return _Value(0, self._scale(taken) if counts else 0)
+
+    def _solve(self, state: State) -> None:
+        taken, score = state
+        options = []
+        for test, after in self._moves(taken):
+            later = chance = 0
+            for gain, odds in self._outcomes[test]:
+                value = self._value(after, score + gain)
+                later += odds * value.cost
+                chance += odds * value.chance
+            options.append((self._costs[test] * chance + later, test))
+        cost, self.best_tests[state] = min(options)
+        self._values[state] = _Value(cost, chance)

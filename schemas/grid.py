@@ -48,6 +48,7 @@ class Cell:
     weights: str = field(default=UNIT, kw_only=True)
     family: str = field(default=NONE, kw_only=True)  # the user's own, or a label of given instances
     _maker: Maker | None = field(default=None, compare=False, repr=False, kw_only=True)
+    _settles_cuts: bool = field(default=True, compare=False, repr=False, kw_only=True)
 
     @cached_property
     def label(self) -> str:

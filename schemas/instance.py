@@ -19,6 +19,7 @@ from ssclass.schemas.errors import quote
 from ssclass.schemas.limits import MAX_TESTS
 from ssclass.schemas.model import Model, Whole
 from ssclass.schemas.numbers import Cost, Cut, Probability, Weight, plain
+from ssclass.schemas.numbers import cut as as_cut
 from ssclass.schemas.scale import Scale
 
 
@@ -146,6 +147,9 @@ class Instance(Model):
             scale = self._scale if self.weights else None
         except ValueError as error:
             raise ValueError(f"weights: {error}") from None
+        if scale and self.cuts and scale.step(self.cuts[-1]) > scale.total:
+            # The sum of all the weights, in doubles, can come out just above the highest score.
+            vars(self)["cuts"] = (*self.cuts[:-1], as_cut(scale.settled(self.cuts)[-1]))
         for j, cut in enumerate(self.cuts):
             if cut.denominator > 1 and not scale:
                 raise ValueError(
@@ -264,3 +268,14 @@ def scale_of(instance: Instance) -> Scale:
 def origin(normal: Instance) -> tuple[tuple[int, ...], int]:
     """The index that each test of a normal form has for the user, and the user's n."""
     return normal._origin
+
+
+def with_settled_cuts(instance: Instance) -> Instance:
+    """Takes a cut that is above a score only by a double's rounding as that score."""
+    if not instance.weights:
+        return instance
+    cuts = tuple(scale_of(instance).settled(instance.cuts))
+    if cuts == instance.cuts:
+        return instance
+    fields: dict[str, Any] = {key: getattr(instance, key) for key in type(instance).model_fields}
+    return type(instance)(**fields | {"cuts": cuts})

@@ -29,5 +29,6 @@ class ReleaseManifest(Provenance):
 
 
 def summary_columns(manifest: Provenance) -> list[pa.Field]:
-    """Version 1 of the algorithms had no budget."""
-    return [each for each in SUMMARY if manifest.algorithms > 1 or each.name != "past_budget"]
+    """A release keeps the columns that its version of the algorithms began with."""
+    since = {"past_budget": 2, "min_estimate": 3, "max_estimate": 3}
+    return [column for column in SUMMARY if since.get(column.name, 1) <= manifest.algorithms]

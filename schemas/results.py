@@ -99,6 +99,8 @@ SUMMARY = pa.schema(
             "Instances on which opt passed its budget. They are against lower-bound instead; as a "
             "strategy, opt has no ratio on them, and they are not in its count",
         ),
+        column("min_estimate", pa.bool_(), "Whether the least ratio is a Monte Carlo estimate"),
+        column("max_estimate", pa.bool_(), "Whether the largest ratio is one"),
     ]
 )
 
@@ -121,6 +123,8 @@ COMPARISON = pa.schema(
         column("widest_loss_cell", pa.string(), "The cell that has it"),
         column("widest_loss_instance", pa.int64(), "The instance that has it"),
         *map(SUMMARY.field, ("estimate", "upper_bound", "partial")),
+        column("widest_win_estimate", pa.bool_(), "Whether that win is a Monte Carlo estimate"),
+        column("widest_loss_estimate", pa.bool_(), "Whether that loss is one"),
     ]
 )
 

@@ -8,7 +8,10 @@ from fractions import Fraction
 from typing import Self
 
 from ssclass.schemas.limits import MAX_WEIGHT
-from ssclass.schemas.numbers import plain
+from ssclass.schemas.numbers import exact, plain
+
+# As a share of all the weights together: several hundred roundings of a double.
+_ROUNDING = Fraction(1, 2**44)
 
 
 @dataclass(frozen=True)
@@ -45,11 +48,30 @@ class Scale:
         """The lowest score of the normal form that reaches the cut."""
         return math.ceil((cut - self.lowest) / self.unit)
 
+    def settled(self, cuts: Sequence[Fraction | int]) -> list[Fraction | int]:
+        """Lowers each cut that is a double, and above a score only by rounding, to that score.
+
+        The double 0.4 + 0.8 is 1.2000000000000002, which the score 1.2 would not reach. A cut
+        stays where it is if that score is the lowest one, or is another cut.
+        """
+        settled = []
+        for cut in cuts:
+            below = self.score(self.step(cut) - 1)
+            is_close = cut - below <= _ROUNDING * self.unit * self.total
+            is_free = below > self.lowest and below not in cuts
+            settled.append(below if is_close and is_free and _is_a_double(cut) else cut)
+        return settled
+
     def score(self, step: int) -> Fraction:
         return self.lowest + self.unit * step
 
     def spelt(self, step: int) -> str:
         return str(plain(self.score(step)))
+
+
+def _is_a_double(number: Fraction | int) -> bool:
+    """Whether it has no more digits than a double's shortest decimal."""
+    return exact(float(number)) == number
 
 
 def _log10(number: Fraction | float) -> float:

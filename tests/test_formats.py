@@ -28,7 +28,7 @@ def stored(request, tmp_path):
 
 @pytest.mark.parametrize("kind", ["run", "release"])
 def test_a_stored_run_or_release_gives_its_stored_summary(stored, kind):
-    wanted = pl.read_csv(stored / "release/summary.csv").drop("histogram")
+    wanted = pl.read_csv(stored / "release/summary.csv").drop("histogram", "proven")
     found = pipeline.summarize(stored / kind)
     assert_frame_equal(found.select(wanted.columns), wanted, check_dtypes=False, check_exact=True)
     worst = found.row(0, named=True)
@@ -94,3 +94,51 @@ def test_every_row_of_a_release_with_a_users_strategies_verifies(study):
     assert found.problems == [] and len(found.skipped) == 1
     count = pipeline.load_study(study).rows
     assert f"all {count} rows, recomputed from the study's seed" in found.checked
+
+
+@pytest.fixture
+def of_format_2(tmp_path):
+    """For each study file here, the folder of its name holds what format 2 made of it."""
+    return shutil.copytree(DATA / "format-2" / "resuming", tmp_path / "resuming")
+
+
+def tables(release):
+    return {path.name: pl.read_parquet(path).rows() for path in release.glob("*.parquet")}
+
+
+@pytest.mark.parametrize("name", ["rows", "summary", "given"])
+def test_a_run_of_format_2_resumes_and_grows_to_the_same_bits(of_format_2, name):
+    study, folder = of_format_2 / f"{name}.toml", of_format_2 / name
+    run = folder / "unfinished"
+    status = pipeline.status(run)
+    assert status.rows_done and status.missing and not status.damaged
+    pipeline.run(study, out=run)
+    again = pipeline.release(run, out=folder / "again")
+    assert tables(again) == tables(folder / "release")
+
+    was, wanted = pipeline.load_study(study), pl.read_parquet(folder / "grown.parquet")
+    if was.keep == "summary":
+        pipeline.run(study, instances=70, out=run)
+        wanted = wanted.drop("proven")
+        grown = pipeline.summarize(run, by="cell").select(wanted.columns)
+    else:
+        more = {"instances": 7} if was.grid else {}
+        pipeline.run(was.replace(strategies=[*was.strategies, "local-search"], **more), out=run)
+        grown = rows(run)
+    assert_frame_equal(grown, wanted, check_exact=True)
+
+
+@pytest.mark.parametrize("name", ["rows", "summary", "given"])
+def test_every_row_of_a_release_of_format_2_verifies(of_format_2, name):
+    release = of_format_2 / name / "release"
+    found = pipeline.verify(release, all_rows=True, code=of_format_2 / "own.py")
+    assert found.problems == found.needs_code == []
+    assert found.rows_recomputed == pipeline.load_study(of_format_2 / f"{name}.toml").rows
+
+
+def test_a_weighted_hunt_of_format_2_holds_and_resumes(of_format_2):
+    hunt = of_format_2 / "weighted-hunt"
+    assert pipeline.certify(hunt).holds
+    pipeline.hunt("greedy", n=4, max_weight=6, seed=3, evaluations=50_000, out=hunt)
+    wanted = pl.read_parquet(of_format_2 / "weighted-hunt-history.parquet")
+    assert pl.read_parquet(hunt / "history").sort("search").equals(wanted)

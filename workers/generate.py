@@ -47,6 +47,8 @@ def draw(cell: Cell, seed: int, indices: Ints) -> Batch:
     weights = _weights(cell, key, indices, drawn)
     if "cuts" in drawn:
         cuts = weighting.narrowed(drawn["cuts"])
+        if weights is not None and cell._settles_cuts:
+            cuts = weighting.settled(weights, cuts)
         if weights is not None and not (stands := weighting.standing(weights, cuts)).all():
             row = int(stands.all(axis=1).argmin())
             raise RunError(
@@ -58,6 +60,8 @@ def draw(cell: Cell, seed: int, indices: Ints) -> Batch:
     else:
         draws = _uniforms(key, indices, streams.CUTS, cell.classes - 1)
         cuts = weighting.cuts_for(cell.cuts, weights, draws)
+        if cell._settles_cuts:
+            cuts = weighting.settled(weights, cuts)
     return Batch(costs, p, q, cuts, counts, key, indices, weights=weights)
 
 

@@ -1,5 +1,6 @@
 """Drawn weights: the cuts that go with them, and the way to the normal form."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -57,6 +58,22 @@ def cuts_for(family: str, weights: Any, draws: Floats) -> Any:
         [float(s.score(k)) for k in row] for s, row in zip(found, steps.tolist(), strict=True)
     ]
     return np.array(scores, np.float64)
+
+
+def settled(weights: Any, cuts: Any) -> Any:
+    """Takes a cut that is above a score only by a double's rounding as that score."""
+    if is_plain(weights) and cuts.dtype == np.int64:
+        return cuts
+    rows = []
+    for scale, row in zip(scales(weights), cuts.tolist(), strict=True):
+        rows.append([_double_up_to(cut) for cut in scale.settled([exact(cut) for cut in row])])
+    return narrowed(np.array(rows, np.float64))
+
+
+def _double_up_to(number: Fraction | int) -> float:
+    """Returns the nearest double whose shortest decimal is not above the number."""
+    double = float(number)
+    return double if exact(double) <= number else math.nextafter(double, -math.inf)
 
 
 def standing(weights: Any, cuts: Any) -> Flags:

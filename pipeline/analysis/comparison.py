@@ -63,9 +63,10 @@ def _row(a: str, b: str, baseline: str, tally: Tally) -> dict[str, Any] | None:
         "upper_bound": summary.is_lower_bound(baseline),
     }
     for key, sign in ("widest_win", 1), ("widest_loss", -1):
-        size, cell, instance = getattr(pair, key)
+        size, cell, instance, is_estimate = getattr(pair, key)
         if cell:
             row |= {key: sign * size, f"{key}_cell": cell, f"{key}_instance": instance}
+            row[f"{key}_estimate"] = is_estimate
     return row
 
 

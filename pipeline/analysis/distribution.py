@@ -53,6 +53,8 @@ class Distribution:
     weight: int = 0  # likewise, in all; 0 if none has weights
     minimum: float = math.inf
     maximum: float = -math.inf
+    is_minimum_estimate: bool = True  # so that it loses a tie to any real minimum
+    is_maximum_estimate: bool = False
     worst: tuple[str, int] = ("", 0)  # the first cell and instance with the maximum
     sums: Sums = field(default_factory=Sums)
     parts: list[pl.DataFrame] = field(default_factory=list)  # of the grid: points and counts
@@ -80,6 +82,8 @@ class Distribution:
             **extent(cell),
             minimum=float(ratios.min()),
             maximum=float(ratios[top]),
+            is_minimum_estimate=bool(np.isnan(exact_costs[ratios == ratios.min()]).all()),
+            is_maximum_estimate=bool(np.isnan(exact_costs[top])),
             worst=(cell.label, int(indices[top])),
             sums=Sums.of(ratios, 1),
             parts=[_grid_counts(ratios, algorithms)],
@@ -88,13 +92,16 @@ class Distribution:
     def add(self, other: "Distribution") -> None:
         if (-other.maximum, other.worst) < (-self.maximum, self.worst):
             self.maximum, self.worst = other.maximum, other.worst
+            self.is_maximum_estimate = other.is_maximum_estimate
+        if (other.minimum, other.is_minimum_estimate) < (self.minimum, self.is_minimum_estimate):
+            self.minimum = other.minimum
+            self.is_minimum_estimate = other.is_minimum_estimate
         self.count += other.count
         self.unsolved += other.unsolved
         self.optimal += other.optimal
         self.is_estimate |= other.is_estimate
         self.n, self.classes = max(self.n, other.n), max(self.classes, other.classes)
         self.weight = max(self.weight, other.weight)
-        self.minimum = min(self.minimum, other.minimum)
         self.sums += other.sums
         self.parts += other.parts
         self._pending += sum(len(part) + 500 for part in other.parts)

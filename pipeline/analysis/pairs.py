@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,17 @@ from ssclass.pipeline.analysis.distribution import OPTIMAL
 from ssclass.pipeline.analysis.sums import Z95, Sums
 from ssclass.workers.batch import Floats, Ints
 
-NOWHERE = (math.inf, "", 0)
+
+class Widest(NamedTuple):
+    """The instance on which one strategy beats another by most. Wider ones sort first."""
+
+    minus_size: float
+    cell: str
+    instance: int
+    is_estimate: bool
+
+
+NOWHERE = Widest(math.inf, "", 0, False)
 
 
 @dataclass(frozen=True)
@@ -20,11 +31,13 @@ class Pair:
     wins: int = 0
     losses: int = 0
     sums: Sums = field(default_factory=Sums)  # of the gaps
-    widest_win: tuple[float, str, int] = NOWHERE  # minus its size, its cell and its instance
-    widest_loss: tuple[float, str, int] = NOWHERE
+    widest_win: Widest = NOWHERE
+    widest_loss: Widest = NOWHERE
 
     @classmethod
-    def of(cls, cell: str, indices: Ints, costs: Floats, ratios: Floats) -> "Pair":
+    def of(
+        cls, cell: str, indices: Ints, costs: Floats, ratios: Floats, is_estimate: bool = False
+    ) -> "Pair":
         """From (2, instances) arrays, where a cost is NaN if it is absent."""
         if (is_absent := np.isnan(costs[0] + costs[1])).any():
             indices, costs, ratios = (
@@ -39,7 +52,11 @@ class Pair:
             is_cheaper = costs[first] * OPTIMAL < costs[1 - first]
             counts.append(int(np.count_nonzero(is_cheaper)))
             at = np.where(is_cheaper, sizes, np.inf).argmin() if counts[-1] else None
-            widest.append(NOWHERE if at is None else (float(sizes[at]), cell, int(indices[at])))
+            widest.append(
+                NOWHERE
+                if at is None
+                else Widest(float(sizes[at]), cell, int(indices[at]), is_estimate)
+            )
         return cls(len(gaps), counts[0], counts[1], Sums.of(gaps, 0), widest[0], widest[1])
 
     def __add__(self, other: "Pair") -> "Pair":

@@ -8,7 +8,7 @@ import polars as pl
 import pyarrow as pa
 
 from ssclass.pipeline.analysis.distribution import Distribution, extent
-from ssclass.pipeline.analysis.pairs import NOWHERE, Pair
+from ssclass.pipeline.analysis.pairs import NOWHERE, Pair, Widest
 from ssclass.pipeline.analysis.sums import Sums
 from ssclass.pipeline.analysis.tallies import Z_EDGES, Agreement, Case, Query, Tallies, Tally
 from ssclass.schemas.errors import RunError
@@ -51,7 +51,7 @@ def _pair(names: tuple[str, str], pair: Pair) -> dict[str, Any]:
     row = {"strategy": names[0], "other": names[1], **_sums(pair.sums)}
     row |= {key: getattr(pair, key) for key in ("count", "wins", "losses")}
     for side in _SIDES:
-        size, cell, instance = getattr(pair, side)
+        size, cell, instance, _ = getattr(pair, side)
         row |= {side: size, f"{side}_instance": instance} if cell else {}
     return row
 
@@ -100,6 +100,8 @@ def _distribution(cell: Cell, row: Mapping[str, Any]) -> Distribution:
         **extent(cell),
         minimum=float(row["min"]),
         maximum=float(row["worst"][0]["ratio"]),
+        is_minimum_estimate=row["estimate"],  # a cell's ratios are all exact, or none is
+        is_maximum_estimate=row["worst"][0]["exact_cost"] is None,
         worst=(cell.label, row["worst"][0]["instance"]),
         sums=Sums(int(row["total"]), int(row["squares"])),
         parts=[pl.DataFrame({"point": points, "count": counts})],
@@ -125,8 +127,15 @@ def decode(cell: Cell, row: Mapping[str, Any], names: Collection[str], query: Qu
         for each in row["pairs"]:
             both = each["strategy"], each["other"]
             if frozenset(both) in wanted and {*both} <= {*names}:
+                is_estimate = any(
+                    found[each["baseline"]].ratios[n].is_estimate
+                    for n in both
+                    if n in found[each["baseline"]].ratios
+                )
                 win, loss = (
-                    NOWHERE if each[s] is None else (each[s], cell.label, each[f"{s}_instance"])
+                    NOWHERE
+                    if each[s] is None
+                    else Widest(each[s], cell.label, each[f"{s}_instance"], is_estimate)
                     for s in _SIDES
                 )
                 sums = Sums(int(each["total"]), int(each["squares"]))

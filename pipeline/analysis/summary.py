@@ -1,6 +1,6 @@
 """Ratio distributions of a run, by strategy and by any of the cells' parameters."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import groupby
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ssclass.pipeline.analysis import sweeps
 from ssclass.pipeline.analysis.distribution import Distribution
 from ssclass.pipeline.analysis.mixes import cell_keys, uneven, value_of
 from ssclass.pipeline.analysis.passes import by_cell
@@ -43,6 +44,17 @@ def is_opt(manifest: Provenance, name: str) -> bool:
     return getattr(stored_built_in(manifest, name), "name", None) == "opt"
 
 
+def _proven_bound(strategy: Strategy | None, baseline: str, ratios: Distribution) -> float | None:
+    """Returns the bound that holds for every instance of a distribution, if there is one."""
+    if strategy is None or strategy.proven is None:
+        return None
+    if ratios.weight and not strategy.proven.holds_with_weights:
+        return None
+    if strategy.name == "opt" and baseline != strategy.proven.against:
+        return None
+    return strategy.proven.value(max(ratios.n, ratios.weight), ratios.classes)
+
+
 def statistics(
     strategy: str, baseline: str, ratios: Distribution, manifest: Provenance
 ) -> dict[str, Any]:
@@ -62,9 +74,6 @@ def statistics(
     mean, margin = ratios.mean()
     points, counts = ratios.points()
     bins = np.searchsorted(HISTOGRAM_EDGES, points)
-    proven = getattr(stored_built_in(manifest, strategy), "proven", None)
-    if proven and ratios.weight and not proven.holds_with_weights:
-        proven = None
     return (
         row
         | {name: ratios.quantile(share) for name, share in _QUANTILES.items()}
@@ -77,9 +86,9 @@ def statistics(
             "max_cell": ratios.worst[0],
             "max_instance": ratios.worst[1],
             "optimal_share": None if ratios.is_estimate else ratios.optimal / ratios.count,
-            "proven": proven.value(max(ratios.n, ratios.weight), ratios.classes)
-            if proven
-            else None,
+            "proven": _proven_bound(stored_built_in(manifest, strategy), baseline, ratios),
+            "min_estimate": ratios.is_minimum_estimate,
+            "max_estimate": ratios.is_maximum_estimate,
             "histogram": np.bincount(bins, counts, len(HISTOGRAM_EDGES) + 1).astype(int).tolist(),
         }
     )
@@ -96,8 +105,14 @@ def worst_rows(
     return [(case.cell, case.instance) for case in cases[:count]]
 
 
-def group_keys(study: Study, by: str | Sequence[str]) -> list[str]:
-    choices = cell_keys(study)
+def _rank(value: Any) -> tuple[Any, ...]:
+    """Sorts numbers first, then texts, then None."""
+    return type(value) not in (int, float), value is None, value
+
+
+def group_keys(study: Study, by: str | Sequence[str], more: Iterable[str] = ()) -> list[str]:
+    """Checks the names in `by`: each is a parameter of the cells, or one of `more`."""
+    choices = [*cell_keys(study), *(key for key in more if key not in SUMMARY.names)]
     wanted = dict.fromkeys(key if key in choices else key.lower() for key in map(str, as_list(by)))
     for key in (keys := [key for key in wanted if key not in ("strategy", "baseline")]):
         if key not in choices:
@@ -115,7 +130,7 @@ def by_group(
     def group(cell: Cell) -> tuple[Any, ...]:
         order = (cell.n, cell.classes) if "cell" in keys else ()
         values = [value_of(cell, key) for key in keys]
-        return *order, *((type(x) not in (int, float), x is None, x) for x in values)
+        return *order, *map(_rank, values)
 
     cells = by_cell(run, query, sorted(run.manifest.study.cells, key=group))
     for values, members in groupby(cells, lambda item: group(item[0])):
@@ -144,10 +159,26 @@ def summarize(
     workers: int | None = None,
     address: str | None = None,
 ) -> pl.DataFrame:
-    """A row for each strategy, baseline and value of the `by` columns. See docs/results.md."""
+    """A row for each strategy, baseline and value of the `by` columns. See docs/results.md.
+
+    `by` names parameters of the cells, or ones that the strategies sweep.
+    """
     with opened(location, workers, address) as run:
-        groups = by_group(run, Query(), keys := group_keys(run.manifest.study, by))
-        rows = [values | row for values, each in groups for row in summary_rows(run.manifest, each)]
+        study = run.manifest.study
+        swept = sweeps.swept_values(study)
+        keys = group_keys(study, by, swept)
+        of_cells = [key for key in keys if key in cell_keys(study)]
+        rows = [
+            values | row
+            for values, tallies in by_group(run, Query(), of_cells)
+            for row in summary_rows(run.manifest, tallies)
+        ]
+    if of_cells != keys:
+        for row in rows:
+            row.update(
+                {key: swept[key].get(row["strategy"]) for key in keys if key not in of_cells}
+            )
+        rows.sort(key=lambda row: [_rank(row[key]) for key in keys])
     return summary_frame(run, rows, keys)
 
 
@@ -188,3 +219,18 @@ def summary_frame(run: Source, rows: list[dict[str, Any]], keys: Sequence[str]) 
     """From the statistics of all of a run's rows. Warns if some are missing."""
     is_partial = note_if_partial(run, sum(row["rows"] for row in rows), run.manifest.study.rows)
     return frame([row | {"partial": is_partial} for row in rows], keys, SUMMARY)
+
+
+def proof_note(summary: pl.DataFrame) -> str:
+    """Says what a summary's proven bounds are against, and where they improve on the paper."""
+    proven = summary.drop_nulls("proven")
+    names = [name for name in proven["strategy"].unique(maintain_order=True) if name in BUILT_IN]
+    note = "Proven bounds are against opt."
+    if "opt-verify" in proven["baseline"]:
+        guarantees = {name: BUILT_IN[name].proven for name in names}
+        stronger = [name for name, bound in guarantees.items() if bound and bound.against != "opt"]
+        if stronger:
+            note += f" For {', '.join(stronger)} they hold against opt-verify."
+    if papers := [name for name in names if name in ("rr2", "rr3")]:
+        note += f" For {' and '.join(papers)}, the paper proves 6."
+    return note

@@ -28,6 +28,11 @@ class Case(NamedTuple):
     instance: int
     numbers: tuple[float | None, ...]
 
+    @property
+    def is_estimate(self) -> bool:
+        """Whether the row has no exact cost."""
+        return self.numbers[NUMBERS.index("exact_cost")] is None
+
 
 @dataclass(frozen=True)
 class Query:
@@ -162,6 +167,9 @@ def tally(
         costs = np.where(is_its, best_known(columns), np.nan) if query.pairs else np.empty(0)
         for pair in query.pairs:
             both = [*map(names.index, pair)]
-            each.pairs[pair] = Pair.of(cell.label, indices, costs[both], columns["ratio"][both])
+            is_estimate = any(each.ratios[name].is_estimate for name in pair if name in each.ratios)
+            each.pairs[pair] = Pair.of(
+                cell.label, indices, costs[both], columns["ratio"][both], is_estimate
+            )
         found[against] = each
     return found

@@ -57,7 +57,7 @@ def audit(
     format: Literal["table", "json"] = "table",
     encoding: options.Encoding = None,
 ) -> None:
-    """Check the paper's lemmas and theorems in exact arithmetic. Exits 1 on a violation."""
+    """Check the paper's lemmas, and those of the tight ratios, exactly. Exits 1 on a violation."""
     from ssclass.pipeline.cli import screen
     from ssclass.pipeline.display import formats
 

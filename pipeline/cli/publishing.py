@@ -91,5 +91,5 @@ def verify(
     for kind, sentences in lines.items():
         for sentence in sentences:
             (layout.whole_line if kind == "WRONG" else layout.line)(f"{kind}: {sentence}")
-    layout.line("The release holds." if found.holds else "FAILED.", "bold")
+    layout.line(found.verdict, "bold")
     raise typer.Exit(0 if found.holds else 1)

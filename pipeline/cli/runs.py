@@ -137,9 +137,6 @@ def show(
 @app.command("list", cls=options.Command)
 def list_names() -> None:
     """List the strategies, the families and the built-in studies."""
-    from ssclass.pipeline.cli import layout
+    from ssclass.pipeline.cli import screen
 
-    for title, table in pipeline.catalog().items():
-        layout.line(title.capitalize(), "bold")
-        layout.table(table.to_dicts(), right=["cells", "instances"])
-        layout.line()
+    screen.catalog(pipeline.catalog())

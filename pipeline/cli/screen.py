@@ -5,13 +5,14 @@ from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from decimal import Decimal
 from fractions import Fraction
+from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
 import polars as pl
 from rich import filesize
 
-from ssclass.pipeline.analysis.summary import is_lower_bound
+from ssclass.pipeline.analysis.summary import is_lower_bound, proof_note
 from ssclass.pipeline.cli.layout import line, table, whole_line, width
 from ssclass.pipeline.display import formats
 from ssclass.pipeline.display.formats import ratio_text
@@ -52,7 +53,9 @@ def comparison(frame: pl.DataFrame, location: str) -> None:
             if row := pick(
                 (r for r in rows if r[key] is not None), key=itemgetter(key), default=None
             ):
-                title = f"{key.replace('_', ' ')}, {formats.gap_text(row[key], row['estimate'])}"
+                title = (
+                    f"{key.replace('_', ' ')}, {formats.gap_text(row[key], row[f'{key}_estimate'])}"
+                )
                 _case(title, location, row[f"{key}_cell"], row[f"{key}_instance"])
         line()
     if len(frame):
@@ -79,7 +82,7 @@ def summary(frame: pl.DataFrame, location: str, *, brief: bool = False) -> None:
     edges = ", ".join(map(str, HISTOGRAM_EDGES))
     if len(frame):
         line(f"Bars: up to {edges}, and above.")
-        line("Proofs are against opt.")
+        line(proof_note(frame))
     for note in formats.summary_notes(frame):
         line(note)
 
@@ -131,19 +134,24 @@ def _spaced(instance: str) -> str:
     return json.dumps(json.loads(instance), separators=(", ", ":"))
 
 
+def _audited(row: Mapping[str, Any]) -> dict[str, object]:
+    return {
+        "claim": row["claim"],
+        "ratio": row["statement"],
+        "bound": row["bound"],
+        "tightest": ratio_text(row["tightest"]),
+        "verdict": "VIOLATED" if row["violated"] else "holds",
+    }
+
+
 def audit(findings: pl.DataFrame) -> None:
+    """Prints a table of claims for each source, then the tightest case of each claim."""
     *claims, remark = findings.to_dicts()
-    shown = [
-        {
-            "claim": row["claim"],
-            "ratio": row["statement"],
-            "bound": row["bound"],
-            "tightest": ratio_text(row["tightest"]),
-            "verdict": "VIOLATED" if row["violated"] else "holds",
-        }
-        for row in claims
-    ]
-    table(shown, right=["bound", "tightest"])
+    for source, rows in groupby(claims, itemgetter("source")):
+        line(f"From {source}", "bold")
+        table([_audited(row) for row in rows], right=["bound", "tightest"])
+        line()
+    line("E_j counts only the outcomes of class j. P is their chance, and V is E_j(OPT_j).")
     line()
     line("The tightest cases", "bold")
     for row in claims:
@@ -203,3 +211,21 @@ def status(found: Status) -> None:
         line("Run the study again with the same --out to compute what is missing or damaged.")
     if found.unexpected:
         line("Move the unexpected files away: they would be read as results.")
+
+
+def catalog(tables: Mapping[str, pl.DataFrame]) -> None:
+    """Prints the strategies, what is proven of them, the families and the built-in studies."""
+    strategies = tables["strategies"]
+    sections = {
+        "Strategies": strategies.select("name", "kind", "about"),
+        "Proven ratios": strategies.drop_nulls("proven").drop("kind", "about"),
+        "Families": tables["families"],
+        "Studies": tables["studies"],
+    }
+    for title, rows in sections.items():
+        line(title, "bold")
+        table(rows.to_dicts(), right=["cells", "instances"])
+        if "proven" in rows:
+            line("A ratio against opt-verify holds against opt too.")
+            line("With weighted scores, only those of greedy and dual-greedy hold.")
+        line()

@@ -22,6 +22,13 @@ def ratio_text(value: float | None, is_estimate: bool = False) -> str:
     return "~" * is_estimate + (f"{value:.4f}" if value < 10 else f"{value:.5g}")
 
 
+def bound_text(bound: float | None) -> str:
+    """Spells a proven bound. It is rounded up, so that it still holds."""
+    if bound is None:
+        return ""
+    return f"{math.ceil(round(bound * 1e4, 6)) / 1e4:.15g}"
+
+
 def to_json(table: pl.DataFrame) -> str:
     """An array of rows, one to a line. An infinite ratio is null."""
 
@@ -53,7 +60,7 @@ def summary_notes(summary: pl.DataFrame) -> list[str]:
             "lower-bound as a baseline, and has no ratio as a strategy."
         )
     if summary["estimate"].any():
-        notes.append("~ marks Monte Carlo estimates; noise inflates their maximum.")
+        notes.append("~ marks what rests on Monte Carlo estimates; noise inflates their maximum.")
     if summary["partial"].any():
         notes.append("Partial: the run is not complete.")
     return notes
@@ -67,15 +74,17 @@ def grouping(summary: pl.DataFrame) -> list[str]:
 def summary_cells(row: dict[str, Any]) -> dict[str, str]:
     """The figures of a summary's row, as they are shown, by heading."""
     margin = None if row["mean_high"] is None else row["mean_high"] - row["mean"]
-    ratios = {"min": "min", "median": "median", "90%": "p90", "99%": "p99", "99.9%": "p999"}
+    quantiles = {"median": "median", "90%": "p90", "99%": "p99", "99.9%": "p999"}
+    is_estimate = row["estimate"]
     return {
         "count": f"{row['count']:,}",
-        "mean": ratio_text(row["mean"]),
+        "mean": ratio_text(row["mean"], is_estimate),
         "±95%": ratio_text(margin),
-        **{heading: ratio_text(row[key]) for heading, key in ratios.items()},
-        "max": ratio_text(row["max"], row["estimate"]),
+        "min": ratio_text(row["min"], row["min_estimate"]),
+        **{heading: ratio_text(row[key], is_estimate) for heading, key in quantiles.items()},
+        "max": ratio_text(row["max"], row["max_estimate"]),
         "optimal": "" if row["optimal_share"] is None else f"{row['optimal_share']:.1%}",
-        "proven": "" if row["proven"] is None else f"{row['proven']:.3g}",
+        "proven": bound_text(row["proven"]),
     }
 
 
@@ -83,7 +92,8 @@ def groups(frame: pl.DataFrame, keys: Sequence[str]) -> Iterator[tuple[str, list
     """The rows by these keys and by baseline, each group under its heading."""
     for _, group in groupby(frame.to_dicts(), lambda row: [row[k] for k in (*keys, "baseline")]):
         rows = list(group)
-        where = "".join(f"{key} = {rows[0][key]}, " for key in keys)
+        values = {key: rows[0][key] for key in keys}
+        where = "".join(f"no {k}, " if v is None else f"{k} = {v}, " for k, v in values.items())
         yield f"{where}{'r' if where else 'R'}atio to {rows[0]['baseline']}", rows
 
 

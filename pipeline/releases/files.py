@@ -106,11 +106,25 @@ def summaries(release: Release, query: Query) -> tuple[dict[str, pl.DataFrame], 
         (): summary_rows(manifest, groups),
         ("cell",): [row for key in sorted(by_cell) for row in by_cell[key]],
     }
-    columns = [column.name for column in summary_columns(manifest)]
-    frames = {
-        n: summary_frame(release, rows[by], by).select(*by, *columns) for n, by in SUMMARIES.items()
-    }
-    return frames, groups
+    return {name: summary_frame(release, rows[by], by) for name, by in SUMMARIES.items()}, groups
+
+
+def summary_csv(release: Release, summary: pl.DataFrame) -> str:
+    """Returns the text of a summary's file."""
+    columns = [column.name for column in summary_columns(release.manifest)]
+    return formats.to_csv(summary.select(*formats.grouping(summary), *columns))
+
+
+def _check_bound(place: str, stored: object, known: object) -> None:
+    """A release may state a looser bound than is proven today, or none."""
+    if stored == "":
+        return
+    if isinstance(stored, float) and isinstance(known, float) and stored >= known:
+        return
+    raise RunError(
+        f"{place}: proven is {quote(stored)}, but the best bound that this ssclass knows is "
+        f"{known or 'none'}. If a later ssclass made the release, verify it with that one"
+    )
 
 
 def check_summary(release: Release, name: str, summary: pl.DataFrame) -> str:
@@ -131,12 +145,15 @@ def check_summary(release: Release, name: str, summary: pl.DataFrame) -> str:
         return stored == true
 
     try:
-        texts = _text(release, name), formats.to_csv(summary)
+        texts = _text(release, name), summary_csv(release, summary)
         tables = [list(csv.reader(io.StringIO(text))) for text in texts]
     except csv.Error as error:
         raise RunError(f"{name} is damaged: {error}") from None
     for number, (theirs, ours) in enumerate(zip_longest(*tables, fillvalue=list[str]()), start=1):
-        for key, stored, true in zip_longest(summary.columns, theirs, ours):
+        for key, stored, true in zip_longest(tables[1][0], theirs, ours):
+            if key == "proven" and number > 1:
+                _check_bound(f"{name}, line {number}", value(stored), value(true))
+                continue
             if not agree(key, value(stored), value(true)):
                 both = f"{quote(stored)}, but the {source} give {quote(true)}"
                 raise RunError(f"{name}, line {number}: {key or 'an extra column'} is {both}")

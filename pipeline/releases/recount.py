@@ -94,8 +94,12 @@ class Recount:
         """For all."""
         return sum(each * self.release.manifest.study.size(c) for c, each in self._cells.items())
 
-    def check(self, count: int | None, seed: int, worst: Sequence[tuple[str, int]]) -> str:
-        """Of `count` random instances and the worst. A tally is recomputed whole."""
+    def check(
+        self, count: int | None, seed: int, worst: Sequence[tuple[str, int]]
+    ) -> tuple[int, str]:
+        """Returns the number of rows and a sentence, for `count` random instances and the worst.
+
+        A tally is recomputed whole."""
         manifest, release = self.release.manifest, self.release
         study, is_whole = manifest.study, manifest.study.keep == "summary"
         if manifest.algorithms not in range(1, ALGORITHMS + 1):
@@ -118,13 +122,13 @@ class Recount:
             picks = sorted({*random.Random(seed).sample(picks, count), *leaders})
         done = sum(release.pool.map(self._jobs(picks), each * len(picks)))
         rows = done * len({*study.strategies} - {*self.unknown})
-        text = f"{rows:,} rows, recomputed from the study's seed"
-        if done == study.total:
-            return f"all {text}"
-        kind = f"tallies of up to {PART:,}" if is_whole else "ones"
-        return (
-            f"{text}: each strategy's worst instance, and {count:,} random {kind} (--seed {seed})"
-        )
+        if rows == study.rows:
+            return rows, f"all {rows:,} rows, recomputed from the study's seed"
+        text = f"{rows:,} of {study.rows:,} rows, recomputed from the study's seed"
+        if count < total and rows:
+            kind = f"tallies of up to {PART:,}" if is_whole else "ones"
+            text += f": each strategy's worst instance, and {count:,} random {kind} (--seed {seed})"
+        return rows, text
 
     def _jobs(self, picks: Sequence[int]) -> Iterator[Job[int]]:
         release, study = self.release, self.release.manifest.study

@@ -32,10 +32,29 @@ class Verification:
     checked: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    rows: int = 0  # that the release has
+    rows_recomputed: int = 0
+    needs_code: list[str] = field(default_factory=list)  # not checked, for lack of a user's code
 
     @property
     def holds(self) -> bool:
+        """Whether all that was checked is right."""
         return not self.problems
+
+    @property
+    def verdict(self) -> str:
+        """The result, and how much of the release it covers."""
+        if self.problems:
+            return "FAILED."
+        share = f"{self.rows_recomputed:,} of {self.rows:,} rows were recomputed"
+        if self.needs_code:
+            return (
+                f"What was checked holds, but it is only a part: {share}, and without --code "
+                f"these were not checked: {'; '.join(self.needs_code)}."
+            )
+        if self.rows_recomputed < self.rows:
+            return f"The release holds. Its costs were sampled: {share}; --all takes every row."
+        return f"The release holds. All {self.rows:,} rows were recomputed."
 
     @contextmanager
     def _trying(self) -> Iterator[None]:
@@ -83,7 +102,7 @@ def verify(
 
 
 def _verify(release: Release, trusted: Trusted, count: int | None, seed: int) -> Verification:
-    manifest, makers, found = release.manifest, {}, Verification()
+    manifest, makers, found = release.manifest, {}, Verification(rows=release.manifest.study.rows)
     known = trusted.strategies(
         manifest.names, manifest.code, manifest.algorithms, manifest.study.definitions
     )
@@ -92,6 +111,7 @@ def _verify(release: Release, trusted: Trusted, count: int | None, seed: int) ->
             makers[name] = OwnFamily(own.pinned())
         else:
             found.skipped.append(f"what {name} draws: pass it with --code")
+            found.needs_code.append(name)
     recount, study = Recount(release, known, makers), manifest.study
     with suppress(InputError):  # recomputing will tell
         reading = study.rows * rows.SECONDS_PER_ROW * (study.keep == "rows")
@@ -109,7 +129,9 @@ def _verify(release: Release, trusted: Trusted, count: int | None, seed: int) ->
         found.skipped += [
             f"the costs of {name}: pass its file with --code" for name in recount.unknown
         ]
-        found.checked.append(recount.check(count, seed, worst))
+        found.needs_code += recount.unknown
+        found.rows_recomputed, sentence = recount.check(count, seed, worst)
+        found.checked.append(sentence)
     if manifest.instances:
         with found._trying():
             found.checked.append(rows.check_instances(release, makers))
@@ -127,6 +149,7 @@ def _certificate(release: Release, name: str, trusted: Trusted, found: Verificat
         names = [certificate.strategy, certificate.against]
         if set(names) - set(trusted.strategies(names, certificate.code or {})):
             found.skipped.append(f"{name}: pass its strategy's file with --code")
+            found.needs_code.append(name)
         elif problem := judge(certificate, trusted).problem:
             raise InputError(problem)
         else:

@@ -8,7 +8,6 @@ from itertools import chain
 from pathlib import Path
 
 from ssclass.pipeline.analysis.passes import seconds_each
-from ssclass.pipeline.display import formats
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.hunts.certifying import as_certificate, judge
 from ssclass.pipeline.inputs.files import as_list
@@ -169,7 +168,7 @@ def _write(
     new = Release(folder, manifest, run.pool, partial(is_seen, folder, token))
     summaries, groups = files.summaries(new, query_for(study))
     for name, summary in summaries.items():
-        put(name, formats.to_csv(summary))
+        put(name, files.summary_csv(new, summary))
     put("report.html", render(new, groups, ".", credits.title).html)
     put("README.md", metadata.data_card(manifest, credits, summaries["summary.csv"]))
     if credits.authors:

@@ -1,14 +1,10 @@
 """A report's figures. Lines differ in dashes and markers as well as in Okabe and Ito's colours."""
 
-import io
 import math
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
@@ -17,47 +13,16 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from ssclass.pipeline.analysis.aggregates import Group, Point
 from ssclass.pipeline.analysis.tallies import Z_EDGES, Agreement
-from ssclass.pipeline.display.formats import printable
+from ssclass.pipeline.display.formats import bound_text, printable
+from ssclass.pipeline.reports.style import PaperFigure
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
 MOST_LINES, MOST_FAMILIES = 10, 30
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "osD^vP*X<>"
-_STYLE = {
-    "font.size": 9,
-    "legend.fontsize": 8,
-    "legend.frameon": False,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "grid.color": "#e8e8e8",
-    "lines.linewidth": 1.5,
-    "figure.constrained_layout.use": True,
-    "text.parse_math": False,  # a $ in a user's name is a $
-    "svg.fonttype": "none",
-    "svg.hashsalt": "ssclass",  # the same bytes every time
-    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
-}
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _BLUES = LinearSegmentedColormap.from_list("blues", ["#f0f6fb", "#9ecae9", "#0b4f7c"])
 _PLAIN = FuncFormatter(lambda x, _: f"{x:g}" if abs(x) >= 100 else f"{x:.3g}")
-
-
-@contextmanager
-def styled() -> Iterator[None]:
-    """Our style alone, whatever the user's matplotlibrc says."""
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about glyphs and crowded layouts
-        yield
-
-
-def encoded(figure: Figure, kind: str) -> bytes:
-    output = io.BytesIO()
-    figure.savefig(
-        output, format=kind, metadata={"Date" if kind == "svg" else "CreationDate": None}
-    )
-    return output.getvalue()
 
 
 def _short(name: str, most: int = 34) -> str:
@@ -107,7 +72,7 @@ def tails(
     for bound in proven:
         axes.axvline(bound, color="#444444", linewidth=0.7)
     if proven:
-        label = "proven: " + ", ".join(f"{bound:.3g}" for bound in proven)
+        label = "proven: " + ", ".join(map(bound_text, proven))
         place = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
         axes.annotate(label, (max(proven), 1), (0, 3), ha="center", fontsize=8, **place)  # type: ignore[arg-type]
     axes.set(yscale="log", xlabel=f"x: {ratio}", ylabel="share of instances with ratio ≥ x")
@@ -153,17 +118,10 @@ class Trend:
         return 4.2 + 0.065 * longest, 1.3 + 0.06 * len(self.looks) + step * len(self.values)
 
 
-class _Shown(Figure):
-    def _repr_png_(self) -> bytes:
-        """A notebook shows it without pyplot."""
-        self.savefig(output := io.BytesIO(), format="png", dpi=120)
-        return output.getvalue()
-
-
 def trends(*rows: Trend) -> Figure:
     """For each, the mean with its 95% interval, and the largest ratio."""
     widths, heights = zip(*(each.size for each in rows), strict=True)
-    figure = _Shown((max(widths), sum(heights)))
+    figure = PaperFigure((max(widths), sum(heights)))
     parts: Any = figure.subfigures(len(rows), height_ratios=heights) if rows[1:] else [figure]
     for part, each in zip(parts, rows, strict=True):
         panels = part.subplots(1, 2, sharex=each.is_numeric, sharey=not each.is_numeric)

@@ -18,14 +18,16 @@ from ssclass.pipeline.analysis.distribution import OPTIMAL
 from ssclass.pipeline.analysis.mixes import uneven
 from ssclass.pipeline.analysis.summary import (
     is_lower_bound,
+    proof_note,
     statistics,
     stored_built_in,
     summary_frame,
 )
+from ssclass.pipeline.analysis.sweeps import sweeps
 from ssclass.pipeline.analysis.tallies import Agreement, Query
 from ssclass.pipeline.display import formats
 from ssclass.pipeline.display.messages import log, show_command
-from ssclass.pipeline.reports import charts, plots
+from ssclass.pipeline.reports import charts, plots, style
 from ssclass.pipeline.storage.folder import write_atomically
 from ssclass.pipeline.storage.sources import Source, opened
 from ssclass.schemas.errors import InputError, RunError
@@ -37,7 +39,7 @@ from ssclass.schemas.study import Study
 
 _MOST_DUELLISTS = 20
 _WORST = 3  # instances for each strategy
-_WHERE_VARIED = ("cuts", "groups", "weights", "family")
+_WHERE_VARIED = ("n", "classes", "cuts", "groups", "weights", "family")
 
 
 @dataclass
@@ -47,7 +49,7 @@ class Report:
 
     def embed(self, name: str, figure: Figure) -> dict[str, Any]:
         self.figures[re.sub(r"[^\w-]+", "-", name)] = figure
-        data = base64.b64encode(charts.encoded(figure, "svg")).decode()
+        data = base64.b64encode(style.encoded(figure, "svg")).decode()
         return {"data": data, "inches": figure.get_figwidth()}
 
 
@@ -67,18 +69,19 @@ def _section(
     worst = [group.ratios[name].maximum for name in drawn]
     reach = max(10, 3 * median_low(worst))
     looks = {name: index for index, name in enumerate(drawn) if worst[index] <= reach}
-    more = [key for key in _WHERE_VARIED if len({getattr(cell, key) for cell in cells}) > 1]
-    trends = {key: plots.by_cells(group, key, looks, ratio) for key in ("n", "classes", *more)}
+    varied = [key for key in _WHERE_VARIED if len({getattr(cell, key) for cell in cells}) > 1]
+    trends = {key: plots.by_cells(group, key, looks, ratio) for key in varied}
     swept = {
         f"sweep-{key}": trend
-        for key, sweep in plots.sweeps(manifest.study).items()
+        for key, sweep in sweeps(manifest.study).items()
         if (trend := plots.by_sweep(group, key, sweep, list(looks), ratio))
     }
     figures = {
         "tails": charts.tails(group, drawn, ratio, proven, reach),
         **{key: charts.trends(trend) for key, trend in (trends | swept).items()},
-        "families": charts.heat_map(group.by(_families), ranked[:_MOST_DUELLISTS], ratio),
     }
+    if len({_families(cell) for cell in cells}) > 1:
+        figures["families"] = charts.heat_map(group.by(_families), ranked[:_MOST_DUELLISTS], ratio)
 
     def is_usable(row: dict[str, Any]) -> bool:
         found = stored_built_in(manifest, row["strategy"])
@@ -96,7 +99,7 @@ def _section(
         "has_weights": any(cell.shape.weight for cell in cells),
         "figures": {name: page.embed(f"{name}-{baseline}", each) for name, each in figures.items()},
         "uneven": {key: uneven(cells, [key]) for key in trends},
-        "more": more,
+        "more": [key for key in varied if key not in ("n", "classes")],
         "swept": {name: trend.x for name, trend in swept.items()},
         "undrawn": ranked[len(drawn) :],
         "far": [name for name in drawn if name not in looks],
@@ -131,7 +134,7 @@ def render(run: Source, groups: Mapping[str, Group], location: str, title: str) 
         raise InputError(f"{run.folder} has no results yet; run the study first")
     summary, page = summary_frame(run, rows, ()).sort("mean", maintain_order=True), Report()
     counted = summary.filter(summary["count"] > 0)
-    with charts.styled():
+    with style.styled():
         sections = [
             _section(
                 page, run.manifest, baseline, group, counted.filter(baseline=baseline).to_dicts()
@@ -149,12 +152,13 @@ def render(run: Source, groups: Mapping[str, Group], location: str, title: str) 
     )
     templates.filters |= {"ratio": formats.ratio_text, "cells": formats.summary_cells}
     templates.filters |= {"plain": formats.printable, "count": "{:,}".format}
+    templates.filters["bound"] = formats.bound_text
     page.html = templates.get_template("page.html").render(
         title=title,
         manifest=run.manifest,
         study=run.manifest.study,
         sections=sections,
-        notes=formats.summary_notes(summary),
+        notes=[proof_note(summary), *formats.summary_notes(summary)],
         is_partial=summary["partial"].any(),
         agreement=agreement,
         sampling=sampling,
@@ -195,8 +199,8 @@ def report(
 
 
 def _write_figures(page: Report, folder: Path) -> None:
-    with charts.styled():
+    with style.styled():
         for (name, figure), kind in product(page.figures.items(), ("pdf", "svg")):
-            write_atomically(folder / f"{name}.{kind}", charts.encoded(figure, kind))
+            write_atomically(folder / f"{name}.{kind}", style.encoded(figure, kind))
     if older := sorted({path.stem for path in folder.glob("*.pdf")} - set(page.figures)):
         log.warning(f"{folder} also holds figures that are not from this run, such as {older[0]}.")

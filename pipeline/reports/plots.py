@@ -1,8 +1,6 @@
 """Ratios against a cell's parameter or a strategy's, for `plot` and for the report."""
 
-from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -11,40 +9,18 @@ from ssclass.pipeline.analysis.aggregates import Group, Point, gather
 from ssclass.pipeline.analysis.comparison import stored_name
 from ssclass.pipeline.analysis.mixes import cell_keys, mixes, uneven, value_of
 from ssclass.pipeline.analysis.summary import is_lower_bound, note_if_partial
+from ssclass.pipeline.analysis.sweeps import Sweep, sweeps
 from ssclass.pipeline.analysis.tallies import Query
 from ssclass.pipeline.display.formats import printable
 from ssclass.pipeline.display.messages import log
-from ssclass.pipeline.reports import charts
+from ssclass.pipeline.reports import charts, style
 from ssclass.pipeline.storage.sources import opened
-from ssclass.schemas import calls
 from ssclass.schemas.choices import Choices, labelled
 from ssclass.schemas.errors import InputError, unknown
 from ssclass.schemas.grid import CELL_PARAMETERS, Cell
 from ssclass.schemas.paths import Place
-from ssclass.schemas.study import Study
-from ssclass.workers.strategies.parametric import PARAMETRIC
 
-Sweep = dict[str, dict[Any, str]]  # by line and by the parameter's value: a strategy's name
 _TITLES = {"n": "tests, n"}
-
-
-def _parameters(definition: str) -> calls.Call:
-    """With all values under their names."""
-    call = calls.parameters(definition)
-    names = PARAMETRIC[call.head].parameters if call.head in PARAMETRIC else ()
-    return calls.Call(call.head, (), dict(zip(names, call.args, strict=False)) | {**call.keywords})
-
-
-def sweeps(study: Study) -> dict[str, Sweep]:
-    """By the parameter that varies. A line is the strategies that differ in nothing else."""
-    found: dict[str, Sweep] = defaultdict(lambda: defaultdict(dict))
-    for name in study.strategies:
-        call = _parameters(study.definitions.get(name, name))
-        for key, value in call.keywords.items():
-            rest = replace(call, keywords={k: v for k, v in call.keywords.items() if k != key})
-            found[key][str(rest)][value if type(value) in (int, float) else str(value)] = name
-    varied = {k: {line: v for line, v in each.items() if len(v) > 1} for k, each in found.items()}
-    return {key: lines for key, lines in varied.items() if lines}
 
 
 def cells_of(group: Group) -> list[Cell]:
@@ -53,7 +29,7 @@ def cells_of(group: Group) -> list[Cell]:
 
 def ratio_title(baseline: str, group: Group) -> str:
     title = f"ratio to {printable(baseline)}" + " (an upper bound)" * is_lower_bound(baseline)
-    return title + " (estimated)" * any(each.is_estimate for each in group.ratios.values())
+    return title + " (with estimates)" * any(each.is_estimate for each in group.ratios.values())
 
 
 def by_cells(group: Group, key: str, looks: dict[str, int], ratio: str) -> charts.Trend:
@@ -124,5 +100,5 @@ def plot(
             rows.append(row)
     if not rows:
         raise InputError(f"{source.folder} has no results yet; run the study first")
-    with charts.styled():
+    with style.styled():
         return charts.trends(*rows)

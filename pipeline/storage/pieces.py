@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pyarrow as pa
@@ -66,7 +66,11 @@ def piece_fields(
     manifest: Provenance, cell: Cell, start: int, stop: int, with_given: bool
 ) -> dict[str, Any]:
     return {
-        "cell": only(cell, start, stop if with_given else start),
+        "cell": only(
+            replace(cell, _settles_cuts=manifest.algorithms >= 3),
+            start,
+            stop if with_given else start,
+        ),
         "start": start,
         "stop": stop,
         "names": tuple(sorted(manifest.study.strategies)),

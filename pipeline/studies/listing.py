@@ -13,8 +13,9 @@ from ssclass.schemas import families
 from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.paths import Place, expanded
 from ssclass.schemas.study import Study
-from ssclass.workers.strategies.parametric import PARAMETRIC
+from ssclass.workers.strategies.parametric import PARAMETRIC, Parametric
 from ssclass.workers.strategies.registry import BUILT_IN
+from ssclass.workers.strategies.strategy import Strategy
 
 
 def built_in_studies() -> dict[str, Path]:
@@ -42,16 +43,33 @@ def as_study(source: Study | Mapping[str, Any] | Place) -> Study:
     return load_study(source)
 
 
+def _strategy_row(strategy: Strategy) -> dict[str, str | None]:
+    proven = strategy.proven
+    return {
+        "name": strategy.name,
+        "kind": strategy.kind,
+        "proven": proven.text if proven else None,
+        "about": strategy.about,
+        "against": proven.against if proven else None,
+        "earlier": proven.earlier if proven else None,
+    }
+
+
+def _parametric_row(kind: Parametric) -> dict[str, str | None]:
+    return {
+        "name": kind.example,
+        "kind": "order",
+        "proven": kind.proven,
+        "about": kind.about,
+        "against": "opt-verify" if kind.proven else None,
+        "earlier": None,
+    }
+
+
 def catalog() -> dict[str, pl.DataFrame]:
     """Tables of the "strategies", the "families" and the built-in "studies"."""
-    strategies = [
-        {"name": s.name, "kind": s.kind, "proven": s.proven and s.proven.text, "about": s.about}
-        for s in BUILT_IN.values()
-    ]
-    strategies += [
-        {"name": each.example, "kind": "order", "proven": None, "about": each.about}
-        for each in PARAMETRIC.values()
-    ]
+    strategies = [_strategy_row(strategy) for strategy in BUILT_IN.values()]
+    strategies += [_parametric_row(kind) for kind in PARAMETRIC.values()]
     kinds = [
         {
             "key": key,

@@ -16,6 +16,7 @@ from ssclass.pipeline.studies.pilot import pilot
 from ssclass.pipeline.studies.shards import Recipe
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.grid import Cell, only, own
+from ssclass.schemas.instance import with_settled_cuts
 from ssclass.schemas.manifest import FORMAT, Block, Manifest, Shard
 from ssclass.schemas.study import Study
 from ssclass.schemas.tallies import PART
@@ -62,7 +63,12 @@ class Plan:
 
     @cached_property
     def cells(self) -> dict[str, Cell]:
-        return {c.label: replace(c, _maker=self.families.get(c.family)) for c in self.study.cells}
+        return {
+            c.label: replace(
+                c, _maker=self.families.get(c.family), _settles_cuts=self.algorithms >= 3
+            )
+            for c in self.study.cells
+        }
 
     @cached_property
     def pilots(self) -> dict[str, Effort]:
@@ -170,6 +176,9 @@ def make_plan(study: Study, algorithms: int = ALGORITHMS) -> Plan:
         baseline=baseline.name if baseline else "auto",
         definitions={s.name: s.definition for s in (*strategies, baseline) if s and s.definition},
     )
+    if study.given and algorithms >= 3:
+        given = [with_settled_cuts(instance) for instance in study.given]
+        study = study.replace(given=given, given_labels=study.given_labels)
     with located(f"study {quote(study.name)}"):
         study, families = settle_families(study)
     return Plan(study, by_name, baseline, algorithms, families)

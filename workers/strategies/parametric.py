@@ -14,9 +14,9 @@ from ssclass.schemas.numbers import exact, plain
 from ssclass.workers import kernels as fast
 from ssclass.workers.batch import Batch, Ints
 from ssclass.workers.exact import covers, orders
-from ssclass.workers.strategies import effort
+from ssclass.workers.strategies import effort, guarantees
 from ssclass.workers.strategies.effort import Effort
-from ssclass.workers.strategies.strategy import Guarantee, Strategy, order_strategy
+from ssclass.workers.strategies.strategy import Strategy, order_strategy
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Parametric:
     example: str
     parameters: tuple[str, ...]  # none: it takes any number of values
     make: Callable[..., Strategy]
+    proven: str | None = None  # as a formula in the parameters
 
     def values(self, call: Call) -> list[Fraction]:
         given = dict(zip(self.parameters, call.args, strict=False))
@@ -57,8 +58,7 @@ def _round_robin(*weights: Fraction) -> Strategy:
             return np.array([*map(twin, batch.typed)])
         return fast.orders.merge(batch, [*map(float, weights)])
 
-    is_the_papers = weights[0] == weights[1] and weights[2] in (0, weights[0]) and weights[0]
-    proven = Guarantee("6", lambda *_: 6) if is_the_papers else None
+    proven = guarantees.round_robin(*weights)
     name = _named("round-robin", *weights)
     return order_strategy(name, PARAMETRIC["round-robin"].about, order, twin, proven=proven)
 
@@ -105,6 +105,7 @@ PARAMETRIC = {
         "round-robin(1, 1, 1.5)",
         ("p0", "p1", "pc"),
         _round_robin,
+        guarantees.ANY_ROUND_ROBIN,
     ),
     "knapsack": Parametric(
         "After Ghuge, Gupta and Nagarajan, with the constant c; 1 if none is given",

@@ -3,7 +3,6 @@
 The kernels are named inside lambdas, so that reading this table does not import Numba.
 """
 
-import math
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache, lru_cache, partial
@@ -13,17 +12,19 @@ from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.instance import Instance, Shape
 from ssclass.workers import kernels as fast
 from ssclass.workers.exact import bounds, covers, optimum, orders, proofs, rules
-from ssclass.workers.strategies import adaptive, effort, solvers
+from ssclass.workers.strategies import adaptive, effort, guarantees, solvers
+from ssclass.workers.strategies.guarantees import Guarantee
 from ssclass.workers.strategies.parametric import PARAMETRIC
-from ssclass.workers.strategies.strategy import Guarantee, Strategy, order_strategy, rule_strategy
+from ssclass.workers.strategies.strategy import Strategy, order_strategy, rule_strategy
 
 # Raise this when any stored number would change, and let `built_ins` still give the older ones.
-# 2: opt uses dominance; the built-in rules are exact up to 40 tests; greedy has a proven bound;
+# 2: opt uses dominance; the built-in rules are exact up to 40 tests;
 #    a user's function gets arguments by name, and its hash follows what it uses.
-ALGORITHMS = 2
+# 3: a cut that is above a score only by a double's rounding is that score.
+ALGORITHMS = 3
 
 
-def _verifier(name: str, about: str, opening: Strategy, ratio: int) -> Strategy:
+def _verifier(name: str, about: str, opening: Strategy, proven: Guarantee) -> Strategy:
     order, twin_order = opening.order, opening.twin_order
     assert order and twin_order
     return Strategy(
@@ -35,16 +36,9 @@ def _verifier(name: str, about: str, opening: Strategy, ratio: int) -> Strategy:
         effort=lambda shape: effort.quadratic(shape, 2 + shape.classes / 4),
         simulator=lambda b: fast.sampling.verifier_simulator(b, order(b)),
         sampling_effort=lambda shape: effort.bit_sampling(shape, min(shape.classes, 30)),
-        proven=Guarantee(str(ratio), lambda *_: ratio),
+        proven=proven,
         no_weights="is not defined with weights; opt-verify is the best verifier there",
     )
-
-
-def _cover_bound(n: int, classes: int) -> float:
-    """For the largest Q that any cuts give. Rounded up, so that every processor agrees."""
-    middle = range(max(n // 2 - classes, 1), min(n // 2 + classes, n) + 1)
-    most = sum(sorted((k * (n + 1 - k) for k in middle), reverse=True)[: classes - 1])
-    return math.ceil(1e4 * (1 + math.log(max(most, 1)))) / 1e4
 
 
 def _bound_refusal(shape: Shape, bits: int, _: Instance | None) -> str | None:
@@ -53,15 +47,12 @@ def _bound_refusal(shape: Shape, bits: int, _: Instance | None) -> str | None:
     return effort.rational(effort.lower_bound(shape), shape, bits).refusal
 
 
-_SIX = Guarantee("6", lambda *_: 6)
-_WEIGHTED = Guarantee("3 + 2 sqrt 2", lambda *_: 3 + 2 * 2**0.5)
-
 _RR2 = order_strategy(
     "rr2",
     "The paper's RR2: round robin over P0, P1",
     lambda b: fast.orders.rr2(b),
     orders.rr2,
-    proven=_SIX,
+    proven=guarantees.RR2,
 )
 _CHEAPEST_FIRST = order_strategy(
     "cheapest-first", "Pc: by c", lambda b: fast.orders.cheapest_first(b), orders.cheapest_first
@@ -82,7 +73,7 @@ _ALL = [
         "The paper's RR: round robin over P0, P1, Pc",
         lambda b: fast.orders.rr3(b),
         orders.rr3,
-        proven=_SIX,
+        proven=guarantees.RR3,
     ),
     _RR2,
     order_strategy(
@@ -90,7 +81,7 @@ _ALL = [
         "Plank and Schewior: P0, P1, Pc with weights 1, 1, sqrt 2",
         lambda b: fast.orders.rr3_weighted(b),
         orders.rr3_weighted,
-        proven=_WEIGHTED,
+        proven=guarantees.RR3_WEIGHTED,
     ),
     order_strategy(
         "zeros-first", "P0: by c/(1-p)", lambda b: fast.orders.zeros_first(b), orders.zeros_first
@@ -109,7 +100,7 @@ _ALL = [
         lambda b: fast.local_search.local_search(b),
         orders.local_search,
         effort=effort.local_search,
-        proven=_WEIGHTED,
+        proven=guarantees.NO_WORSE_THAN_RR2,
     ),
     rule_strategy(
         "thresholds",
@@ -119,7 +110,7 @@ _ALL = [
         effort=effort.rule,
         simulator=lambda b: fast.rules.simulator(b, is_greedy=False),
         sampling_effort=effort.rule_sampling,
-        proven=Guarantee("classes - 1", lambda _, classes: max(classes - 1, 1)),
+        proven=guarantees.THRESHOLDS,
         no_weights="is not defined with weights; use greedy or dual-greedy",
     ),
     rule_strategy(
@@ -134,7 +125,7 @@ _ALL = [
             else fast.covers.simulator(b, is_dual=False)
         ),
         sampling_effort=lambda shape: effort.rule_sampling(shape, per_test=0.2),
-        proven=Guarantee("1 + ln Q", _cover_bound, holds_with_weights=True),
+        proven=guarantees.GREEDY,
     ),
     rule_strategy(
         "dual-greedy",
@@ -144,10 +135,10 @@ _ALL = [
         effort=effort.whole_tree,
         simulator=lambda b: fast.covers.simulator(b, is_dual=True),
         sampling_effort=effort.tree_sampling,
-        proven=Guarantee("3 with one cut", lambda _, classes: 3 if classes <= 2 else None, True),
+        proven=guarantees.DUAL_GREEDY,
     ),
-    _verifier("verify", "The paper's V_j, summed over classes", _CHEAPEST_FIRST, 2),
-    _verifier("verify-rr2", "The paper's V', summed over classes", _RR2, 5),
+    _verifier("verify", "The paper's V_j, summed over classes", _CHEAPEST_FIRST, guarantees.VERIFY),
+    _verifier("verify-rr2", "The paper's V', summed over classes", _RR2, guarantees.VERIFY_RR2),
     Strategy(
         name="opt",
         kind="baseline",
@@ -159,6 +150,7 @@ _ALL = [
         probe=solvers.probe,
         fallback=_LOWER_BOUND,
         twin_limit=solvers.twin_refusal,
+        proven=guarantees.OPT,
     ),
     order_strategy(
         "opt-nonadaptive",
@@ -167,7 +159,7 @@ _ALL = [
         optimum.best_order,
         kind="baseline",
         effort=effort.opt_nonadaptive,
-        proven=_WEIGHTED,
+        proven=guarantees.NO_WORSE_THAN_RR2,
     ),
     Strategy(
         name="opt-verify",
@@ -203,7 +195,7 @@ def built_ins(algorithms: int) -> dict[str, Strategy]:
     table = {s.name: replace(s, recipe=(built_in, (s.name, algorithms))) for s in _ALL}
     if algorithms == 1:
         every_set = partial(effort.rule, most_sets=effort.MOST_SETS)
-        table["greedy"] = replace(table["greedy"], proven=None, effort=every_set)
+        table["greedy"] = replace(table["greedy"], effort=every_set)
         table["thresholds"] = replace(table["thresholds"], effort=every_set)
         table["opt"] = replace(
             table["opt"],

@@ -12,18 +12,10 @@ from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.exact import orders, rules
 from ssclass.workers.strategies import effort
 from ssclass.workers.strategies.effort import Effort
+from ssclass.workers.strategies.guarantees import Guarantee
 
 if TYPE_CHECKING:
     from ssclass.workers.kernels.sampling import Simulator
-
-
-@dataclass(frozen=True)
-class Guarantee:
-    """A proven bound on the ratio to `opt`."""
-
-    text: str
-    value: Callable[[int, int], float | None]  # of n and the number of classes, rising with both
-    holds_with_weights: bool = False  # then the total weight stands for n
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -11,7 +11,8 @@ from support import ROOT, rows, small, ssclass
 
 from ssclass import pipeline
 from ssclass.pipeline.analysis.distribution import Distribution
-from ssclass.schemas import InputError
+from ssclass.pipeline.display import formats
+from ssclass.schemas import InputError, Study
 
 STUDY = small(instances=40_000, grid={"n": [4, 6], "classes": [2, 3], "costs": "log-uniform"})
 
@@ -101,3 +102,33 @@ def test_the_example_in_the_docs_keeps_baselines_apart(tmp_path, monkeypatch):
     *lines, last = text.strip().splitlines()
     exec("\n".join(lines), names := {})
     assert len(eval(last, names)) == len(pipeline.summarize("runs/quickstart")) == 6
+
+
+def test_a_summary_can_be_by_a_parameter_that_strategies_sweep(tmp_path):
+    run = pipeline.run(small(strategies=["rr2", "round-robin(1, 1, [10, 0.5])"]), out=tmp_path)
+    summary = pipeline.summarize(run, by=["pc", "n"])
+    assert summary.select("pc", "n").rows() == [(pc, n) for pc in (0.5, 10, None) for n in (5, 7)]
+    assert summary["strategy"][0] == "round-robin(1, 1, 0.5)"
+    by_n = pipeline.summarize(run, by="n")
+    assert_frame_equal(summary.drop("pc"), by_n, check_row_order=False, check_exact=True)
+    printed = ssclass("summarize", tmp_path, "--by", "pc").stdout
+    assert "pc = 0.5, ratio to opt" in printed and "no pc, ratio to opt" in printed
+
+
+@pytest.mark.parametrize("keep", ["rows", "summary"])
+def test_just_the_estimates_are_marked(tmp_path, keep):
+    """dual-greedy is exact at 4 tests and sampled at 25, where it is nearly as good as opt."""
+    exact = {"n": 4, "cuts": "or", "costs": "log-uniform"}
+    sampled = {"n": 25, "cuts": "majority", "costs": "unit", "probs": "constant"}
+    study = Study(instances=60, strategies=["dual-greedy", "rr2"], grid=[exact, sampled], keep=keep)
+    run = pipeline.run(study, out=tmp_path / "run")
+    row, of_rr2 = pipeline.summarize(run).to_dicts()
+    assert row["min"] < 1 and row["max_cell"].startswith("n=4 ")
+    cells = formats.summary_cells(row)
+    marked = {key for key, text in cells.items() if "~" in text}
+    assert marked == {"mean", "min", "median", "90%", "99%", "99.9%"}
+    assert "~" not in str(formats.summary_cells(of_rr2))
+    duel = pipeline.compare(run, "dual-greedy", "rr2").row(0, named=True)
+    assert duel["estimate"] and not duel["widest_win_estimate"]
+    page = pipeline.report(run, out=tmp_path / "report.html").read_text()
+    assert f"dual-greedy</code>: {cells['max']}" in page and cells["min"] in page

@@ -62,7 +62,7 @@ def test_a_run_takes_them_and_its_release_verifies_with_them(tmp_path):
     run = pipeline.run(SMALL | {"strategies": mine}, out=tmp_path / "run")
     same = {"cheap": "cheapest-first", "ones": "ones-first", "paper": "round-robin(2, 2, 0)"}
     assert_frame_equal(rows(run), rows(pipeline.run(small(strategies=same), out=tmp_path / "b")))
-    assert pipeline.summarize(run)["proven"].to_list() == [None, None, 6]
+    assert pipeline.summarize(run)["proven"].to_list() == [None, None, 2]
     release = pipeline.release(run, out=tmp_path / "release")
     assert len(pipeline.verify(release).skipped) == 3
     (tmp_path / "ideas.py").write_text(POWER)
@@ -98,7 +98,7 @@ def test_a_function_with_a_built_in_name_gets_no_proof(tmp_path):
         return costs.argsort()
 
     summary = pipeline.summarize(pipeline.run(small(strategies=[rr2, "rr3"]), out=tmp_path))
-    assert summary.select("strategy", "proven").rows() == [("my-rr2", None), ("rr3", 6)]
+    assert summary.select("strategy", "proven").rows() == [("my-rr2", None), ("rr3", 3)]
 
 
 def test_a_list_of_parameters_is_several_strategies(tmp_path):

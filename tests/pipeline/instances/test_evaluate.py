@@ -52,3 +52,14 @@ def test_names_stay_plain_text(tmp_path):
     assert all(r"[red]a\x1b[2J" in output and "\x1b" not in output for output in (table, text))
     assert r'label="b\"]; x \\N"' in dot
     assert "x" not in re.sub(r'"(\\.|[^"\\])*"|box|plaintext', "", dot)
+
+
+@pytest.mark.parametrize("n", [4, 18])
+@pytest.mark.parametrize("classes", [2, 3])
+def test_the_best_tree_takes_a_free_test_first(n, classes):
+    costs, probs = [*range(1, n), 0], [0.5] * (n - 1) + [1]
+    instance = {"costs": costs, "probs": probs, "cuts": [n // 2, n][: classes - 1]}
+    tree = pipeline.decision_tree(instance)
+    assert tree.steps[0].test == n - 1
+    best = pipeline.evaluate(instance, strategies="opt")["exact_cost"].item()
+    assert float(tree.cost) == pytest.approx(best, rel=1e-12)

@@ -13,6 +13,7 @@ from ssclass import pipeline
 from ssclass.pipeline.display import formats
 from ssclass.schemas import InputError
 from ssclass.schemas.release import SUMMARIES
+from ssclass.workers.strategies.registry import ALGORITHMS
 
 ROW = (pl.col("n") == 7) & (pl.col("instance") == 50) & (pl.col("strategy") == "rr3")
 
@@ -163,7 +164,7 @@ def test_a_flipped_bit_anywhere_gets_a_message(release):
 
 def test_other_algorithms_are_no_way_round_recomputing(release):
     path = release / "release.json"
-    path.write_text(path.read_text().replace('"algorithms": 2', '"algorithms": 9'))
+    path.write_text(path.read_text().replace(f'"algorithms": {ALGORITHMS}', '"algorithms": 9'))
     rehash(release)
     assert "version 9" in problems(release)
 

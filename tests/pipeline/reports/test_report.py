@@ -1,9 +1,12 @@
 import base64
 import re
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from html import unescape
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import matplotlib
 import numpy as np
 import polars as pl
 import pytest
@@ -48,7 +51,7 @@ def test_the_page_needs_nothing_else_and_its_commands_work(tmp_path):
         Page(tmp_path / "report.html"),
         pipeline.summarize(tmp_path / "run").row(0, named=True),
     )
-    assert len(page.links) == 5 and all(link.startswith("data:image/svg") for link in page.links)
+    assert len(page.links) == 3 and all(link.startswith("data:image/svg") for link in page.links)
     assert "On 400 instances, rr3 has the lowest mean ratio" in page.text
     assert f"costs {best['mean']:.4f} times the optimum" in page.text
     assert (
@@ -56,7 +59,10 @@ def test_the_page_needs_nothing_else_and_its_commands_work(tmp_path):
         in page.text
     )
     starts = {path.read_bytes()[:5] for path in (tmp_path / "figures").iterdir()}
-    assert starts == {b"%PDF-", b"<?xml"} and len(list((tmp_path / "figures").iterdir())) == 10
+    assert starts == {b"%PDF-", b"<?xml"}
+    names = {path.stem for path in (tmp_path / "figures").iterdir()}
+    assert names == {"tails-opt", "n-opt", "monte-carlo"}  # neither classes nor families vary
+    assert "rr3 is proven to be within 3 times the optimum; the paper proves 6." in page.text
     html = (tmp_path / "report.html").read_text()
     (tmp_path / "again.toml").write_text(
         unescape(re.search("<pre>(name = .*?)</pre>", html, re.S)[1])
@@ -151,3 +157,31 @@ def test_a_curve_breaks_where_the_mix_of_cells_changes_and_says_why(tmp_path, ca
     assert not caplog.text
     pipeline.summarize(run, by="n")
     assert "Against opt, the groups by n hold different mixes of classes" in caplog.text
+
+
+def test_only_what_varies_gets_a_figure(tmp_path):
+    study = small(instances=4, grid={"n": 5, "classes": [2, 3], "costs": ["unit", "uniform"]})
+    source = open_source(pipeline.run(study, out=tmp_path))
+    page = render(source, gather(source, query_for(study)), "run", "title")
+    assert set(page.figures) == {"tails-opt", "classes-opt", "families-opt", "monte-carlo"}
+    assert "proven: 2, 3" in [text.get_text() for text in page.figures["tails-opt"].axes[0].texts]
+
+
+def test_threads_draw_the_same_bytes_and_leave_the_users_settings(tmp_path):
+    run = pipeline.run(small(instances=10), out=tmp_path / "run")
+    alone = pipeline.report(run, out=tmp_path / "alone.html").read_bytes()
+    with matplotlib.rc_context({"font.size": 23, "lines.linewidth": 7}):
+        before = dict(matplotlib.rcParams), list(warnings.filters)
+        with ThreadPoolExecutor(3) as threads:
+            pages = threads.map(
+                lambda i: pipeline.report(run, out=tmp_path / f"{i}.html"), range(3)
+            )
+            assert {page.read_bytes() for page in pages} == {alone}
+        assert (dict(matplotlib.rcParams), warnings.filters) == before
+
+
+def test_a_plot_is_saved_with_truetype_fonts(tmp_path):
+    pipeline.plot(pipeline.run(small(instances=10), out=tmp_path)).savefig(tmp_path / "plot.pdf")
+    data = (tmp_path / "plot.pdf").read_bytes()
+    assert b"/CIDFontType2" in data and b"/Type3" not in data
+    assert matplotlib.rcParams["pdf.fonttype"] == 3

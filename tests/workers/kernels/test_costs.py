@@ -88,7 +88,7 @@ def test_the_chain_of_inequalities_and_the_proven_bounds_hold(classes, costs):
             assert np.all(cost[low] <= cost[high] * (1 + 1e-12)), (low, high)
     for name, strategy in BUILT_IN.items():
         if strategy.proven and strategy.proven.value(10, classes):
-            against = cost["opt-verify" if strategy.kind == "knows the class" else "opt"]
+            against = cost[strategy.proven.against]
             assert np.all(cost[name] <= strategy.proven.value(10, classes) * against * (1 + 1e-12))
 
 

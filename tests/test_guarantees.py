@@ -1,0 +1,115 @@
+"""The proven ratios: that they are shown, that they hold, and that they are tight."""
+
+import hashlib
+import math
+import shutil
+from fractions import Fraction
+
+import oracle
+import pytest
+from support import DATA, ROOT, small, ssclass
+
+from ssclass import pipeline
+from ssclass.schemas import Instance
+from ssclass.workers.exact import tight_claims
+from ssclass.workers.strategies.registry import built_in
+
+PROVEN = {
+    "rr2": 2,
+    "rr3": 3,
+    "rr3-weighted": 2 + math.sqrt(2),
+    "round-robin(2, 3, 4)": 4.5,
+    "round-robin(3, 1, 0)": 4,
+    "round-robin(0, 1, 1)": None,
+    "round-robin(1, 0, 1)": None,
+    "local-search": 2,
+    "opt-nonadaptive": 2,
+    "thresholds": 2,
+    "verify-rr2": 2,
+    "opt": None,
+}
+JUST_UNDER_1 = 1 - Fraction(1, 10**6)
+
+
+def proven(run, **options):
+    return dict(pipeline.summarize(run, **options).select("strategy", "proven").rows())
+
+
+def test_a_summary_has_each_bound_and_names_the_papers(tmp_path):
+    study = small(instances=5, strategies=list(PROVEN), grid={"n": 5, "classes": 5})
+    assert proven(pipeline.run(study, out=tmp_path)) == PROVEN
+    printed = " ".join(ssclass("summarize", tmp_path).stdout.split())
+    assert "3.4143" in printed and "For rr2 and rr3, the paper proves 6." in printed
+    assert "rr2 2 opt-verify 6, the paper's" in " ".join(ssclass("list").stdout.split())
+
+
+def test_a_bound_is_shown_only_where_its_proof_applies(tmp_path):
+    study = small(instances=5, strategies=["opt", "thresholds"], baseline="opt-verify")
+    one_cut = pipeline.run(study.replace(grid={"n": 5, "classes": 2}), out=tmp_path / "one cut")
+    assert proven(one_cut) == {"opt": 2, "thresholds": 1}
+    printed = " ".join(ssclass("summarize", one_cut.location).stdout.split())
+    assert "For opt they hold against opt-verify." in printed
+    grid = {"n": 5, "classes": 3, "weights": "integer"}
+    study = study.replace(strategies=["opt", "rr2", "round-robin(2, 3, 4)"], grid=grid)
+    assert set(proven(pipeline.run(study, out=tmp_path / "weights")).values()) == {None}
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_bounds_hold_against_enumeration(seed):
+    instance = oracle.awkward(seed)
+    optima = {"opt": oracle.opt(instance), "opt-verify": oracle.opt_verify(instance)}
+    for strategy in map(built_in, PROVEN):
+        if strategy.proven:
+            bound = Fraction(strategy.proven.value(instance.n, instance.classes))
+            assert strategy.twin(instance) <= bound * optima[strategy.proven.against]
+
+
+@pytest.mark.parametrize(
+    ("name", "zeros"),
+    [
+        ("rr2", [1]),
+        ("verify-rr2", [1]),
+        ("rr3", [JUST_UNDER_1] * 2),
+        ("rr3-weighted", ["0.414213", JUST_UNDER_1, JUST_UNDER_1]),
+        ("round-robin(3, 1, 0)", [Fraction(1, 10)] * 30),
+    ],
+)
+def test_sure_zeros_beside_a_sure_one_reach_the_bound(name, zeros):
+    instance = Instance(costs=[*zeros, 1], probs=[0] * len(zeros) + [1], cuts=[1])
+    assert built_in(name).twin(instance) == pytest.approx(PROVEN[name], rel=1e-5)
+
+
+@pytest.mark.parametrize("k", [1, 2, 5])
+def test_the_family_that_is_bad_for_thresholds_costs_what_the_docs_say(k):
+    instance = Instance(
+        costs=[2, 2, 1], probs=[1, 0, 0.5], counts=[k, k, 2 * k], cuts=[k, 3 * k + 1]
+    )
+    assert built_in("thresholds").twin(instance) == 4 * k
+    assert built_in("opt").twin(instance) <= 2 * k * (1 + Fraction(math.comb(2 * k, k), 4**k))
+
+
+def test_the_example_of_the_clock_has_the_numbers_of_the_docs():
+    instance = Instance(costs=[2, 3, 4, 5], probs=[0.2, 0.9, 0.5, 0.6], cuts=[2])
+    page = (ROOT / "docs/tight-ratios.md").read_text()
+    for j, clock in enumerate(tight_claims.mean_clocks(instance, (1, 1))):
+        best = oracle.best_tree(instance, lambda x, j=j: oracle.class_on(instance, x) == j)
+        assert f"| {float(clock):g} | {float(best):g} |" in page
+
+
+@pytest.mark.parametrize(("stated", "holds"), [("6.0", True), ("", True), ("1.5", False)])
+def test_a_release_may_state_a_looser_bound_but_no_tighter_one(tmp_path, stated, holds):
+    release = shutil.copytree(DATA / "format-2/release", tmp_path / "release")
+
+    def rewrite(name, old, new):
+        before = (release / name).read_bytes()
+        assert old.encode() in before
+        after = before.replace(old.encode(), new.encode())
+        (release / name).write_bytes(after)
+        return [hashlib.sha256(data).hexdigest() for data in (before, after)]
+
+    of_summary = rewrite("summary.csv", ",6.0,", f",{stated},")
+    rewrite("SHA256SUMS", *rewrite("datapackage.json", *of_summary))
+    rewrite("SHA256SUMS", *of_summary)
+    found = pipeline.verify(release)
+    assert found.holds == holds
+    assert holds or "proven is 1.5, but the best bound" in found.problems[0]

@@ -18,6 +18,7 @@ from ssclass.pipeline.inputs.strategies import resolve
 from ssclass.schemas import Instance, Study
 from ssclass.workers import generate, kernels
 from ssclass.workers.batch import Batch, Floats, Ints
+from ssclass.workers.exact.tight_claims import mean_clocks
 from ssclass.workers.strategies import solvers
 
 SAMPLES = 1024
@@ -185,6 +186,35 @@ def tightness(_: Path) -> None:
         print(f"{costs}, {classes} classes: {figures}; certificate {certificate.mean():.4f}")
 
 
+def mean_prefix(costs: Floats, chances: Floats, cuts: Ints) -> float:
+    """Returns the mean cost of the shortest start of P1 that holds the ones which a class needs."""
+    order = np.argsort(costs / chances, kind="stable")
+    outcomes = np.arange(2 ** len(costs))[:, None] >> np.arange(len(costs)) & 1
+    likelihoods = np.where(outcomes, chances[order], 1 - chances[order]).prod(axis=1)
+    needed = np.r_[0, cuts][np.searchsorted(cuts, outcomes.sum(axis=1), side="right")]
+    is_in_prefix = outcomes.cumsum(axis=1) - outcomes < needed[:, None]
+    return float(likelihoods @ is_in_prefix @ costs[order])
+
+
+def other_bounds(_: Path) -> None:
+    """Measures what the mean clock of rr2 and the mean prefixes would add to lower-bound."""
+    for costs, classes in product(["uniform(1, 100)", "log-uniform(1, 1000)", "unit"], [3, 5]):
+        batch = draw(12, 2000, classes=classes, costs=costs)
+        others = []
+        for row, (c, p, q, cuts) in enumerate(zip(*batch.arrays, strict=True)):
+            clock = sum(mean_clocks(generate.to_instance(batch, row), (1, 1)))
+            prefixes = mean_prefix(c, p, cuts), mean_prefix(c, q, batch.n + 1 - cuts[::-1])
+            others.append((float(clock), max(prefixes)))
+        opt = kernels.optimum.opt(batch)
+        clock, prefix = np.transpose(others) / opt
+        ours = kernels.bounds.lower_bound(batch) / opt
+        gain = np.max([ours, clock, prefix], axis=0) - ours
+        print(
+            f"{costs}, {classes} classes: clock {clock.mean():.3f}, prefix {prefix.mean():.3f}; "
+            f"they raise {np.mean(gain > 1e-9):.1%} of the bounds, the mean by {gain.mean():.5f}"
+        )
+
+
 MEASURES = {
     "kernels": kernel_speed,
     "opt": dominance,
@@ -196,6 +226,7 @@ MEASURES = {
     "groups": groups,
     "own": own_strategies,
     "bound": tightness,
+    "other-bounds": other_bounds,
     "scale": scaling.scale,
     "driver": scaling.driver,
     "dry-run": scaling.forecasts,

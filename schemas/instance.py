@@ -278,4 +278,5 @@ def with_settled_cuts(instance: Instance) -> Instance:
     if cuts == instance.cuts:
         return instance
     fields: dict[str, Any] = {key: getattr(instance, key) for key in type(instance).model_fields}
-    return type(instance)(**fields | {"cuts": cuts})
+    fields["cuts"] = cuts
+    return type(instance)(**fields)

@@ -14,9 +14,20 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_ARCHIVE_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b")
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
+    """Reads a text file. The result has no byte-order mark, and its lines end in a line feed."""
+    data = _read_bytes(path)
+    text = _decode(data, encoding or _marked_encoding(data), path)
+    if "\0" in text:
+        raise InputError("is not a text file; save it as UTF-8 text")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -24,24 +35,24 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         raise InputError(f"cannot be read ({error.strerror}); check the path") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"is over the limit of {MAX_FILE_BYTES >> 20} MiB; split it")
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b")):
+    if data.startswith(_ARCHIVE_STARTS):
         raise InputError("is a spreadsheet or an archive, not text; save it as CSV, JSON or .xlsx")
-    encoding = encoding or _marked_encoding(data)
+    return data
+
+
+def _decode(data: bytes, encoding: str | None, path: Path) -> str:
     try:
-        text = data.decode(encoding or "utf-8")
+        return data.decode(encoding or "utf-8")
     except LookupError:
         raise InputError(f"unknown encoding {quote(encoding)}; name one like cp1250") from None
     except UnicodeError:
         if encoding:
             raise InputError(f"is not valid {encoding}; save it as UTF-8") from None
-        log.warning(
-            f"{path} is not UTF-8 and was read as Windows-1252. Numbers are safe; if names look "
-            "wrong, save it as UTF-8 or give its --encoding."
-        )
-        text = data.decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise InputError("is not a text file; save it as UTF-8 text")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    log.warning(
+        f"{path} is not UTF-8 and was read as Windows-1252. Numbers are safe; if names look "
+        "wrong, save it as UTF-8 or give its --encoding."
+    )
+    return data.decode("cp1252", errors="replace")
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -49,7 +60,9 @@ def _marked_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     # UTF-16 without a mark: the high byte of every ASCII character is 0.
-    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
-    if max(even, odd) > len(data[:400]) // 8:
-        return "utf-16-be" if even > odd else "utf-16-le"
+    start = data[:400]
+    even_zeros = start[0::2].count(0)
+    odd_zeros = start[1::2].count(0)
+    if max(even_zeros, odd_zeros) > len(start) // 8:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     return None

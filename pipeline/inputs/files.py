@@ -11,7 +11,8 @@ from typing import Any, TypeAlias
 from ssclass.pipeline.display.messages import located, log
 from ssclass.pipeline.inputs.decoding import read_text
 from ssclass.pipeline.inputs.parsing import parse_json, unfenced
-from ssclass.pipeline.inputs.table_rows import has_header, read_table
+from ssclass.pipeline.inputs.repeated_names import refuse_levels, repeated_names_notice
+from ssclass.pipeline.inputs.tables import has_table, read_sheet_table, read_text_table
 from ssclass.pipeline.inputs.workbooks import is_workbook, read_sheets
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.instance import Instance, stray_keys
@@ -24,11 +25,10 @@ Instances: TypeAlias = Instance | Mapping[str, Any] | Iterable[Instance | Mappin
 
 
 def as_list(given: Any) -> list[Any]:
-    """One thing, or several."""
-    is_one = isinstance(given, str | PathLike | Mapping | Instance) or not isinstance(
-        given, Iterable
-    )
-    return [given] if is_one else list(given)
+    """Makes a list of one thing, or of several."""
+    if isinstance(given, str | PathLike | Mapping | Instance) or not isinstance(given, Iterable):
+        return [given]
+    return list(given)
 
 
 def load_instances(
@@ -37,36 +37,53 @@ def load_instances(
     """Reads an instance file, or a table with a row per test. `cuts` replaces the file's own."""
     path = expanded(path)
     with located(path):
-        if is_workbook(path):
-            found, is_json = _tables_in(path), False
-        else:
-            text = read_text(path, encoding)
-            is_json = path.suffix.lower() == ".json" or bool(_JSON_START.search(text[:10_000]))
-            found = parse_json(text, is_typed=True) if is_json else read_table(unfenced(text))
+        content, is_json = _read_content(path, encoding)
         if not is_json and cuts is None:
             raise InputError("a table has no cuts; give them with --cuts, like --cuts 2,4")
-        if found == []:
+        if content == []:
             raise InputError("holds no instance; add one with costs, probs and cuts")
-        _drop_stray_keys(path, found if isinstance(found, list) else [found])
-        if not isinstance(found, list):
-            return [_instance(found, path.stem, cuts)]
-        instances = []
-        for index, fields in enumerate(found):
-            with located(f"instance {index}"):
-                instances.append(_instance(fields, f"{path.stem}-{index}", cuts))
-        return instances
+        _drop_stray_keys(path, content if isinstance(content, list) else [content])
+        if isinstance(content, list):
+            instances = []
+            for index, fields in enumerate(content):
+                with located(f"instance {index}"):
+                    instances.append(_instance(fields, f"{path.stem}-{index}", cuts))
+        else:
+            instances = [_instance(content, path.stem, cuts)]
+    if notice := repeated_names_notice(instances):
+        log.warning(f"{path}: {notice}")
+    return instances
+
+
+def _read_content(path: Path, encoding: str | None) -> tuple[Any, bool]:
+    """Returns the fields of one instance or a list of them, and whether the file is JSON."""
+    if is_workbook(path):
+        return _tables_in(path), False
+    text = read_text(path, encoding)
+    if path.suffix.lower() == ".json" or _JSON_START.search(text[:10_000]):
+        return parse_json(text, is_typed=True), True
+    return read_text_table(unfenced(text)), False
 
 
 def _tables_in(path: Path) -> Any:
-    """An instance for each sheet that holds a table of tests."""
-    sheets = {title: text for title, text in read_sheets(path).items() if text.strip(",\n ")}
-    tables = []
-    for title in [*filter(lambda title: has_header(sheets[title]), sheets)] or [*sheets][:1]:
-        with located(f"sheet {quote(title)}"):
-            tables.append(read_table(sheets.pop(title)) | {"name": f"{path.stem}-{title}"})
-    for title in sheets:
-        log.warning(f"The sheet {quote(title)} is left out: it has no cost and probability.")
-    return tables[0] | {"name": None} if len(tables) == 1 else tables
+    """Reads the fields of an instance from each sheet that holds a table of tests."""
+    sheets = read_sheets(path)
+    with_table = [sheet for sheet in sheets if has_table(sheet)]
+    if not with_table:
+        with_table = sheets[:1]  # reading it tells the user what it lacks
+    tables = {}
+    for sheet in with_table:
+        with located(f"sheet {quote(sheet.title)}"):
+            tables[sheet.title] = read_sheet_table(sheet)
+    for sheet in sheets:
+        if sheet.title not in tables:
+            reason = "it has no cost and probability"
+            if sheet.has_uncalculated_formulas:
+                reason += ", or only in formulas that were never calculated"
+            log.warning(f"The sheet {quote(sheet.title)} is left out: {reason}.")
+    if len(tables) == 1:
+        return tables[with_table[0].title]
+    return [fields | {"name": f"{path.stem}-{title}"} for title, fields in tables.items()]
 
 
 def as_instances(source: Instances) -> list[Instance]:
@@ -86,9 +103,11 @@ def as_instances(source: Instances) -> list[Instance]:
 
 
 def _drop_stray_keys(path: Path, objects: Iterable[object]) -> None:
-    """So that a key which many instances have gets one notice."""
+    """Removes the keys that are ignored, with one notice however many instances have them."""
     notices = {}
-    for fields in (each for each in objects if isinstance(each, dict)):
+    for fields in objects:
+        if not isinstance(fields, dict):
+            continue
         for key, notice in stray_keys(fields).items():
             notices[key] = notice
             del fields[key]
@@ -103,4 +122,6 @@ def _instance(fields: object, name: str, cuts: Sequence[float | Fraction] | None
         fields["cuts"] = cuts
     if fields.get("name") is None:
         fields["name"] = name
-    return Instance(**fields)
+    instance = Instance(**fields)
+    refuse_levels(instance)
+    return instance

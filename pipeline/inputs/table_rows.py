@@ -1,200 +1,122 @@
-"""A table with a row per test, as spreadsheets and people save it."""
+"""Picks the rows of a table that could be tests. None such is left out in silence."""
 
-import csv
-import io
 import re
-import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
-from typing import Any
 
 from ssclass.pipeline.display.messages import log
-from ssclass.pipeline.inputs.table_numbers import Figure, is_number, read_figures
+from ssclass.pipeline.inputs.summary_rows import is_total
+from ssclass.pipeline.inputs.table_cells import Cell, Row
+from ssclass.pipeline.inputs.table_numbers import is_number
+from ssclass.pipeline.inputs.table_text import split_rows
 from ssclass.schemas.errors import InputError, quote
-from ssclass.schemas.limits import MAX_TESTS
 
-# Headings by column. The first of each is the usual one, and wins over the others.
-_HEADINGS = {
-    "names": "name|test name|test|item|label|criterion|variable|component|question|description|id",
-    "costs": "cost|test cost|unit cost|cost per test|price|expense|fee|c",
-    "probs": "probability|prob|p|pr|chance|likelihood|prevalence|success probability|"
-    "probability of success|positive probability|probability positive|positive rate|positivity|"
-    "positivity rate|probabilities|rate",
-    "counts": "count|copies",
-    "weights": "weight|point|pt|score|score point|point value|score weight|weighting|coefficient|"
-    "score contribution|risk point",
-}
-_DELIMITERS = ",;\t|"
-_MOST_TITLE_ROWS = 50
-_COMMENT = re.compile(r"//|#(?!\d|N/A|[A-Z]+[!?])")  # "#2 biopsy" is a name
+_COMMENT = re.compile(r"//|#(?!\d|N/A|DIV/0|[A-Z]+[!?])")  # "#2 biopsy" is a name
 _NO_UNIT = r"[-\u2013\u2014]*"
+_PROBABILITY_UNIT = (
+    rf"{_NO_UNIT}|%|percent|pct|fraction|proportion|share|prob\w*|0 ?(\W|to|\.\.) ?1"
+)
 _UNITS = {
     "names": rf"{_NO_UNIT}|units?:?",
     "costs": r"\D*",
-    "probs": rf"{_NO_UNIT}|%|percent|pct|fraction|proportion|share|prob\w*|0 ?(\W|to|\.\.) ?1",
+    "probs": _PROBABILITY_UNIT,
+    "complements": _PROBABILITY_UNIT,
     "counts": r"\D*",
     "weights": r"\D*",
 }
 
 
 @dataclass(frozen=True)
-class _Row:
-    number: int
-    cells: list[str]
-    lines: Sequence[str] = ()  # several where a quoted cell has line breaks
+class Layout:
+    """The header of a table, and the column of each key such as "costs"."""
 
-    def __getitem__(self, column: int) -> str:
-        return self.cells[column] if column < len(self.cells) else ""
-
-
-def _rows(text: str, delimiter: str) -> Iterator[_Row]:
-    if delimiter == "|" and re.search(r"(?m)^ *\|[-:| ]*-[-:| ]*$", text):  # as in Markdown
-        text = re.sub(r"(?m)^ *\|(?:[-:| ]*$)?", "", text)
-    lines, first = list(io.StringIO(text)), 0
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            cells = [unicodedata.normalize("NFC", cell).strip("\u200b\ufeff") for cell in cells]
-            cells = [cell.replace("\xa0", " ").strip() for cell in cells]
-            if not re.fullmatch(r"|[-:+= ]*[-=]{3}[-:+= ]*", "".join(cells)):  # empty, or a rule
-                yield _Row(first + 1, cells, lines[first : reader.line_num])
-            first = reader.line_num
-    except csv.Error as error:
-        raise InputError(f"row {first + 1}: {error}; check its quotation marks") from None
-
-
-def _matches(header: _Row, key: str) -> list[int]:
-    """The columns with this meaning, less units and plurals: all with the usual heading, if any."""
-    words = [re.sub(r"\(.*?\)|\[.*?\]|[\W_]+", " ", cell.casefold()) for cell in header.cells]
-    words = [re.sub(r"\b(in|usd|eur|gbp|percent|pct)\b|\s", "", each) for each in words]
-    choices = _HEADINGS[key].replace(" ", "").split("|")
-    by_choice = [[c for c, w in enumerate(words) if w in (each, each + "s")] for each in choices]
-    if key == "weights":  # "Points if present", "Weight (points)", but no body weight
-        starts = (
-            re.match(r"(?!.*\b(kg|g|lbs?)\b)(points|pts|weights?)\b", c.casefold())
-            for c in header.cells
-        )
-        by_choice.append([column for column, found in enumerate(starts) if found])
-    if key == "names":
-        return next(filter(None, by_choice), [])[:1]
-    return by_choice[0] or sorted({column for columns in by_choice for column in columns})
-
-
-def _find_header(text: str) -> tuple[str, _Row]:
-    for delimiter in _DELIMITERS:
-        for row in islice(_rows(text, delimiter), _MOST_TITLE_ROWS):
-            if _matches(row, "costs") and _matches(row, "probs"):
-                return delimiter, row
-    raise InputError(
-        f"found no header with a cost and a probability (the file starts {quote(text[:60])}); "
-        "start the table with the row name,cost,probability"
-        + ", and close every quotation mark"
-        * (text.count('"') % 2)
-    )
-
-
-def has_header(text: str) -> bool:
-    try:
-        return bool(_find_header(text))
-    except InputError:
-        return False
-
-
-def _columns(header: _Row) -> dict[str, int]:
-    columns = {}
-    for key in _HEADINGS:
-        found = _matches(header, key)
-        if len(found) > 1:
-            both = " and ".join(quote(header[column]) for column in found)
-            raise InputError(f"row {header.number}: {both} could each be the {key}; rename one")
-        if found:
-            columns[key] = found[0]
-    return columns if 0 in columns.values() else {"names": 0} | columns
-
-
-@dataclass(frozen=True)
-class _Layout:
-    delimiter: str
-    header: _Row
+    header: Row
     columns: dict[str, int]
+    delimiter: str | None  # a workbook has none
 
-    def _is_like_a_test(self, row: _Row) -> bool:
-        cells = [row[self.columns[key]].lstrip("#/ ") for key in ("costs", "probs")]
-        is_whole = len(row.cells) > max(self.columns["costs"], self.columns["probs"])
-        return is_whole and any(map(is_number, cells))
+    def name(self, row: Row) -> str:
+        """Gives the name in a row, which is empty if the table has no names."""
+        return row[self.columns["names"]] if "names" in self.columns else ""
 
-    def _check_quotes(self, row: _Row, is_test: bool) -> None:
-        """A quotation mark that is left open makes one cell of the rows below it."""
-        alone = (line.replace('"', "") if line.count('"') % 2 else line for line in row.lines)
-        tests = [any(map(self._is_like_a_test, _rows(line, self.delimiter))) for line in alone]
-        if sum(tests) > is_test:
-            raise InputError(
-                f"row {row.number} opens a quotation mark that takes in the rows below it, down to "
-                f"row {row.number + len(row.lines) - 1}; close or remove it"
-            )
+    def label(self, row: Row) -> str:
+        """Gives the name in a row, or else the first words that it has."""
+        words = (cell.text for cell in row.cells if not is_number(cell.text) and not cell.problem)
+        return self.name(row) or next(filter(None, words), "")
 
-    def body(self, text: str) -> Iterator[_Row]:
-        """The rows below the header. One that could be a test is never left out in silence."""
-        header = self.header
-        for row in _rows(text, self.delimiter):
-            name, why = row[self.columns.get("names", 0)], None
-            if row.number < header.number:
-                why = "it is above the header"
-            elif _COMMENT.match(row[0]) or (row[0].startswith("#") and not any(row.cells[1:])):
-                why = "it is a comment"
-            elif re.fullmatch(r"(grand |sub)?(total|sum)s?:?", name.casefold()):
-                why = "it is a total"
+    def leave_out(self, row: Row, reason: str) -> None:
+        """Tells the user that a row is no test."""
+        log.warning(f"Row {row.number}, {quote(self.label(row))}, is left out: {reason}.")
+
+    def body(self, rows: Iterable[Row]) -> Iterator[Row]:
+        """Yields the rows below the header, except for comments, totals and remarks."""
+        for row in rows:
+            reason = self._reason_to_leave_out(row)
+            is_header = row.number == self.header.number
             if len(row.lines) > 1:
-                self._check_quotes(row, is_test=not why and row != header)
-            if row.cells == header.cells:
+                self._check_quotes(row, is_test=not reason and not is_header)
+            if is_header or row.texts == self.header.texts:
                 continue
-            if why:
+            if reason:
                 if self._is_like_a_test(row):
-                    log.warning(f"Row {row.number}, {quote(name)}, is left out: {why}.")
-            elif any(row.cells[len(header.cells) :]):
+                    self.leave_out(row, reason)
+            elif self.delimiter and any(row.texts[len(self.header.cells) :]):
                 raise InputError(
                     f"row {row.number} has more cells than the header; put quotation marks around "
                     f"a number or name that holds {self.delimiter!r}"
                 )
-            else:
+            elif self._is_merged_across(row):
+                self.leave_out(row, "it is merged across the table")
+            elif any(row[column] for column in self.columns.values()):
                 yield row
+            elif any(map(is_number, row.texts)):
+                self.leave_out(row, "it has no name, cost or probability")
 
-    def with_units(self, row: _Row) -> "_Layout | None":
-        """If this is a row of units, the layout that has them in its headings."""
-        units = {key: row[column].strip("()[] ").casefold() for key, column in self.columns.items()}
-        if not all(re.fullmatch(_UNITS[key], unit) for key, unit in units.items()):
-            return None
+    def with_units(self, row: Row) -> "Layout | None":
+        """If this is a row of units, returns the layout that has them in its headings."""
+        for key, column in self.columns.items():
+            unit = row[column].strip("()[] ").casefold()
+            if row.cell(column).problem or not re.fullmatch(_UNITS[key], unit):
+                return None
         log.warning(f"Row {row.number} is taken as the columns' units.")
-        cells = [f"{heading} {row[c]}".strip() for c, heading in enumerate(self.header.cells)]
+        headings = enumerate(self.header.texts)
+        cells = [Cell(f"{heading} {row[column]}".strip()) for column, heading in headings]
         return replace(self, header=replace(self.header, cells=cells))
 
-    def note_unused_numbers(self, rows: Sequence[_Row]) -> None:
-        counting = [[str(first + r) for r in range(len(rows))] for first in (0, 1)]
-        for column, heading in enumerate(self.header.cells):
-            cells = [row[column] for row in rows if row[column]]
-            is_index = cells in counting and re.fullmatch(r"(?i)|#|n[or]?\.?|id|index|row", heading)
-            is_unused = column not in self.columns.values() and not is_index
-            if is_unused and 2 * sum(map(is_number, cells)) > len(cells):
-                log.warning(f"The column {quote(heading)} holds numbers, but is ignored.")
+    def _reason_to_leave_out(self, row: Row) -> str | None:
+        if row.number < self.header.number:
+            return "it is above the header"
+        if _COMMENT.match(row[0]) or (row[0].startswith("#") and not any(row.texts[1:])):
+            return "it is a comment"
+        if self.columns["costs"] in row.totals_columns:
+            return "it is the totals row of its table"
+        if is_total(self.label(row)):
+            return "it is a total"
+        return None
 
+    def _is_like_a_test(self, row: Row) -> bool:
+        columns = [self.columns["costs"], self.columns["probs"]]
+        if self.delimiter and len(row.cells) <= max(columns):
+            return False
+        cells = map(row.cell, columns)
+        return any(cell.is_uncalculated or is_number(cell.text.lstrip("#/ ")) for cell in cells)
 
-def read_table(text: str) -> dict[str, Any]:
-    """The fields of an instance, but for its cuts."""
-    delimiter, header = _find_header(text)
-    layout = _Layout(delimiter, header, columns := _columns(header))
-    rows = list(islice(layout.body(text), MAX_TESTS + 2))
-    if rows and (with_units := layout.with_units(rows[0])):
-        layout, rows = with_units, rows[1:]
-    if not 0 < len(rows) <= MAX_TESTS:
-        raise InputError(f"must have from 1 to {MAX_TESTS:,} rows of tests below its header")
-    figures = {
-        key: [Figure(row.number, layout.header[column], row[column]) for row in rows]
-        for key, column in columns.items()
-        if key != "names"
-    }
-    fields: dict[str, Any] = read_figures(figures, is_comma_separated=delimiter == ",")
-    layout.note_unused_numbers(rows)
-    if "names" in columns:
-        fields["names"] = [row[columns["names"]] or f"row {row.number}" for row in rows]
-    return fields
+    def _is_merged_across(self, row: Row) -> bool:
+        """Tells whether one cell covers both the cost and the probability, as a subtitle does."""
+        first, last = sorted([self.columns["costs"], self.columns["probs"]])
+        merged_into = row.cell(last).merged_into
+        return merged_into is not None and merged_into[1] <= first and not is_number(row[first])
+
+    def _check_quotes(self, row: Row, *, is_test: bool) -> None:
+        """Refuses a quotation mark that is left open, and makes one cell of the rows below it."""
+        assert self.delimiter
+        tests = 0
+        for line in row.lines:
+            closed = line.replace('"', "") if line.count('"') % 2 else line
+            if any(map(self._is_like_a_test, split_rows(closed, self.delimiter))):
+                tests += 1
+        expected = 1 if is_test else 0
+        if tests > expected:
+            raise InputError(
+                f"row {row.number} opens a quotation mark that takes in the rows below it, down to "
+                f"row {row.number + len(row.lines) - 1}; close or remove it"
+            )

@@ -30,6 +30,7 @@ def read(tmp_path, content, **options):
         "sep=;\nName;COST;Probability\nCafé;1.200,50;0,35\nX-ray;8;0,075\n",
         'Test,Price ($),Prevalence\nCafé,"$1,200.50",35%\nX-ray,$8.00,7.5 %\n',
         "item;cost in EUR;chance [%]\nCafé;1\u202f200,5 €;35\nX-ray;8 €;7,5\n",
+        CLEAN.replace("cost,probability", "cost (minutes),probability [of a finding]"),
         "Tests, 2026\n\n,,\nid,p,note,name,costs\n1,.35,a,Café,1200.5\n,,,\n2,7.5E-2,,X-ray,8\n",
         ",cost,prob\nCafé, 1200.5 ,7/20\n# a remark\nX-ray,8,0.075\nTotal,1208.5,0.425\n",
     ],

@@ -24,7 +24,7 @@ def add_up_to_one(probs: Sequence[Fraction | None]) -> bool:
     """Tells whether probabilities add up to 1, but for rounding."""
     known = [prob for prob in probs if prob is not None]
     slack = _ROUNDING * min(len(probs), 4)
-    return len(known) == len(probs) and abs(sum(known) - 1) <= slack
+    return len(known) == len(probs) and abs(sum(known, Fraction(0)) - 1) <= slack
 
 
 def are_levels(entries: Sequence[Entry]) -> bool:

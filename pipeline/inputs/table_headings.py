@@ -78,7 +78,7 @@ def find_columns(header: Row) -> dict[str, int]:
 
     A column with the chance of outcome 0, beside that of outcome 1, has the key "complements".
     """
-    columns = {}
+    columns: dict[str, int] = {}
     for key in _HEADINGS:
         matches = _matches(header.texts, key)
         if key == "probs" and (outcomes := _outcome_columns(header, matches)):

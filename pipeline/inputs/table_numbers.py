@@ -54,6 +54,7 @@ class Figure:
         self.cell = cell
         self.digits, typed_unit = _digits_and_unit(cell.text)
         self.unit = typed_unit or cell.unit
+        self._value_by_mark: dict[str | None, Fraction] = {}
 
     @property
     def quoted(self) -> str:
@@ -73,6 +74,11 @@ class Figure:
 
     def value(self, usual_mark: str | None) -> Fraction:
         """Reads the digits, without regard to a percent sign."""
+        if usual_mark not in self._value_by_mark:
+            self._value_by_mark[usual_mark] = self._parse(usual_mark)
+        return self._value_by_mark[usual_mark]
+
+    def _parse(self, usual_mark: str | None) -> Fraction:
         digits = self.digits
         if self.cell.problem:
             raise self.error(self.cell.problem)

@@ -6,7 +6,6 @@ import typer
 
 from ssclass import pipeline
 from ssclass.pipeline.cli import options
-from ssclass.schemas.calls import sweep
 
 app = typer.Typer()
 
@@ -23,25 +22,26 @@ def evaluate(
     tree: Annotated[
         Literal["text", "dot"] | None,
         typer.Option(
-            help="Print the decision tree of --strategy or opt instead, as text or for Graphviz."
+            help="Print the decision tree of --strategy, of a certificate's sides, or else of opt."
         ),
     ] = None,
     encoding: options.Encoding = None,
+    code: options.Code = None,
 ) -> None:
     """Compare strategies on your own instances."""
     from ssclass.pipeline.cli import screen
     from ssclass.pipeline.display import formats
+    from ssclass.pipeline.inputs.files import as_instances
+    from ssclass.pipeline.instances.trees import decision_trees
 
-    numbers = options.cuts(cuts)
-    instances = pipeline.load_instances(file, cuts=numbers, encoding=encoding)
+    instances = as_instances(file, cuts=options.cuts(cuts), encoding=encoding)
     names = options.listed(strategy)
     if tree:
         options.note_unused("with --tree", format=format != "table", baseline=baseline != "auto")
-        each = [str(call) for name in names or ["opt"] for call in sweep(name)]
-        trees = [pipeline.decision_tree(i, strategy=s) for i in instances for s in each]
+        trees = decision_trees(instances, names, code or ())
         print("".join(t.to_text() if tree == "text" else t.to_dot() for t in trees), end="")
         return
-    results = pipeline.evaluate(instances, strategies=names, baseline=baseline)
+    results = pipeline.evaluate(instances, strategies=names, baseline=baseline, code=code or ())
     if format == "table":
         screen.evaluations(instances, results)
     else:

@@ -20,6 +20,7 @@ from ssclass.pipeline.display.messages import short_name, show_command
 from ssclass.pipeline.hunts.certifying import Verdict, rounded_down
 from ssclass.pipeline.storage.runs import Status
 from ssclass.pipeline.studies.forecast import Forecast
+from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.instance import Instance, spelt
 from ssclass.schemas.results import HISTOGRAM_EDGES
 
@@ -121,12 +122,23 @@ def _evaluation(instance: Instance, rows: Sequence[Mapping[str, Any]]) -> None:
         for row in rows
     ]
     table(shown, right=["cost", f"ratio to {baseline}"])
+    if isinstance(instance, Certificate):
+        _sides(instance, rows)
     chances = zip(instance.class_names, rows[0]["class_probabilities"], strict=True)
     line("Classes: " + _some([f"{name}: {chance:.4g}" for name, chance in chances], "; "))
     if is_lower_bound(baseline):
         line(f"Ratios to {baseline}, a lower bound, only bound the true ratios from above.")
     if any(row["exact_cost"] is None for row in rows):
         line("~ marks a Monte Carlo estimate, with its standard error.")
+
+
+def _sides(certificate: Certificate, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Prints the ratio that a certificate is about, if both of its sides are among the rows."""
+    costs = {row["strategy"]: row["exact_cost"] for row in rows}
+    ours, theirs = costs.get(certificate.strategy), costs.get(certificate.against)
+    if ours is not None and theirs:
+        ratio = ratio_text(ours / theirs)
+        line(f"The certificate: {certificate.strategy} costs {ratio} times {certificate.against}.")
 
 
 def _spaced(instance: str) -> str:

@@ -14,8 +14,9 @@ from ssclass.pipeline.inputs.parsing import parse_json, unfenced
 from ssclass.pipeline.inputs.repeated_names import refuse_levels, repeated_names_notice
 from ssclass.pipeline.inputs.tables import has_table, read_sheet_table, read_text_table
 from ssclass.pipeline.inputs.workbooks import is_workbook, read_sheets
+from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, quote
-from ssclass.schemas.instance import Instance, stray_keys
+from ssclass.schemas.instance import Instance, stray_keys, with_settled_cuts
 from ssclass.schemas.paths import Place, expanded
 
 _JSON_START = re.compile(r"(?:\A(?:\s*//.*\n)*|```\w*\n)\s*(?:\[\s*)?\{")
@@ -35,6 +36,12 @@ def load_instances(
     path: Place, *, cuts: Sequence[float | Fraction] | None = None, encoding: str | None = None
 ) -> list[Instance]:
     """Reads an instance file, or a table with a row per test. `cuts` replaces the file's own."""
+    return [_without_sides(instance) for instance in _load(path, cuts, encoding)]
+
+
+def _load(
+    path: Place, cuts: Sequence[float | Fraction] | None, encoding: str | None
+) -> list[Instance]:
     path = expanded(path)
     with located(path):
         content, is_json = _read_content(path, encoding)
@@ -86,20 +93,41 @@ def _tables_in(path: Path) -> Any:
     return [fields | {"name": f"{path.stem}-{title}"} for title, fields in tables.items()]
 
 
-def as_instances(source: Instances) -> list[Instance]:
+def as_instances(
+    source: Instances,
+    *,
+    cuts: Sequence[float | Fraction] | None = None,
+    encoding: str | None = None,
+) -> list[Instance]:
+    """Returns instances that are ready to be computed on. The options are for a file.
+
+    One that names the two sides of a claim comes as a `Certificate`.
+    """
     if isinstance(source, str | PathLike):
-        return load_instances(source)
-    found, items = [], as_list(source)
-    for index, each in enumerate(items):
-        if not isinstance(each, Instance | Mapping):
+        instances = _load(source, cuts, encoding)
+    else:
+        instances = _from_python(as_list(source))
+    return [with_settled_cuts(instance) for instance in instances]
+
+
+def _from_python(items: Sequence[object]) -> list[Instance]:
+    instances = []
+    from_dicts = []
+    for index, item in enumerate(items):
+        if isinstance(item, Instance):
+            instances.append(item)
+        elif isinstance(item, Mapping):
+            with located(f"instance {index}") if len(items) > 1 else nullcontext():
+                instances.append(_from_fields({str(key): value for key, value in item.items()}))
+            from_dicts.append(instances[-1])
+        else:
             raise InputError(
-                f"{quote(each)} is not an instance; give a dict with costs, probs and cuts, an "
+                f"{quote(item)} is not an instance; give a dict with costs, probs and cuts, an "
                 "Instance, a list of them, or a file"
             )
-        with located(f"instance {index}") if len(items) > 1 else nullcontext():
-            fields = {} if isinstance(each, Instance) else {str(k): v for k, v in each.items()}
-            found.append(each if isinstance(each, Instance) else Instance(**fields))
-    return found
+    if notice := repeated_names_notice(from_dicts):
+        log.warning(notice)
+    return instances
 
 
 def _drop_stray_keys(path: Path, objects: Iterable[object]) -> None:
@@ -122,6 +150,20 @@ def _instance(fields: object, name: str, cuts: Sequence[float | Fraction] | None
         fields["cuts"] = cuts
     if fields.get("name") is None:
         fields["name"] = name
+    return _from_fields(fields)
+
+
+def _from_fields(fields: Mapping[str, Any]) -> Instance:
+    """Keeps a certificate's two sides. Its claim is left to `certify`."""
     instance = Instance(**fields)
     refuse_levels(instance)
-    return instance
+    sides: dict[str, Any] = {key: fields.get(key) for key in ("strategy", "against")}
+    if not all(isinstance(side, str) for side in sides.values()):
+        return instance
+    return Certificate(**dict(instance), **sides, ratio=None, code=fields.get("code"))
+
+
+def _without_sides(instance: Instance) -> Instance:
+    if not isinstance(instance, Certificate):
+        return instance
+    return Instance(**{key: getattr(instance, key) for key in Instance.model_fields})

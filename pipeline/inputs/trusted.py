@@ -12,7 +12,9 @@ from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.inputs.files import as_list
 from ssclass.pipeline.inputs.strategies import is_users, own_functions
 from ssclass.schemas import calls
+from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, quote
+from ssclass.schemas.instance import Instance
 from ssclass.schemas.paths import Place
 from ssclass.workers.strategies.custom import from_own
 from ssclass.workers.strategies.own import Own
@@ -80,6 +82,27 @@ class Trusted:
             elif own := self.function(name, definition, digests.get(name)):
                 found[name] = from_own(own.pinned(), algorithms)
         return found
+
+    def sides(self, instance: Instance) -> list[Strategy]:
+        """Returns the two sides of a certificate, as far as they are built in or trusted."""
+        if not isinstance(instance, Certificate):
+            return []
+        sides: list[Strategy] = []
+        for name in instance.strategy, instance.against:
+            try:
+                known = self.strategies([name], instance.code or {})
+            except InputError as error:
+                if name in (instance.code or {}):
+                    raise
+                log.warning(f"The certificate's side {quote(name)} is left out: {error}")
+                continue
+            sides += known.values()
+            if not known:
+                log.warning(
+                    f"The certificate's side {quote(name)} is left out, since it is not built in. "
+                    "If you trust its file, pass that with --code."
+                )
+        return sides
 
     def note_unused(self) -> None:
         for item in (item for index, item in enumerate(self._items) if index not in self._used):

@@ -12,6 +12,7 @@ import polars as pl
 from ssclass.pipeline.display.messages import located, log
 from ssclass.pipeline.inputs.files import Instances, as_instances
 from ssclass.pipeline.inputs.strategies import resolve_comparison
+from ssclass.pipeline.inputs.trusted import Code, Trusted
 from ssclass.schemas.choices import Choice, Choices
 from ssclass.schemas.errors import InputError, RunError, quote
 from ssclass.schemas.instance import Instance, origin, points, scale_of
@@ -48,11 +49,13 @@ def evaluate(
     *,
     strategies: Choices = (),
     baseline: Choice = "auto",
+    code: Code = (),
 ) -> pl.DataFrame:
     """A row for each instance and strategy, with its cost, its ratio and, for an order, the order.
 
     `strategies` are names, functions or fixed orders, or a mapping from labels to them.
-    Without any, takes every built-in one that is quick at the instance's size.
+    Without any, takes every built-in one that is quick at the instance's size. On a certificate,
+    its two sides then come first; `code` gives the file or function of a side that is a user's.
 
     >>> two = Instance(costs=[1, 3], probs=[0.5, 0.9], cuts=[1])
     >>> evaluate(two, strategies="rr3")["exact_cost"].item()
@@ -60,10 +63,13 @@ def evaluate(
     """
     instances = as_instances(instances)
     chosen, against = resolve_comparison(strategies, baseline)
+    trusted = Trusted(code)
     methods = []
     for index, instance in enumerate(instances):
         with located(f"instance {quote(instance.name or index)}"):
-            methods.append(_method(instance, chosen, against))
+            sides = [] if chosen else trusted.sides(instance)
+            methods.append(_method(instance, chosen, against, sides))
+    trusted.note_unused()
     if not chosen and (slow := {n for m in methods for n in BUILT_IN if n not in m.names}):
         why = "not defined with weights, " * any(each.shape.weight for each in instances)
         log.warning(f"Left out where {why}too slow or too large: {', '.join(sorted(slow))}.")
@@ -97,7 +103,12 @@ def _class_probabilities(instance: Instance) -> list[float]:
     return [math.fsum(scores[low:end]) for low, end in pairwise(edges)]
 
 
-def _method(instance: Instance, chosen: Sequence[Strategy], baseline: Strategy | None) -> Method:
+def _method(
+    instance: Instance,
+    chosen: Sequence[Strategy],
+    baseline: Strategy | None,
+    sides: Sequence[Strategy],
+) -> Method:
     shape, opt = instance.shape, BUILT_IN["opt"]
     work = opt.effort(shape)
     if solvers.varies(shape) and (not chosen or baseline in (None, opt) or opt in chosen):
@@ -109,7 +120,8 @@ def _method(instance: Instance, chosen: Sequence[Strategy], baseline: Strategy |
         return is_defined and not its.refusal and its.seconds <= _PATIENCE_SECONDS
 
     baseline = baseline or (opt if shape.has_formula or is_quick(opt) else BUILT_IN["lower-bound"])
-    strategies = tuple(chosen or filter(is_quick, BUILT_IN.values()))
+    by_default = {s.name: s for s in (*sides, *filter(is_quick, BUILT_IN.values()))}
+    strategies = tuple(chosen or by_default.values())
     method = Method(strategies, baseline, "exact-if-possible", _SAMPLES)
     try:
         method.effort(shape, work)

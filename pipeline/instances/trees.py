@@ -10,12 +10,15 @@ from typing import Any
 
 from ssclass.pipeline.display.formats import printable
 from ssclass.pipeline.inputs.files import Instances, as_instances
-from ssclass.pipeline.inputs.strategies import resolve_one
-from ssclass.schemas.choices import Choice
+from ssclass.pipeline.inputs.strategies import resolve, resolve_one
+from ssclass.pipeline.inputs.trusted import Code, Trusted
+from ssclass.schemas.certificate import Certificate
+from ssclass.schemas.choices import Choice, Choices
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.instance import Instance, origin, points, scale_of
 from ssclass.workers.exact import rules
 from ssclass.workers.exact.scores import is_decided
+from ssclass.workers.strategies.strategy import Strategy
 
 _MOST_STATES = 2**14 * 15
 _MOST_TESTS = 500
@@ -41,9 +44,10 @@ class DecisionTree:
 
     @property
     def _title(self) -> str:
-        name = self.instance.name or "Best tree"
-        if self.strategy != "opt":
-            name = ", ".join(filter(None, [self.instance.name, self.strategy]))
+        # A certificate's name is that of both its sides.
+        name = self.strategy
+        if self.instance.name and not isinstance(self.instance, Certificate):
+            name = f"{self.instance.name}, {self.strategy}"
         return f"{name}: expected cost {float(self.cost):.7g}"
 
     def _test_name(self, step: Step) -> str:
@@ -81,7 +85,25 @@ def decision_tree(instance: Instances, *, strategy: Choice = "opt") -> DecisionT
     """What a strategy does on every outcome, in exact arithmetic. By default the best one."""
     if len(given := as_instances(instance)) != 1:
         raise InputError(f"a tree is of one instance, but {len(given)} are given")
-    instance, chosen = given[0], resolve_one(strategy)
+    return _tree(given[0], resolve_one(strategy))
+
+
+def decision_trees(instances: Instances, strategies: Choices, code: Code) -> list[DecisionTree]:
+    """Returns each strategy's tree on each instance.
+
+    Without strategies, it takes those sides of a certificate that have a tree, or else `opt`.
+    """
+    chosen = resolve(strategies)
+    trusted = Trusted(code)
+    trees = []
+    for instance in as_instances(instances):
+        sides = chosen or [side for side in trusted.sides(instance) if side.twin_rule]
+        trees += [_tree(instance, strategy) for strategy in sides or resolve("opt")]
+    trusted.note_unused()
+    return trees
+
+
+def _tree(instance: Instance, chosen: Strategy) -> DecisionTree:
     if not chosen.twin_rule:
         raise InputError(f"{chosen.name} is a bound or knows the class, so it has no decision tree")
     if instance.n > _MOST_TESTS:

@@ -63,3 +63,29 @@ def test_the_best_tree_takes_a_free_test_first(n, classes):
     assert tree.steps[0].test == n - 1
     best = pipeline.evaluate(instance, strategies="opt")["exact_cost"].item()
     assert float(tree.cost) == pytest.approx(best, rel=1e-12)
+
+
+def test_a_certificate_shows_its_two_sides_under_their_own_names():
+    record = ROOT / "examples/records/round-robin.json"
+    sides = ["round-robin(2, 1, 3)", "opt"]
+    assert pipeline.evaluate(record)["strategy"].to_list()[:2] == sides
+    assert "round-robin(2, 1, 3) costs 6.0000 times opt" in ssclass("evaluate", record).stdout
+    lines = ssclass("evaluate", record, "--tree", "text").stdout.splitlines()
+    titles = [line for line in lines if "expected cost" in line]
+    assert titles == [f"{sides[0]}: expected cost 5999995", "opt: expected cost 1000000"]
+
+
+def test_a_certificates_own_function_is_shown_only_if_its_file_is_passed(tmp_path):
+    (tmp_path / "own.py").write_text("def f(costs, probs, cuts): return range(len(costs))")
+    claim = {
+        "costs": [3, 1],
+        "probs": [0, 1],
+        "cuts": [1],
+        "strategy": "own.py:f",
+        "against": "opt",
+    }
+    (tmp_path / "best.json").write_text(json.dumps(claim | {"ratio": 4}))
+    without = ssclass("evaluate", "best.json", "--tree", "text", cwd=tmp_path)
+    assert "'own.py:f' is left out" in without.stderr and "own.py" not in without.stdout
+    trusted = ssclass("evaluate", "best.json", "--code", "own.py", cwd=tmp_path)
+    assert "own.py:f costs 4.0000 times opt" in trusted.stdout

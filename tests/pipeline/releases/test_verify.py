@@ -196,6 +196,9 @@ def test_code_is_run_only_if_the_user_passes_it(tmp_path):
     assert "not checked: the costs of own.py:f" in printed and not (tmp_path / "ran").exists()
     (release / "own.py").unlink()
     rehash(release)
+    printed = " ".join(ssclass("verify", release, "--all").stdout.split())
+    assert "400 of 800 rows, recomputed" in printed and "The release holds" not in printed
+    assert "only a part: 400 of 800 rows were recomputed" in printed
     assert not problems(release) and "own.py:f: mc_cost is" in problems(release, code=file)
 
 

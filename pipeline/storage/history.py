@@ -1,6 +1,7 @@
 """A hunt's folder: its question, and a row for each finished search."""
 
 import time
+from operator import itemgetter
 from typing import Any
 
 import pyarrow as pa
@@ -9,6 +10,7 @@ import pyarrow.parquet as pq
 from ssclass.pipeline.display.messages import located, log
 from ssclass.pipeline.inputs.parsing import parse_object
 from ssclass.pipeline.storage.folder import Folder
+from ssclass.pipeline.storage.layout import open_writer
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.hunt import HISTORY, QUESTION, WEIGHTED_HISTORY, HuntManifest
 
@@ -18,6 +20,7 @@ _LEADERS = 64
 
 
 def read_question(folder: Folder) -> HuntManifest | None:
+    """Returns the manifest of the hunt in this folder, or None if the folder is new or empty."""
     if not folder.holds(QUESTION):
         return None
     with located(f"{folder}/{QUESTION}"):
@@ -26,62 +29,100 @@ def read_question(folder: Folder) -> HuntManifest | None:
 
 def check_folder(folder: Folder, manifest: HuntManifest) -> None:
     """Refuses a folder that holds anything but this hunt."""
-    if not (old := read_question(folder)):
+    stored_manifest = read_question(folder)
+    if stored_manifest is None:
         return
-    was, now = (
-        each.question.model_dump(mode="json") | {"code": each.code, "version": each.algorithms}
-        for each in (old, manifest)
-    )
-    lines = [f"{k}: {quote(was[k])} there, {quote(now[k])} now" for k in was if was[k] != now[k]]
-    if lines:
-        raise InputError("\n  ".join([f"{folder} holds another hunt; choose a new --out:", *lines]))
+    stored = _settings(stored_manifest)
+    asked = _settings(manifest)
+    differences = [
+        f"{key}: {quote(stored[key])} there, {quote(asked[key])} now"
+        for key in stored
+        if stored[key] != asked[key]
+    ]
+    if differences:
+        heading = f"{folder} holds another hunt; choose a new --out:"
+        raise InputError("\n  ".join([heading, *differences]))
+
+
+def _settings(manifest: HuntManifest) -> dict[str, Any]:
+    """Returns all that must stay the same for a hunt to be resumed."""
+    settings = manifest.question.model_dump(mode="json")
+    settings["code"] = manifest.code
+    settings["version"] = manifest.algorithms
+    return settings
+
+
+def _rank(row: dict[str, Any]) -> tuple[float, int]:
+    return -row["ratio"], row["search"]
+
+
+def _as_parquet(table: pa.Table) -> bytes:
+    sink = pa.BufferOutputStream()
+    # The stored schema holds the columns' descriptions.
+    with open_writer(
+        sink, table.schema, dictionaries=True, statistics=True, store_schema=True
+    ) as writer:
+        writer.write_table(table, row_group_size=len(table))
+    return bytes(sink.getvalue())
 
 
 class History:
-    """Keeps only the leaders in memory. Each resumption adds files, and changes no older one."""
+    """The finished searches of a hunt, of which only the leaders are kept in memory.
+
+    Each resumption adds files, and changes no older one.
+    """
 
     def __init__(self, folder: Folder, manifest: HuntManifest) -> None:
         check_folder(folder, manifest)
         self.done: set[int] = set()
         self.evaluations = 0
         self.leaders: list[dict[str, Any]] = []  # by falling ratio, then by index
-        self._folder, self._manifest, self._saved = folder, manifest, time.monotonic()
+        self._folder = folder
+        self._manifest = manifest
         self._schema = WEIGHTED_HISTORY if manifest.question.max_weight > 1 else HISTORY
-        self._rows: list[dict[str, Any]] = []
+        self._newest_rows: list[dict[str, Any]] = []  # those of the file that is still growing
+        self._saved_at = time.monotonic()
         for name in sorted(folder.files("history")):
             if name.endswith(".parquet"):
-                try:
-                    table = pq.read_table(
-                        pa.BufferReader(folder.read(name) or b""), schema=self._schema
-                    )
-                except (pa.ArrowException, OSError):
-                    log.warning(f"{folder}/{name} is damaged; its searches are done again.")
-                    folder.delete(name)
-                    continue
-                for row in table.to_pylist():
-                    self._count(row)
+                self._load(name)
+
+    def _load(self, name: str) -> None:
+        """Counts the searches in a stored file, or deletes the file if it is damaged."""
+        data = self._folder.read(name) or b""
+        try:
+            table = pq.read_table(
+                pa.BufferReader(data), schema=self._schema, page_checksum_verification=True
+            )
+        except (pa.ArrowException, OSError):
+            log.warning(f"{self._folder}/{name} is damaged; its searches are done again.")
+            self._folder.delete(name)
+            return
+        for row in table.to_pylist():
+            self._count(row)
 
     def _count(self, row: dict[str, Any]) -> None:
-        if row["search"] not in self.done:
-            self.done.add(row["search"])
-            self.evaluations += row["evaluations"]
-            ranked = sorted([*self.leaders, row], key=lambda r: (-r["ratio"], r["search"]))
-            self.leaders = ranked[:_LEADERS]
+        if row["search"] in self.done:
+            return
+        self.done.add(row["search"])
+        self.evaluations += row["evaluations"]
+        self.leaders = sorted([*self.leaders, row], key=_rank)[:_LEADERS]
 
     def add(self, row: dict[str, Any]) -> None:
+        """Records a finished search, and saves if the last save was some seconds ago."""
         if not self.done:  # until now, a user's function that fails may be mended in place
             self._folder.write(QUESTION, self._manifest.to_json())
-        self._rows.append(row)
+        self._newest_rows.append(row)
         self._count(row)
-        if time.monotonic() - self._saved > _SECONDS_BETWEEN_SAVES:
+        if time.monotonic() - self._saved_at > _SECONDS_BETWEEN_SAVES:
             self.save()
 
     def save(self) -> None:
-        if self._rows:
-            sink, rows = pa.BufferOutputStream(), sorted(self._rows, key=lambda r: r["search"])
-            pq.write_table(pa.Table.from_pylist(rows, self._schema), sink, compression="zstd")
-            name = f"history/{self._rows[0]['search']:010}.parquet"
-            self._folder.write(name, sink.getvalue().to_pybytes())
-        if len(self._rows) >= _ROWS_PER_FILE:
-            self._rows = []
-        self._saved = time.monotonic()
+        """Writes the newest file again. Once that is full, later searches go to another."""
+        if self._newest_rows:
+            first_search = self._newest_rows[0]["search"]
+            rows = sorted(self._newest_rows, key=itemgetter("search"))
+            table = pa.Table.from_pylist(rows, self._schema)
+            self._folder.write(f"history/{first_search:010}.parquet", _as_parquet(table))
+        if len(self._newest_rows) >= _ROWS_PER_FILE:
+            self._newest_rows = []
+        self._saved_at = time.monotonic()

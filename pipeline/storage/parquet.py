@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ssclass.pipeline.storage.layout import open_writer
 from ssclass.schemas.errors import RunError
 from ssclass.schemas.grid import CELL_PARAMETERS, Cell, own
 from ssclass.schemas.instance import Instance, points, scale_of
@@ -135,16 +136,13 @@ def writer(sink: Any, schema: pa.Schema, *, is_plain: bool = False) -> pq.Parque
     encodings = {name: "PLAIN" if name in _REPEATING else "BYTE_STREAM_SPLIT" for name in floats}
     encodings |= {"instance": "DELTA_BINARY_PACKED"} if "instance" in schema.names else {}
     is_tallies = "pairs" in schema.names
-    return pq.ParquetWriter(
+    return open_writer(
         sink,
         schema,
-        compression="zstd",
+        dictionaries=[name for name in schema.names if name not in encodings],
+        statistics=[n for n in schema.names if n in ("cell", "instance", "n", "ratio")],
+        encodings=None if is_plain or is_tallies else encodings,
         compression_level=9 if is_tallies else 1,
-        use_dictionary=[name for name in schema.names if name not in encodings],
-        column_encoding=None if is_plain or is_tallies else encodings,
-        write_statistics=[n for n in schema.names if n in ("cell", "instance", "n", "ratio")],
-        store_schema=False,
-        write_page_checksum=True,
     )
 
 

@@ -12,7 +12,7 @@ def decisive(costs, probs, cuts):
 
 def power(costs, probs, cuts, alpha=1):
     """An order with a parameter: Pc at 0, and P1 at 1."""
-    return (costs / probs**alpha).argsort()
+    return (costs / probs**alpha).argsort(kind="stable")
 
 
 def follow_the_forecast(costs, probs, cuts, untested, ones):

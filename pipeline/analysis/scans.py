@@ -20,6 +20,15 @@ from ssclass.schemas.results import RESULTS, instances_schema
 _NUMBERS_AT_A_TIME = 2**20
 
 
+def _projected(frame: pl.DataFrame, columns: list[str] | None) -> pl.DataFrame:
+    """Keeps the columns that polars asks for. If it asks for none, it still counts the rows."""
+    if columns is None:
+        return frame
+    if not columns:
+        return pl.DataFrame(height=frame.height)
+    return frame.select(columns)
+
+
 def _scan(
     run: Source, schema: pa.Schema, frames: Callable[[Piece, pa.Table], Iterator[pl.DataFrame]]
 ) -> pl.LazyFrame:
@@ -43,9 +52,11 @@ def _scan(
         columns: list[str] | None, predicate: pl.Expr | None, limit: int | None, _: int | None
     ) -> Iterator[pl.DataFrame]:
         is_on_cells = predicate is not None and {*predicate.meta.root_names()} <= {*fixed}
+        # The limit counts rows before the filter, so under a limit every cell must be read.
+        may_skip_cells = is_on_cells and limit is None
         found = planned = 0
         for cell in study.cells:
-            if is_on_cells and pl.select(constants(cell)).filter(predicate).is_empty():  # type: ignore[arg-type]
+            if may_skip_cells and pl.select(constants(cell)).filter(predicate).is_empty():  # type: ignore[arg-type]
                 continue
             planned += study.size(cell) * len(study.strategies)
             for piece, window in windows(cell):
@@ -54,7 +65,7 @@ def _scan(
                     frame = frame.with_columns(constants(cell)).select(*types).cast(types)[:limit]
                     limit = limit and limit - len(frame)
                     frame = frame if predicate is None else frame.filter(predicate)
-                    yield frame if columns is None else frame.select(columns)
+                    yield _projected(frame, columns)
                     if limit == 0:
                         return
         note_if_partial(run, found, planned)

@@ -121,21 +121,28 @@ def head(**more):
 
 
 @contextmanager
-def s3(is_busy=bool, certificate=None):
+def s3(refusal=lambda request: None, certificate=None):
     """Moto's server with a bucket called "bucket". Yields the environment and a client.
 
-    It answers 503 while `is_busy()`. With a certificate and its key, it speaks TLS.
+    `refusal` sees each request first, and may answer it with an HTTP status and an S3 error code.
+    With a certificate and its key, the server speaks TLS.
     """
     import boto3
     from moto.server import DomainDispatcherApplication, create_backend_app
+    from werkzeug import Request, Response
     from werkzeug.serving import make_server
 
-    def app(environ, respond, store=DomainDispatcherApplication(create_backend_app)):  # noqa: B008
-        if is_busy():
-            environ["wsgi.input"].read(int(environ.get("CONTENT_LENGTH") or 0))
-            respond("503 Slow Down", [])
-            return [b"<Error><Code>SlowDown</Code></Error>"]
-        return store(environ, respond)
+    store = DomainDispatcherApplication(create_backend_app)
+
+    def app(environ, respond):
+        request = Request(environ, populate_request=False)
+        answer = refusal(request)
+        if answer is None:
+            return store(environ, respond)
+        status, code = answer
+        request.get_data()
+        body = f"<Error><Code>{code}</Code></Error>" if code else ""
+        return Response(body, status)(environ, respond)
 
     server = make_server("127.0.0.1", 0, app, threaded=True, ssl_context=certificate)
     threading.Thread(target=server.serve_forever, daemon=True).start()

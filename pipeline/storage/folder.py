@@ -3,27 +3,26 @@
 import hashlib
 import io
 import os
-import random
 import re
-import secrets
-import shutil
 import tempfile
-import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache
-from itertools import filterfalse
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
 from pyarrow import fs
 
-from ssclass.pipeline.display.messages import log
+from ssclass.pipeline.storage import disk, hub_cache, s3
+from ssclass.pipeline.storage.disk import TEMPORARY as TEMPORARY
+from ssclass.pipeline.storage.disk import write_atomically as write_atomically
 from ssclass.schemas.errors import InputError, RunError
 from ssclass.schemas.paths import expanded
 
-LOCK, OWNER, TEMPORARY = ".lock", ".owner", ".ssclass-tmp"
+Value = TypeVar("Value")
+
+LOCK = ".lock"
+OWNER = ".owner"
 # What systems, file managers and editors leave behind, as any part of a path.
 _LITTER = re.compile(
     r"(?i)(^|/)(lost\+found|\.DS_Store|\._[^/]*|__MACOSX|\.Spotlight-V100|\.fseventsd|\.Trash[^/]*"
@@ -32,81 +31,61 @@ _LITTER = re.compile(
     r"|\.ipynb_checkpoints|\.gitkeep)(/|$)"
 )
 
-
-# What a busy or restarting store answers, and how long that is borne.
-_PASSING = re.compile(
-    r"SLOW_DOWN|SERVICE_UNAVAILABLE|INTERNAL_FAILURE|THROTTLING|REQUEST_TIMEOUT|HTTP status 5\d\d"
-)
-_PATIENCE_SECONDS = 60
-_answered = set[str]()  # the buckets that have; with others, a lost connection is a wrong address
-Value = TypeVar("Value")
+# The folder, name and SHA-256 of each file that `Folder.has` has confirmed in this process.
+_confirmed = set[tuple["Folder", str, str]]()
 
 
 def is_bookkeeping(name: str) -> bool:
+    """Says whether a file is one of our locks, or one that is still being written."""
     return name in (LOCK, OWNER) or name.endswith(TEMPORARY)
 
 
-def _produce(path: Path, fill: Callable[[BinaryIO], object]) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{secrets.token_hex(8)}{TEMPORARY}")
-    try:
-        with temporary.open("wb") as file:
-            fill(file)
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
+def _is_litter(path: str) -> bool:
+    return _LITTER.search(path) is not None
 
 
-def write_atomically(path: Path, data: bytes) -> None:
-    _produce(path, lambda file: file.write(data))
+def _digest(file: Any) -> str:
+    digest = hashlib.sha256()
+    while chunk := file.read(2**22):
+        digest.update(chunk)
+    return digest.hexdigest()
 
 
-@cache
-def _s3() -> Any:
-    """Set up by the usual AWS_* variables, on each machine for itself."""
-    return fs.S3FileSystem(
-        region=os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION"),
-        endpoint_override=os.environ.get("AWS_ENDPOINT_URL_S3")
-        or os.environ.get("AWS_ENDPOINT_URL"),
-        allow_delayed_open=True,
-        tls_ca_file_path=os.environ.get("AWS_CA_BUNDLE"),
-    )
+def _s3_root(location: str) -> str:
+    """Returns the bucket/prefix of a location that begins with s3://."""
+    root = location.removeprefix("s3://").rstrip("/")
+    parts = root.split("/")
+    if any(part in ("", ".", "..") for part in parts):
+        raise InputError(f"{location}: no part of an S3 location may be empty, . or ..")
+    if "@" in parts[0] or "?" in root:
+        raise InputError(
+            "write an S3 location as s3://bucket/prefix; give keys, region and endpoint "
+            "in the AWS_* environment variables"
+        )
+    return root
 
 
-def _is_in_a_hub_cache(path: Path) -> bool:
-    """Hugging Face keeps snapshots/REVISION/NAME as a link to a plain file in blobs."""
-    if not path.parents[2:] or path.parents[1].name != "snapshots":
+def _is_plain_file(path: Path) -> bool:
+    if not path.is_file():
         return False
-    target = path.readlink()
-    blob = path.parents[2] / "blobs" / target.name
-    is_named = target.parent == Path("../../blobs") and re.fullmatch(
-        r"[0-9a-f]{40,64}", target.name
-    )
-    return bool(is_named) and blob.resolve() == blob
+    return not path.is_symlink() or hub_cache.is_cache_link(path)
 
 
 @dataclass(frozen=True)
 class Folder:
+    """The place of a run, a hunt or a release. Its methods take paths from its root."""
+
     given: str  # as the user wrote it
     root: str  # an absolute path, or bucket/prefix
     is_local: bool
 
     @classmethod
     def at(cls, place: str | os.PathLike[str]) -> "Folder":
+        """Returns the folder at a path or at s3://bucket/prefix. It need not exist yet."""
         expanded(place)  # refuses what is no path
         given = os.fspath(place)
         if given.startswith("s3://"):
-            root = given.removeprefix("s3://").rstrip("/")
-            if {"", ".", ".."} & {*root.split("/")}:
-                raise InputError(f"{given}: no part of an S3 location may be empty, . or ..")
-            if "@" in root.split("/")[0] or "?" in root:
-                raise InputError(
-                    "write an S3 location as s3://bucket/prefix; give keys, region and endpoint "
-                    "in the AWS_* environment variables"
-                )
-            return cls(given, root, is_local=False)
+            return cls(given, _s3_root(given), is_local=False)
         if "://" in given:
             raise InputError(f"{given}: a location must be a path, or s3://bucket/prefix")
         return cls(given, str(expanded(given).resolve()), is_local=True)
@@ -114,45 +93,53 @@ class Folder:
     def __str__(self) -> str:
         return self.given
 
-    @property
-    def _system(self) -> Any:
-        return fs.LocalFileSystem() if self.is_local else _s3()
+    def _path(self, name: str) -> str:
+        return f"{self.root}/{name}"
+
+    def _open(self, name: str) -> Any:
+        filesystem = fs.LocalFileSystem() if self.is_local else s3.filesystem()
+        return filesystem.open_input_file(self._path(name))
+
+    @contextmanager
+    def _explaining(self, action: str) -> Iterator[None]:
+        """Puts a failure of the disk or the store in plain words."""
+        try:
+            yield
+        except OSError as error:
+            raise RunError(f"{self}: cannot {action}: {error.strerror or error}") from error
 
     def _trying(self, action: str, work: Callable[[], Value]) -> Value:
-        """Waits out a store's passing trouble, and puts any other failure in plain words."""
-        began, pause, bucket = time.monotonic(), 0.25, self.root.partition("/")[0]
-        while True:
-            try:
-                found = work()
-            except OSError as error:
-                is_lost = "NETWORK_CONNECTION" in str(error) and bucket in _answered
-                is_passing = not self.is_local and (is_lost or _PASSING.search(str(error)))
-                if not is_passing or time.monotonic() - began > _PATIENCE_SECONDS:
-                    raise RunError(f"{self}: cannot {action}: {error.strerror or error}") from error
-                if pause == 1:
-                    log.warning(f"{self} is busy or away; trying for up to {_PATIENCE_SECONDS} s.")
-                time.sleep(pause * random.SystemRandom().uniform(0.5, 1))
-                pause = min(2 * pause, 8)
-            else:
-                _answered.add(bucket)
-                return found
+        """Does some work, waits out a store's passing trouble, and explains any other failure."""
+        with self._explaining(action):
+            if self.is_local:
+                return work()
+            return s3.patiently(self.root, work)
 
     def files(self, under: str = "", *, recursive: bool = True) -> set[str]:
-        """Paths from the root, less litter. Without `recursive`, folders are listed too."""
-        if self.is_local and Path(self.root).exists() and not Path(self.root).is_dir():
+        """Lists the files, apart from litter. Without `recursive`, folders are listed too."""
+        if self.is_local and Path(self.root).exists() and not self.is_folder:
             raise InputError(f"{self} is a file; name a folder")
-        base = f"{self.root}/{under}".rstrip("/")
-        selector = fs.FileSelector(base, allow_not_found=True, recursive=recursive)
-        found = self._trying("list the files", lambda: self._system.get_file_info(selector))
-        names = (e.path[len(self.root) + 1 :] for e in found if e.is_file or not recursive)
-        return set(filterfalse(_LITTER.search, names))
+        base = self._path(under).rstrip("/") or "/"
+
+        def list_paths() -> list[str]:
+            if self.is_local:
+                return list(disk.paths_in(base, recursive=recursive, skip=_is_litter))
+            return s3.paths_in(base, recursive=recursive)
+
+        paths = self._trying("list the files", list_paths)
+        names = (path.removeprefix(f"{self.root}/") for path in paths)
+        return {name for name in names if not _is_litter(name)}
 
     @property
     def is_folder(self) -> bool:
+        """Says whether a folder is there. In S3, every prefix counts as one."""
         return not self.is_local or Path(self.root).is_dir()
 
     def holds(self, marker: str | None) -> bool:
-        """Whether the folder has this file, or else is free. Refuses one with other files."""
+        """Returns True if the folder has the file `marker`, and False if it is new or empty.
+
+        A folder that holds only other files is refused.
+        """
         names = {name for name in self.files(recursive=False) if not is_bookkeeping(name)}
         if names and marker not in names:
             raise InputError(
@@ -161,11 +148,11 @@ class Folder:
         return bool(names)
 
     def read(self, name: str) -> bytes | None:
-        """None if there is no such file."""
+        """Returns the bytes of a file, or None if there is no such file."""
 
         def read() -> bytes | None:
             try:
-                with self._system.open_input_file(f"{self.root}/{name}") as file:
+                with self._open(name) as file:
                     return bytes(file.read())
             except (FileNotFoundError, NotADirectoryError):
                 return None
@@ -173,71 +160,70 @@ class Folder:
         return self._trying(f"read {name}", read)
 
     def using(self, name: str, work: Callable[[Any], Value]) -> Value:
-        """For reading a stranger's folder: a link, which could lead out of it, is refused."""
-        path = Path(self.root, name)
-        if self.is_local and (
-            not path.is_file() or (path.is_symlink() and not _is_in_a_hub_cache(path))
-        ):
-            raise RunError(f"{self}/{name} is missing, or is a link and not a plain file")
+        """Opens a file of a stranger's folder for `work`. A link could lead out, and is refused."""
 
         def read() -> Value:
-            with self._system.open_input_file(f"{self.root}/{name}") as file:
+            if self.is_local and not _is_plain_file(Path(self.root, name)):
+                raise RunError(f"{self}/{name} is missing, or is a link and not a plain file")
+            with self._open(name) as file:
                 return work(file)
 
         return self._trying(f"read {name}", read)
 
     def plain(self, name: str, most: int | None = None) -> bytes:
+        """Returns the bytes of a file that is not a link, or only the first `most` of them."""
         return self.using(name, lambda file: bytes(file.read(most)))
 
     def digest(self, name: str) -> str:
+        """Returns the SHA-256 of a file that is not a link."""
         return self.using(name, _digest)
 
     def has(self, name: str, digest: str) -> bool:
-        """Whether this process sees the very file that the driver does."""
-        if (self, name, digest) not in _seen:
+        """Says whether this process sees the very file whose SHA-256 the driver took."""
+        claim = (self, name, digest)
+        if claim not in _confirmed:
             with suppress(RunError):
                 if self.digest(name) == digest:
-                    _seen.add((self, name, digest))
-        return (self, name, digest) in _seen
+                    _confirmed.add(claim)
+        return claim in _confirmed
 
     def write(self, name: str, data: bytes) -> None:
+        """Writes or replaces a file."""
         if self.is_local:
-            self._trying(f"write {name}", lambda: write_atomically(Path(self.root, name), data))
+            with self._explaining(f"write {name}"):
+                write_atomically(Path(self.root, name), data)
         else:
             self._upload(name, io.BytesIO(data))
 
     def produce(self, name: str, fill: Callable[[BinaryIO], object]) -> tuple[str, int]:
         """Writes a file that may not fit in memory, and returns its SHA-256 and its size."""
         if self.is_local:
-            self._trying(f"write {name}", lambda: _produce(Path(self.root, name), fill))
-            return self.digest(name), Path(self.root, name).stat().st_size
-        with tempfile.TemporaryFile() as file:
-            self._trying(f"write {name} in {tempfile.gettempdir()}", lambda: fill(file))
+            path = Path(self.root, name)
+            with self._explaining(f"write {name}"):
+                disk.produce_atomically(path, fill)
+            return self.digest(name), path.stat().st_size
+        with (
+            self._explaining(f"write {name} in {tempfile.gettempdir()}"),
+            tempfile.TemporaryFile() as file,
+        ):
+            fill(file)
+            file.flush()
             self._upload(name, file)
             file.seek(0)
-            return _digest(file), file.tell()
+            digest = _digest(file)
+            return digest, file.tell()
 
     def _upload(self, name: str, source: BinaryIO) -> None:
-        def upload() -> None:
-            source.seek(0)
-            with _s3().open_output_stream(f"{self.root}/{name}", compression=None) as file:
-                shutil.copyfileobj(source, file, 2**24)
-
-        self._trying(f"write {name}", upload)
+        self._trying(f"write {name}", lambda: s3.upload(self._path(name), source))
 
     def delete(self, name: str) -> None:
+        """Deletes a file, if there is one."""
+
         def delete() -> None:
             with suppress(FileNotFoundError):
-                (os.unlink if self.is_local else _s3().delete_file)(f"{self.root}/{name}")
+                if self.is_local:
+                    Path(self.root, name).unlink()
+                else:
+                    s3.filesystem().delete_file(self._path(name))
 
         self._trying(f"delete {name}", delete)
-
-
-_seen = set[tuple[Folder, str, str]]()
-
-
-def _digest(file: Any) -> str:
-    found = hashlib.sha256()
-    while chunk := file.read(2**22):
-        found.update(chunk)
-    return found.hexdigest()

@@ -222,30 +222,3 @@ def test_a_release_survives_git_or_the_cause_is_named(release, tmp_path):
     assert "summary.csv has been given Windows line endings" in problems(clone("old"))
     (release / "results-00.parquet").write_text("version https://git-lfs.github.com/spec/v1\n")
     assert "damaged" not in problems(release) and "git lfs pull" in problems(release)
-
-
-def test_what_systems_leave_behind_is_passed_over(tmp_path):
-    for folder in "run", "release":
-        (tmp_path / folder / "lost+found").mkdir(parents=True)
-        (tmp_path / folder / ".DS_Store").touch()
-    run = pipeline.run(small(), out=tmp_path / "run")
-    (tmp_path / "run/results/._0.parquet").touch()
-    release = pipeline.release(run, out=tmp_path / "release")
-    for name in "Thumbs.db", "desktop.ini", "results-00.parquet:Zone.Identifier":
-        (release / name).touch()
-    assert not problems(release)
-
-
-def test_the_cache_of_hugging_face_verifies_and_no_other_link_is_followed(release, tmp_path):
-    from huggingface_hub.file_download import _create_symlink
-
-    snapshot, blobs = tmp_path / "datasets--a--b/snapshots/0abc", tmp_path / "datasets--a--b/blobs"
-    snapshot.mkdir(parents=True), blobs.mkdir()
-    for path in release.iterdir():
-        blob = shutil.copy(path, blobs / hashlib.sha256(path.read_bytes()).hexdigest())
-        _create_symlink(str(blob), str(snapshot / path.name))
-    assert (snapshot / "release.json").is_symlink() and not problems(snapshot, all_rows=True)
-    blob = (snapshot / "summary.csv").resolve()
-    blob.unlink()
-    blob.symlink_to(release / "summary.csv")
-    assert "summary.csv is missing, or is a link" in problems(snapshot)

@@ -90,12 +90,13 @@ def test_workers_write_a_release_to_a_bucket(s3, tmp_path):
 def test_seconds_of_503_are_waited_out(tmp_path):
     requests, began = count(), []
 
-    def is_busy():
+    def refusal(request):
         if next(requests) == 12:
             began.append(time.monotonic())
-        return began and time.monotonic() < began[0] + 12
+        is_busy = began and time.monotonic() < began[0] + 12
+        return (503, "SlowDown") if is_busy else None
 
-    with servers.s3(is_busy) as (env, client):
+    with servers.s3(refusal) as (env, client):
         done = ssclass("run", study_file(tmp_path), "--out", "s3://bucket/busy", env=env)
         assert time.monotonic() > began[0] + 12 and "Ratio to opt on 400" in done.stdout
         assert_undisturbed(download(client, "busy", tmp_path))

@@ -1,0 +1,153 @@
+"""Single objects in moto's S3 server: throttled, refused and interrupted."""
+
+import gc
+import io
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections import Counter
+from types import SimpleNamespace
+
+import pytest
+import servers
+
+from ssclass.pipeline.storage import s3
+from ssclass.pipeline.storage.folder import Folder
+from ssclass.schemas.errors import RunError
+
+PART = 10 * 2**20  # from this size on, Arrow uploads in parts
+FOLDER = Folder.at("s3://bucket/uploads")
+OLD = b"the whole older object"
+
+
+@pytest.fixture(scope="module")
+def server():
+    server = SimpleNamespace(refusal=lambda request: None)
+    with (
+        servers.s3(lambda request: server.refusal(request)) as (env, _),
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        for name, value in env.items():
+            patch.setenv(name, value)
+        s3.filesystem.cache_clear()
+        yield server
+        s3.filesystem.cache_clear()
+
+
+@pytest.fixture(autouse=True)
+def old_object(server, monkeypatch):
+    monkeypatch.setattr(s3, "_BYTES_AT_A_TIME", PART)
+    monkeypatch.setattr(s3, "_FIRST_PAUSE_SECONDS", 0.001)
+    server.refusal = lambda request: None
+    FOLDER.write("object", OLD)
+
+
+def step_of(request):
+    if "uploads" in request.args:
+        return "begin"
+    if "partNumber" in request.args:
+        return f"part {request.args['partNumber']}"
+    if "uploadId" in request.args:
+        return "complete"
+    return request.method
+
+
+@pytest.mark.parametrize("answer", [(429, ""), (429, "TooManyRequests"), (408, "")])
+def test_every_kind_of_request_is_repeated_after_throttling(server, answer, monkeypatch):
+    # Arrow's own second and third attempts would only add seconds of pauses.
+    once = s3.fs.AwsStandardS3RetryStrategy(max_attempts=1)
+    client = s3.fs.S3FileSystem(
+        region=os.environ["AWS_REGION"],
+        endpoint_override=os.environ["AWS_ENDPOINT_URL"],
+        allow_delayed_open=True,
+        retry_strategy=once,
+    )
+    monkeypatch.setattr(s3, "filesystem", lambda: client)
+    requests = Counter()
+
+    def refuse_the_first_of_each(request):
+        key = step_of(request), request.path
+        requests[key] += 1
+        return answer if requests[key] == 1 else None
+
+    server.refusal = refuse_the_first_of_each
+    large = os.urandom(PART + 5)
+    FOLDER.write("small", b"small")
+    FOLDER.write("large", large)
+    assert FOLDER.files() == {"object", "small", "large"}
+    assert FOLDER.read("small") == b"small"
+    assert FOLDER.read("large") == large
+    FOLDER.delete("small")
+    FOLDER.delete("large")
+    assert FOLDER.files() == {"object"}
+    steps = {step for step, _ in requests}
+    assert steps == {"PUT", "begin", "part 1", "part 2", "complete", "GET", "HEAD", "DELETE"}
+
+
+def test_patience_counts_from_the_first_failure_and_then_ends(monkeypatch):
+    monkeypatch.setattr(s3, "_PATIENCE_SECONDS", 0.2)
+    attempts = []
+
+    def long_upload():
+        if not attempts:
+            time.sleep(0.3)
+        attempts.append("failed")
+        raise OSError("AWS Error UNKNOWN (HTTP status 429)")
+
+    with pytest.raises(OSError, match="429"):
+        s3.patiently(FOLDER.root, long_upload)
+    assert len(attempts) > 1
+
+
+@pytest.mark.parametrize("step", ["begin", "part 1", "part 2", "part 3", "complete"])
+def test_an_upload_that_is_refused_at_any_step_leaves_the_older_object(server, step):
+    server.refusal = lambda request: (403, "AccessDenied") if step_of(request) == step else None
+    with pytest.raises(RunError, match=r"cannot write object.*ACCESS_DENIED"):
+        FOLDER.write("object", bytes(2 * PART + 5))
+    gc.collect()
+    assert FOLDER.read("object") == OLD
+
+
+@pytest.mark.parametrize("sent", [0, 5, PART + 5])
+@pytest.mark.parametrize("failure", [KeyboardInterrupt, MemoryError, OSError])
+def test_a_source_that_fails_midway_leaves_no_part(sent, failure):
+    class Failing(io.BytesIO):
+        def read(self, size):
+            chunk = super().read(size)
+            if not chunk:
+                raise failure
+            return chunk
+
+    for name in "object", "new":
+        with pytest.raises(failure):
+            s3.upload(f"{FOLDER.root}/{name}", Failing(bytes(sent)))
+    gc.collect()
+    assert FOLDER.read("object") == OLD
+    assert FOLDER.files() == {"object"}
+
+
+@pytest.mark.parametrize(
+    ("size", "step", "survivor"), [(5, "PUT", bytes(5)), (9 * PART, "part 1", OLD)]
+)
+def test_ctrl_c_leaves_a_whole_object_even_once_python_has_exited(server, size, step, survivor):
+    script = f"""
+import signal
+from ssclass.pipeline.storage.folder import Folder
+signal.signal(signal.SIGINT, signal.default_int_handler)
+Folder.at({FOLDER.given!r}).write("object", bytes({size}))
+"""
+    has_started = threading.Event()
+
+    def interrupt(request):
+        if step_of(request) == step and has_started.wait():
+            writer.send_signal(signal.SIGINT)
+            time.sleep(0.2)
+
+    server.refusal = interrupt
+    with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE) as writer:
+        has_started.set()
+        assert writer.communicate(timeout=60)[1].endswith(b"KeyboardInterrupt\n")
+    assert FOLDER.read("object") == survivor

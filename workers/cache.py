@@ -16,7 +16,10 @@ log = logging.getLogger("ssclass")
 
 @cache
 def cache_folder(name: str) -> Path:
-    """Where the usual place cannot be written, a private one that goes with the process."""
+    """Creates and returns a folder of this name in the user's cache.
+
+    If that cannot be written, the folder is a private one, which is removed when the process ends.
+    """
     root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
     folder = expanded(root).absolute() / "ssclass" / name
     try:
@@ -30,6 +33,7 @@ def cache_folder(name: str) -> Path:
 
 
 def unusable(folder: Path, error: OSError) -> str:
+    """Returns the notice for a folder of the cache that cannot be written."""
     return (
         f"The cache {folder.parent} cannot be written ({error.strerror}), so code is compiled "
         "afresh each time. NUMBA_CACHE_DIR can name another folder."
@@ -37,7 +41,7 @@ def unusable(folder: Path, error: OSError) -> str:
 
 
 def put(path: Path, data: bytes) -> None:
-    """Whole or not at all, since other processes may be reading."""
+    """Writes a file that appears whole or not at all, since other processes may be reading."""
     temporary = path.with_name(secrets.token_hex(8))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -3,85 +3,128 @@
 import hashlib
 import pickle
 import sys
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from filelock import FileLock
-from numba.core import caching, serialize
+from numba.core import caching, config, serialize
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
 from ssclass.workers.cache import cache_folder, log, put, unusable
+from ssclass.workers.kernels.turns import turn_to_compile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_notify = cache(log.warning)  # once for all kernels
+_HASH_BYTES = hashlib.sha256().digest_size
+
+_warn_once = cache(log.warning)
 
 
 @cache
 def _folder() -> Path:
-    """Named by all the sources, because Numba misses edits to a callee in another file."""
+    """Returns the cache's folder, which is named by a hash of the sources of all kernels.
+
+    Numba's own cache misses edits to a callee in another file.
+    """
     here = Path(__file__).parent
     sources = [*sorted(here.glob("*.py")), here.parent / "streams.py"]
-    return cache_folder(hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:16])
+    text = b"".join(source.read_bytes() for source in sources)
+    return cache_folder(hashlib.sha256(text).hexdigest()[:16])
+
+
+def _trace(message: str) -> None:
+    """Prints a line if NUMBA_DEBUG_CACHE is set, as Numba's own cache does."""
+    if config.DEBUG_CACHE:
+        print(f"[cache] {message}")
 
 
 class _Cache(caching.NullCache):  # type: ignore[misc]
-    """A file for each signature, led by its hash: LLVM aborts the process on damaged code."""
+    """The compiled code of one kernel, in a file for each signature.
+
+    A file begins with the hash of its remainder, because LLVM aborts the process on damaged code.
+    """
 
     def __init__(self, name: str, context: Any) -> None:
-        self._name, self._context = name, context
+        self._name = name
+        self._context = context
 
     def path(self, signature: Any) -> Path:
-        key = signature, self._context.codegen().magic_tuple(), numba.__version__, sys.version
-        return _folder() / f"{self._name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
+        """Returns the file for a signature, on this processor and with this Numba and Python."""
+        processor = self._context.codegen().magic_tuple()
+        key = (signature, processor, numba.__version__, sys.version)
+        digest = hashlib.sha256(repr(key).encode()).hexdigest()
+        return _folder() / f"{self._name}-{digest[:24]}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Returns the stored code, or None if it is missing or damaged."""
         try:
             data = self.path(signature).read_bytes()
         except OSError:
             return None
-        if hashlib.sha256(data[32:]).digest() != data[:32]:
-            _notify(f"The cache {_folder()} holds damaged code, which is compiled again.")
+        digest = data[:_HASH_BYTES]
+        code = data[_HASH_BYTES:]
+        if hashlib.sha256(code).digest() != digest:
+            _warn_once(f"The cache {_folder()} holds damaged code, which is compiled again.")
             return None
         # Numba's own cache first imports its whole compiler, which compiled code does not need.
         rtsys.initialize(context)
-        caching._cache_log("[cache] data loaded for %s", self._name)
-        return CompileResult._rebuild(context, *pickle.loads(data[32:]))
+        _trace(f"data loaded for {self._name}")
+        return CompileResult._rebuild(context, *pickle.loads(code))  # noqa: SLF001, RUF100
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        data = serialize.dumps(compiled._reduce())
+        """Stores compiled code, or warns that it cannot."""
+        code = serialize.dumps(compiled._reduce())  # noqa: SLF001, RUF100
         try:
-            put(self.path(signature), hashlib.sha256(data).digest() + data)
-            caching._cache_log("[cache] data saved for %s", self._name)
+            put(self.path(signature), hashlib.sha256(code).digest() + code)
         except OSError as error:
-            _notify(unusable(_folder(), error))
+            _warn_once(unusable(_folder(), error))
+        else:
+            _trace(f"data saved for {self._name}")
+
+
+@contextmanager
+def _compiler() -> Iterator[None]:
+    """Holds Numba's compiler, and turns it on for that time even if NUMBA_DISABLE_JIT is set.
+
+    The kernels cannot run as plain Python: they use vectors, and integers that wrap around. The
+    setting still applies to a user's own functions.
+    """
+    with global_compiler_lock:
+        config.reload_config()  # now, or the compiler would do it and undo our change
+        was_disabled = config.DISABLE_JIT
+        config.DISABLE_JIT = 0
+        try:
+            yield
+        finally:
+            config.DISABLE_JIT = was_disabled
 
 
 def kernel(function: Function) -> Function:
-    """Compiles a function that Python calls. No fastmath: results must not depend on the CPU."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
-    name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
-    dispatcher._cache = stored = _Cache(name, dispatcher.targetctx)
+    """Compiles a function that Python calls. It gets no fastmath, whose results vary by CPU."""
+    with _compiler():
+        dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    module = function.__module__.rpartition(".")[2]
+    stored = _Cache(f"{module}.{function.__name__}", dispatcher.targetctx)
     compile_or_load = dispatcher.compile
 
-    def compile_once_per_machine(signature: Any) -> Any:
-        with global_compiler_lock, ExitStack() as turn:
-            with suppress(OSError):  # without a lock, some work is only done twice
-                if not (path := stored.path(signature)).exists():
-                    turn.enter_context(FileLock(f"{path}.lock"))
+    def compile_in_turn(signature: Any) -> Any:
+        with _compiler(), turn_to_compile(stored.path(signature)):
             return compile_or_load(signature)
 
-    dispatcher.compile = compile_once_per_machine
+    dispatcher._cache = stored  # noqa: SLF001, RUF100
+    dispatcher.compile = compile_in_turn
     return cast(Function, dispatcher)
 
 
 def inline(function: Function) -> Function:
     """Compiles a helper into the kernels that call it."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return cast(Function, numba.njit(forceinline=True, **options)(function))
+    with _compiler():
+        dispatcher = numba.njit(
+            forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy"
+        )(function)
+    return cast(Function, dispatcher)

@@ -3,9 +3,11 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import servers
 from filelock import FileLock
+from support import assert_undisturbed, ssclass, study_file
 
 SCRIPT = """
 import numpy as np
@@ -14,9 +16,9 @@ print(philox.shuffles(np.full((1, 2), 0.5), 3).tolist())
 """
 
 
-def use_a_kernel(cache, prefix=()):
+def use_a_kernel(cache, prefix=(), script=SCRIPT):
     env = os.environ | {"NUMBA_CACHE_DIR": str(cache), "NUMBA_DEBUG_CACHE": "1"}
-    command = [*prefix, sys.executable, "-c", SCRIPT]
+    command = [*prefix, sys.executable, "-c", script]
     done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=60, check=True)
     assert done.stdout.endswith("[[1, 2, 0]]\n")
     return done.stdout + done.stderr
@@ -36,3 +38,26 @@ def test_loading_takes_no_turn_and_damaged_code_is_compiled_again(tmp_path):
 def test_a_full_cache_gets_a_notice(tmp_path):
     full = servers.own_mounts(f"mount -t tmpfs -o size=4k none '{tmp_path}'")
     assert "cannot be written (No space left on device)" in use_a_kernel(tmp_path, full)
+
+
+def test_processes_that_start_together_compile_once(tmp_path):
+    with ThreadPoolExecutor() as threads:
+        said = "".join(threads.map(use_a_kernel, [tmp_path] * 2))
+    assert said.count("data saved") == 1
+    assert said.count("data loaded") == 1
+
+
+def test_disabling_numba_leaves_the_kernels_compiled_and_a_users_function_plain(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    # Numba reads all its settings again when any of them has changed.
+    before = "import numba, os; os.environ['NUMBA_WARNINGS'] = '0'"
+    after = "assert not numba.extending.is_jitted(numba.njit(lambda: 0))"
+    assert "data saved" in use_a_kernel(tmp_path, script=before + SCRIPT + after)
+
+
+def test_a_run_with_numba_disabled_has_the_same_rows(tmp_path):
+    command = "run", study_file(tmp_path), "--out", tmp_path / "run"
+    ssclass(*command, env={"NUMBA_DISABLE_JIT": "1"})
+    assert_undisturbed(tmp_path / "run")

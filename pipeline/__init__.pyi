@@ -16,7 +16,7 @@ from .releases.verifying import verify as verify
 from .releases.writing import release as release
 from .reports.page import report as report
 from .reports.plots import plot as plot
-from .storage.runs import Status as Status
+from .storage.checking import Status as Status
 from .storage.sources import show as show
 from .storage.sources import status as status
 from .studies.forecast import Forecast as Forecast

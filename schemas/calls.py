@@ -12,24 +12,29 @@ from typing import Any
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.limits import MAX_STRATEGIES
 
-_CALL = re.compile(r"(?s)(.*?:\s*\w+|[\w-]+)\s*\((.*)\)")
-_LONGEST = 2**20
+_CALL = re.compile(r"(?s)(?P<head>.*?:\s*\w+|[\w-]+)\s*\((?P<arguments>.*)\)")
+_LONGEST = 2**20  # characters of a call
 
 
 @dataclass(frozen=True)
 class Call:
+    """A name, the `head`, with the values of its parameters."""
+
     head: str
     args: tuple[Any, ...] = ()
     keywords: Mapping[str, Any] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        """The one spelling. `sweep` reads it back as this call."""
-        parts = [*map(_spelt, self.args)]
+        """Returns the call's one spelling, which `sweep` reads back as this call."""
+        parts = [_spelt(value) for value in self.args]
         parts += [f"{key}={_spelt(value)}" for key, value in sorted(self.keywords.items())]
-        return f"{self.head}({', '.join(parts)})" if parts else self.head
+        if not parts:
+            return self.head
+        return f"{self.head}({', '.join(parts)})"
 
     @property
     def is_users(self) -> bool:
+        """Whether the head names a user's own code, like mine.py:order."""
         return ":" in self.head or self.head.endswith(".py")
 
 
@@ -38,51 +43,74 @@ def _is_literal(value: object) -> bool:
         return _is_literal(list(value.items()))
     if isinstance(value, list | tuple):
         return all(map(_is_literal, value))
-    is_number = type(value) is float and math.isfinite(value)
-    return is_number or type(value) in (int, str, bool, type(None))
+    if type(value) is float:
+        return math.isfinite(value)
+    return type(value) in (int, str, bool, type(None))
 
 
 def _spelt(value: Any) -> str:
-    value = value.item() if getattr(value, "shape", None) == () else value  # NumPy's scalars
+    if getattr(value, "shape", None) == ():  # one of NumPy's scalars
+        value = value.item()
     if not _is_literal(value):
         return "..."
-    return repr([value] if isinstance(value, list) else value)
+    if isinstance(value, list):
+        return repr([value])  # a bare list would be read back as a sweep
+    return repr(value)
 
 
 def head_of(text: str) -> str:
-    found = _CALL.fullmatch(text.strip())
-    return found[1] if found else text.strip()
+    """Returns a name without its parameters."""
+    text = text.strip()
+    match = _CALL.fullmatch(text)
+    return match["head"] if match else text
+
+
+def _read_arguments(arguments: str) -> tuple[list[Any], dict[str, Any]]:
+    """Reads what stands between a call's brackets, as positional values and keywords."""
+    node = ast.parse(f"f({arguments})", mode="eval").body
+    if not isinstance(node, ast.Call) or not isinstance(node.func, ast.Name):
+        raise ValueError("not a single call")
+    args = [ast.literal_eval(argument) for argument in node.args]
+    keywords = {}
+    for keyword in node.keywords:
+        if keyword.arg is None or keyword.arg in keywords:
+            raise ValueError("a keyword is unpacked or repeated")
+        keywords[keyword.arg] = ast.literal_eval(keyword.value)
+    if not _is_literal([*args, *keywords.values()]):
+        raise ValueError("not a plain value")
+    return args, keywords
 
 
 def sweep(text: str) -> list[Call]:
-    """A call for each combination of the values that are given as lists."""
-    if not (found := _CALL.fullmatch(text.strip())):
+    """Returns a call for each combination of the values that are given as lists."""
+    match = _CALL.fullmatch(text.strip())
+    if match is None:
         return [Call(text.strip())]
     try:
-        node = ast.parse(f"f({found[2]})" * (len(text) <= _LONGEST), mode="eval").body
-        if not isinstance(node, ast.Call) or not isinstance(node.func, ast.Name):
-            raise ValueError
-        keys = [each.arg for each in node.keywords if each.arg]
-        values = [*map(ast.literal_eval, [*node.args, *(each.value for each in node.keywords)])]
-        if len(set(keys)) < len(node.keywords) or not _is_literal(values):
-            raise ValueError
+        if len(text) > _LONGEST:
+            raise ValueError("too long to parse")
+        args, keywords = _read_arguments(match["arguments"])
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
         raise InputError(
             f"{quote(text)}: give each parameter once, as a plain number, a text in quotes, True, "
             "False, None or a list, like power(alpha=[0.5, 1])"
         ) from None
+
+    values = [*args, *keywords.values()]
     choices = [value if isinstance(value, list) else [value] for value in values]
-    if not 0 < (count := math.prod(map(len, choices))) <= MAX_STRATEGIES:
+    count = math.prod(map(len, choices))
+    if not 0 < count <= MAX_STRATEGIES:
         raise InputError(f"{quote(text)} makes {count:,} combinations; give 1 to {MAX_STRATEGIES}")
-    split = len(node.args)
-    return [
-        Call(found[1], picks[:split], dict(zip(keys, picks[split:], strict=True)))
-        for picks in product(*choices)
-    ]
+    calls = []
+    for picks in product(*choices):
+        picked_args = picks[: len(args)]
+        picked_keywords = dict(zip(keywords, picks[len(args) :], strict=True))
+        calls.append(Call(match["head"], picked_args, picked_keywords))
+    return calls
 
 
 def parameters(name: str) -> Call:
-    """Of a name that was stored. It has none if a value was no literal."""
+    """Reads a stored name as a call. The call has no parameters if a value was not a literal."""
     try:
         return sweep(name)[0]
     except InputError:
@@ -90,7 +118,9 @@ def parameters(name: str) -> Call:
 
 
 def name_of(function: Callable[..., Any]) -> str:
-    """What a function is called in results, unless it is given a label."""
+    """Returns what a function is called in results, unless it is given a label."""
     if isinstance(function, partial):
-        return str(Call(head_of(name_of(function.func)), function.args, function.keywords))
-    return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
+        head = head_of(name_of(function.func))
+        return str(Call(head, function.args, function.keywords))
+    name = getattr(function, "__name__", type(function).__name__)
+    return str(name).strip("<>")

@@ -19,7 +19,7 @@ class Certificate(Instance, Versioned):
 
     model_config = Instance.model_config
 
-    format: int = 1  # what needs no more stays readable by every ssclass
+    format: int = 1  # the lowest that serves, so that an older ssclass can read the file
     strategy: str
     against: str
     ratio: Annotated[Fraction, PlainValidator(exact), PlainSerializer(plain)] | None
@@ -29,14 +29,17 @@ class Certificate(Instance, Versioned):
     @model_validator(mode="before")
     @classmethod
     def _weights_need_format_2(cls, data: Any) -> Any:
-        """An older ssclass would ignore them."""
-        has_weights = isinstance(data, dict) and data.get("weights") is not None
-        return {"format": 2} | data if has_weights else data
+        """Raises the default format if there are weights, which an older ssclass would ignore."""
+        if isinstance(data, dict) and data.get("weights") is not None:
+            return {"format": 2} | data
+        return data
 
     @property
     def expected_checksum(self) -> str:
-        tests = " ".join(f"{c},{p}" for c, p in self.tests)
+        """What `checksum` is if the instance and the two strategies are unaltered."""
+        parts = [self.strategy, self.against, str(list(self.cuts))]
+        parts += [f"{cost},{prob}" for cost, prob in self.tests]
         if self.weights:
-            tests += " " + " ".join(map(str, points(self)))
-            tests += f" {scale_of(self).unit}"
-        return digest(f"{self.strategy} {self.against} {list(self.cuts)} {tests}", 16)
+            parts += [str(weight) for weight in points(self)]
+            parts.append(str(scale_of(self).unit))
+        return digest(" ".join(parts), 16)

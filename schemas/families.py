@@ -16,10 +16,12 @@ from ssclass.schemas.numbers import exact, plain
 
 @dataclass(frozen=True)
 class Family:
+    """A way to draw one part of an instance, such as its costs."""
+
     about: str
-    defaults: dict[str, float] = field(default_factory=dict)
-    rule: str = ""
-    holds: Callable[..., bool] = lambda *_: True
+    defaults: dict[str, float] = field(default_factory=dict)  # the key "..." allows any number
+    rule: str = ""  # the valid parameters, in words
+    holds: Callable[..., bool] = lambda *_: True  # whether given parameters keep the rule
 
 
 FAMILIES: dict[str, dict[str, Family]] = {
@@ -133,53 +135,79 @@ FAMILIES: dict[str, dict[str, Family]] = {
 LIST = "list"  # the family of explicit cuts and group sizes, written like [2, 4]
 OWN = "own"  # stands for what a family of the user's own draws
 
+_KEYS_WITH_LISTS = ("cuts", "groups")
+_LIST_TEXT = re.compile(r"\[(-?\d{1,9}(, ?-?\d{1,9})*)?\]")
+_FAMILY_TEXT = re.compile(r"(?P<name>[\w-]+)\s*(?:\((?P<values>.*)\))?")
+
 
 @cache
 def parse(key: str, text: str) -> tuple[str, tuple[float, ...]]:
-    """The name and parameters in a text like "uniform(1, 100)". A bare name takes the defaults."""
-    if key in ("cuts", "groups") and re.fullmatch(r"\[(-?\d{1,9}(, ?-?\d{1,9})*)?\]", text):
-        numbers = tuple(map(int, re.findall(r"-?\d+", text)))
-        if key == "cuts":
-            check_cuts(numbers)
-        elif min(numbers, default=0) < 1:
-            raise ValueError(f"{quote(text)}: every group needs at least 1 test")
-        return LIST, numbers
+    """Reads a text like "uniform(1, 100)" as a name and parameters. A bare name takes defaults."""
+    if key in _KEYS_WITH_LISTS and _LIST_TEXT.fullmatch(text):
+        return LIST, _read_list(key, text)
     if text == OWN and key != "groups":
         return OWN, ()
-    match = re.fullmatch(r"([\w-]+)\s*(?:\((.*)\))?", text.strip())
-    name = match[1].lower().replace("_", "-") if match else text
-
-    def error(message: object) -> ValueError:
-        near = nearest(name.partition("(")[0], FAMILIES[key], 0) or next(iter(FAMILIES[key]))
-        return ValueError(with_example(message, f'{key} = "{canonical(key, near)}"'))
-
+    match = _FAMILY_TEXT.fullmatch(text.strip())
+    name = match["name"].lower().replace("_", "-") if match else text
     if match is None or name not in FAMILIES[key]:
-        lists = ", or a list of whole numbers like [2, 4]" if key in ("cuts", "groups") else ""
-        raise error(unknown("family", name, FAMILIES[key]) + lists)
-    family, is_exact = FAMILIES[key][name], "..." in FAMILIES[key][name].defaults
+        message = unknown("family", name, FAMILIES[key])
+        if key in _KEYS_WITH_LISTS:
+            message += ", or a list of whole numbers like [2, 4]"
+        raise _error_with_example(key, name, message)
     try:
-        typed = match[2].split(",") if (match[2] or "").strip() else family.defaults.values()
-        parameters = [*map(exact, typed)]
-    except ValueError as problem:
-        raise error(problem) from None
-    if len(parameters) != len(family.defaults) and not is_exact:
-        raise error(f"{quote(text)} has the wrong number of values; write {usage(key, name)}")
-    if any(abs(p) > 1e100 for p in parameters) or not family.holds(*map(float, parameters)):
-        raise error(f"{quote(text)} is out of range; {usage(key, name)} needs {family.rule}")
-    return name, tuple(parameters if is_exact else map(float, parameters))  # type: ignore[arg-type]
+        return name, _read_parameters(key, name, match["values"], text)
+    except ValueError as error:
+        raise _error_with_example(key, name, error) from None
+
+
+def _read_list(key: str, text: str) -> tuple[int, ...]:
+    numbers = tuple(map(int, re.findall(r"-?\d+", text)))
+    if key == "cuts":
+        check_cuts(numbers)
+    elif min(numbers, default=0) < 1:
+        raise ValueError(f"{quote(text)}: every group needs at least 1 test")
+    return numbers
+
+
+def _read_parameters(key: str, name: str, values: str | None, text: str) -> tuple[float, ...]:
+    """Reads and checks the `values` that stand between the brackets of `text`."""
+    family = FAMILIES[key][name]
+    if values and values.strip():
+        parameters = tuple(map(exact, values.split(",")))
+    else:
+        parameters = tuple(map(exact, family.defaults.values()))
+    takes_shares = "..." in family.defaults
+    if len(parameters) != len(family.defaults) and not takes_shares:
+        raise ValueError(f"{quote(text)} has the wrong number of values; write {usage(key, name)}")
+    is_huge = any(abs(parameter) > 1e100 for parameter in parameters)
+    if is_huge or not family.holds(*map(float, parameters)):
+        raise ValueError(f"{quote(text)} is out of range; {usage(key, name)} needs {family.rule}")
+    if takes_shares:  # they stay exact, because a share of n is rounded up to a cut
+        return parameters  # type: ignore[return-value]
+    return tuple(map(float, parameters))
+
+
+def _error_with_example(key: str, name: str, message: object) -> ValueError:
+    """Makes an error that shows how to write the family whose name is most like this one."""
+    guess = nearest(name.partition("(")[0], FAMILIES[key], cutoff=0)
+    assert guess is not None  # without a cutoff, some family is the nearest
+    return ValueError(with_example(message, f'{key} = "{canonical(key, guess)}"'))
 
 
 def usage(key: str, name: str) -> str:
+    """Spells a family with the names of its parameters, like "uniform(low, high)"."""
     parameters = FAMILIES[key][name].defaults
     return f"{name}({', '.join(parameters)})" if parameters else name
 
 
 def canonical(key: str, value: object) -> str:
-    """The one spelling of a family that labels, results and random streams use."""
+    """Returns the one spelling of a family that labels, results and random streams use."""
     if callable(value):
         raise ValueError(with_example("a function belongs under family", 'family = "mine.py:draw"'))
-    name, parameters = parse(key, str(list(value) if isinstance(value, tuple) else value))
-    numbers = (plain(each) if isinstance(each, Fraction) else each for each in parameters)
+    if isinstance(value, tuple):
+        value = list(value)
+    name, parameters = parse(key, str(value))
+    numbers = [plain(number) if isinstance(number, Fraction) else number for number in parameters]
     listed = ", ".join(str(number).removesuffix(".0") for number in numbers)
     if name == LIST:
         return f"[{listed}]"
@@ -187,37 +215,50 @@ def canonical(key: str, value: object) -> str:
 
 
 def fixed_cuts(cuts: str, n: int) -> tuple[int, ...] | None:
-    """The cuts of a family that settles the number of classes by itself, else None."""
+    """Returns the cuts of a family that settles the number of classes by itself, or else None."""
     name, parameters = parse("cuts", cuts)
     if name == LIST:
         return tuple(map(int, parameters))
     if name == "fractions":
         return tuple(sorted({math.ceil(share * n) for share in parameters}))
-    return {"majority": (n // 2 + 1,), "and": (n,), "or": (1,), "unanimous": (1, n)}.get(name)
+    by_name = {"majority": (n // 2 + 1,), "and": (n,), "or": (1,), "unanimous": (1, n)}
+    return by_name.get(name)
 
 
 def spread_cuts(cuts: str, n: int, classes: int) -> tuple[int, ...]:
-    """Of any family but the random one, where the highest score is n."""
-    even = tuple(-(-j * (n + 1) // classes) for j in range(1, classes))
-    return even if cuts == "even" else fixed_cuts(cuts, n) or ()
+    """Returns the cuts of any family but the random one, where the highest score is n."""
+    if cuts == "even":
+        # Cut j is j (n + 1) / classes, rounded up.
+        return tuple((j * (n + 1) + classes - 1) // classes for j in range(1, classes))
+    fixed = fixed_cuts(cuts, n)
+    return () if fixed is None else fixed
 
 
 def weight_range(weights: str) -> tuple[int, float, int]:
-    """The least, a typical and the largest weight of a test. Of the user's own, only a guess."""
+    """Returns the least, a typical and the largest weight. For a user's family it is a guess."""
     match parse("weights", weights):
         case "integer", (low, high):
             return int(low), (low + high) / 2, int(high)
         case "pareto", (shape, high):
-            return 1, min(high, 3.0 if shape >= 2 else 8.0 if shape >= 1 else high / 4), int(high)
+            if shape >= 2:
+                typical = 3.0
+            elif shape >= 1:
+                typical = 8.0
+            else:
+                typical = high / 4
+            return 1, min(high, typical), int(high)
         case "own", ():
             return 1, 5.0, MAX_WEIGHT
     return 1, 1.0, 1
 
 
 def group_sizes(groups: str, n: int) -> tuple[int, ...] | None:
-    """How n tests split into groups, or None if they cannot."""
+    """Returns the sizes of the groups that n tests split into, or None if they cannot."""
     name, parameters = parse("groups", groups)
     if name == LIST:
         return tuple(map(int, parameters)) if sum(parameters) == n else None
     count = int(parameters[0]) if parameters else n
-    return tuple(n // count + (g < n % count) for g in range(count)) if count <= n else None
+    if count > n:
+        return None
+    size, left_over = divmod(n, count)
+    return (size + 1,) * left_over + (size,) * (count - left_over)

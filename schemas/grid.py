@@ -1,12 +1,12 @@
 """Cells, and the grids that span them."""
 
 import hashlib
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
 from math import prod
-from typing import Annotated, Any, ClassVar, Self, TypeAlias
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, PlainSerializer, ValidationInfo, field_validator, model_validator
 
@@ -20,11 +20,9 @@ from ssclass.schemas.model import Model, Whole
 CELL_PARAMETERS = ("n", "classes", "costs", "probs", "cuts", "groups", "weights", "family")
 DRAWN = ("costs", "probs", "cuts", "weights")  # what a family of the user's own may return
 GIVEN = "given"  # stands for the families in a cell of instances that the user gave
-NONE, UNIT = "none", "unit"
+NONE = "none"
+UNIT = "unit"
 _UNSAID = ("groups=none", "weights=unit", "family=none")
-
-# From a cell, its key and the instances' indices to an array for each of its `own` parameters.
-Maker: TypeAlias = Callable[[Any, int, Any], Mapping[str, Any]]
 
 
 def _name(value: Any) -> str:
@@ -47,21 +45,22 @@ class Cell:
     given: tuple[Instance, ...] = field(default=(), compare=False, repr=False)
     weights: str = field(default=UNIT, kw_only=True)
     family: str = field(default=NONE, kw_only=True)  # the user's own, or a label of given instances
-    _maker: Maker | None = field(default=None, compare=False, repr=False, kw_only=True)
-    _settles_cuts: bool = field(default=True, compare=False, repr=False, kw_only=True)
 
     @cached_property
     def label(self) -> str:
-        """Readable and stable: the random streams are keyed by it."""
+        """A readable name. It must never change, since the random streams are keyed by it."""
         pairs = [f"{key}={getattr(self, key)}".replace(" ", "") for key in CELL_PARAMETERS]
         return " ".join(pair for pair in pairs if pair not in _UNSAID)
 
     @cached_property
     def shape(self) -> Shape:
-        weight = 0
-        if self.weights != UNIT:
-            sizes = [each.shape.weight for each in self.given]
-            weight = max(sizes or [round(self.n * families.weight_range(self.weights)[1])])
+        """The shape of a typical instance, or of the heaviest that is given."""
+        if self.weights == UNIT:
+            weight = 0
+        elif self.given:
+            weight = max(instance.shape.weight for instance in self.given)
+        else:
+            weight = round(self.n * families.weight_range(self.weights)[1])
         return Shape(families.group_sizes(self.groups, self.n) or (), self.classes, weight)
 
     def key(self, seed: int) -> int:
@@ -70,32 +69,20 @@ class Cell:
 
 
 def own(cell: Cell) -> list[str]:
-    """What the user's family draws."""
+    """Returns which of the costs, probs, cuts and weights a user's family draws."""
     return [key for key in DRAWN if getattr(cell, key) == families.OWN]
 
 
-def only(cell: Cell, start: int, stop: int) -> Cell:
-    """With no given instances but these, so that a task carries no others."""
-    if not cell.given:
-        return cell
-    given: Any = {index: cell.given[index] for index in range(start, stop)}
-    part = replace(cell, given=given)
-    vars(part)["shape"] = cell.shape
-    return part
-
-
-def made_by(cell: Cell, maker: Maker | None) -> Cell:
-    return replace(cell, _maker=maker) if own(cell) else cell
-
-
 def heaviest(cell: Cell) -> int:
-    """No instance of the cell has a larger total weight. 0 without weights."""
+    """Returns the largest total weight that an instance can have, and 0 without weights."""
     if cell.weights in (UNIT, GIVEN):
         return cell.shape.weight
     return min(cell.n * families.weight_range(cell.weights)[2], MAX_WEIGHT)
 
 
 def as_list(value: Any) -> list[Any]:
+    """Makes a list of one value or of several, with NumPy's as plain ones."""
+
     def plain(item: Any) -> Any:
         return item.tolist() if hasattr(item, "tolist") else item
 
@@ -105,6 +92,28 @@ def as_list(value: Any) -> list[Any]:
     if isinstance(value, range) and value[MAX_TESTS:]:
         raise ValueError(f"{value} has over {MAX_TESTS:,} values")
     return [*map(plain, value)]
+
+
+GRID_EXAMPLES = {
+    "n": "[8, 10]",
+    "classes": "3",
+    "costs": '"uniform(1, 100)"',
+    "probs": '"beta(0.5, 0.5)"',
+    "cuts": "[2, 4]",
+    "groups": '"even(3)"',
+    "weights": '"integer(1, 10)"',
+    "family": '"mine.py:draw"',
+}
+_KEYS_OF_A_STUDY = (
+    "name",
+    "seed",
+    "instances",
+    "strategies",
+    "baseline",
+    "estimator",
+    "samples",
+    "keep",
+)
 
 
 class Grid(Model):
@@ -119,26 +128,18 @@ class Grid(Model):
     weights: tuple[str, ...] = Field((UNIT,), min_length=1, exclude_if=lambda v: v == (UNIT,))
     family: tuple[Named, ...] = Field((NONE,), min_length=1, exclude_if=lambda v: v == (NONE,))
 
-    _examples: ClassVar = {
-        "n": "[8, 10]",
-        "classes": "3",
-        "costs": '"uniform(1, 100)"',
-        "probs": '"beta(0.5, 0.5)"',
-        "cuts": "[2, 4]",
-        "groups": '"even(3)"',
-        "weights": '"integer(1, 10)"',
-        "family": '"mine.py:draw"',
-    }
+    _examples: ClassVar = GRID_EXAMPLES
     _misplaced: ClassVar = {
         key: f"{key} is not a key of the grid; move its line above [grid]"
-        for key in "name seed instances strategies baseline estimator samples keep".split()  # noqa: SIM905
+        for key in _KEYS_OF_A_STUDY
     }
     _numbers = field_validator("n", "classes", mode="before")(as_list)
 
     @field_validator("costs", "probs", "cuts", "groups", "weights", mode="before")
     @classmethod
     def _families(cls, value: Any, info: ValidationInfo) -> list[str]:
-        key, values = str(info.field_name), as_list(value)
+        key = str(info.field_name)
+        values = as_list(value)
         if key in ("cuts", "groups") and values and all(type(v) is int for v in values):
             values = [values]  # [2, 4] is one explicit list
         return [
@@ -149,9 +150,10 @@ class Grid(Model):
     @field_validator("family", mode="before")
     @classmethod
     def _functions(cls, value: Any) -> list[Any]:
-        for each in (values := as_list(value)):
-            if not isinstance(each, str) and not callable(each):
-                raise ValueError(f"{quote(each)} is neither a function nor the name of one")
+        values = as_list(value)
+        for family in values:
+            if not isinstance(family, str) and not callable(family):
+                raise ValueError(f"{quote(family)} is neither a function nor the name of one")
         return values
 
     @model_validator(mode="after")
@@ -162,14 +164,10 @@ class Grid(Model):
                 f"{size:,} combinations are over the limit of {MAX_CELLS:,}; split the study"
             )
         if NONE in self.family:  # a family of the user's own may bring its cuts
-            if any(families.OWN in getattr(self, key) for key in DRAWN):
-                raise ValueError(with_example("own needs a family", 'family = "mine.py:draw"'))
-            for cuts in self.cuts:
-                if not self.classes and families.fixed_cuts(cuts, 1) is None:
-                    message = f"cuts = {cuts!r} needs a number of classes"
-                    raise ValueError(with_example(message, "classes = 3"))
-        for weights in {*self.weights} - {families.OWN}:
-            if (most := max(self.n) * families.weight_range(weights)[2]) > MAX_WEIGHT:
+            self._check_that_all_can_be_drawn()
+        for weights in set(self.weights) - {families.OWN}:
+            most = max(self.n) * families.weight_range(weights)[2]
+            if most > MAX_WEIGHT:
                 raise ValueError(
                     f"weights = {weights!r} can add up to {most:,}, but the limit is "
                     f"{MAX_WEIGHT:,}; lower their high, or n"
@@ -179,33 +177,54 @@ class Grid(Model):
             raise ValueError(f"no combination can exist ({notices[0]}); change one of them")
         return self
 
+    def _check_that_all_can_be_drawn(self) -> None:
+        if any(families.OWN in getattr(self, key) for key in DRAWN):
+            raise ValueError(with_example("own needs a family", 'family = "mine.py:draw"'))
+        for cuts in self.cuts:
+            if not self.classes and families.fixed_cuts(cuts, 1) is None:
+                message = f"cuts = {cuts!r} needs a number of classes"
+                raise ValueError(with_example(message, "classes = 3"))
+
     def expand(self) -> tuple[list[Cell], list[str]]:
-        """The cells that can exist, and a notice for each kind that cannot."""
-        cells, notices = [], []
-        for n, classes, cuts, groups, weights in product(
+        """Returns the cells that can exist, and a notice for each kind that cannot."""
+        cells = []
+        notices: list[str] = []
+        for n, classes_asked, cuts, groups, weights in product(
             self.n, self.classes or [0], self.cuts, self.groups, self.weights
         ):
-            least, _, most = (n * each for each in families.weight_range(weights))
-            fixed = families.fixed_cuts(cuts, int(most))
-            if fixed is not None:
-                classes = len(fixed) + 1
-                if self.classes and classes not in self.classes:
-                    notices.append(f"cuts = {cuts} makes {classes} classes, whatever classes says")
-                if len(fixed) < len(families.parse("cuts", cuts)[1]):
-                    notices.append(f"at n = {n}, some of the cuts {cuts} are the same cut")
-            if classes > most + 1:
-                notices.append(f"skipped n = {n} with {classes} classes: more classes than scores")
-            elif fixed and fixed[-1] > most:
-                notices.append(f"skipped n = {n} with cuts {cuts}: a cut is above every score")
-            elif families.group_sizes(groups, n) is None:
-                notices.append(f"skipped n = {n} with groups {groups}: the sizes do not add to n")
-            else:
-                if classes > least + 1 or (cuts.startswith("[") and fixed and fixed[-1] > least):
-                    notices.append(
-                        f"at n = {n} with weights {weights}, an instance loses any cut that its "
-                        "total weight does not reach"
-                    )
-                for costs, probs, family in product(self.costs, self.probs, self.family):
-                    more: dict[str, Any] = {"weights": weights, "family": _name(family)}
-                    cells.append(Cell(n, classes, costs, probs, cuts, groups, **more))
+            classes = self._classes_of(n, classes_asked, cuts, groups, weights, notices)
+            if classes is None:
+                continue
+            for costs, probs, family in product(self.costs, self.probs, self.family):
+                name = _name(family)
+                cell = Cell(n, classes, costs, probs, cuts, groups, weights=weights, family=name)
+                cells.append(cell)
         return list(dict.fromkeys(cells)), list(dict.fromkeys(notices))
+
+    def _classes_of(
+        self, n: int, classes: int, cuts: str, groups: str, weights: str, notices: list[str]
+    ) -> int | None:
+        """Returns a combination's classes, or None if it cannot exist. Adds to the `notices`."""
+        least, _, most = (n * weight for weight in families.weight_range(weights))
+        fixed = families.fixed_cuts(cuts, int(most))
+        if fixed is not None:
+            classes = len(fixed) + 1
+            if self.classes and classes not in self.classes:
+                notices.append(f"cuts = {cuts} makes {classes} classes, whatever classes says")
+            if len(fixed) < len(families.parse("cuts", cuts)[1]):
+                notices.append(f"at n = {n}, some of the cuts {cuts} are the same cut")
+        if classes > most + 1:
+            notices.append(f"skipped n = {n} with {classes} classes: more classes than scores")
+            return None
+        if fixed and fixed[-1] > most:
+            notices.append(f"skipped n = {n} with cuts {cuts}: a cut is above every score")
+            return None
+        if families.group_sizes(groups, n) is None:
+            notices.append(f"skipped n = {n} with groups {groups}: the sizes do not add to n")
+            return None
+        if classes > least + 1 or (cuts.startswith("[") and fixed and fixed[-1] > least):
+            notices.append(
+                f"at n = {n} with weights {weights}, an instance loses any cut that its total "
+                "weight does not reach"
+            )
+        return classes

@@ -12,14 +12,17 @@ from ssclass.schemas.model import Model, Whole
 from ssclass.schemas.numbers import Probability
 from ssclass.schemas.results import column
 
-QUESTION, BEST = "hunt.json", "best.json"
-MOST_TESTS = 1000
+QUESTION = "hunt.json"
+BEST = "best.json"
+_MOST_TESTS = 1000
 
 
 class Question(Model):
+    """The ratio that a hunt maximizes, and the instances that it searches among."""
+
     strategy: str
     against: str = "opt"
-    n: Whole = Field(ge=1, le=MOST_TESTS)
+    n: Whole = Field(ge=1, le=_MOST_TESTS)
     seed: Whole = Field(0, ge=0, lt=2**63)
     classes: Whole | None = Field(None, ge=2)
     groups: Whole | None = Field(None, ge=1)  # of equal tests, whose sizes are searched too
@@ -44,6 +47,8 @@ class Question(Model):
 
 
 class HuntManifest(Stored):
+    """What a hunt stores in hunt.json: its question, and the code that answers it."""
+
     question: Question
     algorithms: int
     code: dict[str, str]  # the hash of each of the user's own strategies

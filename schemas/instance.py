@@ -4,14 +4,14 @@ import json
 import logging
 import re
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from difflib import get_close_matches
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from itertools import groupby, pairwise, repeat
+from itertools import groupby, pairwise
 from math import prod
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import ConfigDict, Field, model_validator
 
@@ -20,7 +20,10 @@ from ssclass.schemas.limits import MAX_TESTS
 from ssclass.schemas.model import Model, Whole
 from ssclass.schemas.numbers import Cost, Cut, Probability, Weight, plain
 from ssclass.schemas.numbers import cut as as_cut
+from ssclass.schemas.problems import Problem
 from ssclass.schemas.scale import Scale
+
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
@@ -32,12 +35,23 @@ class Shape:
     weight: int = 0  # of all tests, in normal form; 0 without weights
 
     @property
+    def problem(self) -> Problem:
+        """The kind of problem."""
+        return Problem.WEIGHTED if self.weight else Problem.PLAIN
+
+    @property
+    def highest_score(self) -> int:
+        """The score if every test comes out 1."""
+        return self.weight or self.n
+
+    @property
     def has_formula(self) -> bool:
         """Whether `opt` needs no search."""
         return self.classes <= (1 if self.weight else 2)
 
     @cached_property
     def n(self) -> int:
+        """The number of tests."""
         return sum(self.counts)
 
     @cached_property
@@ -47,6 +61,7 @@ class Shape:
 
 
 def spelt(cuts: Iterable[int]) -> str:
+    """Spells cuts as a list, like "[2, 4.5]"."""
     return "[" + ", ".join(str(plain(Fraction(cut))) for cut in cuts) + "]"
 
 
@@ -55,6 +70,7 @@ def _listed(cuts: Iterable[int]) -> str:
 
 
 def check_cuts(cuts: Sequence[int], n: int | None = None, scale: Scale | None = None) -> None:
+    """Raises `ValueError` unless the cuts increase and lie within the scale, or from 1 to n."""
     if any(low >= high for low, high in pairwise(cuts)):
         raise ValueError(f"{_listed(cuts)} must increase; write {_listed(sorted(set(cuts)))}")
     if scale:
@@ -64,36 +80,57 @@ def check_cuts(cuts: Sequence[int], n: int | None = None, scale: Scale | None = 
                 f"highest, {scale.spelt(scale.total)}: a cut is the lowest score of a class"
             )
     elif cuts and (cuts[0] < 1 or (n is not None and cuts[-1] > n)):
+        highest = "n" if n is None else n
         raise ValueError(
-            f"{quote(list(cuts))} must lie from 1 to {n or 'n'}, the number of tests: a cut is the "
+            f"{quote(list(cuts))} must lie from 1 to {highest}, the number of tests: a cut is the "
             "lowest score of a class other than the first"
         )
 
 
 _KEYS = ("name", "costs", "probs", "cuts", "counts", "names", "weights")
-_WEIGHTS = ("weights", "weight", "points")
-_OTHER_WORDS = {"copies": "counts", "cutoffs": "cuts", "thresholds": "cuts", "labels": "names"}
-_OTHER_WORDS |= dict.fromkeys(["point", "pts", "scores", "coefficients"], "weights")
+_KEYS_FOR_WEIGHTS = ("weights", "weight", "points")
+_OTHER_WORDS = {
+    "copies": "counts",
+    "cutoffs": "cuts",
+    "thresholds": "cuts",
+    "labels": "names",
+    "point": "weights",
+    "pts": "weights",
+    "scores": "weights",
+    "coefficients": "weights",
+}
+_NUMBER = re.compile(r"[-+]?\.?\d[-+./\deE]*")
+
+
+def _means_weights(key: str) -> bool:
+    return key.strip().lower() in _KEYS_FOR_WEIGHTS
 
 
 @lru_cache(maxsize=1000)
-def _near(key: str) -> str | None:
-    return _OTHER_WORDS.get(key) or next(iter(get_close_matches(key, _KEYS, 1, 0.72)), None)
+def _likely_key(word: str) -> str | None:
+    """Returns the key that a word is a synonym or a misspelling of, if there is one."""
+    if word in _OTHER_WORDS:
+        return _OTHER_WORDS[word]
+    matches = get_close_matches(word, _KEYS, n=1, cutoff=0.72)
+    return matches[0] if matches else None
+
+
+def _has_number_per_test(values: object, costs: object) -> bool:
+    if not isinstance(values, list | tuple) or not isinstance(costs, Sized):
+        return False
+    return len(values) == len(costs) and all(_NUMBER.fullmatch(str(value)) for value in values)
 
 
 def stray_keys(fields: Mapping[str, object]) -> dict[str, str]:
-    """A notice for each unknown key that looks as if it was meant to count."""
-    notices, costs = {}, fields.get("costs")
-    for key in (key for key in fields if key not in _KEYS and key.strip().lower() not in _WEIGHTS):
-        values = fields[key]
-        if near := _near(key.strip().lower()):
-            notices[key] = f"The key {quote(key)} is ignored. Did you mean {near!r}?"
-        elif (
-            isinstance(values, list | tuple)
-            and isinstance(costs, Sized)
-            and len(values) == len(costs)
-            and all(re.fullmatch(r"[-+]?\.?\d[-+./\deE]*", str(value)) for value in values)
-        ):
+    """Returns a notice for each unknown key that looks as if it was meant to count."""
+    notices = {}
+    for key, values in fields.items():
+        if key in _KEYS or _means_weights(key):
+            continue
+        guess = _likely_key(key.strip().lower())
+        if guess:
+            notices[key] = f"The key {quote(key)} is ignored. Did you mean {guess!r}?"
+        elif _has_number_per_test(values, fields.get("costs")):
             notices[key] = f"The key {quote(key)} has a number for each test, but is ignored."
     return notices
 
@@ -117,23 +154,45 @@ class Instance(Model):
     cuts: tuple[Cut, ...]
     counts: tuple[Annotated[Whole, Field(ge=1)], ...] | None = None
     names: tuple[str, ...] | None = None
-    weights: tuple[Weight, ...] | None = Field(default=None, exclude_if=lambda v: v is None)
+    weights: tuple[Weight, ...] | None = Field(default=None, exclude_if=lambda value: value is None)
 
     @model_validator(mode="before")
     @classmethod
-    def _tell_of_stray_keys(cls, data: Any) -> Any:
-        if isinstance(data, dict):  # NumPy's floats keep their own shortest decimals
-            data = {k: list(v) if getattr(v, "shape", ()) else v for k, v in data.items()}
-            keys = [k for k in data if k.strip().lower() in _WEIGHTS and data[k] is not None]
-            if keys[1:]:
-                raise ValueError(f"{keys[0]} and {keys[1]} could each be the weights; keep one")
-            data["weights"] = data[keys[0]] if keys else None
-            for notice in stray_keys(data).values():
-                logging.getLogger("ssclass").warning(notice)
-        return data
+    def _read_keys(cls, data: Any) -> Any:
+        """Finds the weights under any of their keys, and tells of keys that are ignored."""
+        if not isinstance(data, dict):
+            return data
+        fields = {}
+        for key, value in data.items():
+            # Unlike tolist(), list() keeps NumPy's floats, which have their own shortest decimals.
+            fields[key] = list(value) if getattr(value, "shape", ()) else value
+        keys = [key for key in fields if _means_weights(key) and fields[key] is not None]
+        if len(keys) > 1:
+            raise ValueError(f"{keys[0]} and {keys[1]} could each be the weights; keep one")
+        fields["weights"] = fields[keys[0]] if keys else None
+        for notice in stray_keys(fields).values():
+            logging.getLogger("ssclass").warning(notice)
+        return fields
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
+        self._check_lengths()
+        scale = None
+        if self.weights:
+            try:
+                scale = scale_of(self)
+            except ValueError as error:
+                raise ValueError(f"weights: {error}") from None
+            self._settle_last_cut(scale)
+        else:
+            self._check_whole_cuts()
+        try:
+            check_cuts(self.cuts, self.n, scale)
+        except ValueError as error:
+            raise ValueError(f"cuts: {error}") from None
+        return self
+
+    def _check_lengths(self) -> None:
         for key in ("probs", "counts", "names", "weights"):
             values = getattr(self, key)
             if values is not None and len(values) != len(self.costs):
@@ -143,23 +202,22 @@ class Instance(Model):
                 )
         if self.n > MAX_TESTS:
             raise ValueError(f"there are {self.n:,} tests, but the limit is {MAX_TESTS:,}")
-        try:
-            scale = self._scale if self.weights else None
-        except ValueError as error:
-            raise ValueError(f"weights: {error}") from None
-        if scale and self.cuts and scale.step(self.cuts[-1]) > scale.total:
-            # The sum of all the weights, in doubles, can come out just above the highest score.
-            vars(self)["cuts"] = (*self.cuts[:-1], as_cut(scale.settled(self.cuts)[-1]))
+
+    def _settle_last_cut(self, scale: Scale) -> None:
+        """Lowers a last cut that is above the highest score only by rounding.
+
+        The sum of all the weights can come out that way if it was taken in doubles.
+        """
+        if self.cuts and scale.step(self.cuts[-1]) > scale.total:
+            last = as_cut(scale.settled(self.cuts)[-1])
+            vars(self)["cuts"] = (*self.cuts[:-1], last)  # the model is frozen
+
+    def _check_whole_cuts(self) -> None:
         for j, cut in enumerate(self.cuts):
-            if cut.denominator > 1 and not scale:
+            if cut.denominator > 1:
                 raise ValueError(
                     f"cuts[{j}]: found {float(cut)}, but without weights it must be whole"
                 )
-        try:
-            check_cuts(self.cuts, self.n, scale)
-        except ValueError as error:
-            raise ValueError(f"cuts: {error}") from None
-        return self
 
     @cached_property
     def n(self) -> int:
@@ -168,53 +226,44 @@ class Instance(Model):
 
     @property
     def classes(self) -> int:
+        """The number of classes."""
         return len(self.cuts) + 1
 
     @cached_property
     def tests(self) -> tuple[tuple[Fraction, Fraction], ...]:
-        """(cost, probability) of each of the n tests."""
-        rows = zip(self.costs, self.probs, self.counts or [1] * self.n, strict=True)
-        return tuple((cost, prob) for cost, prob, count in rows for _ in range(count))
+        """The cost and the probability of each of the n tests."""
+        return _for_each_copy(zip(self.costs, self.probs, strict=True), self.counts)
 
     @cached_property
     def test_names(self) -> tuple[str, ...]:
         """A name for each of the n tests: its index if it has no other."""
         if self.names is None:
             return tuple(map(str, range(self.n)))
-        return tuple(
-            name if count == 1 else f"{name} #{copy + 1}"
-            for name, count in zip(self.names, self.counts or [1] * self.n, strict=True)
-            for copy in range(count)
-        )
+        if not self.counts:
+            return tuple(self.names)
+        names = []
+        for name, count in zip(self.names, self.counts, strict=True):
+            if count == 1:
+                names.append(name)
+            else:
+                names += [f"{name} #{copy}" for copy in range(1, count + 1)]
+        return tuple(names)
 
     @property
     def class_names(self) -> list[str]:
-        """Like "score 2 to 3"."""
-        scale, names = self._scale, []
+        """A name for each class, like "score 2 to 3"."""
+        scale = scale_of(self)
         edges = [0, *map(scale.step, self.cuts), scale.total + 1]
+        names = []
         for j, (low, end) in enumerate(pairwise(edges)):
-            name = f"score {scale.spelt(low)}" + f" to {scale.spelt(end - 1)}" * (end > low + 1)
-            names.append(
-                name if end > low else f"no score, from {spelt(self.cuts[j - 1 : j])[1:-1]}"
-            )
+            high = end - 1
+            if low < high:
+                names.append(f"score {scale.spelt(low)} to {scale.spelt(high)}")
+            elif low == high:
+                names.append(f"score {scale.spelt(low)}")
+            else:
+                names.append(f"no score, from {plain(Fraction(self.cuts[j - 1]))}")
         return names
-
-    @cached_property
-    def _scale(self) -> Scale:
-        if self.weights:
-            return Scale.of(self.weights, self.counts)
-        return Scale(Fraction(0), Fraction(1), self.n)
-
-    @cached_property
-    def _steps(self) -> tuple[int, ...]:
-        """The weight of each of the n tests, with its sign, in the unit of the normal form."""
-        weights = [int(weight / self._scale.unit) for weight in self.weights or ()]
-        pairs = zip(weights or [1] * len(self.costs), self.counts or repeat(1), strict=False)
-        return tuple(weight for weight, count in pairs for _ in range(count))
-
-    @cached_property
-    def _origin(self) -> tuple[tuple[int, ...], int]:
-        return tuple(range(self.n)), self.n
 
     @property
     def normal(self) -> "Instance":
@@ -222,52 +271,105 @@ class Instance(Model):
 
         Tests of weight 0 are dropped, and a negative weight swaps its test's outcomes.
         """
-        return self._normal if self.weights else self
-
-    @cached_property
-    def _normal(self) -> "Instance":
-        scale, weights = self._scale, self.weights or ()
-        rows = [row for row, weight in enumerate(weights) if weight]
-        steps = tuple(abs(weights[row]) / scale.unit for row in rows)
-        found = Instance.model_construct(
-            costs=tuple(self.costs[row] for row in rows),
-            probs=tuple(self.probs[r] if weights[r] > 0 else 1 - self.probs[r] for r in rows),
-            cuts=tuple(sorted({*map(scale.step, self.cuts)})),
-            counts=self.counts and tuple(self.counts[row] for row in rows),
-            weights=steps if max(steps) > 1 else None,
-        )
-        kept = tuple(test for test, step in zip(self._origin[0], self._steps, strict=True) if step)
-        vars(found)["_origin"] = kept, self._origin[1]
-        return found
+        if not self.weights:
+            return self
+        return _cached(self, "_normal", _find_normal_form)
 
     @cached_property
     def shape(self) -> Shape:
-        """Of the normal form."""
+        """The shape of the normal form."""
         normal = self.normal
-        runs = groupby(zip(normal.tests, normal._steps, strict=True))
-        weight = normal._scale.total if normal.weights else 0
-        return Shape(tuple(len(list(run)) for _, run in runs), normal.classes, weight)
+        runs = groupby(zip(normal.tests, points(normal), strict=True))
+        counts = tuple(len(list(run)) for _, run in runs)
+        weight = scale_of(normal).total if normal.weights else 0
+        return Shape(counts, normal.classes, weight)
 
     def to_json(self) -> str:
-        """The text of an instance file."""
-        fields = self.model_dump(mode="json").items()
-        needed = {key for key, field in type(self).model_fields.items() if field.is_required()}
-        lines = (f'  "{k}": {json.dumps(v)}' for k, v in fields if v is not None or k in needed)
+        """Returns the text of an instance file."""
+        fields = type(self).model_fields
+        lines = []
+        for key, value in self.model_dump(mode="json").items():
+            if value is not None or fields[key].is_required():
+                lines.append(f'  "{key}": {json.dumps(value)}')
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
+# These are functions, because every member of Instance is part of the public API.
+
+
 def points(instance: Instance) -> tuple[int, ...]:
-    """The weight of each of the n tests, in the unit of the normal form."""
-    return instance._steps
+    """Returns the weight of each of the n tests, with its sign, in the unit of the normal form."""
+    return _cached(instance, "_steps", _find_points)
 
 
 def scale_of(instance: Instance) -> Scale:
-    return instance._scale
+    """Returns the scale between an instance's scores and those of its normal form."""
+    return _cached(instance, "_scale", _find_scale)
 
 
 def origin(normal: Instance) -> tuple[tuple[int, ...], int]:
-    """The index that each test of a normal form has for the user, and the user's n."""
-    return normal._origin
+    """Returns the index that each test of a normal form has for the user, and the user's n."""
+    return _cached(normal, "_origin", _own_origin)
+
+
+def _cached(instance: Instance, key: str, compute: Callable[[Instance], _Value]) -> _Value:
+    """Computes a value once and keeps it on the instance, as `cached_property` would."""
+    cache = instance.__dict__
+    if key not in cache:
+        cache[key] = compute(instance)
+    value: _Value = cache[key]
+    return value
+
+
+def _for_each_copy(values: Iterable[_Value], counts: Sequence[int] | None) -> tuple[_Value, ...]:
+    """Repeats each test's value for every copy of that test."""
+    if not counts:
+        return tuple(values)
+    repeated = []
+    for value, count in zip(values, counts, strict=True):
+        repeated += [value] * count
+    return tuple(repeated)
+
+
+def _find_points(instance: Instance) -> tuple[int, ...]:
+    if not instance.weights:
+        return (1,) * instance.n
+    unit = scale_of(instance).unit
+    return _for_each_copy([int(weight / unit) for weight in instance.weights], instance.counts)
+
+
+def _find_scale(instance: Instance) -> Scale:
+    if not instance.weights:
+        return Scale(lowest=Fraction(0), unit=Fraction(1), total=instance.n)
+    return Scale.of(instance.weights, instance.counts)
+
+
+def _own_origin(instance: Instance) -> tuple[tuple[int, ...], int]:
+    """Returns the origin of an instance that was not derived from another."""
+    return tuple(range(instance.n)), instance.n
+
+
+def _find_normal_form(instance: Instance) -> Instance:
+    assert instance.weights
+    scale = scale_of(instance)
+    rows = [row for row, weight in enumerate(instance.weights) if weight != 0]
+    weights = tuple(abs(instance.weights[row]) / scale.unit for row in rows)
+    probs = []
+    for row in rows:
+        prob = instance.probs[row]
+        probs.append(prob if instance.weights[row] > 0 else 1 - prob)
+    normal = Instance.model_construct(
+        costs=tuple(instance.costs[row] for row in rows),
+        probs=tuple(probs),
+        cuts=tuple(sorted({scale.step(cut) for cut in instance.cuts})),
+        counts=tuple(instance.counts[row] for row in rows) if instance.counts else None,
+        weights=weights if max(weights) > 1 else None,
+    )
+    indices, users_n = origin(instance)
+    pairs = zip(indices, points(instance), strict=True)
+    kept = tuple(index for index, weight in pairs if weight != 0)
+    vars(normal)["_origin"] = (kept, users_n)
+    return normal
 
 
 def with_settled_cuts(instance: Instance) -> Instance:

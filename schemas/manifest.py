@@ -27,21 +27,25 @@ class Versioned(Model):
     @model_validator(mode="before")
     @classmethod
     def _is_not_newer(cls, data: Any) -> Any:
-        found = data.get("format", FORMAT) if isinstance(data, dict) else FORMAT
-        if isinstance(found, int) and found > FORMAT:
+        stored = data.get("format", FORMAT) if isinstance(data, dict) else FORMAT
+        if isinstance(stored, int) and stored > FORMAT:
             raise ValueError(
-                f"format {quote(found)} is newer than this ssclass can read ({FORMAT}); "
+                f"format {quote(stored)} is newer than this ssclass can read ({FORMAT}); "
                 "upgrade ssclass"
             )
         return data
 
 
 class Stored(Versioned):
+    """A manifest of any kind."""
+
     def to_json(self) -> bytes:
+        """Returns the bytes of its file."""
         return json.dumps(self.model_dump(mode="json", exclude_none=True), indent=1).encode()
 
 
 def digest(text: str, length: int) -> str:
+    """Returns the first hexadecimal digits of a text's SHA-256."""
     return hashlib.sha256(text.encode()).hexdigest()[:length]
 
 
@@ -52,6 +56,8 @@ def spans(start: int, stop: int, size: int) -> Iterator[tuple[int, int]]:
 
 @dataclass(frozen=True)
 class Shard:
+    """Some strategies on a range of one cell's instances: one task, and one file."""
+
     cell: str
     strategies: tuple[str, ...]
     start: int
@@ -60,7 +66,7 @@ class Shard:
 
     @property
     def path(self) -> str:
-        """Follows from the content, so a retry or a late worker cannot add rows twice."""
+        """Its file's name. That follows from the content, so a retry cannot add rows twice."""
         folder = "-".join(self.cell.replace("=", "").split()[:2])
         span = f"{self.start:013}-{self.stop:013}-{digest(' '.join(self.strategies), 8)}"
         return f"{self.under}/{folder}-{digest(self.cell, 16)}/{span}.parquet"
@@ -72,6 +78,7 @@ class Shard:
 
     @property
     def rows(self) -> int:
+        """The number of its rows."""
         return (self.stop - self.start) * len(self.strategies)
 
 
@@ -86,15 +93,18 @@ class Block(Model):
 
     @property
     def shard_count(self) -> int:
+        """The number of its shards."""
         return (self.stop - 1) // self.shard_size - self.start // self.shard_size + 1
 
     def shards(self, under: str, start: int = 0, stop: int = MAX_INSTANCES) -> Iterator[Shard]:
-        """Those that have any of these instances."""
+        """Yields the shards that have any of these instances."""
+        if max(start, self.start) >= min(stop, self.stop):
+            return
         size = self.shard_size
-        if max(start, self.start) < min(stop, self.stop):
-            ends = max(start - start % size, self.start), min(stop + -stop % size, self.stop)
-            for span in spans(*ends, size):
-                yield Shard(self.cell, self.strategies, *span, under)
+        first = max(start // size * size, self.start)
+        end = min(-(-stop // size) * size, self.stop)
+        for low, high in spans(first, end, size):
+            yield Shard(self.cell, self.strategies, low, high, under)
 
 
 class Provenance(Stored):
@@ -109,7 +119,7 @@ class Provenance(Stored):
 
     @property
     def names(self) -> list[str]:
-        """Of the strategies and the baselines."""
+        """The names of the strategies and the baselines."""
         return list(dict.fromkeys([*self.study.strategies, *self.baselines.values()]))
 
     @model_validator(mode="after")
@@ -128,6 +138,12 @@ def family_part(family: str) -> str:
 
 
 class Manifest(Provenance):
+    """A run's provenance, and how the run is cut into shards.
+
+    A part is a strategy, the baseline or a user's family. Each has a stamp in the checksums of the
+    shards that depend on it, which changes when it is redone.
+    """
+
     blocks: tuple[Block, ...]
     # How often each part has been redone, and while that is going on, the stamps before it.
     revisions: dict[str, int] = Field({}, exclude_if=lambda v: not v)
@@ -135,22 +151,26 @@ class Manifest(Provenance):
 
     @property
     def under(self) -> str:
-        """Summaries lie apart, so that nothing takes them for rows."""
+        """The shards' folder. Summaries lie apart, so that nothing takes them for rows."""
         return "results" if self.study.keep == "rows" else "summaries"
 
     def shards(self) -> Iterator[Shard]:
+        """Yields all of the run's shards."""
         return chain.from_iterable(block.shards(self.under) for block in self.blocks)
 
     @cached_property
     def contents(self) -> dict[str, str]:
         """What each part stands for, unless its name says all."""
-        families = {family_part(name): each for name, each in self.families.items()}
+        families = {family_part(name): code for name, code in self.families.items()}
         return self.study.definitions | self.code | families
 
     @cached_property
     def stamps(self) -> dict[str, str]:
-        redone = {k: f"{self.contents.get(k, '')}+{count}" for k, count in self.revisions.items()}
-        return self.contents | redone
+        """The stamp of each part that has one."""
+        stamps = dict(self.contents)
+        for part, count in self.revisions.items():
+            stamps[part] = f"{self.contents.get(part, '')}+{count}"
+        return stamps
 
     @cached_property
     def _families(self) -> dict[str, list[str]]:
@@ -163,10 +183,15 @@ class Manifest(Provenance):
 
     def identity(self, shard: Shard, stamps: Mapping[str, str] | None = None) -> str:
         """What a shard's checksum is bound to, so that no other shard can stand in for it."""
-        study, stamps = self.study, self.stamps if stamps is None else stamps
-        settings = study.seed, study.baseline, study.estimator, study.samples, self.algorithms
+        if stamps is None:
+            stamps = self.stamps
+        study = self.study
+        settings = [study.seed, study.baseline, study.estimator, study.samples, self.algorithms]
         return json.dumps([shard.path, *settings, *map(stamps.get, self.parts(shard))])
 
-    def instances_identity(self, shard: Shard) -> str:
-        stamp = self.stamps.get(self.parts(shard)[-1])
-        return json.dumps([shard.instances_path, self.study.seed, stamp])
+    def instances_identity(self, shard: Shard) -> str | None:
+        """Returns the same for the file of what a user's family drew, if the shard has one."""
+        if shard.cell not in self._families:
+            return None
+        (family,) = self._families[shard.cell]
+        return json.dumps([shard.instances_path, self.study.seed, self.stamps.get(family)])

@@ -1,6 +1,7 @@
 """The base of everything that users write: pydantic, with errors in plain words."""
 
 import re
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
@@ -30,32 +31,58 @@ class Model(BaseModel):
             try:
                 super().__init__(**data)
             except ValidationError as error:
-                raise InputError(_explain(type(self), error)) from None
+                raise InputError(self._explain(error)) from None
 
-
-def _explain(model: type[Model], failure: ValidationError) -> str:
-    # A misspelt key also makes the real one missing; the misspelling is the cause.
-    error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
-    place = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in error["loc"]).lstrip(".")
-    key, value = str(error["loc"][0]) if place else "", None
-    if error["type"] == "extra_forbidden":
-        if advice := model._misplaced.get(place):
-            return advice
-        message, key = unknown("key", place, model._examples or model.model_fields), ""
-        key = nearest(place, model.model_fields) or key
-    elif error["type"] == "missing":
-        message = f"{place} is missing; add it"
-    else:
-        if error["type"] == "value_error":
-            message = str(error["ctx"]["error"])
-        elif error["type"] == "too_short":
-            message = "the list is empty; give at least one value"
-        else:
-            wanted = error["msg"].replace("Input should", "it must").replace("valid tuple", "list")
-            message = f"found {quote(error['input'])}, but {wanted[0].lower()}{wanted[1:]}"
+    @classmethod
+    def _explain(cls, failure: ValidationError) -> str:
+        """Words one of pydantic's errors, with a line that would work if one is known."""
+        errors = failure.errors()
+        # A misspelt key also makes the real one missing; the misspelling is the cause.
+        for error in errors:
+            if error["type"] == "extra_forbidden":
+                return cls._explain_unknown_key(_place(error))
+        error = errors[0]
+        message = _message(error)
+        if not _place(error):
+            return message
+        key = str(error["loc"][0])
         if error["type"] == "literal_error":
-            value = nearest(str(error["input"]), re.findall(r"'(.*?)'", error["msg"]), 0.3)
-        message = f"{place}: {message}" if place else message
-    if example := f'"{value}"' if value else model._examples.get(key):
-        return with_example(message, f"{key} = {example}")
-    return message
+            choices = re.findall(r"'(.*?)'", error["msg"])
+            guess = nearest(str(error["input"]), choices, cutoff=0.3)
+            if guess:
+                return with_example(message, f'{key} = "{guess}"')
+        return cls._with_example_of(key, message)
+
+    @classmethod
+    def _explain_unknown_key(cls, key: str) -> str:
+        if key in cls._misplaced:
+            return cls._misplaced[key]
+        choices = list(cls._examples) if cls._examples else list(cls.model_fields)
+        guess = nearest(key, cls.model_fields)
+        return cls._with_example_of(guess, unknown("key", key, choices))
+
+    @classmethod
+    def _with_example_of(cls, key: str | None, message: str) -> str:
+        if key not in cls._examples:
+            return message
+        return with_example(message, f"{key} = {cls._examples[key]}")
+
+
+def _place(error: Mapping[str, Any]) -> str:
+    """Spells where an error is, like given[0].costs. It is empty for the record as a whole."""
+    steps = [f"[{step}]" if isinstance(step, int) else f".{step}" for step in error["loc"]]
+    return "".join(steps).lstrip(".")
+
+
+def _message(error: Mapping[str, Any]) -> str:
+    place = _place(error)
+    if error["type"] == "missing":
+        return f"{place} is missing; add it"
+    if error["type"] == "value_error":
+        problem = str(error["ctx"]["error"])
+    elif error["type"] == "too_short":
+        problem = "the list is empty; give at least one value"
+    else:
+        wanted = error["msg"].replace("Input should", "it must").replace("valid tuple", "list")
+        problem = f"found {quote(error['input'])}, but {wanted[0].lower()}{wanted[1:]}"
+    return f"{place}: {problem}" if place else problem

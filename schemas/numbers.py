@@ -21,25 +21,34 @@ def exact(value: object) -> Fraction:
         parts = [Decimal(part) for part in str(value).split("/", 1)]
     except InvalidOperation:
         raise ValueError(f"{quote(value)} is not a number; write one like 0.25") from None
-    if not all(part.is_finite() for part in parts) or 0 in parts[1:]:
+    numerator = parts[0]
+    denominator = parts[1] if len(parts) > 1 else Decimal(1)
+    if not numerator.is_finite() or not denominator.is_finite() or denominator == 0:
         raise ValueError(f"{quote(value)} is not a finite number; write one like 0.25")
-    if any(max(len(p.as_tuple().digits), abs(p.adjusted())) > MAX_DIGITS for p in parts):
-        raise ValueError(f"{quote(value)} has more than {MAX_DIGITS} digits; round it")
-    return Fraction(parts[0]) / Fraction(parts[1]) if parts[1:] else Fraction(parts[0])
+    for part in parts:
+        if len(part.as_tuple().digits) > MAX_DIGITS or abs(part.adjusted()) > MAX_DIGITS:
+            raise ValueError(f"{quote(value)} has more than {MAX_DIGITS} digits; round it")
+    if len(parts) == 1:  # the usual case, which needs no slow division
+        return Fraction(numerator)
+    return Fraction(numerator) / Fraction(denominator)
 
 
 def plain(number: Fraction) -> int | float | str:
-    """The simplest JSON value that `exact` reads back as this number."""
+    """Returns the simplest JSON value that `exact` reads back as this number."""
     if number.denominator == 1 and abs(number) < 10**15:
         return int(number)
-    return float(number) if Fraction(repr(float(number))) == number else str(number)
+    double = float(number)
+    if Fraction(repr(double)) == number:
+        return double
+    return str(number)
 
 
 def cost(value: object) -> Fraction:
+    """Reads a test's cost exactly, and checks its range."""
     number = exact(value)
     if number < 0:
         raise ValueError(f"{quote(value)} is negative; a cost must be 0 or more")
-    if number and not _SMALLEST_COST <= number <= _LARGEST_COST:
+    if number != 0 and not _SMALLEST_COST <= number <= _LARGEST_COST:
         raise ValueError(
             f"{quote(value)} is out of range; a cost is 0, or from 1e-{MAX_COST_EXPONENT} "
             f"to 1e{MAX_COST_EXPONENT}. Use another unit"
@@ -48,6 +57,7 @@ def cost(value: object) -> Fraction:
 
 
 def probability(value: object) -> Fraction:
+    """Reads a probability exactly, and checks its range."""
     number = exact(value)
     if not 0 <= number <= 1:
         raise ValueError(f"{quote(value)} is not a probability; it must be from 0 to 1")
@@ -55,14 +65,17 @@ def probability(value: object) -> Fraction:
 
 
 def score(value: object) -> Fraction:
-    """A weight or a cut."""
-    if (number := exact(value)) and not _SMALLEST_COST <= abs(number) <= _LARGEST_COST:
+    """Reads a weight or a cut exactly, and checks its range."""
+    number = exact(value)
+    if number != 0 and not _SMALLEST_COST <= abs(number) <= _LARGEST_COST:
         raise ValueError(f"{quote(value)} is out of range; use another unit")
     return number
 
 
 def cut(value: object) -> Fraction | int:
-    return int(number) if (number := score(value)).denominator == 1 else number
+    """Reads a cut, as an int if it is whole."""
+    number = score(value)
+    return int(number) if number.denominator == 1 else number
 
 
 Weight = Annotated[Fraction, PlainValidator(score), PlainSerializer(plain)]

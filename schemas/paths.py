@@ -14,10 +14,11 @@ REAL_HOME = "SSCLASS_REAL_HOME"
 
 
 def expanded(place: Place) -> Path:
-    """With a leading ~ as the home folder."""
+    """Returns a place as a path, with a leading ~ replaced by the home folder."""
     if not isinstance(place, str | PathLike) or "\0" in os.fspath(place):
         raise InputError(f"{quote(place)} is not a path")
-    first, *rest = Path(place).parts or ("",)
-    if first == "~" and (home := os.environ.get(REAL_HOME)):
-        return Path(home, *rest)
+    parts = Path(place).parts
+    real_home = os.environ.get(REAL_HOME)
+    if real_home and parts and parts[0] == "~":
+        return Path(real_home, *parts[1:])
     return Path(os.path.expanduser(place))  # noqa: PTH111  Path's own fails on an unknown ~name

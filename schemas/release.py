@@ -2,17 +2,20 @@
 
 from typing import Annotated
 
-import pyarrow as pa
 from pydantic import Field
 
 from ssclass.schemas.manifest import Provenance
-from ssclass.schemas.results import SUMMARY
 
-RELEASE, CHECKSUMS, PACKAGE = "release.json", "SHA256SUMS", "datapackage.json"
+RELEASE = "release.json"
+CHECKSUMS = "SHA256SUMS"
+PACKAGE = "datapackage.json"
 SUMMARIES = {"summary.csv": (), "summary-by-cell.csv": ("cell",)}  # and what each is made by
-MOST_CERTIFICATES, MOST_FILES_PER_TABLE = 24, 32  # Zenodo takes up to 100 files
 STUDY = "study.toml"
 UNFINISHED = "UNFINISHED"  # is there from before the first file until after the last
+
+# Zenodo takes up to 100 files.
+MOST_CERTIFICATES = 24
+MOST_FILES_PER_TABLE = 32
 
 
 class ReleaseManifest(Provenance):
@@ -26,9 +29,3 @@ class ReleaseManifest(Provenance):
     )
     instances: tuple[Annotated[str, Field(pattern=r"^instances-\d\d\.parquet$")], ...]
     certificates: tuple[Annotated[str, Field(pattern=r"^certificate-\d\d\.json$")], ...]
-
-
-def summary_columns(manifest: Provenance) -> list[pa.Field]:
-    """A release keeps the columns that its version of the algorithms began with."""
-    since = {"past_budget": 2, "min_estimate": 3, "max_estimate": 3}
-    return [column for column in SUMMARY if since.get(column.name, 1) <= manifest.algorithms]

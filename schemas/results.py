@@ -6,6 +6,7 @@ from ssclass.schemas.study import Study, has_weights
 
 
 def column(name: str, kind: pa.DataType, about: str) -> pa.Field:
+    """Returns a column with its description."""
     return pa.field(name, kind, metadata={"about": about})
 
 
@@ -35,15 +36,9 @@ RESULTS = pa.schema(
         ),
     ]
 )
-_SINCE_2 = ("weights", "family")
 FALLBACK = "lower-bound"  # the baseline of an instance on which opt passes its budget
 NUMBERS = ("mc_cost", "mc_stderr", "exact_cost", "baseline_cost", "ratio")
-
-
-def results_schema(algorithms: int) -> pa.Schema:
-    """A run keeps the columns that it began with, so that its files stay one table."""
-    return pa.schema([each for each in RESULTS if algorithms > 1 or each.name not in _SINCE_2])
-
+VARYING = ["instance", "strategy", "baseline", *NUMBERS]  # the columns that a cell does not fix
 
 INSTANCES = pa.schema(
     [
@@ -63,6 +58,7 @@ WEIGHTED_INSTANCES = INSTANCES.set(
 
 
 def instances_schema(study: Study) -> pa.Schema:
+    """Returns the columns that a study's instances need."""
     return WEIGHTED_INSTANCES if has_weights(study) else INSTANCES
 
 

@@ -24,16 +24,13 @@ class Scale:
 
     @classmethod
     def of(cls, weights: Sequence[Fraction], counts: Sequence[int] | None = None) -> Self:
-        """Raises `ValueError` if there is no normal form within the limit."""
-        pairs = list(zip(weights, counts or [1] * len(weights), strict=True))
-        largest, unit = max(map(abs, weights)), Fraction(0)
-        if not largest:
+        """Finds the scale of these weights. Raises `ValueError` if none is within the limit."""
+        if not counts:
+            counts = [1] * len(weights)
+        pairs = list(zip(weights, counts, strict=True))
+        unit = _common_unit(weights)
+        if unit == 0:
             raise ValueError("all are 0, so no test tells anything; give some test a weight")
-        for weight in set(weights):
-            top = math.gcd(unit.numerator, weight.numerator)
-            unit = Fraction(top, math.lcm(unit.denominator, weight.denominator))
-            if unit and largest > unit * MAX_WEIGHT:
-                break
         span = sum(abs(weight) * count for weight, count in pairs)
         if span > unit * MAX_WEIGHT:
             step = Decimal(10) ** math.ceil(_log10(span / MAX_WEIGHT) + 0.5)
@@ -45,7 +42,7 @@ class Scale:
         return cls(Fraction(lowest), unit, int(span / unit))
 
     def step(self, cut: Fraction | int) -> int:
-        """The lowest score of the normal form that reaches the cut."""
+        """Returns the lowest score of the normal form that reaches the cut."""
         return math.ceil((cut - self.lowest) / self.unit)
 
     def settled(self, cuts: Sequence[Fraction | int]) -> list[Fraction | int]:
@@ -54,26 +51,45 @@ class Scale:
         The double 0.4 + 0.8 is 1.2000000000000002, which the score 1.2 would not reach. A cut
         stays where it is if that score is the lowest one, or is another cut.
         """
-        settled = []
+        settled: list[Fraction | int] = []
         for cut in cuts:
             below = self.score(self.step(cut) - 1)
             is_close = cut - below <= _ROUNDING * self.unit * self.total
             is_free = below > self.lowest and below not in cuts
-            settled.append(below if is_close and is_free and _is_a_double(cut) else cut)
+            if is_close and is_free and _is_a_double(cut):
+                settled.append(below)
+            else:
+                settled.append(cut)
         return settled
 
     def score(self, step: int) -> Fraction:
+        """Converts a score of the normal form to the user's units."""
         return self.lowest + self.unit * step
 
     def spelt(self, step: int) -> str:
+        """Spells a score of the normal form in the user's units."""
         return str(plain(self.score(step)))
 
 
+def _common_unit(weights: Sequence[Fraction]) -> Fraction:
+    """Returns the weights' greatest common divisor, or stops at a unit that is already too fine."""
+    largest = max(map(abs, weights))
+    unit = Fraction(0)
+    for weight in set(weights):
+        numerator = math.gcd(unit.numerator, weight.numerator)
+        denominator = math.lcm(unit.denominator, weight.denominator)
+        unit = Fraction(numerator, denominator)
+        if unit > 0 and largest > unit * MAX_WEIGHT:
+            break  # the denominator could grow without bound
+    return unit
+
+
 def _is_a_double(number: Fraction | int) -> bool:
-    """Whether it has no more digits than a double's shortest decimal."""
+    """Whether a number has no more digits than a double's shortest decimal."""
     return exact(float(number)) == number
 
 
 def _log10(number: Fraction | float) -> float:
-    top, bottom = number.as_integer_ratio()
-    return math.log10(top) - math.log10(bottom)
+    """Takes the logarithm of a number that may be beyond the range of a double."""
+    numerator, denominator = number.as_integer_ratio()
+    return math.log10(numerator) - math.log10(denominator)

@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from itertools import chain, repeat
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -11,7 +12,7 @@ from pydantic import Field, SkipValidation, field_validator, model_validator
 
 from ssclass.schemas import choices
 from ssclass.schemas.errors import InputError, quote, with_example
-from ssclass.schemas.grid import CELL_PARAMETERS, GIVEN, NONE, UNIT, Cell, Grid, Named, as_list
+from ssclass.schemas.grid import GIVEN, GRID_EXAMPLES, NONE, UNIT, Cell, Grid, Named, as_list
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.limits import MAX_CELLS, MAX_INSTANCES, MAX_SAMPLES, MAX_STRATEGIES
 from ssclass.schemas.model import Model, Whole
@@ -63,9 +64,9 @@ class Study(Model):
     _misplaced: ClassVar = {
         key: with_example(
             f"{key} is a key of the grid; put it below a line [grid]",
-            f"{key} = {Grid._examples[key]}",
+            f"{key} = {example}",
         )
-        for key in CELL_PARAMETERS
+        for key, example in GRID_EXAMPLES.items()
     }
 
     @model_validator(mode="before")
@@ -73,48 +74,34 @@ class Study(Model):
     def _by_label(cls, data: Any) -> Any:
         if not isinstance(data, dict) or "strategies" not in data:
             return data
-        known, baseline = data.get("definitions", {}), data.get("baseline", "auto")
-        if not isinstance(known, Mapping):
+        if not isinstance(data.get("definitions", {}), Mapping):
             return data
-        try:
-            found = choices.labelled(data["strategies"], known)
-            names, against = list(found), choices.definition(baseline)
-        except InputError as error:
-            raise ValueError(with_example(error, 'strategies = ["rr3", "rr2"]')) from None
-        baseline = against if isinstance(against, str) else choices.label_for(against, found)
-        found.setdefault(
-            baseline, known.get(baseline, baseline) if baseline == against else against
-        )
-        definitions = {k: choices.definition(v) for k, v in found.items() if v != k}
-        data = data | {"strategies": names, "baseline": baseline, "definitions": definitions}
-        if isinstance(given := data.get("given"), Mapping) and "costs" not in given:
-            groups = {label: as_list(each) for label, each in given.items()}
-            data["given"] = [*chain(*groups.values())]
-            data["given_labels"] = {label: len(each) for label, each in groups.items()}
-        elif given is not None:
-            data["given"] = as_list(given)
-        return data
+        return data | _labelled_strategies(data) | _labelled_given(data.get("given"))
 
     @field_validator("grid", mode="before")
     @classmethod
     def _one_or_several(cls, value: Any) -> Any:
-        grids, values = [], [] if value is None else as_list(value)
-        for number, each in enumerate(values, start=1):
-            if not isinstance(each, Grid | Mapping):
-                raise ValueError(f"found {quote(each)}, but a grid is a table of keys")
+        tables = [] if value is None else as_list(value)
+        grids = []
+        for number, table in enumerate(tables, start=1):
+            if not isinstance(table, Grid | Mapping):
+                raise ValueError(f"found {quote(table)}, but a grid is a table of keys")
             try:
-                fields: dict[str, Any] = {str(key): item for key, item in dict(each).items()}
-                grids.append(each if isinstance(each, Grid) else Grid(**fields))
+                fields: dict[str, Any] = {str(key): item for key, item in dict(table).items()}
+                grids.append(table if isinstance(table, Grid) else Grid(**fields))
             except InputError as error:
-                raise ValueError(f"number {number}: " * (len(values) > 1) + str(error)) from None
-        return tuple(grids) if len(grids) > 1 else next(iter(grids), None)
+                place = f"number {number}: " if len(tables) > 1 else ""
+                raise ValueError(f"{place}{error}") from None
+        if len(grids) > 1:
+            return tuple(grids)
+        return grids[0] if grids else None
 
     @field_validator("estimator", "keep", mode="before")
     @classmethod
     def _any_spelling(cls, value: Any) -> Any:
-        return (
-            "-".join(value.lower().replace("_", " ").split()) if isinstance(value, str) else value
-        )
+        if not isinstance(value, str):
+            return value
+        return "-".join(value.lower().replace("_", " ").split())
 
     @model_validator(mode="after")
     def _has_instances(self) -> Self:
@@ -136,24 +123,21 @@ class Study(Model):
 
     @property
     def grids(self) -> tuple[Grid, ...]:
-        return (self.grid,) if isinstance(self.grid, Grid) else self.grid or ()
+        """The grids, however many there are."""
+        if isinstance(self.grid, Grid):
+            return (self.grid,)
+        return self.grid or ()
 
     @cached_property
     def cells(self) -> tuple[Cell, ...]:
+        """The grids' cells, or else one for each shape and label of the given instances."""
         if self.grid:
             return tuple(dict.fromkeys(cell for grid in self.grids for cell in grid.expand()[0]))
-        by_shape = defaultdict(list)
+        members = defaultdict(list)
         labels = chain(*(repeat(*pair) for pair in self.given_labels.items()), repeat(NONE))
         for instance, label in zip(self.given, labels, strict=False):
-            shape, weights = instance.shape, GIVEN if instance.shape.weight else UNIT
-            groups = str(list(shape.counts)) if instance.counts and max(shape.counts) > 1 else NONE
-            by_shape[shape.n, shape.classes, groups, weights, label].append(instance)
-        return tuple(
-            Cell(
-                n, classes, GIVEN, GIVEN, GIVEN, groups, tuple(each), weights=weights, family=label
-            )
-            for (n, classes, groups, weights, label), each in by_shape.items()
-        )
+            members[_cell_of(instance, label)].append(instance)
+        return tuple(replace(cell, given=tuple(given)) for cell, given in members.items())
 
     def size(self, cell: Cell) -> int:
         """The number of instances in a cell."""
@@ -166,6 +150,7 @@ class Study(Model):
 
     @property
     def rows(self) -> int:
+        """The number of rows: one for each instance and strategy."""
         return self.total * len(self.strategies)
 
     def to_toml(self) -> str:
@@ -180,7 +165,9 @@ class Study(Model):
             return [f"{key} = {spelt(value)}" for key, value in fields.items() if value != []]
 
         fields = self.model_dump(mode="json", exclude={"given", "grid"}, exclude_none=True)
-        text = lines(fields | ({} if self.grid else {"given": GIVEN_FILE}))
+        if not self.grid:
+            fields["given"] = GIVEN_FILE
+        text = lines(fields)
         for grid in self.grids:
             heading = "[grid]" if len(self.grids) == 1 else "[[grid]]"
             text += ["", heading, *lines(grid.model_dump(mode="json"))]
@@ -194,5 +181,49 @@ class Study(Model):
         return Study(**fields | changes)
 
 
+def _labelled_strategies(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns the strategies and the baseline as labels, and what those stand for."""
+    known = data.get("definitions", {})
+    try:
+        sources = choices.labelled(data["strategies"], known)
+        against = choices.definition(data.get("baseline", "auto"))
+    except InputError as error:
+        raise ValueError(with_example(error, 'strategies = ["rr3", "rr2"]')) from None
+    names = list(sources)
+    if isinstance(against, str):
+        baseline = against
+        sources.setdefault(baseline, known.get(baseline, baseline))
+    else:
+        baseline = choices.label_for(against, sources)
+        sources.setdefault(baseline, against)
+    definitions = {
+        label: choices.definition(source) for label, source in sources.items() if source != label
+    }
+    return {"strategies": names, "baseline": baseline, "definitions": definitions}
+
+
+def _labelled_given(given: Any) -> dict[str, Any]:
+    """Returns the given instances as one list, and how many go under each label."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or "costs" in given:
+        return {"given": as_list(given)}
+    groups = {label: as_list(instances) for label, instances in given.items()}
+    return {
+        "given": list(chain(*groups.values())),
+        "given_labels": {label: len(instances) for label, instances in groups.items()},
+    }
+
+
+def _cell_of(instance: Instance, label: str) -> Cell:
+    shape = instance.shape
+    has_groups = instance.counts and max(shape.counts) > 1
+    groups = str(list(shape.counts)) if has_groups else NONE
+    weights = GIVEN if shape.weight else UNIT
+    return Cell(shape.n, shape.classes, GIVEN, GIVEN, GIVEN, groups, weights=weights, family=label)
+
+
 def has_weights(study: Study) -> bool:
-    return any(c.weights != UNIT for c in study.cells) or any(i.weights for i in study.given)
+    """Says whether any instance comes with weights, even ones that are all alike."""
+    are_drawn = any(cell.weights != UNIT for cell in study.cells)
+    return are_drawn or any(instance.weights for instance in study.given)

@@ -7,7 +7,9 @@ from ssclass.schemas.results import NUMBERS, RESULTS, column
 PART = 2**17  # a tally never crosses a multiple of this many instances
 WORST = 32  # rows for each strategy
 
-_TEXT, _WHOLE, _REAL = pa.string(), pa.int64(), pa.float64()
+_TEXT = pa.string()
+_WHOLE = pa.int64()
+_REAL = pa.float64()
 _SUMS = [("total", _TEXT), ("squares", _TEXT)]  # whole numbers of any size, in units of 2^-70
 _RATIOS = pa.struct(
     [

@@ -14,7 +14,7 @@ def no_cluster_of_the_users():
 @pytest.fixture(scope="module")
 def ray():
     """A private Ray that is already running, as a notebook's may be. It spares a start a test."""
-    with engine.connect(2, None, tasks=2) as running:
+    with engine.connect(2, None), engine.open_engine(2, None) as running:
         yield running
 
 

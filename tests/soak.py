@@ -51,7 +51,7 @@ class Site(ExitStack):
                     endings |= {130, -signal.SIGKILL}
                     driver.wait(60)
             errors = driver.communicate()[1]
-            is_unlucky = driver.returncode == 1 and "lost its worker 4 times" in errors
+            is_unlucky = driver.returncode == 1 and "failed 4 times: it lost its worker" in errors
             assert driver.returncode in endings or is_unlucky, errors
             assert "Traceback" not in errors, errors
             return driver.returncode == 0

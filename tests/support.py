@@ -17,17 +17,22 @@ from polars.testing import assert_frame_equal
 
 from ssclass import pipeline
 from ssclass.pipeline.cli import execute
-from ssclass.pipeline.storage.parquet import result_table
-from ssclass.pipeline.studies.plan import make_plan
+from ssclass.pipeline.plans.versions import edition_of
+from ssclass.pipeline.storage.result_tables import to_table
+from ssclass.pipeline.studies.estimates import Estimates
+from ssclass.pipeline.studies.layout import lay_out
+from ssclass.pipeline.studies.resolving import resolve_study
 from ssclass.schemas import Study
-from ssclass.schemas.results import results_schema
-from ssclass.workers import generate
-from ssclass.workers.shard import compute
+from ssclass.schemas.manifest import Manifest
+from ssclass.schemas.problems import Problem
+from ssclass.workers.generate import typed
+from ssclass.workers.generate.population import population_of
 from ssclass.workers.strategies.registry import built_in
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 SSCLASS = str(Path(sys.executable).with_name("ssclass"))
+PATIENCE = 900  # seconds. It only ends a hang, so it must outlast the busiest machine
 SMALL = {
     "name": "small",
     "seed": 7,
@@ -63,7 +68,7 @@ def ssclass(*arguments, code=0, env=None, cwd=None):
             status = execute(command[1:])
         done = subprocess.CompletedProcess(command, status, out.getvalue(), err.getvalue())
     else:
-        options = {"capture_output": True, "text": True, "cwd": cwd, "timeout": 300}
+        options = {"capture_output": True, "text": True, "cwd": cwd, "timeout": PATIENCE}
         done = subprocess.run(command, env=os.environ | env, **options)
     assert done.returncode == code and "Traceback" not in done.stderr, done.stdout + done.stderr
     return done
@@ -79,17 +84,41 @@ def contents(folder):
     return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
 
 
-def draw(count, seed=0, **grid):
+def population(count, seed=0, **grid):
     cell = Study(instances=1, strategies="rr3", grid={"classes": 3} | grid).cells[0]
-    return generate.draw(cell, seed, np.arange(count))
+    return population_of(cell, seed, count)
+
+
+def draw(count, seed=0, **grid):
+    return population(count, seed, **grid).draw(np.arange(count))
 
 
 def batch_of(instance):
-    return generate.alone(instance)
+    return typed.alone(instance)
+
+
+def plain(name):
+    """What a built-in strategy does without weights."""
+    return built_in(name).on(Problem.PLAIN)
+
+
+def cost(name, batch):
+    return built_in(name).on(batch.problem).cost(batch)
 
 
 def fast(name, instance):
-    return built_in(name).cost(batch_of(instance))[0]
+    return cost(name, batch_of(instance))[0]
+
+
+def twin(name, instance):
+    return built_in(name).on(instance.shape.problem).twin(instance.normal)
+
+
+def laid_out(study):
+    """The manifest of a new run, and the estimates behind it."""
+    plan, provenance = resolve_study(study)
+    estimates = Estimates(plan)
+    return lay_out(plan, provenance, estimates), estimates
 
 
 @contextmanager
@@ -114,7 +143,7 @@ def started(*arguments, env=None):
         process.communicate()
 
 
-def wait_for(condition, seconds=180):
+def wait_for(condition, seconds=PATIENCE):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "waited in vain"
@@ -128,17 +157,15 @@ def shards(run):
 
 def assert_undisturbed(run):
     """The run has each row once, with the numbers that its study gives in this process."""
-    manifest = json.loads(Path(run, "manifest.json").read_text())
-    study = Study(**manifest["study"])
+    manifest = Manifest(**json.loads(Path(run, "manifest.json").read_text()))
+    study = manifest.study
     names = [str(Path(run).parent / s) if ":" in s else s for s in study.strategies]
-    plan, tables = make_plan(study.replace(strategies=names), manifest["algorithms"]), []
-    for cell in study.cells:
-        method, indices = plan.method(cell), np.arange(study.size(cell))
-        numbers = compute(cell, study.seed, method, indices)
-        table = result_table(cell, method.names, method.baseline.name, indices, numbers)
-        tables.append(pl.DataFrame(table).cast({pl.Categorical: pl.String}))
+    plan, _ = resolve_study(study.replace(strategies=names), edition_of(manifest))
+    tables = []
+    for cell in plan.cells.values():
+        results = plan.method(cell).compute(cell.population, np.arange(cell.size))
+        tables.append(pl.DataFrame(to_table(cell, results)).cast({pl.Categorical: pl.String}))
     wanted = pl.concat(tables).sort("cell", "instance", "strategy")
-    wanted = wanted.select(results_schema(manifest["algorithms"]).names)
     assert_frame_equal(rows(run), wanted, check_exact=True)
     assert pipeline.status(run).complete
 

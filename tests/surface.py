@@ -125,6 +125,8 @@ def breaks(old, new, path=""):
             yield f"{path} was {old}, and is {new}"
         return
     for key in old:
+        if key.startswith("_"):  # a private field of a dataclass
+            continue
         if key not in new:
             yield f"{path}/{key} is gone"
         elif not (old.get("required") and key in ("required", "default")):

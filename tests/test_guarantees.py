@@ -7,12 +7,11 @@ from fractions import Fraction
 
 import oracle
 import pytest
-from support import DATA, ROOT, small, ssclass
+from support import DATA, ROOT, plain, small, ssclass, twin
 
 from ssclass import pipeline
 from ssclass.schemas import Instance
 from ssclass.workers.exact import tight_claims
-from ssclass.workers.strategies.registry import built_in
 
 PROVEN = {
     "rr2": 2,
@@ -58,10 +57,10 @@ def test_a_bound_is_shown_only_where_its_proof_applies(tmp_path):
 def test_the_bounds_hold_against_enumeration(seed):
     instance = oracle.awkward(seed)
     optima = {"opt": oracle.opt(instance), "opt-verify": oracle.opt_verify(instance)}
-    for strategy in map(built_in, PROVEN):
-        if strategy.proven:
-            bound = Fraction(strategy.proven.value(instance.n, instance.classes))
-            assert strategy.twin(instance) <= bound * optima[strategy.proven.against]
+    for name in PROVEN:
+        if proven := plain(name).proven:
+            bound = Fraction(proven.value(instance.n, instance.classes))
+            assert twin(name, instance) <= bound * optima[proven.against]
 
 
 @pytest.mark.parametrize(
@@ -76,7 +75,7 @@ def test_the_bounds_hold_against_enumeration(seed):
 )
 def test_sure_zeros_beside_a_sure_one_reach_the_bound(name, zeros):
     instance = Instance(costs=[*zeros, 1], probs=[0] * len(zeros) + [1], cuts=[1])
-    assert built_in(name).twin(instance) == pytest.approx(PROVEN[name], rel=1e-5)
+    assert twin(name, instance) == pytest.approx(PROVEN[name], rel=1e-5)
 
 
 @pytest.mark.parametrize("k", [1, 2, 5])
@@ -84,8 +83,8 @@ def test_the_family_that_is_bad_for_thresholds_costs_what_the_docs_say(k):
     instance = Instance(
         costs=[2, 2, 1], probs=[1, 0, 0.5], counts=[k, k, 2 * k], cuts=[k, 3 * k + 1]
     )
-    assert built_in("thresholds").twin(instance) == 4 * k
-    assert built_in("opt").twin(instance) <= 2 * k * (1 + Fraction(math.comb(2 * k, k), 4**k))
+    assert twin("thresholds", instance) == 4 * k
+    assert twin("opt", instance) <= 2 * k * (1 + Fraction(math.comb(2 * k, k), 4**k))
 
 
 def test_the_example_of_the_clock_has_the_numbers_of_the_docs():

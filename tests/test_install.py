@@ -11,7 +11,7 @@ import zipfile
 import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
-from support import ROOT
+from support import PATIENCE, ROOT
 
 
 def test_the_wheel_holds_every_file_under_ssclass_and_runs_a_study(tmp_path):
@@ -32,7 +32,9 @@ assert pipeline.__file__.startswith({str(site)!r})
 assert pipeline.run(instances=16, address="local").rows_done == 16 * 36 * 6
 """
     env = os.environ | {"PYTHONPATH": str(site)}
-    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=env, check=True, timeout=300)
+    subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, env=env, check=True, timeout=PATIENCE
+    )
 
 
 @pytest.mark.parametrize(

@@ -5,13 +5,13 @@ import sys
 
 import nbformat
 from nbclient import NotebookClient
-from support import ROOT
+from support import PATIENCE, ROOT
 
 
 def test_the_notebook_runs_in_a_real_kernel_and_also_on_ray(tmp_path, monkeypatch):
     monkeypatch.setenv("RAY_ADDRESS", "local")
     notebook = nbformat.read(ROOT / "examples/tour.ipynb", as_version=4)
-    NotebookClient(notebook, timeout=400, resources={"metadata": {"path": tmp_path}}).execute()
+    NotebookClient(notebook, timeout=PATIENCE, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert "holds: True" in outputs[-1].text

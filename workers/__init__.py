@@ -1,5 +1,5 @@
 """What is computed: arrays in, arrays out."""
 
-from ssclass.workers.strategies.calling import batched
+from ssclass.workers.functions.calling import batched
 
 __all__ = ["batched"]

@@ -1,20 +1,26 @@
 """Many instances of one shape, as arrays."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ssclass.schemas.instance import Instance, Shape
 from ssclass.schemas.limits import MAX_STATES
+from ssclass.schemas.problems import Problem
 
 Flags: TypeAlias = NDArray[np.bool_]
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Words: TypeAlias = NDArray[np.uint64]
+
+
+def first_tests(counts: tuple[int, ...]) -> Ints:
+    """Returns the index of the first test in each run of equal tests."""
+    return np.cumsum((0, *counts[:-1]))
 
 
 @dataclass(frozen=True)
@@ -38,10 +44,17 @@ class Batch:
 
     @property
     def n(self) -> int:
+        """The number of tests."""
         return int(self.costs.shape[1])
+
+    @property
+    def problem(self) -> Problem:
+        """The kind of problem, by which a strategy's procedure is looked up."""
+        return self.shape.problem
 
     @cached_property
     def shape(self) -> Shape:
+        """The shape of the heaviest instance."""
         weight = 0 if self.weights is None else int(self.totals.max())
         return Shape(self.counts, self.cuts.shape[1] + 1, weight)
 
@@ -61,14 +74,24 @@ class Batch:
         return self.costs, self.p, self.q, self.cuts
 
     def take(self, rows: Ints | Flags) -> "Batch":
-        every = ((each.name, getattr(self, each.name)) for each in fields(self))
-        arrays: dict[str, Any] = {key: x[rows] for key, x in every if type(x) is np.ndarray}
-        orders = {name: order[rows] for name, order in self.orders.items()}
-        typed = tuple(self.typed[i] for i in np.arange(len(self))[rows]) if self.typed else ()
-        return replace(self, **arrays, orders=orders, typed=typed)
+        """Returns a batch of some of the instances."""
+        typed = self.typed
+        if typed:
+            typed = tuple(typed[row] for row in np.arange(len(self))[rows])
+        return replace(
+            self,
+            costs=self.costs[rows],
+            p=self.p[rows],
+            q=self.q[rows],
+            cuts=self.cuts[rows],
+            indices=self.indices[rows],
+            orders={name: order[rows] for name, order in self.orders.items()},
+            typed=typed,
+            weights=None if self.weights is None else self.weights[rows],
+        )
 
     def order(self, name: str, compute: Callable[["Batch"], Ints]) -> Ints:
-        """A strategy's orders, computed at most once."""
+        """Returns a strategy's orders, which are computed at most once."""
         if name not in self.orders:
             self.orders[name] = compute(self)
         return self.orders[name]

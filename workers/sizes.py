@@ -12,7 +12,7 @@ MOST_MEMORY = 8 * 2**30
 
 
 def level_sizes(counts: tuple[int, ...]) -> Ints:
-    """How many sets of tests there are of each size."""
+    """Returns how many sets of tests there are of each size."""
     sizes = np.ones(1, np.int64)
     for count in counts:
         sizes = np.convolve(sizes, np.ones(count + 1, np.int64))
@@ -21,15 +21,20 @@ def level_sizes(counts: tuple[int, ...]) -> Ints:
 
 @lru_cache(maxsize=256)
 def table_size(counts: tuple[int, ...]) -> int:
-    """The most states (set, ones) that one set size has."""
+    """Returns the most states (set, ones) that one set size has."""
     return int(np.max(level_sizes(counts) * np.arange(1, sum(counts) + 2)))
 
 
 def fits_side_by_side(counts: tuple[int, ...]) -> bool:
+    """Says whether the tables are small enough to solve several instances at once."""
     return max(table_size(counts), sum(counts) ** 2) <= _MOST_STATES_SIDE_BY_SIDE
 
 
 def weighted_table_sizes(counts: tuple[int, ...], weights: Ints) -> Ints:
-    """(instances,): a set has a row of scores, as long as the heaviest set of its size needs."""
-    rows = np.cumsum(np.sort(weights)[:, ::-1], axis=1) + ROW_PADDING
-    return np.asarray((rows * level_sizes(counts)[1:]).max(axis=1))
+    """Returns the most numbers that one set size has, for each row of weights.
+
+    Every set has a row of scores, as long as the heaviest set of its size needs.
+    """
+    heaviest_first = np.sort(weights)[:, ::-1]
+    row_lengths = np.cumsum(heaviest_first, axis=1) + ROW_PADDING
+    return np.asarray((row_lengths * level_sizes(counts)[1:]).max(axis=1))

@@ -1,1 +1,1 @@
-"""From rows to aggregates that merge, and on to summaries."""
+"""From a run's tallies to summaries, comparisons and what figures are drawn from."""

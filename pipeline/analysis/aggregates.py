@@ -7,62 +7,76 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 from ssclass.pipeline.analysis.passes import by_cell
-from ssclass.pipeline.analysis.sums import Z95
-from ssclass.pipeline.analysis.tallies import Query, Tallies, Tally
 from ssclass.pipeline.storage.sources import Source
+from ssclass.pipeline.tallies.distribution import Distribution
+from ssclass.pipeline.tallies.tally import Query, Tallies, Tally
 from ssclass.schemas.grid import Cell
+from ssclass.workers.sums import Z95
 
 Key = TypeVar("Key", bound=Hashable)
 
 
 class Point(NamedTuple):
+    """One strategy's ratios on some instances, as a figure shows them."""
+
     mean: float
     largest: float
     margin: float  # half the mean's 95% interval; NaN if there is none
     size: int
 
 
+def _point(ratios: Distribution) -> Point:
+    mean, margin = ratios.mean()
+    return Point(mean, ratios.maximum, math.nan if margin is None else margin, ratios.count)
+
+
 def pooled(points: Sequence[Point]) -> Point:
-    """As if their instances were one sample."""
-    size = sum(each.size for each in points)
-    mean = math.fsum(each.size * each.mean for each in points) / size
-    within = ((p.margin / Z95) ** 2 * p.size * (p.size - 1) for p in points if p.size > 1)
-    spread = sum(within) + sum(p.size * (p.mean - mean) * (p.mean - mean) for p in points)
-    margin = Z95 * math.sqrt(spread / size / (size - 1)) if size > 1 else math.nan
-    return Point(mean, max(each.largest for each in points), margin, size)
+    """Returns the point that all their instances would give as one sample."""
+    size = sum(point.size for point in points)
+    mean = math.fsum(point.size * point.mean for point in points) / size
+    within = sum(
+        (point.margin / Z95) ** 2 * point.size * (point.size - 1)
+        for point in points
+        if point.size > 1
+    )
+    between = sum(point.size * (point.mean - mean) * (point.mean - mean) for point in points)
+    margin = Z95 * math.sqrt((within + between) / size / (size - 1)) if size > 1 else math.nan
+    return Point(mean, max(point.largest for point in points), margin, size)
 
 
 @dataclass
 class Group(Tally):
-    """The cells that share a baseline."""
+    """The tally of the cells that share a baseline, with a point for each cell and strategy."""
 
-    cells: list[tuple[Cell, str, Point]] = field(default_factory=list)
+    points: dict[tuple[Cell, str], Point] = field(default_factory=dict)
+
+    @property
+    def cells(self) -> list[Cell]:
+        """The cells that have a ratio."""
+        return list(dict.fromkeys(cell for cell, _ in self.points))
 
     def by(self, key: Callable[[Cell], Key]) -> dict[str, dict[Key, Point]]:
-        """For each strategy, and each value of the key."""
-        parts: dict[tuple[str, Key], list[Point]] = defaultdict(list)
-        for cell, name, point in self.cells:
-            parts[name, key(cell)].append(point)
-        found: dict[str, dict[Key, Point]] = defaultdict(dict)
-        for (name, value), points in parts.items():
-            found[name][value] = pooled(points)
-        return found
+        """Returns a point for each strategy, and each value of the key."""
+        members: dict[tuple[str, Key], list[Point]] = defaultdict(list)
+        for (cell, name), point in self.points.items():
+            members[name, key(cell)].append(point)
+        lines: dict[str, dict[Key, Point]] = defaultdict(dict)
+        for (name, value), points in members.items():
+            lines[name][value] = pooled(points)
+        return lines
 
 
 def gather(
-    run: Source, query: Query, on_cell: Callable[[Cell, Tallies], object] = lambda *_: None
+    source: Source, query: Query, on_cell: Callable[[Cell, Tallies], object] = lambda *_: None
 ) -> dict[str, Group]:
-    """By baseline."""
+    """Reads a whole run, and returns a group for each baseline."""
     groups: dict[str, Group] = {}
-    for cell, tallies in by_cell(run, query, run.manifest.study.cells):
-        on_cell(cell, tallies)
-        for baseline, each in sorted(tallies.items(), reverse=True):
+    for cell, tallies in by_cell(source, query, list(source.plan.cells.values())):
+        on_cell(cell.parameters, tallies)
+        for baseline, tally in sorted(tallies.items(), reverse=True):
             group = groups.setdefault(baseline, Group(query))
-            for name, ratios in each.ratios.items():
+            for name, ratios in tally.ratios.items():
                 if ratios.count:
-                    mean, margin = ratios.mean()
-                    margin = math.nan if margin is None else margin
-                    point = Point(mean, ratios.maximum, margin, ratios.count)
-                    group.cells.append((cell, name, point))
-            group.add(each)
+                    group.points[cell.parameters, name] = _point(ratios)
+            group.add(tally)
     return groups

@@ -6,68 +6,18 @@ from typing import Any
 
 import polars as pl
 
-from ssclass.pipeline.analysis import summary
-from ssclass.pipeline.analysis.tallies import Query, Tally
+from ssclass.pipeline.analysis import grouping
+from ssclass.pipeline.plans.plan import Plan
 from ssclass.pipeline.storage.sources import opened
+from ssclass.pipeline.tallies.pairs import Pair
+from ssclass.pipeline.tallies.tally import Query
 from ssclass.schemas import calls
 from ssclass.schemas.choices import Choice, definition
 from ssclass.schemas.errors import InputError, unknown
-from ssclass.schemas.manifest import Provenance
 from ssclass.schemas.paths import Place
 from ssclass.schemas.results import COMPARISON
-from ssclass.workers.strategies.own import Own
-from ssclass.workers.strategies.registry import built_in
-
-
-def stored_name(manifest: Provenance, choice: Choice) -> str:
-    """The name in the run of a strategy, however it is spelt. No file is read."""
-    names, text = manifest.study.strategies, definition(choice)
-    if callable(text):
-        digest = Own.of(text).digest()
-        same = (name for name in names if manifest.code.get(name) == digest)
-        if found := next(same, None):
-            return found
-        raise InputError(
-            f"the run was not made with this {calls.name_of(text)}, or it has changed since; "
-            f"give one of the run's names: {'; '.join(names)}"
-        )
-    if text in names:
-        return text
-    call, *others = calls.sweep(text)
-    try:
-        spelt = built_in(text).name
-    except InputError:
-        spelt = str(calls.Call(Path(call.head).name, call.args, call.keywords))
-    for name in () if others else names:
-        if spelt in (name, manifest.study.definitions.get(name)):
-            return name
-    raise InputError(unknown("strategy", text, names, "\n  "))
-
-
-def _row(a: str, b: str, baseline: str, tally: Tally) -> dict[str, Any] | None:
-    if not (pair := tally.duel(a, b)):
-        return None
-    gap, margin = pair.gap, pair.gap_margin
-    row = {
-        "strategy": a,
-        "other": b,
-        "baseline": baseline,
-        "count": pair.count,
-        "mean_difference": gap,
-        "low": None if margin is None else gap - margin,
-        "high": None if margin is None else gap + margin,
-        "wins": pair.wins,
-        "ties": pair.count - pair.wins - pair.losses,
-        "losses": pair.losses,
-        "estimate": tally.ratios[a].is_estimate or tally.ratios[b].is_estimate,
-        "upper_bound": summary.is_lower_bound(baseline),
-    }
-    for key, sign in ("widest_win", 1), ("widest_loss", -1):
-        size, cell, instance, is_estimate = getattr(pair, key)
-        if cell:
-            row |= {key: sign * size, f"{key}_cell": cell, f"{key}_instance": instance}
-            row[f"{key}_estimate"] = is_estimate
-    return row
+from ssclass.workers.functions.function import UserFunction
+from ssclass.workers.strategies.registry import built_in, is_lower_bound
 
 
 def compare(
@@ -80,17 +30,79 @@ def compare(
     address: str | None = None,
 ) -> pl.DataFrame:
     """A row for each baseline and value of the `by` columns. A negative difference favours `a`."""
-    rows, found = [], 0
+    rows = []
+    read = 0
     with opened(run, workers, address) as source:
-        keys = summary.group_keys(source.manifest.study, by)
-        a, b = (stored_name(source.manifest, each) for each in (a, b))
-        if a == b:
-            raise InputError(f"{a} against itself is always a tie; name two strategies")
-        for values, tallies in summary.by_group(source, Query(pairs=((a, b),)), keys):
+        keys = grouping.group_keys(source.plan, by)
+        first = stored_name(source.plan, a)
+        second = stored_name(source.plan, b)
+        if first == second:
+            raise InputError(f"{first} against itself is always a tie; name two strategies")
+        for values, tallies in grouping.by_group(source, Query(pairs=((first, second),)), keys):
             for baseline, tally in sorted(tallies.items()):
-                ratios = (tally.ratios[name] for name in (a, b) if name in tally.ratios)
-                found += sum(each.count + each.unsolved for each in ratios)
-                if row := _row(a, b, baseline, tally):
-                    rows.append(values | row)
-    is_partial = summary.note_if_partial(source, found, 2 * source.manifest.study.total)
-    return summary.frame([row | {"partial": is_partial} for row in rows], keys, COMPARISON)
+                sides = [tally.ratios[name] for name in (first, second) if name in tally.ratios]
+                read += sum(side.rows for side in sides)
+                if pair := tally.duel(first, second):
+                    about = {
+                        "strategy": first,
+                        "other": second,
+                        "baseline": baseline,
+                        "estimate": any(side.is_estimate for side in sides),
+                        "upper_bound": is_lower_bound(baseline),
+                    }
+                    rows.append(values | about | _statistics(pair))
+    is_partial = grouping.note_if_partial(source, read, 2 * source.plan.total)
+    return grouping.frame([row | {"partial": is_partial} for row in rows], keys, COMPARISON)
+
+
+def _statistics(pair: Pair) -> dict[str, Any]:
+    margin = pair.gap_margin
+    row: dict[str, Any] = {
+        "count": pair.count,
+        "mean_difference": pair.gap,
+        "low": None if margin is None else pair.gap - margin,
+        "high": None if margin is None else pair.gap + margin,
+        "wins": pair.wins,
+        "ties": pair.count - pair.wins - pair.losses,
+        "losses": pair.losses,
+    }
+    for key, sign in ("widest_win", 1), ("widest_loss", -1):
+        widest = getattr(pair, key)
+        if widest.cell:
+            row[key] = sign * widest.minus_size
+            row[f"{key}_cell"] = widest.cell
+            row[f"{key}_instance"] = widest.instance
+            row[f"{key}_estimate"] = widest.is_estimate
+    return row
+
+
+def stored_name(plan: Plan, choice: Choice) -> str:
+    """Returns a strategy's name in the run, however it is spelt. No file is read."""
+    wanted = definition(choice)
+    if callable(wanted):
+        digest = UserFunction.of(wanted).digest()
+        for name in plan.names:
+            if plan.digests.get(name) == digest:
+                return name
+        raise InputError(
+            f"the run was not made with this {calls.name_of(wanted)}, or it has changed since; "
+            f"give one of the run's names: {'; '.join(plan.names)}"
+        )
+    if wanted in plan.names:
+        return wanted
+    spelling = _usual_spelling(wanted)
+    for name, defined_as in plan.definitions.items():
+        if spelling in (name, defined_as):
+            return name
+    raise InputError(unknown("strategy", wanted, plan.names, "\n  "))
+
+
+def _usual_spelling(text: str) -> str | None:
+    sweep = calls.sweep(text)
+    if len(sweep) > 1:
+        return None
+    try:
+        return built_in(text).name
+    except InputError:
+        call = sweep[0]
+        return str(calls.Call(Path(call.head).name, call.args, call.keywords))

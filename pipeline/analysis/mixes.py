@@ -5,44 +5,55 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
+from ssclass.pipeline.plans.plan import Plan
 from ssclass.schemas import calls
-from ssclass.schemas.grid import CELL_PARAMETERS, Cell, own
+from ssclass.schemas.grid import CELL_PARAMETERS, Cell
 from ssclass.schemas.results import COMPARISON, SUMMARY
-from ssclass.schemas.study import Study
 
 _parameters = lru_cache(maxsize=1024)(calls.parameters)
 
 
-def cell_keys(study: Study) -> list[str]:
-    """What cells can be grouped by: their parameters, and those of the user's families."""
-    more = (key for cell in study.cells if own(cell) for key in _parameters(cell.family).keywords)
+def cell_keys(plan: Plan) -> list[str]:
+    """Returns what cells can be grouped by: their parameters, and those of the user's families."""
+    keys = ["cell", *CELL_PARAMETERS]
     taken = {*SUMMARY.names, *COMPARISON.names}
-    return [*dict.fromkeys(["cell", *CELL_PARAMETERS, *(key for key in more if key not in taken)])]
+    for cell in plan.cells.values():
+        if cell.population.own_keys:
+            keys += [
+                key for key in _parameters(cell.parameters.family).keywords if key not in taken
+            ]
+    return list(dict.fromkeys(keys))
 
 
 def value_of(cell: Cell, key: str) -> Any:
-    if key in ("cell", *CELL_PARAMETERS):
-        return getattr(cell, "label" if key == "cell" else key)
+    """Returns a cell's value for one of the `cell_keys`."""
+    if key == "cell":
+        return cell.label
+    if key in CELL_PARAMETERS:
+        return getattr(cell, key)
     value = _parameters(cell.family).keywords.get(key)
     return value if type(value) in (int, float, type(None)) else str(value)
 
 
 def mixes(cells: Iterable[Cell], by: Sequence[str]) -> dict[tuple[Any, ...], set[tuple[Any, ...]]]:
-    """For each value of `by`, the combinations of the other parameters that it comes with."""
-    found = defaultdict(set)
-    rest = [key for key in CELL_PARAMETERS if key not in by]
-    rest = [key for key in rest if key != "family" or {*by} <= {*CELL_PARAMETERS}]
+    """Returns, for each value of `by`, the combinations of other parameters that it comes with."""
+    others = [key for key in CELL_PARAMETERS if key not in by]
+    if not set(by) <= set(CELL_PARAMETERS):  # a family's name holds its parameters
+        others = [key for key in others if key != "family"]
+    combinations = defaultdict(set)
     for cell in cells:
-        others = tuple((key, getattr(cell, key)) for key in rest)
-        found[tuple(value_of(cell, key) for key in by)].add(others)
-    return found
+        values = tuple(value_of(cell, key) for key in by)
+        combinations[values].add(tuple((key, getattr(cell, key)) for key in others))
+    return combinations
 
 
 def uneven(cells: Iterable[Cell], by: Sequence[str]) -> list[str]:
-    """The other parameters whose mix is not the same for every value of `by`."""
+    """Returns the other parameters whose mix is not the same for every value of `by`."""
     groups = list(mixes(cells, by).values())
     if all(group == groups[0] for group in groups):
         return []
-    pairs = [{pair for others in group for pair in others} for group in groups]
-    odd = set.union(*pairs) - set.intersection(*pairs) or set.union(*pairs)
+    settings = [{setting for combination in group for setting in combination} for group in groups]
+    odd = set.union(*settings) - set.intersection(*settings)
+    if not odd:  # the same values, but in other combinations
+        odd = set.union(*settings)
     return [key for key in CELL_PARAMETERS if key in dict(odd)]

@@ -3,46 +3,68 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import groupby
+from typing import NamedTuple
 
-from ssclass.pipeline.analysis import records
-from ssclass.pipeline.analysis.tallies import Query, Tallies, merge, tally
-from ssclass.pipeline.storage import parquet
+from ssclass.pipeline.cluster.tasks import Workload
+from ssclass.pipeline.plans.plan import CellPlan, Plan
+from ssclass.pipeline.storage import result_tables
 from ssclass.pipeline.storage.pieces import Piece
 from ssclass.pipeline.storage.sources import Source, pieces
-from ssclass.schemas.grid import Cell
-from ssclass.schemas.study import Study
-from ssclass.schemas.tallies import PART
+from ssclass.pipeline.tallies import records
+from ssclass.pipeline.tallies.tally import Query, Tallies, merge, tally
 
 
-def tally_piece(query: Query, piece: Piece) -> tuple[str, Tallies, set[str]]:
-    """Also the cell's label, and the damaged files that were left out."""
-    found: Tallies = {}
-    if piece.has_rows:
+class TalliedPiece(NamedTuple):
+    """What a task returns."""
+
+    label: str  # of the cell
+    tallies: Tallies
+    damaged: set[str]  # the files that were left out
+
+
+def tally_piece(query: Query, piece: Piece) -> TalliedPiece:
+    """Reads a piece's rows, or else its stored tallies."""
+    cell = piece.cell
+    tallies: Tallies = {}
+    if cell.has_rows:
         for window in piece.windows(query.columns):
-            about = piece.cell, piece.names, piece.baseline, piece.algorithms
-            merge(found, tally(query, *about, *parquet.by_strategy(window, piece.names)))
+            merge(tallies, tally(query, cell, result_tables.from_table(cell, window)))
     else:
-        for row, names in piece.tallies():
-            merge(found, records.decode(piece.cell, row, names, query))
-    return piece.cell.label, found, piece.damaged
+        for stored in piece.tallies():
+            merge(tallies, records.decode(cell, stored.row, stored.names, query))
+    return TalliedPiece(cell.label, tallies, piece.damaged)
 
 
-def seconds_each(study: Study, query: Query) -> float:
-    """An estimate for each instance."""
-    width = len(study.strategies)
-    return query.seconds(width) if study.keep == "rows" else 2e-3 * width / PART
+def seconds_each(plan: Plan, query: Query) -> float:
+    """Estimates a pass's time for each instance."""
+    return query.seconds(len(plan.names), has_rows=plan.has_rows)
 
 
-def by_cell(run: Source, query: Query, cells: Sequence[Cell]) -> Iterator[tuple[Cell, Tallies]]:
-    """The cells that have rows, in turn."""
-    study, by_label = run.manifest.study, {cell.label: cell for cell in cells}
-    each = seconds_each(study, query)
-    jobs = (p.job("reading", partial(tally_piece, query, p), each) for p in pieces(run, cells))
-    results = run.pool.map(jobs, each * sum(map(study.size, cells)))
-    for label, group in groupby(results, lambda result: result[0]):
-        found: Tallies = {}
-        for _, part, damaged in group:
-            merge(found, part)
-            run.damaged |= damaged
-        if found:
-            yield by_label[label], found
+def by_cell(
+    source: Source, query: Query, cells: Sequence[CellPlan]
+) -> Iterator[tuple[CellPlan, Tallies]]:
+    """Yields the tallies of those cells that have rows, in turn."""
+    seconds = seconds_each(source.plan, query)
+    tasks = (
+        piece.task("reading", partial(tally_piece, query, piece), seconds)
+        for piece in pieces(source, cells)
+    )
+    workload = Workload(seconds * sum(cell.size for cell in cells), is_pass=True)
+    for label, tallied in groupby(source.engine.map(tasks, workload), lambda piece: piece.label):
+        tallies: Tallies = {}
+        for piece in tallied:
+            merge(tallies, piece.tallies)
+            source.damaged |= piece.damaged
+        if tallies:
+            yield source.plan.cells[label], tallies
+
+
+def worst_rows(
+    source: Source, cells: Sequence[CellPlan], strategy: str, count: int
+) -> list[tuple[CellPlan, int]]:
+    """Returns the cells and instances of a strategy's largest ratios."""
+    cases = []
+    for _, tallies in by_cell(source, Query(worst=count), cells):
+        for against_one_baseline in tallies.values():
+            cases += against_one_baseline.worst.get(strategy, [])
+    return [(source.plan.cells[case.cell], case.instance) for case in sorted(cases)[:count]]

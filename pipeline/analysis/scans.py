@@ -1,23 +1,109 @@
 """A run's or a release's tables, as lazy frames."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 from polars.io.plugins import register_io_source
 
+from ssclass.pipeline.analysis.grouping import note_if_partial
 from ssclass.pipeline.analysis.mixes import value_of
-from ssclass.pipeline.analysis.summary import note_if_partial
-from ssclass.pipeline.storage import parquet
+from ssclass.pipeline.plans.plan import CellPlan
+from ssclass.pipeline.storage.instance_tables import instance_table
 from ssclass.pipeline.storage.pieces import Piece
 from ssclass.pipeline.storage.sources import Source, open_source, pieces
 from ssclass.schemas.errors import InputError
-from ssclass.schemas.grid import CELL_PARAMETERS, Cell
+from ssclass.schemas.grid import CELL_PARAMETERS
 from ssclass.schemas.paths import Place
-from ssclass.schemas.results import RESULTS, instances_schema
+from ssclass.schemas.results import RESULTS, VARYING
 
 _NUMBERS_AT_A_TIME = 2**20
+
+
+def scan_results(run: Place) -> pl.LazyFrame:
+    """A row for each instance and strategy. Damaged shards are left out, with a notice."""
+
+    def frames(piece: Piece, window: pa.Table) -> Iterator[pl.DataFrame]:
+        yield pl.DataFrame(window)
+
+    return _Scan(open_source(run), RESULTS, ["cell", *CELL_PARAMETERS], frames).lazy()
+
+
+def scan_instances(run: Place) -> pl.LazyFrame:
+    """A row for each instance that has results, with its costs, probs, cuts and any weights."""
+    source = open_source(run)
+    schema = source.plan.instance_columns
+
+    def frames(piece: Piece, window: pa.Table) -> Iterator[pl.DataFrame]:
+        indices = np.unique(window["instance"].to_numpy())
+        numbers = len(indices) * piece.cell.parameters.n
+        for part in np.array_split(indices, -(-numbers // _NUMBERS_AT_A_TIME)):
+            yield pl.DataFrame(instance_table(piece.population, schema, part))
+
+    return _Scan(source, schema, ["cell"], frames).lazy()
+
+
+@dataclass(frozen=True)
+class _Scan:
+    """Feeds polars, cell by cell."""
+
+    source: Source
+    schema: pa.Schema
+    fixed: Sequence[str]  # the columns that are the same throughout a cell
+    frames: Callable[[Piece, pa.Table], Iterator[pl.DataFrame]]  # from a window of stored rows
+
+    @property
+    def _types(self) -> pl.Schema:
+        return pl.DataFrame(self.schema.empty_table()).schema
+
+    def lazy(self) -> pl.LazyFrame:
+        if not self.source.plan.has_rows:
+            raise InputError(
+                f'{self.source.folder} has keep = "summary", and so no rows. Run the study without '
+                "that line into another --out: its rows are the same, and --instances gives the "
+                "first of them"
+            )
+        return register_io_source(self._answer, schema=self._types)
+
+    def _answer(
+        self, columns: list[str] | None, predicate: pl.Expr | None, limit: int | None, _: int | None
+    ) -> Iterator[pl.DataFrame]:
+        cells = list(self.source.plan.cells.values())
+        # The limit counts rows before the filter, so under a limit every cell must be read.
+        if predicate is not None and limit is None:
+            cells = [cell for cell in cells if self._may_pass(cell, predicate)]
+        for frame in self._whole(cells):
+            if limit is not None:
+                frame = frame[:limit]
+                limit -= len(frame)
+            if predicate is not None:
+                frame = frame.filter(predicate)
+            yield _projected(frame, columns)
+            if limit == 0:
+                return
+
+    def _constants(self, cell: CellPlan) -> list[pl.Expr]:
+        types = self._types
+        return [pl.lit(value_of(cell.parameters, key), types[key]).alias(key) for key in self.fixed]
+
+    def _may_pass(self, cell: CellPlan, predicate: pl.Expr) -> bool:
+        if not set(predicate.meta.root_names()) <= set(self.fixed):
+            return True
+        return not pl.select(self._constants(cell)).filter(predicate).is_empty()
+
+    def _whole(self, cells: Sequence[CellPlan]) -> Iterator[pl.DataFrame]:
+        types = self._types
+        read = 0
+        for piece in pieces(self.source, cells, with_given=True):
+            constants = self._constants(piece.cell)
+            for window in piece.windows(VARYING):
+                read += len(window)
+                for frame in self.frames(piece, window):
+                    yield frame.with_columns(constants).select(*types).cast(types)
+            self.source.damaged |= piece.damaged
+        note_if_partial(self.source, read, sum(cell.size * len(cell.names) for cell in cells))
 
 
 def _projected(frame: pl.DataFrame, columns: list[str] | None) -> pl.DataFrame:
@@ -27,65 +113,3 @@ def _projected(frame: pl.DataFrame, columns: list[str] | None) -> pl.DataFrame:
     if not columns:
         return pl.DataFrame(height=frame.height)
     return frame.select(columns)
-
-
-def _scan(
-    run: Source, schema: pa.Schema, frames: Callable[[Piece, pa.Table], Iterator[pl.DataFrame]]
-) -> pl.LazyFrame:
-    types, study = pl.DataFrame(schema.empty_table()).schema, run.manifest.study
-    if study.keep == "summary":
-        raise InputError(
-            f'{run.folder} has keep = "summary", and so no rows. Run the study without that line '
-            "into another --out: its rows are the same, and --instances gives the first of them"
-        )
-    fixed = ["cell", *CELL_PARAMETERS * (schema is RESULTS)]
-
-    def constants(cell: Cell) -> list[pl.Expr]:
-        return [pl.lit(value_of(cell, key), types[key]).alias(key) for key in fixed]
-
-    def windows(cell: Cell) -> Iterator[tuple[Piece, pa.Table]]:
-        for piece in pieces(run, [cell], with_given=True):
-            yield from ((piece, window) for window in piece.windows(parquet.VARYING))
-            run.damaged |= piece.damaged
-
-    def source(
-        columns: list[str] | None, predicate: pl.Expr | None, limit: int | None, _: int | None
-    ) -> Iterator[pl.DataFrame]:
-        is_on_cells = predicate is not None and {*predicate.meta.root_names()} <= {*fixed}
-        # The limit counts rows before the filter, so under a limit every cell must be read.
-        may_skip_cells = is_on_cells and limit is None
-        found = planned = 0
-        for cell in study.cells:
-            if may_skip_cells and pl.select(constants(cell)).filter(predicate).is_empty():  # type: ignore[arg-type]
-                continue
-            planned += study.size(cell) * len(study.strategies)
-            for piece, window in windows(cell):
-                found += len(window)
-                for frame in frames(piece, window):
-                    frame = frame.with_columns(constants(cell)).select(*types).cast(types)[:limit]
-                    limit = limit and limit - len(frame)
-                    frame = frame if predicate is None else frame.filter(predicate)
-                    yield _projected(frame, columns)
-                    if limit == 0:
-                        return
-        note_if_partial(run, found, planned)
-
-    return register_io_source(source, schema=types)
-
-
-def scan_results(run: Place) -> pl.LazyFrame:
-    """A row for each instance and strategy. Damaged shards are left out, with a notice."""
-    return _scan(open_source(run), RESULTS, lambda _, window: iter([pl.DataFrame(window)]))
-
-
-def scan_instances(run: Place) -> pl.LazyFrame:
-    """A row for each instance that has results, with its costs, probs, cuts and any weights."""
-    study = (source := open_source(run)).manifest.study
-    schema = instances_schema(study)
-
-    def frames(piece: Piece, window: pa.Table) -> Iterator[pl.DataFrame]:
-        indices = np.unique(window["instance"].to_numpy())
-        for part in np.array_split(indices, -(-len(indices) * piece.cell.n // _NUMBERS_AT_A_TIME)):
-            yield pl.DataFrame(parquet.instance_table(piece.drawable, study.seed, schema, part))
-
-    return _scan(source, schema, frames)

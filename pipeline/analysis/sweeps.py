@@ -1,11 +1,11 @@
 """Strategies that differ only in a parameter, like power(alpha=0.5) and power(alpha=1)."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
 
 from ssclass.schemas import calls
-from ssclass.schemas.study import Study
 from ssclass.workers.strategies.parametric import PARAMETRIC
 
 # A line holds the strategies that differ in nothing else. It maps the values to their names.
@@ -13,9 +13,9 @@ Line: TypeAlias = dict[Any, str]
 Sweep: TypeAlias = dict[str, Line]
 
 
-def _call(study: Study, strategy: str) -> calls.Call:
+def _call(definition: str) -> calls.Call:
     """Returns a strategy's definition with every value under its name, as a number or a text."""
-    call = calls.parameters(study.definitions.get(strategy, strategy))
+    call = calls.parameters(definition)
     names = PARAMETRIC[call.head].parameters if call.head in PARAMETRIC else ()
     keywords = dict(zip(names, call.args, strict=False)) | dict(call.keywords)
     return calls.Call(call.head, (), keywords)
@@ -25,11 +25,11 @@ def _number_or_text(value: Any) -> Any:
     return value if type(value) in (int, float) else str(value)
 
 
-def sweeps(study: Study) -> dict[str, Sweep]:
-    """Returns a sweep for each parameter that varies between a study's strategies."""
+def sweeps(definitions: Mapping[str, str]) -> dict[str, Sweep]:
+    """Returns a sweep for each parameter that varies between these strategies."""
     lines: dict[tuple[str, str], Line] = defaultdict(dict)
-    for strategy in study.strategies:
-        call = _call(study, strategy)
+    for strategy, definition in definitions.items():
+        call = _call(definition)
         for key, value in call.keywords.items():
             others = {other: fixed for other, fixed in call.keywords.items() if other != key}
             lines[key, str(replace(call, keywords=others))][_number_or_text(value)] = strategy
@@ -40,11 +40,11 @@ def sweeps(study: Study) -> dict[str, Sweep]:
     return dict(varied)
 
 
-def swept_values(study: Study) -> dict[str, dict[str, Any]]:
+def swept_values(definitions: Mapping[str, str]) -> dict[str, dict[str, Any]]:
     """For each parameter that varies, returns its value in each strategy that has it."""
-    values: dict[str, dict[str, Any]] = {key: {} for key in sweeps(study)}
-    for strategy in study.strategies:
-        for key, value in _call(study, strategy).keywords.items():
+    values: dict[str, dict[str, Any]] = {key: {} for key in sweeps(definitions)}
+    for strategy, definition in definitions.items():
+        for key, value in _call(definition).keywords.items():
             if key in values:
                 values[key][strategy] = _number_or_text(value)
     return values

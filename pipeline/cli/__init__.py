@@ -47,13 +47,18 @@ def _options(
 
 
 def _tell(message: object) -> None:
+    """Prints a notice or an error on standard error."""
     from ssclass.pipeline.cli.layout import width, wrapped
     from ssclass.pipeline.display.formats import printable
 
-    lines = [*map(printable, str(message).split("\n"))]
-    if sys.stderr.isatty():  # a log keeps a message on one line, and a command stays whole
-        parts = ([each] if "ssclass " in each else wrapped(each, width(), "  ") for each in lines)
-        lines = [each for part in parts for each in part]
+    lines = []
+    for text in str(message).split("\n"):
+        line = printable(text)
+        # A log keeps a message on one line, and a command stays whole so that it can be pasted.
+        if sys.stderr.isatty() and "ssclass " not in line:
+            lines += wrapped(line, width(), "  ")
+        else:
+            lines.append(line)
     print("\n".join(lines), file=sys.stderr)
 
 
@@ -64,20 +69,22 @@ class _Notices(logging.Handler):
 
 def execute(arguments: Sequence[str]) -> int:
     """Carries out one command line, and returns its exit status."""
-    log.addHandler(notices := _Notices())
+    notices = _Notices()
+    log.addHandler(notices)
     try:
         app(arguments, prog_name="ssclass")
     except (InputError, RunError) as error:
         _tell(f"Error: {error}")
         return 2 if isinstance(error, InputError) else 1
     except SystemExit as end:
-        return int(end.code or 0)
+        return int(end.code) if end.code else 0
     finally:
         log.removeHandler(notices)
     return 0
 
 
 def main() -> None:
+    """Runs the installed program, which treats SIGTERM like Ctrl-C."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     streams.outlast_readers()
     with clean_interrupts():

@@ -65,10 +65,11 @@ def certify(
     code: options.Code = None,
 ) -> None:
     """Recheck certificates in exact arithmetic. Exits 1 if a claim fails."""
-    from ssclass.pipeline.cli import screen
+    from ssclass.pipeline.cli import print_checks
 
     verdicts = []
     for file in files:
-        verdicts.append(pipeline.certify(file, code=code or ()))
-        screen.verdict(file, verdicts[-1])
+        verdict = pipeline.certify(file, code=options.repeated(code))
+        print_checks.verdict(file, verdict)
+        verdicts.append(verdict)
     raise typer.Exit(0 if all(verdict.holds for verdict in verdicts) else 1)

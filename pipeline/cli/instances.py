@@ -29,23 +29,29 @@ def evaluate(
     code: options.Code = None,
 ) -> None:
     """Compare strategies on your own instances."""
-    from ssclass.pipeline.cli import screen
+    from ssclass.pipeline.cli import print_costs
     from ssclass.pipeline.display import formats
     from ssclass.pipeline.inputs.files import as_instances
     from ssclass.pipeline.instances.trees import decision_trees
 
     instances = as_instances(file, cuts=options.cuts(cuts), encoding=encoding)
     names = options.listed(strategy)
+    code_files = options.repeated(code)
     if tree:
         options.note_unused("with --tree", format=format != "table", baseline=baseline != "auto")
-        trees = decision_trees(instances, names, code or ())
-        print("".join(t.to_text() if tree == "text" else t.to_dot() for t in trees), end="")
+        texts = [
+            drawn.to_text() if tree == "text" else drawn.to_dot()
+            for drawn in decision_trees(instances, names, code_files)
+        ]
+        print("".join(texts), end="")
         return
-    results = pipeline.evaluate(instances, strategies=names, baseline=baseline, code=code or ())
+    results = pipeline.evaluate(instances, strategies=names, baseline=baseline, code=code_files)
     if format == "table":
-        screen.evaluations(instances, results)
+        print_costs.evaluations(instances, results)
+    elif format == "json":
+        print(formats.to_json(results), end="")
     else:
-        print((formats.to_json if format == "json" else formats.to_csv)(results), end="")
+        print(formats.to_csv(results), end="")
 
 
 @app.command(cls=options.Command)
@@ -58,16 +64,18 @@ def audit(
     encoding: options.Encoding = None,
 ) -> None:
     """Check the paper's lemmas, and those of the tight ratios, exactly. Exits 1 on a violation."""
-    from ssclass.pipeline.cli import screen
+    from ssclass.pipeline.cli import print_checks
     from ssclass.pipeline.display import formats
 
-    numbers = options.cuts(cuts)
+    cut_numbers = options.cuts(cuts)
     if file is None:
         options.note_unused("without a file", cuts=cuts, encoding=encoding)
-    given = None if file is None else pipeline.load_instances(file, cuts=numbers, encoding=encoding)
+        given = None
+    else:
+        given = pipeline.load_instances(file, cuts=cut_numbers, encoding=encoding)
     findings = pipeline.audit(given, count=instances, seed=seed)
     if format == "json":
         print(formats.to_json(findings), end="")
     else:
-        screen.audit(findings)
+        print_checks.audit(findings)
     raise typer.Exit(1 if findings["violated"].any() else 0)

@@ -3,7 +3,8 @@
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import zip_longest
 
 from rich.cells import cell_len, chop_cells
@@ -12,66 +13,128 @@ from rich.text import Text
 
 from ssclass.pipeline.display.formats import printable
 
-_NARROWEST_TEXT = 24
+_NARROWEST_TEXT = 24  # a column of text is not wrapped to less
+_MOST_NAMED = 20
 
 
 def width() -> int:
-    return max(shutil.get_terminal_size().columns, 60) if sys.stdout.isatty() else 80
+    """Returns the width of a line. It is 80 unless the output goes to a terminal."""
+    if not sys.stdout.isatty():
+        return 80
+    return max(shutil.get_terminal_size().columns, 60)
 
 
 def wrapped(text: str, room: int, indent: str = "") -> list[str]:
-    """A long word, such as a path or a fraction, stays whole."""
-    options = {"break_long_words": False, "break_on_hyphens": False}
-    return textwrap.wrap(text, room, subsequent_indent=indent, **options) or [""]  # type: ignore[arg-type]
+    """Wraps a text into one or more lines. A long word, such as a path, stays whole."""
+    lines = textwrap.wrap(
+        text, room, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+    return lines if lines else [""]
+
+
+def first_few(names: Sequence[str], separator: str) -> str:
+    """Joins names. Of a long list it gives the start, and says how many more there are."""
+    shown = list(names[:_MOST_NAMED])
+    if len(names) > _MOST_NAMED:
+        shown.append(f"and {len(names) - _MOST_NAMED:,} more")
+    return separator.join(shown)
 
 
 def line(text: str = "", style: str = "") -> None:
+    """Prints a text, wrapped to the width of the terminal."""
     for part in wrapped(printable(text), width(), "  "):
         Console().print(Text(part, style), soft_wrap=True)
 
 
 def whole_line(text: str) -> None:
-    """For what is pasted or searched for."""
+    """Prints a text without wrapping it, so that it can be pasted or searched for."""
     print(printable(text))
 
 
+@dataclass(frozen=True)
+class _Column:
+    cells: list[str]  # the heading comes first
+    holds_figures: bool  # figures are aligned right, and never wrapped
+    full_width: int  # that of the widest cell
+    least_width: int
+
+
 def table(rows: Sequence[Mapping[str, object]], right: Iterable[str] = ()) -> None:
-    """The `right` columns hold figures. Those that find no room go on in a table below."""
+    """Prints rows under their keys. The columns that are named in `right` hold figures.
+
+    Columns that find no room go on in a table below, which repeats the first column.
+    """
     if not rows:
         return
-    first, *others = rows[0]
-    columns = {k: [k, *(printable("" if r[k] is None else r[k]) for r in rows)] for k in rows[0]}
-    widths, right = {key: max(map(cell_len, cells)) for key, cells in columns.items()}, set(right)
-    texts = [key for key in columns if key not in right]
-
-    def least(key: str) -> int:
-        most = width() // 2 if key == first else _NARROWEST_TEXT
-        return 1 + (widths[key] if key in right else min(widths[key], most))
-
-    parts = [[first]]
-    for key in others:
-        if parts[-1][1:] and sum(map(least, [*parts[-1], key])) > width() + 1:
-            parts.append([first])
-        parts[-1].append(key)
-    for number, keys in enumerate(parts):
-        room = {key: least(key) - 1 for key in keys}
-        for key in (key for key in keys if key in texts):
-            room[key] = min(widths[key], room[key] + width() + 1 - sum(room.values()) - len(keys))
-        if number:
+    for index, columns in enumerate(_split(_columns(rows, set(right)))):
+        if index > 0:
             print()
-        for row in zip(*(columns[key] for key in keys), strict=True):
-            cells = [
-                [
-                    piece
-                    for part in wrapped(text, room[key])
-                    for piece in chop_cells(part, room[key])
-                ]
-                if cell_len(text) > room[key]
-                else [text]
-                for key, text in zip(keys, row, strict=True)
-            ]
-            for pieces in zip_longest(*cells, fillvalue=""):
-                pairs = (
-                    (k, p, " " * (room[k] - cell_len(p))) for k, p in zip(keys, pieces, strict=True)
-                )
-                print(" ".join(gap + p if k in right else p + gap for k, p, gap in pairs).rstrip())
+        widths = _widths(columns)
+        for row in range(len(rows) + 1):
+            _print_row(columns, widths, row)
+
+
+def _columns(rows: Sequence[Mapping[str, object]], figure_keys: Collection[str]) -> list[_Column]:
+    columns = []
+    for index, key in enumerate(rows[0]):
+        cells = [key]
+        cells += ["" if row[key] is None else printable(row[key]) for row in rows]
+        full_width = max(map(cell_len, cells))
+        holds_figures = key in figure_keys
+        if holds_figures:
+            least_width = full_width
+        elif index == 0:
+            least_width = min(full_width, width() // 2)
+        else:
+            least_width = min(full_width, _NARROWEST_TEXT)
+        columns.append(_Column(cells, holds_figures, full_width, least_width))
+    return columns
+
+
+def _spare_room(widths: Sequence[int]) -> int:
+    """Returns what columns of these widths leave of a line, which is negative if they overflow."""
+    gaps = len(widths) - 1
+    return width() - sum(widths) - gaps
+
+
+def _split(columns: Sequence[_Column]) -> list[list[_Column]]:
+    """Shares columns out among tables that fit the line. Each begins with the first column."""
+    first, *others = columns
+    tables = [[first]]
+    for column in others:
+        least_widths = [member.least_width for member in (*tables[-1], column)]
+        if len(tables[-1]) > 1 and _spare_room(least_widths) < 0:
+            tables.append([first])
+        tables[-1].append(column)
+    return tables
+
+
+def _widths(columns: Sequence[_Column]) -> list[int]:
+    """Gives the spare room to the columns of text, from the left."""
+    widths = [column.least_width for column in columns]
+    for index, column in enumerate(columns):
+        if not column.holds_figures:
+            widths[index] = min(column.full_width, widths[index] + _spare_room(widths))
+    return widths
+
+
+def _cell_lines(text: str, room: int) -> list[str]:
+    """Wraps a cell's text, and breaks the words that are wider than the cell."""
+    if cell_len(text) <= room:
+        return [text]
+    lines = []
+    for part in wrapped(text, room):
+        lines += chop_cells(part, room)
+    return lines
+
+
+def _print_row(columns: Sequence[_Column], widths: Sequence[int], row: int) -> None:
+    cells = [
+        _cell_lines(column.cells[row], room) for column, room in zip(columns, widths, strict=True)
+    ]
+    for texts in zip_longest(*cells, fillvalue=""):
+        padded = []
+        for column, room, text in zip(columns, widths, texts, strict=True):
+            padding = " " * (room - cell_len(text))
+            padded.append(padding + text if column.holds_figures else text + padding)
+        print(" ".join(padded).rstrip())

@@ -4,8 +4,10 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import Annotated, Any
 
 import typer
@@ -33,67 +35,111 @@ Code = Annotated[
 ]
 Encoding = Annotated[str | None, typer.Option(help="The file's code page, like cp1250.")]
 
+# A quoted text where a value can begin, or else any one character.
+_TOKEN = re.compile(r"""(?s)(?<=[=(\[ ,])(?:"[^"]*"|'[^']*')|.""")
+
 
 class Command(TyperCommand):
-    """Says so when an option that takes one value is given several."""
+    """A command that says so when an option that takes one value is given several."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        values, _, order = self.make_parser(ctx).parse_args(list(args))
-        for each in dict.fromkeys(order):
-            is_plain_flag = getattr(each, "is_flag", False) and not each.secondary_opts
-            if order.count(each) > 1 and not each.multiple and not is_plain_flag:
-                flags, last = "/".join(each.opts + each.secondary_opts), values[str(each.name)]
+        """Warns of repeated options, and then parses as usual."""
+        values, _, given = self.make_parser(ctx).parse_args(list(args))
+        for option, count in Counter(given).items():
+            is_plain_flag = getattr(option, "is_flag", False) and not option.secondary_opts
+            if count > 1 and not option.multiple and not is_plain_flag:
+                flags = "/".join(option.opts + option.secondary_opts)
+                last = values[str(option.name)]
                 log.warning(f"{flags} is given more than once; only the last counts: {last}")
         return super().parse_args(ctx, args)
 
 
 def note_unused(why: str, **given: object) -> None:
-    for name in filter(given.get, given):
-        log.warning(f"--{name} is not used {why}.")
+    """Warns of each of these options that was given, since it has no effect."""
+    for name, value in given.items():
+        if value:
+            log.warning(f"--{name} is not used {why}.")
+
+
+def repeated(texts: list[str] | None) -> Sequence[str]:
+    """Returns the values of an option that can be repeated. Typer gives None if there are none."""
+    return () if texts is None else texts
 
 
 def _split(text: str) -> list[str]:
-    parts, depth = [""], 0
-    for piece in re.findall(r"""(?s)(?<=[=(\[ ,])(?:"[^"]*"|'[^']*')|.""", text):
-        depth += (piece in ("(", "[", "{")) - (piece in (")", "]", "}"))
-        if piece == "," and not depth:
+    """Splits a text at the commas that are outside brackets and quotes."""
+    parts = [""]
+    depth = 0
+    for token in _TOKEN.findall(text):
+        if token in ("(", "[", "{"):
+            depth += 1
+        elif token in (")", "]", "}"):
+            depth -= 1
+        if token == "," and depth == 0:
             parts.append("")
         else:
-            parts[-1] += piece
+            parts[-1] += token
     return parts
 
 
+def _names_file_with_comma(text: str) -> bool:
+    file = head_of(text).rpartition(":")[0]
+    is_file = os.path.isfile(expanded(file))  # noqa: PTH113  Path's own fails on a long name
+    return is_file and "," in file
+
+
 def listed(texts: list[str] | None) -> list[str]:
-    """Splits each at its commas, but not inside brackets or the name of a file."""
-    found: list[str] = []
-    for text in texts or ():
-        is_file = os.path.isfile(expanded(head_of(text).rpartition(":")[0]))  # noqa: PTH113
-        found += [text] if is_file and "," in head_of(text).rpartition(":")[0] else _split(text)
-    return [part.strip() for part in found if part.strip()] or list(texts or ())
+    """Splits an option's values at their commas, but not inside brackets or the name of a file."""
+    if not texts:
+        return []
+    parts = []
+    for text in texts:
+        if _names_file_with_comma(text):
+            parts.append(text)
+        else:
+            parts += _split(text)
+    names = [part.strip() for part in parts if part.strip()]
+    if not names:  # a blank value must be refused, not taken for the default
+        return list(texts)
+    return names
 
 
 def cuts(texts: list[str] | None) -> list[Any] | None:
-    """The cuts of a repeated option are put together."""
+    """Reads the values of --cuts. If the option is repeated, its cuts are put together."""
     from ssclass.schemas.numbers import cut
 
+    if not texts:
+        return None
     numbers = []
-    for text in texts or ():
+    for text in texts:
+        parts = text.strip("[] ").replace(",", " ").split()
         try:
-            numbers += [cut(part) for part in text.strip("[] ").replace(",", " ").split()]
+            numbers += [cut(part) for part in parts]
         except ValueError:
             raise InputError(f"--cuts: {quote(text)} must be numbers, like 2,4") from None
-    return None if not texts else numbers if len(texts) == 1 else sorted(set(numbers))
+    if len(texts) > 1:
+        return sorted(set(numbers))
+    return numbers
+
+
+def _without_redo(words: list[str]) -> list[str]:
+    """Drops every --redo and its value from a command line."""
+    kept = []
+    for previous, word in pairwise(["", *words]):
+        if previous != "--redo" and not word.startswith("--redo"):
+            kept.append(word)
+    return kept
 
 
 @contextmanager
 def resumable() -> Iterator[None]:
+    """On Ctrl-C, prints the command that resumes the work, and exits with status 130."""
     try:
         yield
     except KeyboardInterrupt as interrupt:
         words = sys.argv[1:]
         if REDO_GOES_ON in getattr(interrupt, "__notes__", ()):
-            pairs = zip(["", *words], words, strict=False)
-            words = [w for last, w in pairs if last != "--redo" and not w.startswith("--redo")]
+            words = _without_redo(words)
         command = shlex.join(["ssclass", *words])
         print(f"Interrupted. Finished work is kept; to resume: {command}", file=sys.stderr)
         raise typer.Exit(130) from None

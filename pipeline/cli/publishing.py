@@ -23,11 +23,10 @@ def report(
     address: options.Address = None,
 ) -> None:
     """Write a run's results as one HTML page that works offline."""
-    print(
-        pipeline.report(
-            run, out=out, figures=figures, title=title, workers=workers, address=address
-        )
+    page = pipeline.report(
+        run, out=out, figures=figures, title=title, workers=workers, address=address
     )
+    print(page)
 
 
 @app.command(cls=options.Command)
@@ -51,11 +50,11 @@ def release(
     folder = pipeline.release(
         run,
         out=out,
-        authors=author or (),
+        authors=options.repeated(author),
         license=license,
         title=title,
-        certificates=certificate or (),
-        code=code or (),
+        certificates=options.repeated(certificate),
+        code=options.repeated(code),
         instances=instances,
         workers=workers,
         address=address,
@@ -78,18 +77,20 @@ def verify(
     """Check a release's files, and recompute its numbers. Exits 1 if anything is wrong."""
     from ssclass.pipeline.cli import layout
 
-    found = pipeline.verify(
+    outcome = pipeline.verify(
         folder,
         all_rows=all_rows,
         sample=sample,
         seed=seed,
-        code=code or (),
+        code=options.repeated(code),
         workers=workers,
         address=address,
     )
-    lines = {"checked": found.checked, "not checked": found.skipped, "WRONG": found.problems}
-    for kind, sentences in lines.items():
-        for sentence in sentences:
-            (layout.whole_line if kind == "WRONG" else layout.line)(f"{kind}: {sentence}")
-    layout.line(found.verdict, "bold")
-    raise typer.Exit(0 if found.holds else 1)
+    for sentence in outcome.checked:
+        layout.line(f"checked: {sentence}")
+    for sentence in outcome.skipped:
+        layout.line(f"not checked: {sentence}")
+    for sentence in outcome.problems:
+        layout.whole_line(f"WRONG: {sentence}")
+    layout.line(outcome.verdict, "bold")
+    raise typer.Exit(0 if outcome.holds else 1)

@@ -37,22 +37,17 @@ def run(
     summary: Annotated[bool, typer.Option(help="End with a summary.")] = True,
 ) -> None:
     """Run, resume or grow a study, and print its ratio distributions."""
-    from ssclass.pipeline.cli import screen
+    from ssclass.pipeline.cli import print_ratios, print_studies
 
     if dry_run:
         options.note_unused("in a dry run", workers=workers, address=address)
-        screen.forecast(
-            pipeline.dry_run(
-                study,
-                out=out,
-                instances=instances,
-                shard_size=shard_size,
-                redo=options.listed(redo),
-            )
+        forecast = pipeline.dry_run(
+            study, out=out, instances=instances, shard_size=shard_size, redo=options.listed(redo)
         )
+        print_studies.forecast(forecast)
         return
     with options.resumable():
-        found = pipeline.run(
+        finished = pipeline.run(
             study,
             out=out,
             workers=workers,
@@ -62,10 +57,9 @@ def run(
             redo=options.listed(redo),
             summarize=summary,
         )
-    location = found.location
-    if found.summary is not None:
-        screen.summary(found.summary, location, brief=True)
-    print(f"More: ssclass summarize {shlex.quote(location)} --by n", file=sys.stderr)
+    if finished.summary is not None:
+        print_ratios.summary(finished.summary, finished.location, brief=True)
+    print(f"More: ssclass summarize {shlex.quote(finished.location)} --by n", file=sys.stderr)
 
 
 @app.command(cls=options.Command)
@@ -77,12 +71,12 @@ def summarize(
     address: options.Address = None,
 ) -> None:
     """Print a run's ratio distributions."""
-    from ssclass.pipeline.cli import screen
+    from ssclass.pipeline.cli import print_ratios
     from ssclass.pipeline.display import formats, latex
 
     summary = pipeline.summarize(run, by=options.listed(by), workers=workers, address=address)
     if format == "table":
-        screen.summary(summary, run)
+        print_ratios.summary(summary, run)
     else:
         render = {"csv": formats.to_csv, "json": formats.to_json, "latex": latex.summary}
         print(render[format](summary), end="")
@@ -99,15 +93,16 @@ def compare(
     address: options.Address = None,
 ) -> None:
     """Compare two strategies on the same instances."""
-    from ssclass.pipeline.cli import screen
+    from ssclass.pipeline.cli import print_ratios
     from ssclass.pipeline.display import formats, latex
 
-    found = pipeline.compare(run, a, b, by=options.listed(by), workers=workers, address=address)
+    keys = options.listed(by)
+    comparison = pipeline.compare(run, a, b, by=keys, workers=workers, address=address)
     if format == "table":
-        screen.comparison(found, run)
+        print_ratios.comparison(comparison, run)
     else:
         render = {"csv": formats.to_csv, "json": formats.to_json, "latex": latex.comparison}
-        print(render[format](found), end="")
+        print(render[format](comparison), end="")
 
 
 @app.command(cls=options.Command)
@@ -115,11 +110,11 @@ def status(
     run: options.Run, workers: options.Workers = None, address: options.Address = None
 ) -> None:
     """Say what is done, missing or damaged. Exits 1 unless the run is complete."""
-    from ssclass.pipeline.cli import screen
+    from ssclass.pipeline.cli import print_studies
 
-    found = pipeline.status(run, workers=workers, address=address)
-    screen.status(found)
-    raise typer.Exit(0 if found.complete else 1)
+    state = pipeline.status(run, workers=workers, address=address)
+    print_studies.status(state)
+    raise typer.Exit(0 if state.complete else 1)
 
 
 @app.command(cls=options.Command)
@@ -137,6 +132,6 @@ def show(
 @app.command("list", cls=options.Command)
 def list_names() -> None:
     """List the strategies, the families and the built-in studies."""
-    from ssclass.pipeline.cli import screen
+    from ssclass.pipeline.cli import print_studies
 
-    screen.catalog(pipeline.catalog())
+    print_studies.catalog(pipeline.catalog())

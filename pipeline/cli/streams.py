@@ -4,30 +4,46 @@ import errno
 import io
 import os
 import sys
-from typing import Any
+from typing import Any, TextIO
 
 from ssclass.schemas.errors import RunError
 
+_STDOUT = 1
+_STDERR = 2
+
 
 class _Forgiving(io.FileIO):
-    """Without a reader the work goes on, and the exit status is still that of the work."""
+    """A stream that drops its output once its reader is gone.
+
+    So the work goes on, and the exit status is still that of the work.
+    """
 
     is_lost = False
 
     def write(self, data: Any) -> int:
+        if self.is_lost:
+            return len(data)
         try:
-            return len(data) if self.is_lost else super().write(data)
+            return super().write(data)
         except OSError as error:
             self.is_lost = True
-            if self.fileno() == 1 and error.errno not in (errno.EPIPE, errno.EIO):
+            is_reader_gone = error.errno in (errno.EPIPE, errno.EIO)
+            if self.fileno() == _STDOUT and not is_reader_gone:
                 raise RunError(f"cannot write the output: {error.strerror}") from None
             return len(data)
 
 
+def _forgiving(stream: TextIO | None, descriptor: int, errors: str) -> TextIO:
+    if stream is None:  # it was closed before the program began
+        raw = _Forgiving(os.devnull, "w")
+        encoding = None
+    else:
+        raw = _Forgiving(descriptor, "w", closefd=False)
+        encoding = stream.encoding
+    return io.TextIOWrapper(io.BufferedWriter(raw), encoding, errors, line_buffering=True)
+
+
 def outlast_readers() -> None:
-    for number, name, errors in (1, "stdout", "replace"), (2, "stderr", "backslashreplace"):
-        old = getattr(sys, name)
-        raw = _Forgiving(number, "w", closefd=False) if old else _Forgiving(os.devnull, "w")
-        encoding = old and old.encoding
-        new = io.TextIOWrapper(io.BufferedWriter(raw), encoding, errors, line_buffering=True)
-        setattr(sys, name, new)
+    """Replaces standard output and error by streams that do not fail when their reader leaves."""
+    sys.stdout = _forgiving(sys.stdout, _STDOUT, errors="replace")
+    sys.stderr = _forgiving(sys.stderr, _STDERR, errors="backslashreplace")

@@ -1,21 +1,26 @@
-"""Chooses where work runs: in this process, on a private Ray, or on a cluster."""
+"""The one way to run tasks. It chooses their place: this process, a private Ray or a cluster."""
 
-import math
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from functools import cache, partial
 
-from ssclass.pipeline.cluster import machine, session, starting
-from ssclass.pipeline.cluster.here import Here
+from ssclass.pipeline.cluster import launch, machine, session, starting
+from ssclass.pipeline.cluster.dispatch import Dispatcher, Finished, in_turn
+from ssclass.pipeline.cluster.here import Here, OnThreads
 from ssclass.pipeline.cluster.interrupts import clean_interrupts
 from ssclass.pipeline.cluster.on_ray import OnRay
-from ssclass.pipeline.cluster.tasks import Engine
+from ssclass.pipeline.cluster.tasks import Place, Result, Task, Workload
 from ssclass.pipeline.display.messages import log
+from ssclass.pipeline.display.progress import Pace, display
 
-# Of estimated work. A slow core takes three times as long, which is what Ray takes to start.
+# These are of estimated work. A slow core takes three times as long, as Ray does to start.
 _QUICK_SECONDS = 2
+_QUICK_PASS_BESIDE_RAY = 0.3
+_LONG_PASS_SECONDS = 20  # past which a pass shows its progress
+
+_MOST_THREADS = 4
 _PRIVATE = "local"
 
 
@@ -24,36 +29,120 @@ def _address(given: str | None) -> str | None:
 
 
 def is_on_this_machine(address: str | None) -> bool:
+    """Says whether all work would stay on this machine."""
     return not session.is_running() and _address(address) in (None, _PRIVATE)
 
 
 def is_quick(seconds: float, address: str | None = None) -> bool:
-    """Whether work of this estimate stays in this process."""
+    """Says whether computing of this estimate stays in this process."""
     return seconds <= _QUICK_SECONDS and not _address(address) and not session.is_running()
 
 
+def _worker_count(workers: int | None, tasks: int) -> int:
+    return min(workers or machine.cores(), tasks, 4 * machine.cores())
+
+
 @contextmanager
-def connect(
-    workers: int | None, address: str | None, tasks: int = sys.maxsize, seconds: float = math.inf
+def connect(workers: int | None, address: str | None, tasks: int = sys.maxsize) -> Iterator[OnRay]:
+    """Yields the Ray that is running, or else the one at the address, or else a private one."""
+    was_running = session.is_running()
+    cluster = _address(address)
+    if cluster and cluster != _PRIVATE:
+        held = session.held(partial(starting.join, address=cluster))
+    else:
+        start = partial(starting.start_private, count=_worker_count(workers, tasks))
+        held = session.held(start, is_private=True)
+    with held:
+        if was_running and address and address not in (_PRIVATE, "auto", starting.address()):
+            log.warning(f"The address {address} is not used: this process has a Ray already.")
+        yield OnRay(workers, session.is_private())
+
+
+class Engine:
+    """Runs tasks for one command. Once it has needed Ray, it keeps Ray until the command ends.
+
+    Without a `stack` to keep Ray on, it stays in this process.
+    """
+
+    def __init__(
+        self,
+        workers: int | None = None,
+        address: str | None = None,
+        stack: ExitStack | None = None,
+        progress: bool = True,
+    ) -> None:
+        self._workers = workers
+        self._address = address
+        self._stack = stack
+        self._progress = progress
+        self._ray: OnRay | None = None
+        self._notify = cache(log.warning)  # so that each notice is given once
+
+    def expect(self, workload: Workload) -> None:
+        """Starts or joins Ray now, if this work is going to need it."""
+        if self._stack and self._needs_ray(workload):
+            self._on_ray(workload)
+
+    def map(
+        self,
+        tasks: Iterable[Task[Result]],
+        workload: Workload,
+        until: Callable[[], bool] = lambda: False,
+    ) -> Iterator[Result]:
+        """Yields the tasks' results, until there are no more or `until` holds."""
+        self.expect(workload)
+        place = self._ray or self._in_this_process(workload)
+        dispatcher = Dispatcher[Result](place, partial(self._on_ray, workload), self._notify)
+        with closing(dispatcher.run(tasks, until)) as finished:
+            shown = self._with_progress(finished, workload)
+            for done in in_turn(shown) if workload.is_pass else shown:
+                yield done.result
+
+    def _needs_ray(self, workload: Workload) -> bool:
+        if not workload.is_pass:
+            return not is_quick(workload.seconds, self._address)
+        if self._address:
+            return workload.seconds > 0
+        limit = _QUICK_PASS_BESIDE_RAY if session.is_running() else _QUICK_SECONDS
+        return workload.seconds > limit
+
+    def _on_ray(self, workload: Workload) -> OnRay:
+        if self._ray is None:
+            assert self._stack
+            connection = connect(self._workers, self._address, workload.tasks)
+            self._ray = self._stack.enter_context(connection)
+        return self._ray
+
+    def _in_this_process(self, workload: Workload) -> Place:
+        if workload.is_pass:
+            return OnThreads(min(self._workers or _MOST_THREADS, _MOST_THREADS, machine.cores()))
+        can_spread = self._stack and _worker_count(self._workers, workload.tasks) > 1
+        return Here(watched=workload.tasks - 1 if can_spread else 0)
+
+    def _with_progress(self, finished: Iterable[Finished], work: Workload) -> Iterator[Finished]:
+        is_long_pass = work.is_pass and work.seconds > _LONG_PASS_SECONDS
+        if not (work.instances or is_long_pass):
+            yield from finished
+            return
+        pace = Pace(work.instances, work.seconds)
+        seconds_done = 0.0
+        with display(self._progress) as update:
+            for done in finished:
+                seconds_done += done.task.seconds
+                if work.instances:
+                    update(*pace.advance(done.task.instances, done.task.seconds))
+                else:
+                    share = min(seconds_done / work.seconds, 0.99)
+                    update(share, f"{share:4.0%}  {done.task.name}")
+                yield done
+
+
+@contextmanager
+def open_engine(
+    workers: int | None, address: str | None, progress: bool = True
 ) -> Iterator[Engine]:
-    """The running Ray if there is one; else the one at the address; else by the `seconds`."""
-    count = min(workers or machine.cores(), tasks, 4 * machine.cores())
+    """Yields an engine, and afterwards stops any Ray that it started."""
+    launch.check_workers(workers)
     with ExitStack() as stack:
-
-        def on_ray() -> Engine:
-            was_running, place = session.is_running(), _address(address)
-            if place and place != _PRIVATE:
-                stack.enter_context(session.held(partial(starting.join, address=place)))
-            else:
-                stack.enter_context(
-                    session.held(partial(starting.start_private, count=count), is_private=True)
-                )
-            if was_running and address and address not in (_PRIVATE, "auto", starting.address()):
-                log.warning(f"The address {address} is not used: this process has a Ray already.")
-            return OnRay(workers, session.is_private())
-
-        if is_quick(seconds, address):
-            stack.enter_context(clean_interrupts())
-            yield Here(on_ray if count > 1 else None)
-        else:
-            yield on_ray()
+        stack.enter_context(clean_interrupts())
+        yield Engine(workers, address, stack, progress)

@@ -1,53 +1,78 @@
-"""Runs tasks in this process, one after another."""
+"""The two places in this process: the calling thread, and a few threads beside it."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from itertools import chain, count, islice
+from collections.abc import Collection, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
 
-from ssclass.pipeline.cluster.tasks import Engine, Result, Task, attempt, check_retry
-from ssclass.workers.strategies.calling import on_call
+from ssclass.pipeline.cluster.tasks import Attempt, Task, Verdict, attempt
+from ssclass.workers.functions.calling import on_call
 
 _PATIENCE_SECONDS = 3  # inside users' functions, whose speed no estimate knows
 
 
 class _OverdueError(BaseException):
-    """Not an `Exception`, so that nothing takes it for the task's failure."""
+    """Is no `Exception`, so that nothing takes it for the task's failure."""
 
 
-@dataclass
-class Here:
-    fall_back: Callable[[], Engine] | None  # takes the rest if a user's function proves slow
-    _spent: float = 0
+class _InThisProcess:
+    def outcome(self, future: Future[Attempt]) -> Attempt:
+        return future.result()
 
-    def _watch(self, seconds: float) -> None:
-        self._spent += seconds
-        if self._spent > _PATIENCE_SECONDS:
-            raise _OverdueError
+    def blame(self, failures: Mapping[str, str]) -> None:
+        """There is no other node to prefer."""
 
-    def map(
-        self, tasks: Iterable[Task[Result]], until: Callable[[], bool] = bool
-    ) -> Iterator[Result]:
-        waiting = iter(tasks)
-        ahead = list(islice(waiting, 2))
-        while ahead and not until():
-            try:
-                # The last task would be no quicker anywhere else.
-                result = self._finish(ahead[0], is_watched=bool(self.fall_back and ahead[1:]))
-            except _OverdueError:
-                assert self.fall_back
-                yield from self.fall_back().map(chain(ahead, waiting), until)
-                return
-            yield result
-            ahead = [*ahead[1:], *islice(waiting, 1)]
 
-    def _finish(self, task: Task[Result], *, is_watched: bool) -> Result:
-        token = on_call.set(self._watch if is_watched else None)
+class Here(_InThisProcess):
+    """Runs one task after another, and gives up if users' functions prove slow.
+
+    Only the first `watched` tasks can be given up: the last would be no quicker anywhere else.
+    """
+
+    def __init__(self, watched: int) -> None:
+        self._watched = watched
+        self._seconds_in_functions = 0.0
+
+    def room(self) -> int:
+        """There is room for one."""
+        return 1
+
+    def start(self, task: Task[Any], failed_on: Collection[str]) -> Future[Attempt]:
+        """Returns only when the attempt is over."""
+        future = Future[Attempt]()
+        token = on_call.set(self._watch if self._watched > 0 else None)
+        self._watched -= 1
         try:
-            for attempts in count(1):
-                verdict, value = attempt(task.work)
-                if verdict == "done":
-                    break
-                check_retry(task, verdict, value, attempts)
+            future.set_result(attempt(task.work))
+        except _OverdueError:
+            future.set_result(Attempt(Verdict.TOO_SLOW))
         finally:
             on_call.reset(token)
-        return value  # type: ignore[no-any-return]
+        return future
+
+    def abandon(self, futures: Collection[Future[Attempt]]) -> None:
+        """Nothing is ever under way."""
+
+    def _watch(self, seconds: float) -> None:
+        self._seconds_in_functions += seconds
+        if self._seconds_in_functions > _PATIENCE_SECONDS:
+            raise _OverdueError
+
+
+class OnThreads(_InThisProcess):
+    """Suits passes over stored rows, since Arrow, polars and hashing release Python's lock."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._threads = ThreadPoolExecutor(count)
+
+    def room(self) -> int:
+        """One more than the threads, so that none waits for its next task."""
+        return self._count + 1
+
+    def start(self, task: Task[Any], failed_on: Collection[str]) -> Future[Attempt]:
+        """Hands the task to the next free thread."""
+        return self._threads.submit(attempt, task.work)
+
+    def abandon(self, futures: Collection[Future[Attempt]]) -> None:
+        """Lets the threads end."""
+        self._threads.shutdown(wait=False, cancel_futures=True)

@@ -8,28 +8,41 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
+_SIGNALS: tuple[int, ...] = (signal.SIGINT, signal.SIGTERM)
 _CALLED_FROM_C = ("llvmlite.", "numba.core.serialize", "numba.core.codegen", "weakref")
+_DELAY_SECONDS = 0.005
 
 
 @contextmanager
 def clean_interrupts() -> Iterator[None]:
-    """A signal that lands there is sent again a moment later."""
-    numbers = signal.SIGINT, signal.SIGTERM
-    before: dict[int, Any] = {n: signal.getsignal(n) for n in numbers}
-    main = threading.main_thread()
-    ours = [n for n in numbers if callable(before[n]) and threading.current_thread() is main]
+    """Puts off a SIGINT or SIGTERM that lands in such a place, by sending it again shortly."""
+    main_thread = threading.main_thread()
+    handlers: dict[int, Any] = {}  # those that ours stands in for, by signal
+    if threading.current_thread() is main_thread:  # no other thread may set a handler
+        for number in _SIGNALS:
+            handler = signal.getsignal(number)
+            if callable(handler):
+                handlers[number] = handler
 
     def handle(number: int, frame: FrameType | None) -> None:
-        modules = (str(f.f_globals.get("__name__")) for f, _ in traceback.walk_stack(frame))
-        if any(module.startswith(_CALLED_FROM_C) for module in modules):
-            threading.Timer(0.005, signal.pthread_kill, (main.ident, number)).start()
+        if _is_called_from_c(frame):
+            arguments = (main_thread.ident, number)
+            threading.Timer(_DELAY_SECONDS, signal.pthread_kill, arguments).start()
         else:
-            before[number](number, frame)
+            handlers[number](number, frame)
 
-    for number in ours:
+    for number in handlers:
         signal.signal(number, handle)
     try:
         yield
     finally:
-        for number in ours:
-            signal.signal(number, before[number])
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
+def _is_called_from_c(frame: FrameType | None) -> bool:
+    for caller, _ in traceback.walk_stack(frame):
+        module = str(caller.f_globals.get("__name__"))
+        if module.startswith(_CALLED_FROM_C):
+            return True
+    return False

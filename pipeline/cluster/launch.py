@@ -15,17 +15,33 @@ from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.paths import REAL_HOME
 
 QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
-_POOLS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "POLARS_MAX")
+_ONE_THREAD = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "NUMBA_NUM_THREADS": "1",
+    "POLARS_MAX_THREADS": "1",
+}
+# Socket paths have room for 107 bytes, most of which Ray uses itself.
+_LONGEST_TEMP_PATH = 20
+
+# A client's preface and an empty SETTINGS frame, which a server answers with SETTINGS of its own.
 _HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0"
+_HTTP2_HEADER_BYTES = 9
+_HTTP2_SETTINGS = b"\x04"
 
 
 def check_workers(count: int | None) -> None:
-    if count is not None and not (isinstance(count, Integral) and count >= 1):
+    """Refuses a number of workers that is not a whole number of at least 1."""
+    if count is None:
+        return
+    if not isinstance(count, Integral) or count < 1:
         raise InputError(f"workers is {quote(count)}; give 1 or more")
 
 
 @contextmanager
 def environment(values: dict[str, str]) -> Iterator[None]:
+    """Sets these environment variables, and afterwards puts back what was there."""
     before = {key: os.environ.get(key) for key in values}
     os.environ.update(values)
     try:
@@ -39,20 +55,26 @@ def environment(values: dict[str, str]) -> Iterator[None]:
 
 
 def private_settings() -> dict[str, str]:
-    """Loopback only, a token that nobody else has, and no statistics."""
-    token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
-    return {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"} | token | QUIET
+    """Returns the variables that keep a Ray private, with a new token that nobody else has."""
+    return {
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # loopback only, on Linux too
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        **QUIET,
+    }
 
 
 @contextmanager
 def private_home() -> Iterator[dict[str, str]]:
-    """The environment of Ray's own processes, with a home folder that is removed afterwards."""
-    # Socket paths have room for 107 bytes, most of which Ray uses itself.
-    short = tempfile.gettempdir() if len(tempfile.gettempdir()) <= 20 else "/tmp"
-    home = tempfile.mkdtemp(prefix="ssc-", dir=short)
+    """Yields the variables for Ray's own processes, with a home that is removed afterwards."""
+    parent = tempfile.gettempdir()
+    if len(parent) > _LONGEST_TEMP_PATH:
+        parent = "/tmp"
+    home = tempfile.mkdtemp(prefix="ssc-", dir=parent)
     try:
         Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")  # stops the metadata queries
-        yield {f"{pool}_THREADS": "1" for pool in _POOLS} | {
+        yield {
+            **_ONE_THREAD,
             REAL_HOME: str(Path.home()),
             "HOME": home,
             "PYTHONSAFEPATH": "1",  # or a `python -c` among them imports from the working folder
@@ -63,20 +85,31 @@ def private_home() -> Iterator[dict[str, str]]:
 
 
 def check_address(address: str) -> None:
-    """Sees whether a gRPC server is there. Ray itself would keep trying for minutes."""
+    """Refuses an address where no gRPC server answers. Ray would keep trying for minutes."""
     if address == "auto":
         return
     host, _, port = address.rpartition(":")
     if "://" in address or not host or not port.isdecimal() or int(port) > 65535:
         raise InputError(f"address {quote(address)}: write the head's HOST:PORT, or auto")
     try:
-        with socket.create_connection((host.strip("[]"), int(port)), timeout=5) as connection:
-            if os.environ.get("RAY_USE_TLS", "0").lower() not in ("1", "true"):
-                connection.sendall(_HTTP2_GREETING)
-                if connection.recv(9)[3:4] != b"\x04":
-                    raise OSError("another kind of server is there")
+        _greet(host.strip("[]"), int(port))
     except (OSError, UnicodeError) as error:
+        reason = str(error)
+        if isinstance(error, OSError) and error.strerror:
+            reason = error.strerror
         raise InputError(
-            f"no Ray cluster answers at {address} ({getattr(error, 'strerror', None) or error}); "
+            f"no Ray cluster answers at {address} ({reason}); "
             "check the head's host and port (6379 by default, not the dashboard's)"
         ) from None
+
+
+def _greet(host: str, port: int) -> None:
+    """Raises OSError unless the server speaks HTTP/2. With TLS, a connection is enough."""
+    with socket.create_connection((host, port), timeout=5) as connection:
+        if os.environ.get("RAY_USE_TLS", "0").lower() in ("1", "true"):
+            return
+        connection.sendall(_HTTP2_GREETING)
+        header = connection.recv(_HTTP2_HEADER_BYTES)
+        frame_type = header[3:4]
+        if frame_type != _HTTP2_SETTINGS:
+            raise OSError("another kind of server is there")

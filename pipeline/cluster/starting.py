@@ -18,30 +18,50 @@ from ssclass.schemas.errors import InputError
 
 
 def _replace(stack: ExitStack, owner: object, name: str, value: object) -> None:
+    """Sets an attribute until the stack is closed."""
     stack.callback(setattr, owner, name, getattr(owner, name))
     setattr(owner, name, value)
 
 
 def _init(stack: ExitStack, **options: Any) -> None:
-    """`ray.init`, less its takeover of `breakpoint()`, output, signals and the workers' path."""
+    """Calls `ray.init`, less its takeover of `breakpoint()`, output, signals and workers' paths."""
     import ray
 
-    class Job(ray.job_config.JobConfig):
+    class JobWithoutDriverPath(ray.job_config.JobConfig):
         def _serialize(self) -> Any:
             self._py_driver_sys_path = []  # or a stray pandas.py in this folder would be imported
             return super()._serialize()
 
-    worker, constants = map(import_module, ["ray._private.worker", "ray._private.ray_constants"])
-    show = worker.print_to_stdstream  # tells of dead workers
-    _replace(stack, worker, "print_to_stdstream", lambda d, **k: show(d | {"is_err": True}, **k))
-    _replace(stack, constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True)  # a dump on SIGTERM
-    stack.enter_context(launch.environment({"PYTHONBREAKPOINT": os.getenv("PYTHONBREAKPOINT", "")}))
+    _send_notices_to_stderr(stack)
+    # Ray's handler would print a stack dump on SIGTERM.
+    constants = import_module("ray._private.ray_constants")
+    _replace(stack, constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True)
+    # Ray overwrites this variable, so it is set here only to be put back afterwards.
+    breakpoint_hook = os.getenv("PYTHONBREAKPOINT", "")
+    stack.enter_context(launch.environment({"PYTHONBREAKPOINT": breakpoint_hook}))
+
     stack.callback(ray.shutdown)
-    ray.init(**options, job_config=Job(), log_to_driver=False, logging_level=logging.ERROR)
+    ray.init(
+        **options,
+        job_config=JobWithoutDriverPath(),
+        log_to_driver=False,
+        logging_level=logging.ERROR,
+    )
+
+
+def _send_notices_to_stderr(stack: ExitStack) -> None:
+    """Keeps Ray's notices of dead workers out of standard output."""
+    worker = import_module("ray._private.worker")
+    print_to_stdstream = worker.print_to_stdstream
+
+    def print_to_stderr(notice: dict[str, Any], **options: Any) -> None:
+        print_to_stdstream(notice | {"is_err": True}, **options)
+
+    _replace(stack, worker, "print_to_stdstream", print_to_stderr)
 
 
 def _reread_settings() -> None:
-    """Ray reads these once, when it is imported, and the caller may have done that already."""
+    """Makes Ray read its variables again. It reads them on import, which may be long past."""
     core: Any = import_module("ray._raylet")
     constants: Any = import_module("ray._private.ray_constants")
     constants.ENABLE_RAY_CLUSTER = constants.env_bool(
@@ -53,20 +73,21 @@ def _reread_settings() -> None:
 
 @contextmanager
 def _without_services() -> Iterator[None]:
-    """The dashboard's server, the autoscaler and the log monitor only slow the start down."""
+    """Leaves out the dashboard's server, the autoscaler and the log monitor, for a quick start."""
     node = import_module("ray._private.node").Node
     with ExitStack() as stack:
-        for name in "start_api_server", "start_monitor", "start_log_monitor":
+        for name in ("start_api_server", "start_monitor", "start_log_monitor"):
             _replace(stack, node, name, lambda *_, **__: None)
         yield
 
 
 def start_private(stack: ExitStack, count: int) -> None:
-    home = stack.enter_context(launch.private_home())
-    stack.callback(_reread_settings)
+    """Starts a Ray with `count` CPUs that nobody else can reach. Closing the stack stops it."""
+    process_variables = stack.enter_context(launch.private_home())
+    stack.callback(_reread_settings)  # runs after the caller's variables have been put back
     stack.enter_context(launch.environment(launch.private_settings()))
     _reread_settings()
-    with launch.environment(home), _without_services():
+    with launch.environment(process_variables), _without_services():
         _init(
             stack,
             address="local",
@@ -75,20 +96,19 @@ def start_private(stack: ExitStack, count: int) -> None:
             include_dashboard=False,
             object_store_memory=2**28,  # little passes through it
             _memory=machine.free_memory(),
-            _temp_dir=home["HOME"],
+            _temp_dir=process_variables["HOME"],
         )
 
 
 def _has_local_node(address: str) -> bool:
-    """Waits a little, for a node that is just starting."""
+    """Tells whether this machine is a node. It waits a little for one that is just starting."""
     from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
 
     ensure_token_if_auth_enabled(create_token_if_missing=False)
     client = import_module("ray._raylet").GcsClient(address=address)
     for _ in range(30):
-        sockets = (
-            node.raylet_socket_name for node in client.get_all_node_info(timeout=30).values()
-        )
+        nodes = client.get_all_node_info(timeout=30).values()
+        sockets = [node.raylet_socket_name for node in nodes]
         if any(map(os.path.exists, sockets)):
             return True
         time.sleep(0.5)
@@ -96,6 +116,7 @@ def _has_local_node(address: str) -> bool:
 
 
 def join(stack: ExitStack, address: str) -> None:
+    """Joins the cluster at the address as a driver. Closing the stack leaves it."""
     launch.check_address(address)
     stack.enter_context(launch.environment(launch.QUIET))
     import ray
@@ -117,7 +138,7 @@ def join(stack: ExitStack, address: str) -> None:
 
 
 def address() -> str:
-    """Of the Ray that is running."""
+    """Returns the address of the running Ray's head."""
     import ray
 
     return str(ray.get_runtime_context().gcs_address)

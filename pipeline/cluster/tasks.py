@@ -1,45 +1,104 @@
-"""The seam between work and whatever runs it, and the rules that every back end keeps."""
+"""A task, one attempt at it, and what a place that runs tasks must offer."""
 
-from collections.abc import Callable, Iterable, Iterator
+import sys
+from collections.abc import Callable, Collection, Mapping, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Any, Generic, Protocol, TypeVar
 
 from ssclass.schemas.errors import InputError, RunError
-from ssclass.workers.strategies.own import StrategyError
 
 Result = TypeVar("Result")
-
-ATTEMPTS = 4
 
 
 @dataclass(frozen=True)
 class Task(Generic[Result]):
+    """Some work that can be pickled, and that does no harm if it is done twice.
+
+    A worker for which `sees` is false cannot reach the driver's files. It then calls `hand_over`,
+    which does what it can and returns the rest. Without that, the driver does all of the work.
+    """
+
     name: str
-    work: Callable[[], Result]  # can be pickled, and done twice
-    memory: int = 0  # bytes that the node must set aside
+    work: Callable[[], Result]
+    seconds: float = 0  # an estimate
+    instances: int = 0  # that it computes
+    memory: int = 0  # bytes that its node must set aside
+    sees: Callable[[], bool] | None = None
+    hand_over: Callable[[], Callable[[], Result]] | None = None
 
 
-class Engine(Protocol):
-    def map(
-        self, tasks: Iterable[Task[Result]], until: Callable[[], bool] = bool
-    ) -> Iterator[Result]:
-        """Results as they finish, until `until` holds. Tasks are drawn only as they are needed."""
+@dataclass(frozen=True)
+class Workload:
+    """What is known of some tasks before the first of them is made."""
+
+    seconds: float  # an estimate, on one core
+    tasks: int = sys.maxsize
+    instances: int = 0  # that they compute
+    is_pass: bool = False  # over stored rows: it suits threads, and its results come in order
 
 
-def attempt(work: Callable[[], Any]) -> tuple[str, Any]:
-    """ "done" and the result, or else "failed" or "hopeless" and the cause."""
+class Verdict(Enum):
+    """How an attempt ended."""
+
+    DONE = auto()
+    HANDED_OVER = auto()  # the worker cannot see the files
+    FAILED = auto()  # perhaps through the machine's fault, so it is tried again
+    HOPELESS = auto()  # through a fault in the input, the data or a user's function
+    TURNED_AWAY = auto()  # by a node that has another ssclass
+    TOO_SLOW = auto()  # for this process, so it belongs on Ray
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """The outcome of trying a task once."""
+
+    verdict: Verdict
+    value: Any = None  # the result, or the work that is left for the driver
+    cause: str = ""
+    node: str = ""
+    notices: Sequence[str] = ()  # that were given in another process
+
+
+class Place(Protocol):
+    """Runs attempts. All that is the same everywhere is in `dispatch`."""
+
+    def room(self) -> int:
+        """Returns how many attempts may be under way at once."""
+
+    def start(self, task: Task[Any], failed_on: Collection[str]) -> Future[Any]:
+        """Starts an attempt, if possible on none of these nodes."""
+
+    def outcome(self, future: Future[Any]) -> Attempt:
+        """Returns how a finished attempt ended."""
+
+    def blame(self, failures: Mapping[str, str]) -> None:
+        """Notes that these nodes failed, for these causes, at a task that another has done."""
+
+    def abandon(self, futures: Collection[Future[Any]]) -> None:
+        """Gives up the attempts that are still under way."""
+
+
+def attempt(work: Callable[[], Any]) -> Attempt:
+    """Does some work, and turns any error into a verdict."""
     try:
-        return "done", work()
-    except (StrategyError, InputError) as error:
-        return "hopeless", str(error)
+        return Attempt(Verdict.DONE, work())
+    except (InputError, RunError) as error:
+        is_the_machines = isinstance(error.__cause__, OSError)
+        verdict = Verdict.FAILED if is_the_machines else Verdict.HOPELESS
+        return Attempt(verdict, cause=str(error))
     except Exception as error:
-        is_ours = type(error).__module__.startswith("ssclass")
-        return "failed", str(error) if is_ours else f"{type(error).__name__}: {error}"
+        return Attempt(Verdict.FAILED, cause=f"{type(error).__name__}: {error}")
 
 
-def check_retry(task: Task[Any], verdict: str, cause: str, attempts: int) -> None:
-    """Raises unless the task is worth another attempt."""
-    if verdict == "hopeless":
-        raise RunError(cause)
-    if attempts >= ATTEMPTS:
-        raise RunError(f"{task.name} failed {attempts} times: {cause}")
+def attempt_elsewhere(task: Task[Any]) -> Attempt:
+    """Attempts a task in a process that may not see the driver's files."""
+    if task.sees is None or task.sees():
+        return attempt(task.work)
+    if task.hand_over is None:
+        return Attempt(Verdict.HANDED_OVER)
+    tried = attempt(task.hand_over)
+    if tried.verdict is Verdict.DONE:
+        return Attempt(Verdict.HANDED_OVER, tried.value)
+    return tried

@@ -9,17 +9,28 @@ from typing import Any
 
 import polars as pl
 
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
 
 def printable(text: object) -> str:
     """Spells out control characters, so that a name cannot steer a terminal or break a line."""
-    pattern = "[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]"
-    return re.sub(pattern, lambda found: ascii(found[0])[1:-1], str(text))
+    return _CONTROL.sub(lambda match: ascii(match[0]).strip("'"), str(text))
 
 
 def ratio_text(value: float | None, is_estimate: bool = False) -> str:
+    """Spells a ratio, with ~ in front of an estimate."""
     if value is None:
         return ""
-    return "~" * is_estimate + (f"{value:.4f}" if value < 10 else f"{value:.5g}")
+    text = f"{value:.4f}" if value < 10 else f"{value:.5g}"
+    return f"~{text}" if is_estimate else text
+
+
+def gap_text(value: float | None, is_estimate: bool = False) -> str:
+    """Spells a difference of ratios with its sign, and with ~ in front of an estimate."""
+    if value is None:
+        return ""
+    text = f"{value:+.4f}" if 1e-4 <= abs(value) < 10 else f"{value:+.2g}"
+    return f"~{text}" if is_estimate else text
 
 
 def bound_text(bound: float | None) -> str:
@@ -29,26 +40,32 @@ def bound_text(bound: float | None) -> str:
     return f"{math.ceil(round(bound * 1e4, 6)) / 1e4:.15g}"
 
 
+def _finite_or_none(value: Any) -> Any:
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
 def to_json(table: pl.DataFrame) -> str:
-    """An array of rows, one to a line. An infinite ratio is null."""
-
-    def finite(value: Any) -> Any:
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    rows = ({key: finite(value) for key, value in row.items()} for row in table.to_dicts())
-    return "[\n" + ",\n".join(map(json.dumps, rows)) + "\n]\n"
+    """Writes a table as an array of rows, one to a line. An infinite ratio is null."""
+    lines = []
+    for row in table.to_dicts():
+        lines.append(json.dumps({key: _finite_or_none(value) for key, value in row.items()}))
+    return "[\n" + ",\n".join(lines) + "\n]\n"
 
 
 def to_csv(table: pl.DataFrame) -> str:
-    """A text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    names = pl.selectors.by_dtype(pl.List(pl.String)).list.join("; ")
-    lists = pl.selectors.list().cast(pl.List(pl.String)).list.join(" ")
-    texts = pl.selectors.string().str.replace(r"^([=+\-@\t\r])", "'$1")
-    return table.with_columns(names).with_columns(texts).with_columns(lists).write_csv()
+    """Writes a table as CSV. A text that a spreadsheet would run gets an apostrophe in front."""
+    joined_names = pl.selectors.by_dtype(pl.List(pl.String)).list.join("; ")
+    safe_texts = pl.selectors.string().str.replace(r"^([=+\-@\t\r])", "'$1")
+    joined_numbers = pl.selectors.list().cast(pl.List(pl.String)).list.join(" ")
+    # In this order, a list of names can get an apostrophe but a list of numbers cannot.
+    table = table.with_columns(joined_names).with_columns(safe_texts).with_columns(joined_numbers)
+    return table.write_csv()
 
 
 def summary_notes(summary: pl.DataFrame) -> list[str]:
-    """What a reader must know to read this summary or comparison rightly."""
+    """Returns what a reader must know to read this summary or comparison rightly."""
     notes = [
         f"Ratios to {baseline}, a lower bound, only bound the true ratios from above."
         for baseline in summary.filter("upper_bound")["baseline"].unique(maintain_order=True)
@@ -67,54 +84,65 @@ def summary_notes(summary: pl.DataFrame) -> list[str]:
 
 
 def grouping(summary: pl.DataFrame) -> list[str]:
-    """The columns that a summary was made by."""
+    """Returns the columns that a summary was made by."""
     return summary.columns[: summary.columns.index("strategy")]
 
 
 def summary_cells(row: dict[str, Any]) -> dict[str, str]:
-    """The figures of a summary's row, as they are shown, by heading."""
+    """Spells the figures of a summary's row, and returns them by their headings."""
     margin = None if row["mean_high"] is None else row["mean_high"] - row["mean"]
-    quantiles = {"median": "median", "90%": "p90", "99%": "p99", "99.9%": "p999"}
     is_estimate = row["estimate"]
     return {
         "count": f"{row['count']:,}",
         "mean": ratio_text(row["mean"], is_estimate),
         "±95%": ratio_text(margin),
         "min": ratio_text(row["min"], row["min_estimate"]),
-        **{heading: ratio_text(row[key], is_estimate) for heading, key in quantiles.items()},
+        "median": ratio_text(row["median"], is_estimate),
+        "90%": ratio_text(row["p90"], is_estimate),
+        "99%": ratio_text(row["p99"], is_estimate),
+        "99.9%": ratio_text(row["p999"], is_estimate),
         "max": ratio_text(row["max"], row["max_estimate"]),
         "optimal": "" if row["optimal_share"] is None else f"{row['optimal_share']:.1%}",
         "proven": bound_text(row["proven"]),
     }
 
 
+def _heading(row: dict[str, Any], keys: Sequence[str]) -> str:
+    if not keys:
+        return f"Ratio to {row['baseline']}"
+    values = [f"no {key}" if row[key] is None else f"{key} = {row[key]}" for key in keys]
+    return f"{', '.join(values)}, ratio to {row['baseline']}"
+
+
 def groups(frame: pl.DataFrame, keys: Sequence[str]) -> Iterator[tuple[str, list[dict[str, Any]]]]:
-    """The rows by these keys and by baseline, each group under its heading."""
-    for _, group in groupby(frame.to_dicts(), lambda row: [row[k] for k in (*keys, "baseline")]):
+    """Yields a heading and the rows for each run of rows that agree in these keys and baseline."""
+    columns = [*keys, "baseline"]
+    for _, group in groupby(frame.to_dicts(), lambda row: [row[column] for column in columns]):
         rows = list(group)
-        values = {key: rows[0][key] for key in keys}
-        where = "".join(f"no {k}, " if v is None else f"{k} = {v}, " for k, v in values.items())
-        yield f"{where}{'r' if where else 'R'}atio to {rows[0]['baseline']}", rows
-
-
-def gap_text(value: float | None, is_estimate: bool = False) -> str:
-    if value is None:
-        return ""
-    return "~" * is_estimate + (f"{value:+.4f}" if 1e-4 <= abs(value) < 10 else f"{value:+.2g}")
+        yield _heading(rows[0], keys), rows
 
 
 def comparison_cells(row: dict[str, Any]) -> dict[str, str]:
+    """Spells the figures of a comparison's row, and returns them by their headings."""
     return {
         "difference": gap_text(row["mean_difference"], row["estimate"]),
         "low": gap_text(row["low"]),
         "high": gap_text(row["high"]),
-        **{key: f"{row[key]:,}" for key in ("count", "wins", "ties", "losses")},
+        "count": f"{row['count']:,}",
+        "wins": f"{row['wins']:,}",
+        "ties": f"{row['ties']:,}",
+        "losses": f"{row['losses']:,}",
     }
 
 
 def comparison_groups(frame: pl.DataFrame) -> Iterator[tuple[str, list[dict[str, Any]]]]:
-    """By baseline, each row with a "group" that names its values of `by`."""
+    """Yields a heading and the rows for each baseline of a comparison.
+
+    Each row gains the key "group", which names its values of `by`.
+    """
     keys = grouping(frame)
     for _, rows in groups(frame.sort("baseline", maintain_order=True), ()):
-        heading = "{strategy} less {other}, in the ratio to {baseline}".format(**rows[0])
-        yield heading, [r | {"group": ", ".join(str(r[k]) for k in keys) or "all"} for r in rows]
+        for row in rows:
+            values = ", ".join(str(row[key]) for key in keys)
+            row["group"] = values if values else "all"
+        yield "{strategy} less {other}, in the ratio to {baseline}".format(**rows[0]), rows

@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import polars as pl
 
 from ssclass.pipeline.display import formats
+
+_Row: TypeAlias = Mapping[str, str]  # the cells by their headings; the first is the row's name
+_Group: TypeAlias = tuple[str, Sequence[_Row]]  # a heading, and the rows under it
 
 _MARKS = {
     "\\": r"\textbackslash{}",
@@ -21,7 +24,11 @@ _MARKS = {
 } | {mark: "\\" + mark for mark in "&%$#_{}"}
 _LONGEST_NAME = 30  # a longer one gets a line of its own
 _LINES_PER_TABULAR = 30  # a page can break only between two
-_GAP = 0.5  # between columns, in em, like the widths that differ from a digit's
+_END_OF_ROW = r" \tabularnewline"
+
+# Widths are in em.
+_GAP = 0.5  # between columns
+_DIGIT_WIDTH = 0.5
 _WIDTHS = dict.fromkeys(".,il", 0.28) | dict.fromkeys("mw%~±+-", 0.84) | dict.fromkeys("dnx", 0.56)
 
 
@@ -29,93 +36,122 @@ def _escaped(text: object) -> str:
     return "".join(_MARKS.get(char, char) for char in formats.printable(text))
 
 
-def _breakable(text: object, longest: int = 10) -> str:
-    """A name that is too long for its column may break, best after a mark."""
+def _breakable(text: str, longest: int) -> str:
+    """Escapes a text, and lets its long words break after a mark or after `longest` characters."""
     piece = rf"[^:_(=]{{1,{longest}}}[:_(=]?|."
-    return " ".join(
-        r"\allowbreak{}".join(
-            map(_escaped, re.findall(piece, word) if word[longest + 2 :] else [word])
-        )
-        for word in formats.printable(text).split(" ")
-    )
+    words = []
+    for word in formats.printable(text).split(" "):
+        pieces = re.findall(piece, word) if len(word) > longest + 2 else [word]
+        words.append(r"\allowbreak{}".join(map(_escaped, pieces)))
+    return " ".join(words)
 
 
-def _table(groups: Iterable[tuple[str, Sequence[Mapping[str, str]]]], notes: Iterable[str]) -> str:
-    """The first column wraps, and takes the room that the figures leave."""
-    groups = list(groups)
-    rows = [row for _, part in groups for row in part]
-    first, *others = rows[0] if rows else ["strategy"]
+def _width(text: str) -> float:
+    return sum(_WIDTHS.get(char, _DIGIT_WIDTH) for char in text)
 
-    def width(text: str) -> float:
-        return sum(_WIDTHS.get(char, 0.5) for char in text)
 
-    used = sum(_GAP + max(map(width, [key, *(row[key] for row in rows)])) for key in others)
-    columns = rf"@{{}}p{{\dimexpr\linewidth-{used + 0.1:.2f}em\relax}}"
-    columns += rf"@{{\hspace{{{_GAP}em}}}}r" * len(others) + "@{}"
+def _column_format(figure_keys: Sequence[str], rows: Sequence[_Row]) -> str:
+    """Lays out the columns. The first wraps, and takes the room that the figures leave."""
+    widths = []
+    for key in figure_keys:
+        cells = [key, *(row[key] for row in rows)]
+        widths.append(_GAP + max(map(_width, cells)))
+    name_column = rf"p{{\dimexpr\linewidth-{sum(widths) + 0.1:.2f}em\relax}}"
+    figure_column = rf"@{{\hspace{{{_GAP}em}}}}r"
+    return "@{}" + name_column + figure_column * len(figure_keys) + "@{}"
 
-    def across(text: str) -> str:
-        cell = rf"\raggedright {_breakable(text, 24)}"
-        return rf"\multicolumn{{{len(others) + 1}}}{{@{{}}p{{\linewidth}}@{{}}}}{{{cell}}}"
 
-    def line(name: str, figures: Iterable[str]) -> str:
-        signed = (re.sub(r"^-", "$-$", _escaped(each)) for each in figures)
-        above = across(name) + " \\tabularnewline\n" if name[_LONGEST_NAME:] else ""
-        cell = rf"\raggedright {_breakable('' if above else name, 8)}"
-        return above + " & ".join([cell, *signed]) + r" \tabularnewline"
+def _across(text: str, columns: int) -> str:
+    """Returns a line whose text spans all the columns."""
+    cell = rf"\raggedright {_breakable(text, 24)}"
+    return rf"\multicolumn{{{columns}}}{{@{{}}p{{\linewidth}}@{{}}}}{{{cell}}}" + _END_OF_ROW
 
-    parts, lines = list[list[str]]([[]]), 0
-    for heading, part in groups:
-        heights = [1 + len(row[first]) // 14 for row in part]  # in a narrow column
-        for index, (row, height) in enumerate(zip(part, heights, strict=True)):
-            can_break = not index or sum(heights) > _LINES_PER_TABULAR
-            coming = height if index else sum(heights)
-            if can_break and lines and lines + coming > _LINES_PER_TABULAR:
-                parts, lines = [*parts, []], 0
-            if not (index and lines):
-                parts[-1] += [r"\hline", across(heading) + r" \tabularnewline"]
-                lines += 1 + len(heading) // 40
-            parts[-1].append(line(row[first], map(row.__getitem__, others)))
-            lines += height
-    top = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", line(first, others)]
-    tabulars = [[*top, *part, r"\hline"] for part in parts]
-    tabulars[-1] += [across(note) + r" \tabularnewline" for note in notes]
-    texts = ("\n".join([*each, r"\end{tabular}"]) for each in tabulars)
-    return "\\noindent" + "\n\n\\noindent".join(texts) + "\n"
+
+def _line(cells: Sequence[str]) -> str:
+    """Returns the line for a name and its figures."""
+    name, *figures = cells
+    above = ""
+    if len(name) > _LONGEST_NAME:
+        above = _across(name, len(cells)) + "\n"
+        name = ""
+    name_cell = rf"\raggedright {_breakable(name, 8)}"
+    figure_cells = [re.sub(r"^-", "$-$", _escaped(figure)) for figure in figures]
+    return above + " & ".join([name_cell, *figure_cells]) + _END_OF_ROW
+
+
+def _bodies(groups: Sequence[_Group], keys: Sequence[str]) -> list[list[str]]:
+    """Shares the lines out among tabulars. A group is split only if it is too long for one."""
+    bodies: list[list[str]] = [[]]
+    filled = 0  # the printed lines of the last body, as they would wrap in a narrow column
+    for heading, rows in groups:
+        heights = [1 + len(row[keys[0]]) // 14 for row in rows]
+        is_too_long = sum(heights) > _LINES_PER_TABULAR
+        for index, row in enumerate(rows):
+            starts_group = index == 0
+            can_break = filled > 0 and (starts_group or is_too_long)
+            coming = sum(heights) if starts_group else heights[index]
+            if can_break and filled + coming > _LINES_PER_TABULAR:
+                bodies.append([])
+                filled = 0
+            if starts_group or filled == 0:
+                bodies[-1] += [r"\hline", _across(heading, len(keys))]
+                filled += 1 + len(heading) // 40
+            bodies[-1].append(_line([row[key] for key in keys]))
+            filled += heights[index]
+    return bodies
+
+
+def _table(groups: Sequence[_Group], notes: Iterable[str]) -> str:
+    rows = [row for _, group_rows in groups for row in group_rows]
+    keys = list(rows[0]) if rows else ["strategy"]
+    top = [rf"\begin{{tabular}}{{{_column_format(keys[1:], rows)}}}", r"\hline", _line(keys)]
+    tabulars = [[*top, *body, r"\hline"] for body in _bodies(groups, keys)]
+    tabulars[-1] += [_across(note, len(keys)) for note in notes]
+    texts = [r"\noindent" + "\n".join([*lines, r"\end{tabular}"]) for lines in tabulars]
+    return "\n\n".join(texts) + "\n"
+
+
+def _with_count(name: str, count: int, usual_count: int) -> str:
+    """Adds a row's number of instances to its name, unless the heading gives that number."""
+    return name if count == usual_count else f"{name} (on {count:,})"
+
+
+def _summary_row(row: dict[str, Any], usual_count: int) -> _Row:
+    figures = formats.summary_cells(row)
+    cells = {"strategy": _with_count(row["strategy"], row["count"], usual_count)}
+    for key in ("mean", "±95%", "median", "99%", "max"):
+        cells[key] = figures[key]
+    return cells
 
 
 def summary(frame: pl.DataFrame) -> str:
-    def shown(rows: Sequence[dict[str, Any]]) -> Iterable[dict[str, str]]:
-        for row in rows:
-            cells = formats.summary_cells(row)
-            name = f"{row['strategy']}" + f" (on {row['count']:,})" * (
-                row["count"] != rows[0]["count"]
-            )
-            yield {"strategy": name} | {
-                k: cells[k] for k in ("mean", "±95%", "median", "99%", "max")
-            }
+    """Writes a summary as a LaTeX table."""
+    groups = []
+    for title, rows in formats.groups(frame, formats.grouping(frame)):
+        count = rows[0]["count"]
+        heading = f"{title} on {count:,} instances"
+        groups.append((heading, [_summary_row(row, count) for row in rows]))
+    return _table(groups, formats.summary_notes(frame))
 
-    groups = formats.groups(frame, formats.grouping(frame))
-    parts = (
-        (f"{title} on {rows[0]['count']:,} instances", [*shown(rows)]) for title, rows in groups
-    )
-    return _table(parts, formats.summary_notes(frame))
+
+def _comparison_row(row: dict[str, Any], name_key: str, usual_count: int) -> _Row:
+    margin = None if row["low"] is None else (row["high"] - row["low"]) / 2
+    cells = {
+        name_key: _with_count(row["group"], row["count"], usual_count),
+        "mean": formats.comparison_cells(row)["difference"],
+        "±95%": formats.ratio_text(margin),
+    }
+    for key in ("wins", "ties", "losses"):
+        cells[key] = f"{row[key] / row['count']:.1%}"
+    return cells
 
 
 def comparison(frame: pl.DataFrame) -> str:
-    def shown(row: dict[str, Any], usual: int) -> dict[str, str]:
-        count, margin = row["count"], None if row["low"] is None else (row["high"] - row["low"]) / 2
-        return {
-            ", ".join(formats.grouping(frame)): row["group"]
-            + f" (on {count:,})" * (count != usual),
-            "mean": formats.comparison_cells(row)["difference"],
-            "±95%": formats.ratio_text(margin),
-        } | {key: f"{row[key] / count:.1%}" for key in ("wins", "ties", "losses")}
-
-    parts = (
-        (
-            f"{title}, on {rows[0]['count']:,} instances each",
-            [shown(r, rows[0]["count"]) for r in rows],
-        )
-        for title, rows in formats.comparison_groups(frame)
-    )
-    return _table(parts, formats.summary_notes(frame))
+    """Writes a comparison of two strategies as a LaTeX table."""
+    name_key = ", ".join(formats.grouping(frame))
+    groups = []
+    for title, rows in formats.comparison_groups(frame):
+        count = rows[0]["count"]
+        heading = f"{title}, on {count:,} instances each"
+        groups.append((heading, [_comparison_row(row, name_key, count) for row in rows]))
+    return _table(groups, formats.summary_notes(frame))

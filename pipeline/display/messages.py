@@ -22,9 +22,10 @@ def located(place: object) -> Iterator[None]:
 
 
 def short_name(cell: str) -> str:
-    """Stands for a cell's label where a line has no room for it."""
+    """Returns what stands for a cell's label where a line has no room for the label."""
     return digest(cell, 10)
 
 
 def show_command(location: str, cell: str, instance: int) -> str:
+    """Returns the command that prints one instance of a run."""
     return shlex.join(["ssclass", "show", location, "--cell", cell, "--instance", str(instance)])

@@ -32,7 +32,7 @@ class Verdict:
 
     @property
     def ratio(self) -> Fraction | None:
-        """None stands for an infinite ratio."""
+        """The exact ratio. None stands for an infinite one."""
         if self.cost == self.against_cost:
             return Fraction(1)
         return self.cost / self.against_cost if self.against_cost else None
@@ -40,15 +40,18 @@ class Verdict:
     @property
     def method(self) -> str | None:
         """How `opt` was found, if it is one of the two sides."""
-        sides = {self.certificate.strategy, self.certificate.against} - {
-            *(self.certificate.code or ())
-        }
-        is_there = any(not is_users(name) and built_in(name).name == "opt" for name in sides)
-        return optimum.method(self.certificate.normal) if is_there else None
+        certificate = self.certificate
+        for name in certificate.strategy, certificate.against:
+            is_built_in = name not in (certificate.code or ()) and not is_users(name)
+            if is_built_in and built_in(name).name == "opt":
+                return optimum.method(certificate.normal)
+        return None
 
     @property
     def problem(self) -> str | None:
-        claim, certificate = self.certificate.ratio, self.certificate
+        """Why the certificate fails, if it does."""
+        certificate = self.certificate
+        claim = certificate.ratio
         if self.ratio is not None and (claim is None or claim > self.ratio):
             claimed = "an infinite ratio" if claim is None else rounded_down(claim, 20)
             return f"it claims {claimed}, but the ratio is only {rounded_down(self.ratio, 20)}"
@@ -58,10 +61,12 @@ class Verdict:
 
     @property
     def holds(self) -> bool:
+        """Whether the ratio is at least what the certificate claims."""
         return self.problem is None
 
 
 def rounded_down(number: Fraction, digits: int = 12) -> Decimal:
+    """Returns the first digits of a number, so that a claim of them is true."""
     return Context(digits, ROUND_FLOOR).divide(number.numerator, number.denominator)
 
 
@@ -79,14 +84,14 @@ def make_certificate(instance: Instance, contest: Contest) -> Certificate:
 
 
 def as_certificate(source: Certificate | Mapping[str, Any] | Place) -> Certificate:
-    """A hunt's folder stands for its best.json."""
-    if isinstance(source, Certificate | Mapping):
-        return (
-            source
-            if isinstance(source, Certificate)
-            else Certificate(**{str(k): v for k, v in source.items()})
-        )
-    path = expanded(source) / BEST if expanded(source).is_dir() else expanded(source)
+    """Reads a certificate. A hunt's folder stands for its best.json."""
+    if isinstance(source, Certificate):
+        return source
+    if isinstance(source, Mapping):
+        return Certificate(**{str(key): value for key, value in source.items()})
+    path = expanded(source)
+    if path.is_dir():
+        path /= BEST
     with located(path):
         return Certificate(**parse_object(read_text(path), is_typed=True))
 
@@ -97,18 +102,21 @@ def certify(certificate: Certificate | Mapping[str, Any] | Place, *, code: Code 
     `code` gives the files or functions of any user's strategies that it needs. No other code is
     ever run.
     """
-    verdict = judge(as_certificate(certificate), trusted := Trusted(code))
+    claim = as_certificate(certificate)
+    trusted = Trusted(code)
+    verdict = judge(claim, trusted)
     trusted.note_unused()
     return verdict
 
 
 def judge(certificate: Certificate, trusted: Trusted) -> Verdict:
+    """Computes both sides of a certificate, with no other code than the trusted."""
     names = certificate.strategy, certificate.against
     known = trusted.strategies(names, certificate.code or {})
-    for name in sorted(set(names) - set(known)):
+    if lacking := set(names) - set(known):
         raise InputError(
-            f"{quote(name)} is not built in, and a certificate cannot make ssclass run code. "
-            "If you trust its file, pass that with --code, or the function itself as code="
+            f"{quote(min(lacking))} is not built in, and a certificate cannot make ssclass run "
+            "code. If you trust its file, pass that with --code, or the function itself as code="
         )
     contest = Contest(known[certificate.strategy], known[certificate.against])
     bits = sum(p.denominator.bit_length() for _, p in certificate.tests)

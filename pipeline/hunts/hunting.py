@@ -1,83 +1,35 @@
 """Searches on Ray for the instance with the largest ratio, and certifies it."""
 
-import math
-import time
-from collections.abc import Iterator
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
-from itertools import count
-from numbers import Real
-from os import PathLike
 from typing import Any
 
-from ssclass.pipeline.analysis.summary import worst_rows
-from ssclass.pipeline.cluster import engine, launch, machine
-from ssclass.pipeline.cluster.pool import Pool, open_pool
-from ssclass.pipeline.cluster.tasks import Engine, Task
+from ssclass.pipeline.cluster import launch
+from ssclass.pipeline.cluster.engine import Engine, open_engine
+from ssclass.pipeline.cluster.tasks import Task
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.display.progress import display
+from ssclass.pipeline.hunts.budget import Budget
 from ssclass.pipeline.hunts.certifying import make_certificate
-from ssclass.pipeline.inputs.files import Instances, as_instances
+from ssclass.pipeline.hunts.starts import starts_from
+from ssclass.pipeline.inputs.files import Instances
 from ssclass.pipeline.inputs.strategies import resolve_comparison
+from ssclass.pipeline.plans.versions import edition_to_write
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.pipeline.storage.history import History, check_folder, read_question
 from ssclass.pipeline.storage.lock import locked
-from ssclass.pipeline.storage.sources import one_instance, open_source
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.choices import Choice
-from ssclass.schemas.errors import InputError, RunError, quote, unknown
-from ssclass.schemas.grid import Cell
+from ssclass.schemas.errors import InputError, RunError
 from ssclass.schemas.hunt import BEST, HuntManifest, Question
-from ssclass.schemas.instance import Instance, points
+from ssclass.schemas.instance import Instance
 from ssclass.schemas.paths import Place
 from ssclass.workers.hunts.contest import Contest
 from ssclass.workers.hunts.search import Searches, states_allowed
 from ssclass.workers.hunts.simplify import LOSS, simplify
-from ssclass.workers.strategies.registry import ALGORITHMS
 from ssclass.workers.strategies.strategy import digests
 
-_DEFAULT_SECONDS = 30
-_MOST_STARTS = 32
 _FINALISTS = 4  # leaders of nearly equal ratio, of which the simplest wins
-
-
-@dataclass
-class _Budget:
-    seconds: float | None
-    evaluations: int | None
-    began: float | None = None  # at the first result, so that compiling takes none of the time
-
-    def __post_init__(self) -> None:
-        if self.seconds is not None and self.evaluations is not None:
-            raise InputError("give a budget in seconds or in evaluations, not both")
-        for name, size in ("seconds", self.seconds), ("evaluations", self.evaluations):
-            if size is not None and not (isinstance(size, Real) and 0 < float(size) < math.inf):
-                raise InputError(f"{name} is {quote(size)}; give a number above 0")
-
-    def to_do(self, searches: Searches, history: History) -> Iterator[int]:
-        """The whole searches that fit, and at least the first."""
-        spent = 0
-        for index in count():
-            spent += searches.evaluations(index)
-            if index and self.evaluations and spent > self.evaluations:
-                return
-            if index not in history.done:
-                yield index
-
-    def seconds_left(self, searches: Searches, history: History) -> float:
-        """An estimate, on one core."""
-        if self.evaluations:
-            left = max(self.evaluations - history.evaluations, searches.evaluations(0))
-            return left * searches.seconds
-        return (self.seconds or _DEFAULT_SECONDS) * machine.cores()
-
-    def share(self, history: History) -> float:
-        """How much is used up. Only time stops the searches: evaluations run out by themselves."""
-        if self.evaluations:
-            return min(history.evaluations / self.evaluations, 0.99)
-        elapsed = time.monotonic() - self.began if self.began else 0
-        return elapsed / (self.seconds or _DEFAULT_SECONDS)
 
 
 def hunt(
@@ -106,93 +58,76 @@ def hunt(
     See docs/hunting.md.
     """
     launch.check_workers(workers)
-    budget = _Budget(seconds, evaluations)
+    budget = Budget(seconds, evaluations)
     folder = Folder.at(out)
-    old = read_question(folder)
-    algorithms = min(old.algorithms, ALGORITHMS) if old else ALGORITHMS
-    (ours, *more), theirs = resolve_comparison([strategy], against, algorithms, pin=True)
-    if more or not theirs:
+    edition = edition_to_write(folder, read_question(folder))
+    strategies, baseline = resolve_comparison([strategy], against, pin=True)
+    if len(strategies) > 1 or not baseline:
         raise InputError("a hunt takes one strategy against one other, such as opt; choose them")
-    fields: dict[str, Any] = {"strategy": ours.name, "against": theirs.name, "n": n, "seed": seed}
-    fields |= {"classes": classes, "groups": groups, "unit_costs": unit_costs, "floor": floor}
-    fields["max_weight"] = max_weight
+    fields: dict[str, Any] = {
+        "strategy": strategies[0].name,
+        "against": baseline.name,
+        "n": n,
+        "seed": seed,
+        "classes": classes,
+        "groups": groups,
+        "unit_costs": unit_costs,
+        "floor": floor,
+        "max_weight": max_weight,
+    }
     question = Question(**fields)
-    contest = Contest(ours, theirs, states_allowed(question))
-    searches = Searches(question, contest)
-    if refusal := searches.refusal(searches.easiest_counts, classes or min(3, n + 1)):
+    sides = edition.strategy(strategies[0]), edition.strategy(baseline)
+    contest = Contest(*sides, states_allowed(question))
+    _refuse_if_out_of_reach(Searches(question, contest))
+    with open_engine(workers, address, progress) as engine:
+        if start_from is not None:
+            starts = starts_from(start_from, Searches(question, contest), engine)
+            question = Question(**fields, starts=starts)
+        manifest = HuntManifest(question=question, algorithms=edition.version, code=digests(sides))
+        check_folder(folder, manifest)
+        with locked(folder):
+            history = History(folder, manifest)
+            return _hunt(engine, Searches(question, contest), history, budget, folder, progress)
+
+
+def _refuse_if_out_of_reach(searches: Searches) -> None:
+    question = searches.question
+    classes = question.classes or min(3, question.n + 1)
+    if refusal := searches.refusal(searches.easiest_counts, classes):
         one_cut = "" if searches.refusal(searches.easiest_counts, 2) else " or --classes 2"
         raise InputError(f"{refusal}. Lower n, or search with --groups{one_cut}")
-    if start_from is not None:
-        with open_pool(workers, address, progress) as pool:
-            question = Question(**fields, starts=_starts(searches, start_from, pool))
-        searches = Searches(question, contest)
-    manifest = HuntManifest(question=question, algorithms=algorithms, code=digests(contest.sides))
-    check_folder(folder, manifest)
-    with locked(folder):
-        history = History(folder, manifest)
-        try:
-            if next(budget.to_do(searches, history), None) is not None:
-                work = budget.seconds_left(searches, history)
-                with engine.connect(workers, address, seconds=work) as runner:
-                    _search(runner, searches, history, budget, progress)
-        except KeyboardInterrupt:
-            history.save()
-            if history.leaders:
-                log.warning(f"Saving the best so far in {folder}/{BEST}.")
-                _save_best(searches, history, folder)
-            raise
-        finally:
-            history.save()
-        return _save_best(searches, history, folder)
 
 
-def _starts(searches: Searches, source: Instances, pool: Pool) -> tuple[Instance, ...]:
-    question = searches.question
-
-    def fits(each: Instance | Cell) -> bool:
-        if isinstance(each, Instance) and max(points(each)) > question.max_weight:
-            return False
-        counts = each.shape.counts if question.groups else (1,) * each.n
-        return (
-            each.n == question.n
-            and each.classes == (question.classes or max(each.classes, 2))
-            and len(counts) <= (question.groups or each.n)
-            and (question.max_weight > 1 or not each.shape.weight)
-            and not searches.refusal(counts, each.classes)
-        )
-
-    if isinstance(source, str | PathLike) and Folder.at(source).is_folder:
-        run = open_source(source, pool)
-        study = run.manifest.study
-        if question.strategy not in study.strategies:
-            raise InputError(
-                f"{source}: {unknown('strategy', question.strategy, study.strategies)}"
-            )
-        cells = {cell.label: cell for cell in study.cells if fits(cell)}
-        rows = worst_rows(run, [*cells.values()], question.strategy, _MOST_STARTS)
-        drawn = (one_instance(run, cells[label], i) for label, i in rows)
-        found = [each.normal for each in drawn if fits(each.normal)]
-    else:
-        given = as_instances(source)
-        found = [each.normal for each in given if fits(each.normal)][:_MOST_STARTS]
-        if 0 < len(found) < len(given):
-            log.warning(
-                f"Starting from {len(found)} of {len(given):,} instances: the first "
-                f"{_MOST_STARTS} count that have n = {question.n} and fit the search."
-            )
-    if not found:
-        raise InputError(
-            f"no instance to start from has n = {question.n} and fits the search; give --n, "
-            "--groups, --classes and --max-weight as the instances have them"
-        )
-    return tuple(found)
+def _hunt(
+    engine: Engine,
+    searches: Searches,
+    history: History,
+    budget: Budget,
+    folder: Folder,
+    progress: bool,
+) -> Certificate:
+    """Searches, and saves the best that was found even if it is interrupted."""
+    try:
+        if next(budget.to_do(searches, history), None) is not None:
+            _search(engine, searches, history, budget, progress)
+    except KeyboardInterrupt:
+        history.save()
+        if history.leaders:
+            log.warning(f"Saving the best so far in {folder}/{BEST}.")
+            _save_best(searches, history, folder)
+        raise
+    finally:
+        history.save()
+    return _save_best(searches, history, folder)
 
 
 def _search(
-    runner: Engine, searches: Searches, history: History, budget: _Budget, progress: bool
+    engine: Engine, searches: Searches, history: History, budget: Budget, progress: bool
 ) -> None:
     indices = budget.to_do(searches, history)
     tasks = (Task(f"search {index}", partial(searches.run, index)) for index in indices)
+    workload = budget.workload(searches, history)
+    engine.expect(workload)
     with display(progress) as update:
 
         def show(share: float) -> None:
@@ -200,27 +135,36 @@ def _search(
             effort = f"evaluations: {history.evaluations:,}  searches: {len(history.done):,}"
             update(share, f"{share:4.0%}  {best}  {effort}")
 
-        for row in runner.map(tasks, until=lambda: budget.share(history) >= 1):
-            budget.began = budget.began or time.monotonic()
+        for row in engine.map(tasks, workload, until=lambda: budget.share(history) >= 1):
+            budget.start_the_clock()
             history.add(row)
             show(min(budget.share(history), 0.99))
         show(1)
 
 
 def _save_best(searches: Searches, history: History, folder: Folder) -> Certificate:
-    """The first leader that survives simplifying and exact arithmetic."""
-    question, contest, waiting = searches.question, searches.contest, list(history.leaders)
+    """Writes the first leader that survives simplifying and exact arithmetic."""
+    waiting = list(history.leaders)
     while waiting:
         ratio = waiting[0]["ratio"]
         finalists = [row for row in waiting[:_FINALISTS] if row["ratio"] >= ratio * (1 - LOSS)]
         waiting = waiting[len(finalists) :]
-        forms = (simplify(question, contest, Instance(**row), ratio) for row in finalists)
-        for simple in sorted(filter(None, forms), key=lambda each: (each.n, len(each.to_json()))):
-            name = f"{question.strategy} against {question.against}"
-            best = make_certificate(simple.model_copy(update={"name": name}), contest)
-            if best.ratio is not None and best.ratio >= Fraction(ratio * (1 - 2 * LOSS)):
-                if best.ratio <= 1:
-                    log.warning(f"No instance was found with a ratio above 1 for {name}.")
-                folder.write(BEST, best.to_json().encode())
-                return best
+        if best := _simplest_certified(searches, finalists, ratio):
+            if best.ratio is not None and best.ratio <= 1:
+                log.warning(f"No instance was found with a ratio above 1 for {best.name}.")
+            folder.write(BEST, best.to_json().encode())
+            return best
     raise RunError("no instance that was found keeps its ratio in exact arithmetic; search longer")
+
+
+def _simplest_certified(
+    searches: Searches, finalists: list[dict[str, Any]], ratio: float
+) -> Certificate | None:
+    question = searches.question
+    name = f"{question.strategy} against {question.against}"
+    forms = [simplify(question, searches.contest, Instance(**row), ratio) for row in finalists]
+    for form in sorted(filter(None, forms), key=lambda form: (form.n, len(form.to_json()))):
+        certificate = make_certificate(form.model_copy(update={"name": name}), searches.contest)
+        if certificate.ratio is not None and certificate.ratio >= Fraction(ratio * (1 - 2 * LOSS)):
+            return certificate
+    return None

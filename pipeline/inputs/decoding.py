@@ -20,7 +20,9 @@ _ARCHIVE_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b")
 def read_text(path: Path, encoding: str | None = None) -> str:
     """Reads a text file. The result has no byte-order mark, and its lines end in a line feed."""
     data = _read_bytes(path)
-    text = _decode(data, encoding or _marked_encoding(data), path)
+    if not encoding:
+        encoding = _marked_encoding(data)
+    text = _decode(data, encoding, path)
     if "\0" in text:
         raise InputError("is not a text file; save it as UTF-8 text")
     text = text.lstrip("\ufeff").rstrip("\x1a")
@@ -41,8 +43,9 @@ def _read_bytes(path: Path) -> bytes:
 
 
 def _decode(data: bytes, encoding: str | None, path: Path) -> str:
+    """Decodes a file's bytes. Without an encoding it tries UTF-8, and then Windows-1252."""
     try:
-        return data.decode(encoding or "utf-8")
+        return data.decode("utf-8" if encoding is None else encoding)
     except LookupError:
         raise InputError(f"unknown encoding {quote(encoding)}; name one like cp1250") from None
     except UnicodeError:

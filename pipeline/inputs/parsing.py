@@ -14,6 +14,7 @@ _STRING = r'"(?:[^"\\\n]|\\.)*"'
 _ODD = r"(?P<space>[\xa0\u2000-\u200a\u202f\u3000])|[\u200b-\u200f\u2060\ufeff]"
 _CURLY_MARKS = r"\u201c\u201d\u2018\u2019"
 _CURLY = rf"[{_CURLY_MARKS}\u201e](?P<curly>[^{_CURLY_MARKS}\n]*)[{_CURLY_MARKS}]"
+# What the group "keep" matches, such as a string, is left as it is.
 _JSON_SLIPS = re.compile(rf"(?P<keep>{_STRING})|//.*|/\*(?s:.*?)(?:\*/|\Z)|{_ODD}|{_CURLY}")
 _TOML_SLIPS = re.compile(rf"(?P<keep>{_STRING}|'[^'\n]*'|#.*)|{_ODD}|{_CURLY}")
 _LAST_COMMA = re.compile(rf"(?P<keep>{_STRING}|[\[{{,]\s*(?=,).)|,(?=\s*[\]}}])")
@@ -30,7 +31,8 @@ def unfenced(text: str) -> str:
     if len(parts) == 1 and not inside.strip():  # only the closing fence was copied
         return before
     after = parts[1] if len(parts) == 2 else ""
-    if outside := (before + after).strip():
+    outside = (before + after).strip()
+    if outside:
         log.warning(f"The text outside the Markdown fence is left out: {quote(outside)}")
     return "\n" * before.count("\n") + inside
 

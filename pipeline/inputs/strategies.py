@@ -1,7 +1,7 @@
 """From what names a strategy to the strategy. Nothing further in looks a name up."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ssclass.pipeline.display.messages import log
@@ -11,106 +11,129 @@ from ssclass.schemas.calls import Call
 from ssclass.schemas.choices import Choice, Choices, Definition, definition, label_for, labelled
 from ssclass.schemas.errors import InputError, nearest, quote, with_example
 from ssclass.schemas.limits import MAX_STRATEGIES
-from ssclass.workers.strategies.custom import from_own
-from ssclass.workers.strategies.own import Own
+from ssclass.workers.functions.as_strategy import as_strategy
+from ssclass.workers.functions.function import UserFunction
 from ssclass.workers.strategies.parametric import PARAMETRIC
-from ssclass.workers.strategies.registry import ALGORITHMS, BUILT_IN, built_in
+from ssclass.workers.strategies.registry import BUILT_IN, built_in
 from ssclass.workers.strategies.strategy import Strategy, relabelled
 
 
 def is_users(name: str) -> bool:
+    """Says whether a name is that of a function in a user's file."""
     return Call(calls.head_of(name)).is_users
 
 
-def own_functions(source: Definition, *, pin: bool) -> list[Own]:
-    """One for each combination of the parameters. The name of a file loses its folder."""
+def user_functions(source: Definition, *, pin: bool) -> list[UserFunction]:
+    """Returns a function for each combination of the parameters. A file's name loses its folder.
+
+    `pin` readies a Python function to travel to workers.
+    """
     if not isinstance(source, str):
-        return [Own.of(source).pinned() if pin else Own.of(source)]
-    file, _, function = calls.head_of(source).rpartition(":")
-    if not file or not function.strip().isidentifier():
+        function = UserFunction.of(source)
+        return [function.pinned() if pin else function]
+    file, _, name = calls.head_of(source).rpartition(":")
+    if not file or not name.strip().isidentifier():
         raise InputError(f"{quote(source)} names no function; write file.py:function")
-    if (sweep := calls.sweep(source))[0].args:
-        raise InputError(f"{quote(source)}: give parameters by name, like {function}(alpha=0.5)")
-    code = read_code(file, function.strip())
-    known = fingerprint(code)
-    return [Own.from_file(code, call.keywords, known) for call in sweep]
+    sweep = calls.sweep(source)
+    if sweep[0].args:
+        raise InputError(f"{quote(source)}: give parameters by name, like {name}(alpha=0.5)")
+    code = read_code(file, name.strip())
+    digest = fingerprint(code)
+    return [UserFunction.from_file(code, call.keywords, digest) for call in sweep]
 
 
-def _is_taken(label: str) -> bool:
-    return label in BUILT_IN or label.lower() == "auto" or calls.head_of(label) in PARAMETRIC
-
-
-def _expanded(label: str, source: Definition, algorithms: int, pin: bool) -> Iterator[Strategy]:
-    sweep = calls.sweep(source) if isinstance(source, str) else [Call("")]
-    labels = [label] if len(sweep) == 1 else [str(replace(c, head=label)) for c in sweep]
-    if isinstance(source, str) and not is_users(source):
-        for call, name in zip(sweep, labels, strict=True):
-            found = built_in(str(call), algorithms)
-            yield found if label in (source, found.name) else relabelled(found, name)
-        return
-    for own, name in zip(own_functions(source, pin=pin), labels, strict=True):
-        if callable(source) and name == own.name and _is_taken(name):
-            log.warning(f"Your function {name} is called my-{name}, since {name} is built in.")
-            name = f"my-{name}"
-        yield from_own(own if label == source else replace(own, name=name), algorithms)
-
-
-def _resolve(
-    chosen: Mapping[str, Definition], algorithms: int, pin: bool, found: dict[str, Strategy]
-) -> list[Strategy]:
-    """Each once. `found` has those of earlier calls, and gains these."""
-    names = {}
-    for label, source in chosen.items():
-        for each in _expanded(label, source, algorithms, pin):
-            if each.definition and _is_taken(each.name):
-                raise InputError(f"the label {quote(each.name)} is built in; choose another")
-            other = names[each.name] = found.setdefault(each.name, each)
-            if other is not each and _meaning(other) != _meaning(each):
-                raise InputError(
-                    f"two different files or functions are called {each.name}; rename one, or give "
-                    "them labels"
-                )
-            if len(names) > MAX_STRATEGIES:
-                raise InputError(f"there are over {MAX_STRATEGIES} strategies; give fewer")
-    return list(names.values())
-
-
-def _meaning(strategy: Strategy) -> object:
-    return strategy.digest() if strategy.digest else strategy.definition
-
-
-def _only(found: list[Strategy]) -> Strategy:
-    if len(found) != 1:
-        raise InputError(f"{len(found)} strategies are given where one belongs; choose one")
-    return found[0]
-
-
-def resolve(choices: Choices, algorithms: int = ALGORITHMS) -> list[Strategy]:
-    return _resolve(labelled(choices), algorithms, False, {})
+def resolve(choices: Choices) -> list[Strategy]:
+    """Returns each of the chosen strategies once."""
+    return _Resolver(pin=False).resolve(labelled(choices))
 
 
 def resolve_one(choice: Choice) -> Strategy:
+    """Returns one strategy, and refuses a sweep."""
     return _only(resolve([definition(choice)]))
 
 
 def resolve_comparison(
     strategies: Choices,
     baseline: Choice,
-    algorithms: int = ALGORITHMS,
     *,
     known: Mapping[str, Definition] | None = None,
     pin: bool = False,
 ) -> tuple[tuple[Strategy, ...], Strategy | None]:
-    """Each strategy once, and the baseline unless it is "auto". `pin` readies them to travel."""
-    chosen, against, found = labelled(strategies, known), definition(baseline), {}  # type: ignore[var-annotated]
-    ours = tuple(_resolve(chosen, algorithms, pin, found))
+    """Returns each strategy once, and the baseline unless it is "auto".
+
+    `known` defines labels, and `pin` readies Python functions to travel to workers.
+    """
+    resolver = _Resolver(pin)
+    chosen = labelled(strategies, known)
+    against = definition(baseline)
+    resolved = tuple(resolver.resolve(chosen))
+    if isinstance(against, str) and against.strip().lower() == "auto":
+        return resolved, None
     label = against if isinstance(against, str) else label_for(against, chosen)
-    if label == against and label.strip().lower() == "auto":
-        return ours, None
     source = {**(known or {}), **chosen}.get(label, against)
     if isinstance(source, str) and not is_users(source):
         label = source  # a built-in baseline keeps its own name
-    return ours, _only(_resolve({label: source}, algorithms, pin, found))
+    return resolved, _only(resolver.resolve({label: source}))
+
+
+@dataclass
+class _Resolver:
+    """Sees to it that a name means the same in all the calls of one command."""
+
+    pin: bool
+    _by_name: dict[str, Strategy] = field(default_factory=dict)
+
+    def resolve(self, chosen: Mapping[str, Definition]) -> list[Strategy]:
+        resolved = {}
+        for label, source in chosen.items():
+            for strategy in self._expand(label, source):
+                resolved[strategy.name] = self._register(strategy)
+                if len(resolved) > MAX_STRATEGIES:
+                    raise InputError(f"there are over {MAX_STRATEGIES} strategies; give fewer")
+        return list(resolved.values())
+
+    def _register(self, strategy: Strategy) -> Strategy:
+        name = strategy.name
+        if strategy.definition and _is_taken(name):
+            raise InputError(f"the label {quote(name)} is built in; choose another")
+        first = self._by_name.setdefault(name, strategy)
+        if first is not strategy and _meaning(first) != _meaning(strategy):
+            raise InputError(
+                f"two different files or functions are called {name}; rename one, or give them "
+                "labels"
+            )
+        return first
+
+    def _expand(self, label: str, source: Definition) -> Iterator[Strategy]:
+        """Yields a strategy for each member of a sweep. Their labels gain the parameters."""
+        sweep = calls.sweep(source) if isinstance(source, str) else []
+        names = [label]
+        if len(sweep) > 1:
+            names = [str(replace(call, head=label)) for call in sweep]
+        if isinstance(source, str) and not is_users(source):
+            for call, name in zip(sweep, names, strict=True):
+                strategy = built_in(str(call))
+                yield strategy if label in (source, strategy.name) else relabelled(strategy, name)
+            return
+        for function, name in zip(user_functions(source, pin=self.pin), names, strict=True):
+            if callable(source) and name == function.name and _is_taken(name):
+                log.warning(f"Your function {name} is called my-{name}, since {name} is built in.")
+                name = f"my-{name}"
+            yield as_strategy(function if label == source else replace(function, name=name))
+
+
+def _is_taken(label: str) -> bool:
+    return label in BUILT_IN or label.lower() == "auto" or calls.head_of(label) in PARAMETRIC
+
+
+def _meaning(strategy: Strategy) -> object:
+    return strategy.digest() if strategy.digest else strategy.definition
+
+
+def _only(strategies: list[Strategy]) -> Strategy:
+    if len(strategies) != 1:
+        raise InputError(f"{len(strategies)} strategies are given where one belongs; choose one")
+    return strategies[0]
 
 
 def with_suggestion(error: InputError, names: tuple[str, ...], baseline: str) -> InputError:
@@ -122,8 +145,9 @@ def with_suggestion(error: InputError, names: tuple[str, ...], baseline: str) ->
         near = nearest(calls.head_of(name), [*BUILT_IN, *PARAMETRIC], 0) or "rr2"
         return PARAMETRIC[near].example if near in PARAMETRIC else near
 
-    if (better := tuple(map(mended, names))) != names:
-        listed = ", ".join(f'"{Path(name).name}"' for name in better)
+    mended_names = tuple(map(mended, names))
+    if mended_names != names:
+        listed = ", ".join(f'"{Path(name).name}"' for name in mended_names)
         return InputError(with_example(error, f"strategies = [{listed}]"))
     if mended(baseline) != baseline:
         return InputError(with_example(error, f'baseline = "{mended(baseline)}"'))

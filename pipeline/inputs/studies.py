@@ -22,68 +22,80 @@ _ENTRY = 'given = [{file = "tests.csv", cuts = [2, 4]}]'
 
 
 def read_study(path: Path) -> Study:
+    """Reads a study file. Its name is the file's, unless it gives one."""
     return study_from({"name": path.stem} | parse_toml(read_text(path)), path.parent)
 
 
 def study_from(fields: Mapping[str, Any], folder: Path = Path()) -> Study:
-    """Paths start from the folder."""
+    """Returns the study with these keys. Its paths start from the folder."""
     fields = {str(key): value for key, value in fields.items()}
     if "given" in fields:
         fields["given"] = _given(fields["given"], fields.pop("cuts", None), folder)
     study = Study(**fields)
 
     def placed(name: Any) -> Any:
-        is_relative = isinstance(name, str) and is_users(name) and not name.strip().startswith("~")
-        is_label = is_relative and name in study.definitions
-        return os.path.join(folder, name.strip()) if is_relative and not is_label else name  # noqa: PTH118
+        if not isinstance(name, str) or not is_users(name) or name in study.definitions:
+            return name
+        if name.strip().startswith("~"):
+            return name
+        return os.path.join(folder, name.strip())  # noqa: PTH118 (a Path would fold its parameters)
 
-    grids = [g.model_copy(update={"family": tuple(map(placed, g.family))}) for g in study.grids]
     return study.replace(
-        strategies=[*map(placed, study.strategies)],
+        strategies=[placed(name) for name in study.strategies],
         baseline=placed(study.baseline),
-        definitions={label: placed(each) for label, each in study.definitions.items()},
-        grid=grids,
+        definitions={label: placed(source) for label, source in study.definitions.items()},
+        grid=[
+            grid.model_copy(update={"family": tuple(map(placed, grid.family))})
+            for grid in study.grids
+        ],
     )
 
 
-def _is_entry(value: Any) -> bool:
-    return isinstance(value, str | PathLike) or (isinstance(value, Mapping) and "file" in value)
+def _names_a_file(entry: Any) -> bool:
+    return isinstance(entry, str | PathLike) or (isinstance(entry, Mapping) and "file" in entry)
 
 
 def _given(given: Any, cuts: Any, folder: Path) -> Any:
-    """One file stands without a label. Of several, each has its own."""
-
-    def read(entry: Any, label: str | None = None) -> tuple[str, list[Instance]]:
-        options = {"cuts": cuts} | (dict(entry) if isinstance(entry, Mapping) else {"file": entry})
-        for key in sorted({*options} - {*_ENTRY_KEYS}):
-            raise InputError(with_example(f"given: {unknown('key', key, _ENTRY_KEYS)}", _ENTRY))
-        path = folder / expanded(options["file"])
-        its_cuts = None if options["cuts"] is None else as_list(options["cuts"])
-        try:
-            found = load_instances(path, cuts=its_cuts, encoding=options.get("encoding"))
-        except InputError as error:
-            if "--cuts" not in str(error):
-                raise
-            raise InputError(with_example(f"{path}: a table needs its cuts", _ENTRY)) from None
-        return str(options.get("label", label or path.stem)), found
-
-    if _is_entry(given):
-        label, found = read(given)
-        return {label: found} if isinstance(given, Mapping) and "label" in given else found
-    pairs: list[tuple[Any, Any]] = (
-        [*given.items()] if isinstance(given, Mapping) else [(None, e) for e in as_list(given)]
-    )
-    if not any(_is_entry(entry) for _, entry in pairs) or "costs" in dict(pairs):
+    """Reads the files in `given`. One file stands without a label; of several, each has its own."""
+    if _names_a_file(given):
+        label, instances = _read_entry(given, None, cuts, folder)
+        has_a_label = isinstance(given, Mapping) and "label" in given
+        return {label: instances} if has_a_label else instances
+    entries: list[tuple[Any, Any]] = [(None, entry) for entry in as_list(given)]
+    if isinstance(given, Mapping):
+        entries = list(given.items())
+    if "costs" in dict(entries) or not any(_names_a_file(entry) for _, entry in entries):
         if cuts is not None:
             raise InputError("cuts goes with a given file; an instance has its own")
         return given
     groups: dict[str, list[Instance]] = {}
-    for label, entry in pairs:
-        if not _is_entry(entry):
+    for key, entry in entries:
+        if not _names_a_file(entry):
             raise InputError(with_example(f"given: {quote(entry)} names no file", _ENTRY))
         with located("given"):
-            label, found = read(entry, label)
-        if groups.setdefault(label, found) is not found:
+            label, instances = _read_entry(entry, key, cuts, folder)
+        if label in groups:
             example = 'given = {first = "a/tests.json", second = "b/tests.json"}'
             raise InputError(with_example(f"given: two files are called {quote(label)}", example))
+        groups[label] = instances
     return groups
+
+
+def _read_entry(
+    entry: Any, label: str | None, cuts: Any, folder: Path
+) -> tuple[str, list[Instance]]:
+    """Returns a file's label and its instances. The entry's own label and cuts come first."""
+    options = dict(entry) if isinstance(entry, Mapping) else {"file": entry}
+    if strays := set(options) - set(_ENTRY_KEYS):
+        raise InputError(with_example(f"given: {unknown('key', min(strays), _ENTRY_KEYS)}", _ENTRY))
+    path = folder / expanded(options["file"])
+    cuts = options.get("cuts", cuts)
+    if cuts is not None:
+        cuts = as_list(cuts)
+    try:
+        instances = load_instances(path, cuts=cuts, encoding=options.get("encoding"))
+    except InputError as error:
+        if "--cuts" not in str(error):
+            raise
+        raise InputError(with_example(f"{path}: a table needs its cuts", _ENTRY)) from None
+    return str(options.get("label", label or path.stem)), instances

@@ -10,15 +10,16 @@ from typing import Any, TypeAlias
 
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.inputs.files import as_list
-from ssclass.pipeline.inputs.strategies import is_users, own_functions
+from ssclass.pipeline.inputs.strategies import is_users, user_functions
 from ssclass.schemas import calls
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.paths import Place
-from ssclass.workers.strategies.custom import from_own
-from ssclass.workers.strategies.own import Own
-from ssclass.workers.strategies.registry import ALGORITHMS, built_in
+from ssclass.workers.functions.as_strategy import as_strategy
+from ssclass.workers.functions.function import UserFunction
+from ssclass.workers.legacy import digest_of_version_1
+from ssclass.workers.strategies.registry import built_in
 from ssclass.workers.strategies.strategy import Strategy, relabelled
 
 Code: TypeAlias = Place | Callable[..., Any] | Iterable[Place | Callable[..., Any]]
@@ -28,40 +29,29 @@ class Trusted:
     """The files and functions given as `code`."""
 
     def __init__(self, code: Code) -> None:
-        self._items, self._used = as_list(code), set[int]()
+        self._items = as_list(code)
+        self._used: set[int] = set()  # places among the items
         for item in self._items:
             if not isinstance(item, str | PathLike) and not callable(item):
                 raise InputError(f"code: {quote(item)} is neither a file nor a function")
 
-    def _candidates(self, definition: str) -> Iterator[tuple[int, Own]]:
-        head = calls.head_of(definition)
-        file, _, function = head.rpartition(":")
-        for index, item in enumerate(self._items):
-            text = f"{item}:{function}{definition.strip().removeprefix(head)}"
-            if callable(item):
-                yield index, Own.of(item)
-                keywords = calls.parameters(definition).keywords
-                if keywords and not isinstance(item, partial):
-                    yield index, Own.of(partial(item, **keywords))
-            elif function.isidentifier() and Path(item).name == file:
-                yield index, own_functions(text, pin=False)[0]
-            elif function.isidentifier() and not file:  # it was given as a function
-                with suppress(InputError):
-                    yield index, own_functions(text, pin=False)[0]
-
-    def function(self, name: str, definition: str, digest: str | None) -> Own | None:
-        """A certificate does not say which version made it, so either hash will do."""
-        other = None
-        for index, own in self._candidates(definition):
-            is_named = not callable(own.source) or own.definition == definition
-            if digest in (own.digest(), own.digest(1)) or (digest is None and is_named):
-                self._used.add(index)
-                return replace(own, name=name)
-            other = own if is_named else other
-        if other:
+    def function(self, name: str, definition: str, digest: str | None) -> UserFunction | None:
+        """Returns the trusted function that has this hash, or without a hash this definition."""
+        namesake = None
+        for place, item in enumerate(self._items):
+            for function in _candidates(item, definition):
+                is_named = not callable(function.source) or function.definition == definition
+                # A certificate does not say which version made it, so either hash will do.
+                has_the_hash = digest in (function.digest(), digest_of_version_1(function))
+                if has_the_hash or (digest is None and is_named):
+                    self._used.add(place)
+                    return replace(function, name=name)
+                if is_named:
+                    namesake = function
+        if namesake:
             raise InputError(
-                f"{other.name} is not the file or function that the numbers were made with: it, or "
-                "something that it uses, has been edited"
+                f"{namesake.name} is not the file or function that the numbers were made with: it, "
+                "or something that it uses, has been edited"
             )
         return None
 
@@ -69,19 +59,18 @@ class Trusted:
         self,
         names: Iterable[str],
         digests: Mapping[str, str],
-        algorithms: int = ALGORITHMS,
         definitions: Mapping[str, str] | None = None,
     ) -> dict[str, Strategy]:
-        """A user's strategy is left out unless it is trusted."""
-        found = {}
+        """Returns the strategies of these names. A user's is left out unless it is trusted."""
+        strategies = {}
         for name in names:
             definition = (definitions or {}).get(name, name)
             if name not in digests and not is_users(definition):
-                each = built_in(definition, algorithms)
-                found[name] = each if name == definition else relabelled(each, name)
-            elif own := self.function(name, definition, digests.get(name)):
-                found[name] = from_own(own.pinned(), algorithms)
-        return found
+                strategy = built_in(definition)
+                strategies[name] = strategy if name == definition else relabelled(strategy, name)
+            elif function := self.function(name, definition, digests.get(name)):
+                strategies[name] = as_strategy(function.pinned())
+        return strategies
 
     def sides(self, instance: Instance) -> list[Strategy]:
         """Returns the two sides of a certificate, as far as they are built in or trusted."""
@@ -105,6 +94,28 @@ class Trusted:
         return sides
 
     def note_unused(self) -> None:
-        for item in (item for index, item in enumerate(self._items) if index not in self._used):
-            name = calls.name_of(item) if callable(item) else item
-            log.warning(f"--code {name} is not used: nothing here was made with it.")
+        """Warns of each file or function that nothing has needed."""
+        for place, item in enumerate(self._items):
+            if place not in self._used:
+                name = calls.name_of(item) if callable(item) else item
+                log.warning(f"--code {name} is not used: nothing here was made with it.")
+
+
+def _candidates(item: Place | Callable[..., Any], definition: str) -> Iterator[UserFunction]:
+    """Yields what a trusted file or function offers that a definition could mean."""
+    if callable(item):
+        yield UserFunction.of(item)
+        keywords = calls.parameters(definition).keywords
+        if keywords and not isinstance(item, partial):
+            yield UserFunction.of(partial(item, **keywords))
+        return
+    head = calls.head_of(definition)
+    file, _, name = head.rpartition(":")
+    if not name.isidentifier():
+        return
+    in_this_file = f"{item}:{name}{definition.strip().removeprefix(head)}"
+    if Path(item).name == file:
+        yield user_functions(in_this_file, pin=False)[0]
+    elif not file:  # it was given as a function, which any file may hold
+        with suppress(InputError):
+            yield user_functions(in_this_file, pin=False)[0]

@@ -1,6 +1,7 @@
 """Checks the claims of the proofs on many instances, and keeps the tightest case of each."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import polars as pl
 
@@ -8,13 +9,15 @@ from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.inputs.files import Instances, as_instances
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.instance import Instance
+from ssclass.schemas.problems import Problem
 from ssclass.schemas.study import Study
-from ssclass.workers import generate
 from ssclass.workers.exact.cases import Case
 from ssclass.workers.exact.claims import CLAIMS, cases, source_of
+from ssclass.workers.generate.population import population_of
 
 _MOST_TESTS = 14
-_GRID = {
+_COUNT = 200
+_GRID: dict[str, Any] = {
     "costs": ["integer(0, 5)", "log-uniform(1, 1000)", "uniform(1, 10)"],
     "probs": ["uniform(0, 1)", "beta(0.3, 0.3)"],
     "n": [3, 4, 5, 6, 7],
@@ -22,20 +25,10 @@ _GRID = {
 }
 
 
-def _random_instances(count: int, seed: int) -> Iterator[Instance]:
-    """Rounded, so that they are easy to read and have ties, sure tests and free ones."""
-    fields: dict[str, object] = {"seed": seed, "instances": count, "grid": _GRID}
-    cells = Study(strategies=("rr3",), **fields).cells  # type: ignore[arg-type]
-    for index in range(count):
-        drawn = generate.one(cells[index * 7 % len(cells)], seed, index)
-        costs, probs = (round(c, 1) for c in drawn.costs), (round(p, 2) for p in drawn.probs)
-        yield Instance(costs=tuple(costs), probs=tuple(probs), cuts=drawn.cuts)
-
-
 def audit(
     instances: Instances | None = None,
     *,
-    count: int = 200,
+    count: int = _COUNT,
     seed: int = 0,
 ) -> pl.DataFrame:
     """A row for each claim, with its bound and its tightest case, all in exact arithmetic.
@@ -43,15 +36,53 @@ def audit(
     Without `instances`, takes `count` random ones. The last row has no bound: a ratio above 1 there
     is a counterexample of the kind that the paper's discussion mentions.
     """
-    given = None if instances is None else as_instances(instances)
-    if given and (count, seed) != (200, 0):
-        log.warning("The number and the seed of random instances are not used: some are given.")
-    if not given and count < 1:
+    if instances is None:
+        tightest = _tightest(_random_instances(count, seed))
+    else:
+        given = as_instances(instances)
+        if (count, seed) != (_COUNT, 0):
+            log.warning("The number and the seed of random instances are not used: some are given.")
+        _check(given)
+        tightest = _tightest(given)
+    rows = []
+    for claim, (statement, bound) in CLAIMS.items():
+        case, instance = tightest[claim]
+        rows.append(
+            {
+                "claim": claim,
+                "statement": statement,
+                "bound": bound,
+                "tightest": float(case.ratio),
+                "violated": bound is not None and case.ratio > bound,
+                "where": case.where,
+                "instance": instance.model_dump_json(exclude_none=True),
+                "source": source_of(claim),
+            }
+        )
+    return pl.DataFrame(rows)
+
+
+def _random_instances(count: int, seed: int) -> Iterator[Instance]:
+    """Yields rounded instances, which are easy to read and have ties, sure tests and free ones."""
+    if count < 1:
         raise InputError(f"the number of instances is {count}; give 1 or more")
-    if given == []:
+    fields: dict[str, Any] = {"strategies": "rr3", "seed": seed, "instances": count, "grid": _GRID}
+    study = Study(**fields)
+    populations = [population_of(cell, seed, count) for cell in study.cells]
+    for index in range(count):
+        drawn = populations[index * 7 % len(populations)].instance(index)
+        yield Instance(
+            costs=tuple(round(cost, 1) for cost in drawn.costs),
+            probs=tuple(round(p, 2) for p in drawn.probs),
+            cuts=drawn.cuts,
+        )
+
+
+def _check(given: list[Instance]) -> None:
+    if not given:
         raise InputError("there is no instance to audit; give at least one")
-    for instance in given or ():
-        if instance.shape.weight:
+    for instance in given:
+        if instance.shape.problem is not Problem.PLAIN:
             raise InputError(
                 f"instance {quote(instance.name)} has weights, and the paper's claims are about "
                 "unit weights; use evaluate, or hunt with --max-weight"
@@ -61,24 +92,14 @@ def audit(
                 f"instance {quote(instance.name)} has {instance.n} tests, but audit goes through "
                 f"every outcome and takes up to {_MOST_TESTS}"
             )
+
+
+def _tightest(instances: Iterable[Instance]) -> dict[str, tuple[Case, Instance]]:
+    """Returns each claim's case with the largest ratio. A tie goes to one that is not 0 over 0."""
     tightest: dict[str, tuple[Case, Instance]] = {}
-    for instance in given or _random_instances(count, seed):
+    for instance in instances:
         for case in cases(instance.normal):
-            held = tightest.setdefault(case.claim, (case, instance))[0]
+            held, _ = tightest.setdefault(case.claim, (case, instance))
             if (case.ratio, bool(case.against)) > (held.ratio, bool(held.against)):
-                tightest[case.claim] = case, instance
-    rows = [
-        {
-            "claim": claim,
-            "statement": statement,
-            "bound": bound,
-            "tightest": float(case.ratio),
-            "violated": bound is not None and case.ratio > bound,
-            "where": case.where,
-            "instance": instance.model_dump_json(exclude_none=True),
-            "source": source_of(claim),
-        }
-        for claim, (statement, bound) in CLAIMS.items()
-        for case, instance in [tightest[claim]]
-    ]
-    return pl.DataFrame(rows)
+                tightest[case.claim] = (case, instance)
+    return tightest

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
@@ -16,12 +15,14 @@ from ssclass.pipeline.inputs.trusted import Code, Trusted
 from ssclass.schemas.choices import Choice, Choices
 from ssclass.schemas.errors import InputError, RunError, quote
 from ssclass.schemas.instance import Instance, origin, points, scale_of
+from ssclass.schemas.problems import Problem
 from ssclass.schemas.results import NUMBERS
-from ssclass.workers import generate
+from ssclass.workers.effort.model import Effort
 from ssclass.workers.exact.orders import order_cost
-from ssclass.workers.shard import Method, OutOfReachError, ratios
-from ssclass.workers.strategies import solvers
-from ssclass.workers.strategies.own import StrategyError
+from ssclass.workers.functions.function import FunctionError
+from ssclass.workers.generate import typed
+from ssclass.workers.method import Method, OutOfReachError
+from ssclass.workers.results import ratios
 from ssclass.workers.strategies.registry import BUILT_IN
 from ssclass.workers.strategies.strategy import Strategy
 
@@ -61,46 +62,22 @@ def evaluate(
     >>> evaluate(two, strategies="rr3")["exact_cost"].item()
     2.5
     """
-    instances = as_instances(instances)
+    given = as_instances(instances)
     chosen, against = resolve_comparison(strategies, baseline)
     trusted = Trusted(code)
     methods = []
-    for index, instance in enumerate(instances):
+    for index, instance in enumerate(given):
         with located(f"instance {quote(instance.name or index)}"):
             sides = [] if chosen else trusted.sides(instance)
             methods.append(_method(instance, chosen, against, sides))
     trusted.note_unused()
-    if not chosen and (slow := {n for m in methods for n in BUILT_IN if n not in m.names}):
-        why = "not defined with weights, " * any(each.shape.weight for each in instances)
-        log.warning(f"Left out where {why}too slow or too large: {', '.join(sorted(slow))}.")
-    is_small = sum(2 ** min(each.n, 64) for each in instances) <= _MOST_RATIONAL_SETS
+    if not chosen:
+        _note_left_out(given, methods)
+    is_small = sum(2 ** min(instance.n, 64) for instance in given) <= _MOST_RATIONAL_SETS
     rows = []
-    for index, (instance, method) in enumerate(zip(instances, methods, strict=True)):
-        shared = {
-            "instance": instance.name or str(index),
-            "index": index,
-            "baseline": method.baseline.name,
-            "class_probabilities": _class_probabilities(instance),
-        }
-        try:
-            for row in (_rational if is_small else _compiled)(instance.normal, method):
-                if row["order"]:  # in the user's numbers, with the tests of weight 0 last
-                    order = map(origin(instance.normal)[0].__getitem__, row["order"])
-                    row["order"] = [*dict.fromkeys([*order, *range(instance.n)])]
-                named = row["order"] and [instance.test_names[test] for test in row["order"]]
-                rows.append(shared | row | {"order_names": named})
-        except StrategyError as error:
-            raise RunError(f"instance {quote(shared['instance'])}: {error}") from None
+    for index, (instance, method) in enumerate(zip(given, methods, strict=True)):
+        rows += _rows(instance, index, method, in_rationals=is_small)
     return pl.DataFrame(rows, schema=_SCHEMA).fill_nan(None)
-
-
-def _class_probabilities(instance: Instance) -> list[float]:
-    normal, scores = instance.normal, np.ones(1)
-    for (_, p), weight in zip(normal.tests, points(normal), strict=True):
-        scores = np.pad(scores * float(1 - p), (0, weight)) + np.pad(scores * float(p), (weight, 0))
-        scores[scores < 1e-280] = 0  # subnormal numbers are slow
-    edges = [0, *map(scale_of(instance).step, instance.cuts), len(scores)]
-    return [math.fsum(scores[low:end]) for low, end in pairwise(edges)]
 
 
 def _method(
@@ -109,45 +86,110 @@ def _method(
     baseline: Strategy | None,
     sides: Sequence[Strategy],
 ) -> Method:
-    shape, opt = instance.shape, BUILT_IN["opt"]
-    work = opt.effort(shape)
-    if solvers.varies(shape) and (not chosen or baseline in (None, opt) or opt in chosen):
-        work = solvers.probe(generate.alone(instance))
+    """Chooses whatever the user has left open, and refuses what is out of reach."""
+    shape = instance.shape
+    opt = BUILT_IN["opt"]
+    is_opt_wanted = not chosen or baseline in (None, opt) or opt in chosen
+    opt_effort = _effort_of_opt(instance) if is_opt_wanted else None
 
     def is_quick(strategy: Strategy) -> bool:
-        its = work if strategy is opt else strategy.effort(shape)
-        is_defined = not (shape.weight and strategy.no_weights)
-        return is_defined and not its.refusal and its.seconds <= _PATIENCE_SECONDS
+        if shape.problem not in strategy.procedures:
+            return False
+        effort = strategy.on(shape.problem).effort(shape)
+        if strategy is opt and opt_effort:
+            effort = opt_effort
+        return not effort.refusal and effort.seconds <= _PATIENCE_SECONDS
 
-    baseline = baseline or (opt if shape.has_formula or is_quick(opt) else BUILT_IN["lower-bound"])
-    by_default = {s.name: s for s in (*sides, *filter(is_quick, BUILT_IN.values()))}
-    strategies = tuple(chosen or by_default.values())
-    method = Method(strategies, baseline, "exact-if-possible", _SAMPLES)
+    if baseline is None:
+        baseline = opt if shape.has_formula or is_quick(opt) else BUILT_IN["lower-bound"]
+    if not chosen:
+        by_default = (*sides, *filter(is_quick, BUILT_IN.values()))
+        chosen = list({strategy.name: strategy for strategy in by_default}.values())
+    method = Method(tuple(chosen), baseline, "exact-if-possible", _SAMPLES)
     try:
-        method.effort(shape, work)
+        method.effort(shape, opt_effort)
     except OutOfReachError as error:
         raise InputError(f"{error}. Leave it out; lower-bound works at any n") from None
     return method
 
 
-def _rational(instance: Instance, method: Method) -> Iterator[dict[str, Any]]:
-    baseline_cost = method.baseline.twin(instance)
+def _effort_of_opt(instance: Instance) -> Effort:
+    procedure = BUILT_IN["opt"].on(instance.shape.problem)
+    if procedure.probe and procedure.probe.is_needed(instance.shape):
+        return procedure.probe.measure(typed.alone(instance))
+    return procedure.effort(instance.shape)
+
+
+def _note_left_out(instances: Sequence[Instance], methods: Sequence[Method]) -> None:
+    left_out = {name for method in methods for name in BUILT_IN if name not in method.names}
+    if not left_out:
+        return
+    why = "too slow or too large"
+    if any(instance.shape.problem is Problem.WEIGHTED for instance in instances):
+        why = f"not defined with weights, {why}"
+    log.warning(f"Left out where {why}: {', '.join(sorted(left_out))}.")
+
+
+def _rows(
+    instance: Instance, index: int, method: Method, *, in_rationals: bool
+) -> list[dict[str, Any]]:
+    shared: dict[str, Any] = {
+        "instance": instance.name or str(index),
+        "index": index,
+        "baseline": method.baseline.name,
+        "class_probabilities": _class_probabilities(instance),
+    }
+    compute = _in_rationals if in_rationals else _in_doubles
+    try:
+        rows = [shared | row for row in compute(instance.normal, method)]
+    except FunctionError as error:
+        raise RunError(f"instance {quote(shared['instance'])}: {error}") from None
+    for row in rows:
+        if row["order"]:
+            row["order"] = _as_the_users(instance, row["order"])
+            row["order_names"] = [instance.test_names[test] for test in row["order"]]
+    return rows
+
+
+def _as_the_users(instance: Instance, order: Sequence[int]) -> list[int]:
+    """Numbers an order of the normal form as the user does. Tests of weight 0 come last."""
+    users_tests, _ = origin(instance.normal)
+    return list(dict.fromkeys([*(users_tests[test] for test in order), *range(instance.n)]))
+
+
+def _class_probabilities(instance: Instance) -> list[float]:
+    normal = instance.normal
+    scores = np.ones(1)
+    for (_, p), weight in zip(normal.tests, points(normal), strict=True):
+        scores = np.pad(scores * float(1 - p), (0, weight)) + np.pad(scores * float(p), (weight, 0))
+        scores[scores < 1e-280] = 0  # subnormal numbers are slow
+    edges = [0, *map(scale_of(instance).step, instance.cuts), len(scores)]
+    return [math.fsum(scores[low:end]) for low, end in pairwise(edges)]
+
+
+def _in_rationals(normal: Instance, method: Method) -> Iterator[dict[str, Any]]:
+    problem = normal.shape.problem
+    baseline_cost = float(method.baseline.on(problem).twin(normal))
     for strategy in method.strategies:
-        order = strategy.twin_order(instance) if strategy.twin_order else None
-        cost: Fraction = strategy.twin(instance) if order is None else order_cost(instance, order)
+        procedure = strategy.on(problem)
+        order = procedure.twin_order(normal) if procedure.twin_order else None
+        cost = float(procedure.twin(normal) if order is None else order_cost(normal, order))
         yield {
             "strategy": strategy.name,
-            "exact_cost": float(cost),
-            "baseline_cost": float(baseline_cost),
-            "ratio": float(ratios(np.array(float(cost)), np.array(float(baseline_cost)))),
+            "exact_cost": cost,
+            "baseline_cost": baseline_cost,
+            "ratio": float(ratios(np.array(cost), np.array(baseline_cost))),
             "order": order,
         }
 
 
-def _compiled(instance: Instance, method: Method) -> Iterator[dict[str, Any]]:
-    batch = generate.alone(instance)
-    columns = method.apply(batch, instance.shape)
-    for s, strategy in enumerate(method.strategies):
-        name, order = strategy.name, strategy.order
-        numbers = {column: float(columns[column][0, s]) for column in NUMBERS}
-        yield numbers | {"strategy": name, "order": order(batch)[0].tolist() if order else None}
+def _in_doubles(normal: Instance, method: Method) -> Iterator[dict[str, Any]]:
+    batch = typed.alone(normal)
+    results = method.apply(batch, normal.shape)
+    for column, strategy in enumerate(method.strategies):
+        order = strategy.on(batch.problem).order
+        yield {
+            "strategy": strategy.name,
+            **{key: float(getattr(results, key)[0, column]) for key in NUMBERS},
+            "order": order(batch)[0].tolist() if order else None,
+        }

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import NamedTuple
 
 from ssclass.pipeline.display.formats import printable
 from ssclass.pipeline.inputs.files import Instances, as_instances
@@ -51,39 +51,46 @@ class DecisionTree:
         return f"{name}: expected cost {float(self.cost):.7g}"
 
     def _test_name(self, step: Step) -> str:
-        return ("" if self.instance.names else "test ") + self.instance.test_names[step.test]
+        name = self.instance.test_names[step.test]
+        return name if self.instance.names else f"test {name}"
 
     def to_text(self) -> str:
+        """Returns the steps as a numbered list."""
+
         def goal(to: int | str) -> str:
             return f"go to {to + 1}" if isinstance(to, int) else f"stop, {to}"
 
-        lines = [
-            f"{s}. {self._test_name(step)}. If 0: {goal(step.on_zero)}. If 1: {goal(step.on_one)}."
-            for s, step in enumerate(self.steps, start=1)
-        ]
-        lines = [self._title, *(lines or ["There is one class, so no test is needed."])]
-        lines = [*map(printable, lines)]
-        return "".join(textwrap.fill(line, 80, subsequent_indent="    ") + "\n" for line in lines)
+        lines = [self._title]
+        for number, step in enumerate(self.steps, start=1):
+            outcomes = f"If 0: {goal(step.on_zero)}. If 1: {goal(step.on_one)}."
+            lines.append(f"{number}. {self._test_name(step)}. {outcomes}")
+        if not self.steps:
+            lines.append("There is one class, so no test is needed.")
+        wrapped = (textwrap.fill(printable(line), 80, subsequent_indent="    ") for line in lines)
+        return "".join(f"{line}\n" for line in wrapped)
 
     def to_dot(self) -> str:
+        """Returns the tree in the language of Graphviz."""
+
         def quoted(text: str) -> str:
             escaped = printable(text).replace("\\", "\\\\").replace("&", "&amp;")
             return '"' + escaped.replace('"', '\\"') + '"'
 
         lines = [f"label={quoted(self._title)}"]
-        for s, step in enumerate(self.steps):
-            lines.append(f"s{s} [shape=box, label={quoted(self._test_name(step))}]")
+        for index, step in enumerate(self.steps):
+            lines.append(f"s{index} [shape=box, label={quoted(self._test_name(step))}]")
             for outcome, to in enumerate([step.on_zero, step.on_one]):
-                node = f"s{to}" if isinstance(to, int) else f"s{s}_{outcome}"
+                node = f"s{to}" if isinstance(to, int) else f"s{index}_{outcome}"
                 if isinstance(to, str):
                     lines.append(f"{node} [shape=plaintext, label={quoted(to)}]")
-                lines.append(f"s{s} -> {node} [label={outcome}]")
+                lines.append(f"s{index} -> {node} [label={outcome}]")
         return "digraph {\n" + "".join(f"  {line};\n" for line in lines) + "}\n"
 
 
 def decision_tree(instance: Instances, *, strategy: Choice = "opt") -> DecisionTree:
     """What a strategy does on every outcome, in exact arithmetic. By default the best one."""
-    if len(given := as_instances(instance)) != 1:
+    given = as_instances(instance)
+    if len(given) != 1:
         raise InputError(f"a tree is of one instance, but {len(given)} are given")
     return _tree(given[0], resolve_one(strategy))
 
@@ -97,25 +104,33 @@ def decision_trees(instances: Instances, strategies: Choices, code: Code) -> lis
     trusted = Trusted(code)
     trees = []
     for instance in as_instances(instances):
-        sides = chosen or [side for side in trusted.sides(instance) if side.twin_rule]
-        trees += [_tree(instance, strategy) for strategy in sides or resolve("opt")]
+        wanted = chosen
+        if not wanted:
+            problem = instance.shape.problem
+            wanted = [side for side in trusted.sides(instance) if side.on(problem).twin_rule]
+        if not wanted:
+            wanted = resolve("opt")
+        trees += [_tree(instance, strategy) for strategy in wanted]
     trusted.note_unused()
     return trees
 
 
-def _tree(instance: Instance, chosen: Strategy) -> DecisionTree:
-    if not chosen.twin_rule:
-        raise InputError(f"{chosen.name} is a bound or knows the class, so it has no decision tree")
+def _tree(instance: Instance, strategy: Strategy) -> DecisionTree:
+    procedure = strategy.on(instance.shape.problem)
+    if not procedure.twin_rule:
+        raise InputError(
+            f"{strategy.name} is a bound or knows the class, so it has no decision tree"
+        )
     if instance.n > _MOST_TESTS:
         raise _too_large(instance, f"the limit is {_MOST_TESTS} tests")
-    if refusal := chosen.twin_refusal(instance.shape, 0, instance.normal):
+    if refusal := procedure.twin_refusal(instance.shape, 0, instance.normal):
         raise _too_large(instance, refusal)
-    steps = _steps(instance, chosen.twin_rule(instance.normal))
-    costs: dict[int | str, Fraction] = defaultdict(Fraction)
-    for s, each in reversed(list(enumerate(steps))):
-        c, p = instance.tests[each.test]
-        costs[s] = c + (1 - p) * costs[each.on_zero] + p * costs[each.on_one]
-    return DecisionTree(instance, costs[0], tuple(steps), chosen.name)
+    steps = _steps(instance, procedure.twin_rule(instance.normal))
+    costs: dict[int | str, Fraction] = defaultdict(Fraction)  # from each step on
+    for index, step in reversed(list(enumerate(steps))):
+        cost, p = instance.tests[step.test]
+        costs[index] = cost + (1 - p) * costs[step.on_zero] + p * costs[step.on_one]
+    return DecisionTree(instance, costs[0], tuple(steps), strategy.name)
 
 
 def _too_large(instance: Instance, why: str) -> InputError:
@@ -124,30 +139,41 @@ def _too_large(instance: Instance, why: str) -> InputError:
     )
 
 
+class _State(NamedTuple):
+    """What is known at one step, in terms of the normal form."""
+
+    taken: int  # a bit for each test
+    weight: int  # of those tests
+    score: int
+    memory: Hashable  # the rule's own
+
+
 def _steps(instance: Instance, rule: rules.AnyRule) -> list[Step]:
-    """Level by level through the normal form, with tests and outcomes given back as the user's.
+    """Goes through the normal form level by level, and gives tests and outcomes as the user's."""
+    normal = instance.normal
+    users_tests, _ = origin(normal)
+    class_names = instance.class_names
+    states: list[_State] = []
+    indices: dict[_State, int] = {}
 
-    A state is a bit for each test that is taken, their weight, the score, and the rule's memory.
-    """
-    normal, names, steps = instance.normal, instance.class_names, list[Step]()
-    states, numbers = list[tuple[int, int, int, Hashable]](), dict[object, int]()
-
-    def goal(*state: Any) -> int | str:
-        if is_decided(normal, state[1], state[2]):
-            return names[bisect_right(instance.cuts, scale_of(instance).score(state[2]))]
-        if state not in numbers:
-            numbers[state] = len(states)
+    def goal(state: _State) -> int | str:
+        if is_decided(normal, state.weight, state.score):
+            return class_names[bisect_right(instance.cuts, scale_of(instance).score(state.score))]
+        if state not in indices:
+            indices[state] = len(states)
             states.append(state)
-        return numbers[state]
+        return indices[state]
 
-    goal(0, 0, 0, None)
-    for taken, tested, score, memory in states:  # grows as it goes
+    goal(_State(0, 0, 0, None))
+    steps = []
+    for state in states:  # which grows as it goes
         if len(states) > _MOST_STATES:
             raise _too_large(instance, f"the limit is {_MOST_STATES:,} steps")
-        untested = frozenset(i for i in range(normal.n) if not taken >> i & 1)
-        test, memory = rules.step(rule, untested, score, memory)
-        weight = points(instance)[own := origin(normal)[0][test]]
-        gains = (0, weight) if weight > 0 else (-weight, 0)
-        after = taken | 1 << test, tested + abs(weight)
-        steps.append(Step(own, *(goal(*after, score + gain, memory) for gain in gains)))
+        untested = frozenset(test for test in range(normal.n) if not state.taken >> test & 1)
+        test, memory = rules.step(rule, untested, state.score, state.memory)
+        weight = points(instance)[users_tests[test]]
+        same = _State(state.taken | 1 << test, state.weight + abs(weight), state.score, memory)
+        higher = same._replace(score=state.score + abs(weight))
+        on_zero, on_one = (same, higher) if weight > 0 else (higher, same)
+        steps.append(Step(users_tests[test], goal(on_zero), goal(on_one)))
     return steps

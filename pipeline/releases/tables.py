@@ -1,127 +1,154 @@
 """A release's tables, in files that depend on the study alone. A task writes each."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import chain, groupby
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from ssclass.pipeline.analysis import records
-from ssclass.pipeline.analysis.tallies import Query, Tallies, merge
-from ssclass.pipeline.cluster.pool import Job
-from ssclass.pipeline.storage import parquet
+from ssclass.pipeline.cluster.tasks import Task
+from ssclass.pipeline.plans.plan import CellPlan, Plan
+from ssclass.pipeline.storage import parquet, result_tables
 from ssclass.pipeline.storage.folder import Folder
+from ssclass.pipeline.storage.instance_tables import instance_table
 from ssclass.pipeline.storage.pieces import Piece
-from ssclass.pipeline.storage.releases import sorted_cells
 from ssclass.pipeline.storage.runs import Run
+from ssclass.pipeline.tallies import records
+from ssclass.pipeline.tallies.tally import Query, Tallies, merge
 from ssclass.schemas.errors import RunError
-from ssclass.schemas.grid import Cell
 from ssclass.schemas.manifest import spans
 from ssclass.schemas.release import MOST_FILES_PER_TABLE
-from ssclass.schemas.results import NUMBERS, WINDOW, instances_schema, results_schema
-from ssclass.schemas.study import Study
+from ssclass.schemas.results import NUMBERS, VARYING, WINDOW
 from ssclass.schemas.tallies import PART, WORST
+from ssclass.workers.effort import handling
+from ssclass.workers.generate.population import Population
 
 _NUMBERS_PER_GROUP = 2**20
 _NUMBERS_PER_FILE = 2**22  # about 25 MB, until there would be too many files
-_NUMBERS_PER_TALLY, _SECONDS_PER_NUMBER = 2**13, 6e-8
+_NUMBERS_PER_TALLY = 2**13
+
+
+class Written(NamedTuple):
+    """A file that is finished."""
+
+    name: str
+    digest: str
+    size: int
+
+
+class _Range(NamedTuple):
+    cell: CellPlan
+    start: int
+    stop: int
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How one table is cut into files."""
+
+    plan: Plan
+    stem: str
+    row_groups: Callable[[Piece], Iterator[pa.Table]]
+    unit: int  # of instances: a file begins at a multiple of it
+    numbers_each: Callable[[CellPlan], float]  # for an instance
+
+    @cached_property
+    def _numbers(self) -> float:
+        return sum(cell.size * self.numbers_each(cell) for cell in self.plan.cells.values())
+
+    @property
+    def seconds(self) -> float:
+        """An estimate for writing all of it."""
+        return handling.SECONDS_TO_RELEASE_A_NUMBER * self._numbers
+
+    @cached_property
+    def files(self) -> dict[str, list[_Range]]:
+        """The ranges of instances in each file. All hold about equally many numbers."""
+        total = self._numbers
+        count = min(-(-total // _NUMBERS_PER_FILE), MOST_FILES_PER_TABLE)
+        ranges = defaultdict(list)
+        before = 0.0  # the numbers in earlier cells
+        for cell in self.plan.sorted_cells:
+            per_instance = self.numbers_each(cell)
+            start = 0
+            while start < cell.size:
+                file = int(min((before + start * per_instance) * count // total, count - 1))
+                end = ((file + 1) * total / count - before) / per_instance
+                end_in_units = int(-(-end // self.unit)) * self.unit
+                stop = min(max(end_in_units, start + self.unit), cell.size)
+                ranges[file].append(_Range(cell, start, stop))
+                start = stop
+            before += cell.size * per_instance
+        return {f"{self.stem}-{i:02}.parquet": held for i, held in enumerate(ranges.values())}
+
+    def tasks(self, run: Run, out: Folder, sees: Callable[[], bool]) -> Iterator[Task[Written]]:
+        """Yields a task for each file."""
+        for name, ranges in self.files.items():
+            pieces = [run.piece(*held, with_given=self.stem == "instances") for held in ranges]
+            work = partial(_write, out, name, self.row_groups, pieces)
+            yield Task(f"writing {name}", work, self.seconds / len(self.files), sees=sees)
+
+
+def results(plan: Plan) -> Layout:
+    """Returns the layout of the rows, or else of the tallies."""
+    width = len(plan.names)
+    if plan.has_rows:
+        return Layout(plan, "results", _rows, WINDOW, lambda _: width * len(NUMBERS))
+    return Layout(plan, "tallies", _tallies, PART, lambda _: width * _NUMBERS_PER_TALLY / PART)
+
+
+def instances(plan: Plan) -> Layout:
+    """Returns the layout of the instances."""
+    row_groups = partial(_instances, plan.instance_columns)
+    return Layout(plan, "instances", row_groups, WINDOW, lambda cell: 2 * cell.parameters.n)
 
 
 def _rows(piece: Piece) -> Iterator[pa.Table]:
-    columns = results_schema(piece.algorithms).names
-    for window in piece.windows(parquet.VARYING):
-        numbers = parquet.by_strategy(window, piece.names)
-        yield parquet.result_table(piece.cell, piece.names, piece.baseline, *numbers).select(
-            columns
-        )
+    for window in piece.windows(VARYING):
+        yield result_tables.to_table(piece.cell, result_tables.from_table(piece.cell, window))
 
 
 def _tallies(piece: Piece) -> Iterator[pa.Table]:
-    """One for each part, however the run's shards cut it."""
-    query = Query.of_all(piece.names, WORST)
-    for part, rows in groupby(piece.tallies(), lambda pair: pair[0]["start"] // PART):
-        found: Tallies = {}
-        for row, names in rows:
-            merge(found, records.decode(piece.cell, row, names, query))
-        yield records.encode(piece.cell, part * PART, min((part + 1) * PART, piece.stop), found)
+    """Yields one tally for each part, however the run's shards cut it."""
+    query = Query.of_all(piece.cell.names, WORST)
+    for part, group in groupby(piece.tallies(), lambda stored: stored.row["start"] // PART):
+        tallies: Tallies = {}
+        for stored in group:
+            merge(tallies, records.decode(piece.cell, stored.row, stored.names, query))
+        yield records.encode(piece.cell, part * PART, min((part + 1) * PART, piece.stop), tallies)
+
+
+def _instances(schema: pa.Schema, piece: Piece) -> Iterator[pa.Table]:
+    return instance_groups(piece.population, schema, piece.start, piece.stop)
 
 
 def instance_groups(
-    seed: int, schema: pa.Schema, piece: Piece, cell: Cell | None = None
+    population: Population, schema: pa.Schema, start: int, stop: int
 ) -> Iterator[pa.Table]:
-    """Those of a user's family are the stored ones, unless a `cell` brings its code."""
-    for span in spans(piece.start, piece.stop, min(WINDOW, _NUMBERS_PER_GROUP // piece.cell.n)):
-        yield parquet.instance_table(cell or piece.drawable, seed, schema, np.arange(*span))
+    """Yields the row groups of a range of instances."""
+    size = min(WINDOW, _NUMBERS_PER_GROUP // population.cell.n)
+    for low, high in spans(start, stop, size):
+        yield instance_table(population, schema, np.arange(low, high))
 
 
 def _write(
     folder: Folder,
     name: str,
-    groups: Callable[[Piece], Iterator[pa.Table]],
+    row_groups: Callable[[Piece], Iterator[pa.Table]],
     pieces: Sequence[Piece],
-) -> tuple[str, str, int]:
-    """Returns the name, the SHA-256 and the size."""
-
+) -> Written:
     def fill(file: BinaryIO) -> None:
-        tables = (table for piece in pieces for table in groups(piece))
-        if (first := next(tables, None)) is not None:
+        tables = (table for piece in pieces for table in row_groups(piece))
+        first = next(tables, None)
+        if first is not None:
             with parquet.writer(file, first.schema, is_plain=True) as output:
                 for table in chain([first], tables):
                     output.write_table(table, row_group_size=len(table))
         if damaged := [path for piece in pieces for path in piece.damaged]:
             raise RunError(f"{damaged[0]} has just been damaged or lost; run the study again")
 
-    return name, *folder.produce(name, fill)
-
-
-@dataclass(frozen=True)
-class Layout:
-    stem: str
-    groups: Callable[[Piece], Iterator[pa.Table]]
-    unit: int  # of instances: a file begins at a multiple of it
-    numbers: Callable[[Cell], float]  # for each instance
-
-    def total(self, study: Study) -> float:
-        return sum(study.size(cell) * self.numbers(cell) for cell in study.cells)
-
-    def seconds(self, study: Study) -> float:
-        return _SECONDS_PER_NUMBER * self.total(study)
-
-    def files(self, study: Study) -> dict[str, list[tuple[Cell, int, int]]]:
-        """The ranges of instances in each. All hold about equally many numbers."""
-        total, before, found = self.total(study), 0.0, dict[int, list[tuple[Cell, int, int]]]()
-        count = min(-(-total // _NUMBERS_PER_FILE), MOST_FILES_PER_TABLE)
-        for cell in sorted_cells(study):
-            size, each, start = study.size(cell), self.numbers(cell), 0
-            while start < size:
-                file = int(min((before + start * each) * count // total, count - 1))
-                end = ((file + 1) * total / count - before) / each
-                stop = min(max(int(-(-end // self.unit)) * self.unit, start + self.unit), size)
-                found.setdefault(file, []).append((cell, start, stop))
-                start = stop
-            before += size * each
-        return {f"{self.stem}-{i:02}.parquet": each for i, each in enumerate(found.values())}
-
-    def jobs(
-        self, run: Run, out: Folder, sees: Callable[[], bool]
-    ) -> Iterator[Job[tuple[str, str, int]]]:
-        files, with_given = self.files(run.manifest.study), self.stem == "instances"
-        for name, ranges in files.items():
-            pieces = [run.piece(*each, with_given=with_given) for each in ranges]
-            work = partial(_write, out, name, self.groups, pieces)
-            yield Job(f"writing {name}", work, sees, self.seconds(run.manifest.study) / len(files))
-
-
-def results(study: Study) -> Layout:
-    width = len(study.strategies)
-    if study.keep == "summary":
-        return Layout("tallies", _tallies, PART, lambda _: width * _NUMBERS_PER_TALLY / PART)
-    return Layout("results", _rows, WINDOW, lambda _: width * len(NUMBERS))
-
-
-def instances(study: Study) -> Layout:
-    groups = partial(instance_groups, study.seed, instances_schema(study))
-    return Layout("instances", groups, WINDOW, lambda cell: 2 * cell.n)
+    return Written(name, *folder.produce(name, fill))

@@ -8,21 +8,24 @@ from dataclasses import dataclass, field
 import polars as pl
 import pyarrow as pa
 
-from ssclass.pipeline.analysis.tallies import Query
-from ssclass.pipeline.cluster.pool import open_pool
+from ssclass.pipeline.cluster.engine import open_engine
+from ssclass.pipeline.cluster.tasks import Workload
 from ssclass.pipeline.display.messages import located, log
 from ssclass.pipeline.hunts.certifying import judge
 from ssclass.pipeline.inputs.parsing import parse_object
 from ssclass.pipeline.inputs.trusted import Code, Trusted
-from ssclass.pipeline.releases import files, rows
+from ssclass.pipeline.plans.plan import Plan, plan_of
+from ssclass.pipeline.releases import files, rows, summaries
 from ssclass.pipeline.releases.recount import Recount
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.pipeline.storage.releases import Release
+from ssclass.pipeline.tallies.tally import Query
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, RunError
 from ssclass.schemas.paths import Place
 from ssclass.schemas.release import CHECKSUMS, RELEASE, UNFINISHED
-from ssclass.workers.strategies.family import OwnFamily
+from ssclass.workers.effort import handling
+from ssclass.workers.functions.family import UserFamily
 
 
 @dataclass
@@ -56,16 +59,6 @@ class Verification:
             return f"The release holds. Its costs were sampled: {share}; --all takes every row."
         return f"The release holds. All {self.rows:,} rows were recomputed."
 
-    @contextmanager
-    def _trying(self) -> Iterator[None]:
-        """A check that fails is noted, and the others go on."""
-        try:
-            yield
-        except (InputError, RunError) as error:
-            self.problems += str(error).split("\n")
-        except (pa.ArrowException, pl.exceptions.PolarsError) as error:
-            self.problems.append(f"a table cannot be read: {error}")
-
 
 def verify(
     location: Place,
@@ -89,68 +82,100 @@ def verify(
         raise InputError("give either a --sample of 1 or more instances or --all, not both")
     if all_rows and seed is not None:
         log.warning("--seed is not used: with --all there is no sample.")
-    with open_pool(workers, address) as pool:
+    if seed is None:
+        seed = secrets.randbelow(10**9)
+    with open_engine(workers, address) as engine:
         try:
-            release = Release.at(folder, pool)
+            release = Release.at(folder, engine)
         except RunError as error:
             return Verification(problems=[str(error)])
         release.is_checked = True
-        count = release.manifest.study.total if all_rows else sample
-        return _verify(
-            release, Trusted(code), count, secrets.randbelow(10**9) if seed is None else seed
+        verifier = _Verifier(release, Trusted(code))
+        return verifier.verify(release.plan.total if all_rows else sample, seed)
+
+
+class _Verifier:
+    """Runs every check. One that fails is noted, and the others go on."""
+
+    def __init__(self, release: Release, trusted: Trusted) -> None:
+        self._release = release
+        self._trusted = trusted
+        self._result = Verification(rows=release.plan.rows)
+
+    def verify(self, sample: int | None, seed: int) -> Verification:
+        release = self._release
+        recount = Recount(release, self._plan_with_code())
+        with suppress(InputError):  # recomputing will tell
+            release.engine.expect(_workload(recount, sample))
+        for check in files.check_hashes, files.check_contents:
+            with self._trying():
+                self._result.checked.append(check(release))
+        with self._trying():
+            self._check_numbers(recount, sample, seed)
+        if release.manifest.instances:
+            with self._trying():
+                self._result.checked.append(rows.check_instances(release, recount.plan))
+        for name in release.manifest.certificates:
+            with self._trying(), located(name):
+                self._check_certificate(name)
+        self._trusted.note_unused()
+        self._result.skipped.append(
+            "the words and pictures of the other files, beyond their hashes"
         )
+        return self._result
 
+    @contextmanager
+    def _trying(self) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, RunError) as error:
+            self._result.problems += str(error).split("\n")
+        except (pa.ArrowException, pl.exceptions.PolarsError) as error:
+            self._result.problems.append(f"a table cannot be read: {error}")
 
-def _verify(release: Release, trusted: Trusted, count: int | None, seed: int) -> Verification:
-    manifest, makers, found = release.manifest, {}, Verification(rows=release.manifest.study.rows)
-    known = trusted.strategies(
-        manifest.names, manifest.code, manifest.algorithms, manifest.study.definitions
-    )
-    for name, digest in manifest.families.items():
-        if own := trusted.function(name, name, digest):
-            makers[name] = OwnFamily(own.pinned())
-        else:
-            found.skipped.append(f"what {name} draws: pass it with --code")
-            found.needs_code.append(name)
-    recount, study = Recount(release, known, makers), manifest.study
-    with suppress(InputError):  # recomputing will tell
-        reading = study.rows * rows.SECONDS_PER_ROW * (study.keep == "rows")
-        release.pool.expect(reading + recount.seconds * min((count or 0) / study.total, 1))
-    for check in files.check_hashes, files.check_contents:
-        with found._trying():
-            found.checked.append(check(release))
-    with found._trying():
-        found.checked.append(rows.check_results(release))
-        summaries = files.summaries(release, Query())[0]
-        for name, summary in summaries.items():
-            with found._trying():
-                found.checked.append(files.check_summary(release, name, summary))
-        worst = summaries["summary.csv"].select("max_cell", "max_instance").drop_nulls().rows()
-        found.skipped += [
-            f"the costs of {name}: pass its file with --code" for name in recount.unknown
-        ]
-        found.needs_code += recount.unknown
-        found.rows_recomputed, sentence = recount.check(count, seed, worst)
-        found.checked.append(sentence)
-    if manifest.instances:
-        with found._trying():
-            found.checked.append(rows.check_instances(release, makers))
-    for name in manifest.certificates:
-        with found._trying():
-            _certificate(release, name, trusted, found)
-    trusted.note_unused()
-    found.skipped.append("the words and pictures of the other files, beyond their hashes")
-    return found
+    def _skip(self, name: str, sentence: str) -> None:
+        self._result.skipped.append(sentence)
+        self._result.needs_code.append(name)
 
+    def _plan_with_code(self) -> Plan:
+        manifest = self._release.manifest
+        known = self._trusted.strategies(manifest.names, manifest.code, manifest.study.definitions)
+        edition = self._release.plan.edition
+        functions = [edition.strategy(strategy) for strategy in known.values() if strategy.function]
+        families = {}
+        for name, digest in manifest.families.items():
+            if function := self._trusted.function(name, name, digest):
+                families[name] = UserFamily(function.pinned())
+            else:
+                self._skip(name, f"what {name} draws: pass it with --code")
+        return plan_of(manifest, functions, families)
 
-def _certificate(release: Release, name: str, trusted: Trusted, found: Verification) -> None:
-    with located(name):
-        certificate = Certificate(**parse_object(release.folder.plain(name)))
-        names = [certificate.strategy, certificate.against]
-        if set(names) - set(trusted.strategies(names, certificate.code or {})):
-            found.skipped.append(f"{name}: pass its strategy's file with --code")
-            found.needs_code.append(name)
-        elif problem := judge(certificate, trusted).problem:
+    def _check_numbers(self, recount: Recount, sample: int | None, seed: int) -> None:
+        release = self._release
+        self._result.checked.append(rows.check_results(release))
+        tables, _ = summaries.summaries(release, Query())
+        for name, summary in tables.items():
+            with self._trying():
+                self._result.checked.append(summaries.check_summary(release, name, summary))
+        for name in recount.unknown:
+            self._skip(name, f"the costs of {name}: pass its file with --code")
+        worst = tables["summary.csv"].select("max_cell", "max_instance").drop_nulls().rows()
+        self._result.rows_recomputed, sentence = recount.check(sample, seed, worst)
+        self._result.checked.append(sentence)
+
+    def _check_certificate(self, name: str) -> None:
+        certificate = Certificate(**parse_object(self._release.folder.plain(name)))
+        sides = {certificate.strategy, certificate.against}
+        if sides - set(self._trusted.strategies(sorted(sides), certificate.code or {})):
+            self._skip(name, f"{name}: pass its strategy's file with --code")
+        elif problem := judge(certificate, self._trusted).problem:
             raise InputError(problem)
         else:
-            found.checked.append(f"{name} holds in exact arithmetic")
+            self._result.checked.append(f"{name} holds in exact arithmetic")
+
+
+def _workload(recount: Recount, sample: int | None) -> Workload:
+    plan = recount.plan
+    reading = plan.rows * handling.SECONDS_TO_CHECK_A_ROW if plan.has_rows else 0
+    share = min((sample or 0) / plan.total, 1)
+    return Workload(reading + share * recount.seconds, is_pass=True)

@@ -2,19 +2,22 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from itertools import chain
 from pathlib import Path
 
 from ssclass.pipeline.analysis.passes import seconds_each
+from ssclass.pipeline.cluster.tasks import Workload
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.hunts.certifying import as_certificate, judge
 from ssclass.pipeline.inputs.files import as_list
 from ssclass.pipeline.inputs.trusted import Code, Trusted
-from ssclass.pipeline.releases import files, metadata, tables
+from ssclass.pipeline.releases import metadata, summaries, tables
 from ssclass.pipeline.releases.metadata import Credits
 from ssclass.pipeline.reports.page import query_for, render
+from ssclass.pipeline.storage.checking import check
 from ssclass.pipeline.storage.folder import LOCK, TEMPORARY, Folder, is_bookkeeping
 from ssclass.pipeline.storage.lock import is_seen, locked
 from ssclass.pipeline.storage.releases import Release
@@ -61,45 +64,74 @@ def release(
     An author is "Family, Given", or else one name. `license` is an SPDX identifier. `code` names
     the files of any user's strategies in the certificates.
     """
-    folder, authors = Folder.at(out), as_list(authors)
-    for text in (*authors, title or "", license or ""):
+    folder = Folder.at(out)
+    names = as_list(authors)
+    for text in (*names, title or "", license or ""):
         if not isinstance(text, str):
             raise InputError(f"an author, a title or a licence is a text, but {quote(text)} is not")
     with opened(location, workers, address) as source:
-        run, study = as_run(source), source.manifest.study
-        credits = Credits.checked(study.name if title is None else title, authors, license)
+        run = as_run(source)
+        credits = Credits.checked(run.plan.name if title is None else title, names, license)
         if Path(folder.root).is_relative_to(Path(run.folder.root, run.manifest.under)):
             raise InputError(f"{folder} would be read as part of the run; choose another --out")
-        if run.manifest.families and not instances and study.keep == "rows":
-            raise InputError("only its own code can draw a user's family again; keep the instances")
+        layouts = _layouts(run, with_instances=instances)
         _leftovers(folder)
         claims = _certified(as_list(certificates), Trusted(code))
-        layouts = [tables.results(study)]
-        layouts += [tables.instances(study)] * (instances and study.keep == "rows")
-        reading = study.total * seconds_each(study, query_for(study))
-        run.pool.expect(reading + sum(each.seconds(study) for each in layouts))
-        if not (status := run.status()).complete:
-            raise InputError(
-                f"{run.folder} is not finished: it has {status.rows_done:,} of {status.rows:,} "
-                f"rows, and {len(status.unexpected)} stray files. See ssclass status"
-            )
-        with locked(folder) as token:
-            leftovers = _leftovers(folder)
-            folder.write(UNFINISHED, b"Run ssclass release again.\n")
-            for name in leftovers:
+        _refuse_if_unfinished(run, layouts)
+        with _unfinished(folder) as token:
+            writer = _Writer(run, folder, token)
+            size = writer.write_tables(layouts)
+            writer.write_the_rest(layouts, credits, claims)
+    _give_notices(size, len(layouts) > 1, credits)
+    return expanded(out) if folder.is_local else _InS3(out)
+
+
+def _layouts(run: Run, *, with_instances: bool) -> list[tables.Layout]:
+    """Returns that of the results, and then that of the instances if there is one."""
+    layouts = [tables.results(run.plan)]
+    if run.plan.has_rows and with_instances:
+        layouts.append(tables.instances(run.plan))
+    elif run.plan.has_rows and run.manifest.families:
+        raise InputError("only its own code can draw a user's family again; keep the instances")
+    return layouts
+
+
+def _refuse_if_unfinished(run: Run, layouts: Sequence[tables.Layout]) -> None:
+    reading = run.plan.total * seconds_each(run.plan, query_for(run.plan))
+    writing = sum(layout.seconds for layout in layouts)
+    run.engine.expect(Workload(reading + writing, is_pass=True))
+    status = check(run)
+    if not status.complete:
+        raise InputError(
+            f"{run.folder} is not finished: it has {status.rows_done:,} of {status.rows:,} "
+            f"rows, and {len(status.unexpected)} stray files. See ssclass status"
+        )
+
+
+@contextmanager
+def _unfinished(folder: Folder) -> Iterator[str]:
+    """Locks and empties the folder, and marks it until the release is whole. Yields the token."""
+    with locked(folder) as token:
+        leftovers = _leftovers(folder)
+        folder.write(UNFINISHED, b"Run ssclass release again.\n")
+        for name in leftovers:
+            folder.delete(name)
+        yield token
+        for name in folder.files():
+            if name.endswith(TEMPORARY):
                 folder.delete(name)
-            size = _write(run, folder, token, layouts, credits, claims)
-            for name in *(n for n in folder.files() if n.endswith(TEMPORARY)), UNFINISHED:
-                folder.delete(name)
-        folder.delete(LOCK)
+        folder.delete(UNFINISHED)
+    folder.delete(LOCK)
+
+
+def _give_notices(size: int, has_instances: bool, credits: Credits) -> None:
     if size > _ZENODO_BYTES:
-        way = "--no-instances" if layouts[1:] else 'keep = "summary"'
+        way = "--no-instances" if has_instances else 'keep = "summary"'
         log.warning(f"It takes {size / 1e9:.0f} GB, and a Zenodo record holds 50; see {way}.")
     if not credits.authors:
         log.warning("No --author was given, so the release names none and has no CITATION.cff.")
     if not credits.license:
         log.warning("No --license was given, so the release does not say how it may be used.")
-    return expanded(out) if folder.is_local else _InS3(out)
 
 
 class _InS3(type(Path())):  # type: ignore[misc]
@@ -114,19 +146,21 @@ def _sees_both(run: Callable[[], bool], folder: Folder, token: str) -> bool:
 
 
 def _leftovers(folder: Folder) -> set[str]:
-    """Of a release that was interrupted. Refuses a folder that holds anything else."""
+    """Returns the files of a release that was interrupted, and refuses any others."""
     folder.holds(UNFINISHED)
     names = {name for name in folder.files() if not is_bookkeeping(name)} - {UNFINISHED}
-    for name in sorted(name for name in names if not _OURS.fullmatch(name)):
-        raise InputError(f"{folder} holds other files, such as {name}; choose a new or empty --out")
+    if strangers := [name for name in names if not _OURS.fullmatch(name)]:
+        raise InputError(
+            f"{folder} holds other files, such as {min(strangers)}; choose a new or empty --out"
+        )
     return names
 
 
 def _certified(certificates: Sequence[Certificate | Place], trusted: Trusted) -> list[Certificate]:
     if len(certificates) > MOST_CERTIFICATES:
         raise InputError(f"a release takes up to {MOST_CERTIFICATES} certificates; give fewer")
-    claims = [*map(as_certificate, certificates)]
-    verdicts = [judge(each, trusted) for each in claims]
+    claims = [as_certificate(certificate) for certificate in certificates]
+    verdicts = [judge(claim, trusted) for claim in claims]
     trusted.note_unused()
     for number, verdict in enumerate(verdicts, start=1):
         if not verdict.holds:
@@ -134,46 +168,63 @@ def _certified(certificates: Sequence[Certificate | Place], trusted: Trusted) ->
     return claims
 
 
-def _write(
-    run: Run,
-    folder: Folder,
-    token: str,
-    layouts: Sequence[tables.Layout],
-    credits: Credits,
-    claims: Sequence[Certificate],
-) -> int:
-    """Returns the size of the tables."""
-    study, sees = run.manifest.study, partial(_sees_both, run.sees, folder, token)
-    jobs = chain.from_iterable(each.jobs(run, folder, sees) for each in layouts)
-    written = list(run.pool.map(jobs, sum(each.seconds(study) for each in layouts)))
-    digests = {name: digest for name, digest, _ in written}
+class _Writer:
+    """Writes a release's files, and keeps their hashes."""
 
-    def put(name: str, text: str) -> str:
-        folder.write(name, data := text.encode(errors="replace"))
-        digests[name] = hashlib.sha256(data).hexdigest()
-        return name
+    def __init__(self, run: Run, folder: Folder, token: str) -> None:
+        self._run = run
+        self._folder = folder
+        self._token = token
+        self._digests: dict[str, str] = {}
 
-    manifest = ReleaseManifest(
-        **{key: getattr(run.manifest, key) for key in Provenance.model_fields},
-        results=tuple(layouts[0].files(study)),
-        instances=tuple(name for each in layouts[1:] for name in each.files(study)),
-        certificates=tuple(
-            put(f"certificate-{i:02}.json", c.to_json()) for i, c in enumerate(claims)
-        ),
-    )
-    put(RELEASE, manifest.to_json().decode())
-    put(STUDY, study.to_toml())
-    if study.given:
-        put(GIVEN_FILE, "[\n" + ",".join(each.to_json() for each in study.given) + "]\n")
-    new = Release(folder, manifest, run.pool, partial(is_seen, folder, token))
-    summaries, groups = files.summaries(new, query_for(study))
-    for name, summary in summaries.items():
-        put(name, files.summary_csv(new, summary))
-    put("report.html", render(new, groups, ".", credits.title).html)
-    put("README.md", metadata.data_card(manifest, credits, summaries["summary.csv"]))
-    if credits.authors:
-        put("CITATION.cff", metadata.citation(manifest, credits))
-    put(PACKAGE, metadata.data_package(manifest, credits, dict(sorted(digests.items()))))
-    put(CHECKSUMS, "".join(f"{digest}  {name}\n" for name, digest in sorted(digests.items())))
-    put(".gitattributes", "* -text\n")  # or Git may change the line endings, and so the hashes
-    return sum(size for *_, size in written)
+    def write_tables(self, layouts: Sequence[tables.Layout]) -> int:
+        """Returns their size in bytes."""
+        run = self._run
+        sees = partial(_sees_both, run.sees, self._folder, self._token)
+        tasks = chain.from_iterable(layout.tasks(run, self._folder, sees) for layout in layouts)
+        workload = Workload(sum(layout.seconds for layout in layouts), is_pass=True)
+        written = list(run.engine.map(tasks, workload))
+        self._digests.update({file.name: file.digest for file in written})
+        return sum(file.size for file in written)
+
+    def write_the_rest(
+        self, layouts: Sequence[tables.Layout], credits: Credits, claims: Sequence[Certificate]
+    ) -> None:
+        """The summaries are made from the release's own tables, as `verify` makes them."""
+        manifest = self._write_study(layouts, claims)
+        sees = partial(is_seen, self._folder, self._token)
+        new = Release(self._folder, manifest, self._run.engine, sees)
+        frames, groups = summaries.summaries(new, query_for(new.plan))
+        for name, summary in frames.items():
+            self._put(name, summaries.summary_csv(new, summary))
+        self._put("report.html", render(new, groups, ".", credits.title).html)
+        self._put("README.md", metadata.data_card(new, credits, frames["summary.csv"]))
+        if credits.authors:
+            self._put("CITATION.cff", metadata.citation(new, credits))
+        self._put(PACKAGE, metadata.data_package(new, credits, dict(sorted(self._digests.items()))))
+        lines = (f"{digest}  {name}\n" for name, digest in sorted(self._digests.items()))
+        self._put(CHECKSUMS, "".join(lines))
+        self._put(".gitattributes", "* -text\n")  # or Git may change line endings, and so hashes
+
+    def _write_study(
+        self, layouts: Sequence[tables.Layout], claims: Sequence[Certificate]
+    ) -> ReleaseManifest:
+        certificates = {f"certificate-{i:02}.json": claim for i, claim in enumerate(claims)}
+        for name, claim in certificates.items():
+            self._put(name, claim.to_json())
+        manifest = ReleaseManifest(
+            **{key: getattr(self._run.manifest, key) for key in Provenance.model_fields},
+            results=tuple(layouts[0].files),
+            instances=tuple(name for layout in layouts[1:] for name in layout.files),
+            certificates=tuple(certificates),
+        )
+        self._put(RELEASE, manifest.to_json().decode())
+        self._put(STUDY, manifest.study.to_toml())
+        if given := [instance.to_json() for instance in manifest.study.given]:
+            self._put(GIVEN_FILE, "[\n" + ",".join(given) + "]\n")
+        return manifest
+
+    def _put(self, name: str, text: str) -> None:
+        data = text.encode(errors="replace")
+        self._folder.write(name, data)
+        self._digests[name] = hashlib.sha256(data).hexdigest()

@@ -4,12 +4,23 @@ import os
 import sys
 from contextlib import suppress
 
-# Matplotlib fails on import if MPLBACKEND names a notebook's back end that is not installed here.
-# Our figures need none, so the choice is handed on afterwards, if it is valid.
-if "matplotlib" not in sys.modules and (_backend := os.environ.pop("MPLBACKEND", None)):
+
+def _import_matplotlib() -> None:
+    """Imports Matplotlib even if MPLBACKEND names a notebook's back end that is not installed.
+
+    A plain import would fail. Our figures need no back end, so the choice is hidden during the
+    import, and handed on afterwards if it is valid.
+    """
+    backend = os.environ.pop("MPLBACKEND", None)
+    if not backend:
+        return
     try:
         import matplotlib
     finally:
-        os.environ["MPLBACKEND"] = _backend
+        os.environ["MPLBACKEND"] = backend
     with suppress(ValueError):
-        matplotlib.rcParams["backend"] = _backend
+        matplotlib.rcParams["backend"] = backend
+
+
+if "matplotlib" not in sys.modules:
+    _import_matplotlib()

@@ -1,23 +1,27 @@
 """A report's figures. Lines differ in dashes and markers as well as in Okabe and Ito's colours."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from numpy.typing import NDArray
 
 from ssclass.pipeline.analysis.aggregates import Group, Point
-from ssclass.pipeline.analysis.tallies import Z_EDGES, Agreement
 from ssclass.pipeline.display.formats import bound_text, printable
 from ssclass.pipeline.reports.style import PaperFigure
+from ssclass.pipeline.tallies.agreement import Z_EDGES, Agreement
+
+_Statistic: TypeAlias = Literal["mean", "largest"]  # the field of a Point that a panel shows
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
-MOST_LINES, MOST_FAMILIES = 10, 30
+MOST_LINES = 10
+MOST_FAMILIES = 30
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "osD^vP*X<>"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -26,12 +30,21 @@ _PLAIN = FuncFormatter(lambda x, _: f"{x:g}" if abs(x) >= 100 else f"{x:.3g}")
 
 
 def _short(name: str, most: int = 34) -> str:
+    """Cuts the middle out of a name that has more than `most` characters."""
     name = printable(name)
-    return name if len(name) <= most else f"{name[:8]}…{name[9 - most :]}"
+    if len(name) <= most:
+        return name
+    start = name[:8]
+    end = name[-(most - 9) :]
+    return f"{start}…{end}"
+
+
+def _colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
 
 
 def _look(index: int) -> dict[str, Any]:
-    return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
+    return {"color": _colour(index), "linestyle": _DASHES[index % len(_DASHES)]}
 
 
 def _legend(figure: FigureBase, axes: Axes, names: Sequence[str]) -> None:
@@ -41,144 +54,226 @@ def _legend(figure: FigureBase, axes: Axes, names: Sequence[str]) -> None:
     figure.legend(lines, labels, loc="outside lower center", ncols=columns, handlelength=3)
 
 
-def _ratio_scale(axes: Axes, which: str, low: float, high: float) -> None:
-    """Logarithmic where the ratios are far apart, and always labelled with plain numbers."""
+def _ratio_scale(axes: Axes, which: Literal["x", "y"], low: float, high: float) -> None:
+    """Makes an axis logarithmic if its ratios are far apart. Its labels stay plain numbers."""
+    is_wide = 0 < 2.5 * low < high
+    if not is_wide:
+        return
+    if which == "x":
+        axes.set_xscale("log")
+    else:
+        axes.set_yscale("log")
+    if high < 12 * low:
+        steps = [1, 1.5, 2, 3, 4, 6]
+    elif high < 300 * low:
+        steps = [1, 2, 5]
+    else:
+        steps = [1]
     axis = axes.xaxis if which == "x" else axes.yaxis
-    if 0 < 2.5 * low < high:
-        axes.set(**{f"{which}scale": "log"})
-        steps = (1, 1.5, 2, 3, 4, 6) if high < 12 * low else (1, 2, 5) if high < 300 * low else (1,)
-        axis.set_major_locator(LogLocator(subs=steps, numticks=12))
-        axis.set_minor_locator(NullLocator())
-        axis.set_major_formatter(_PLAIN)
+    axis.set_major_locator(LogLocator(subs=steps, numticks=12))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(_PLAIN)
 
 
 def tails(
     group: Group, names: Sequence[str], ratio: str, proven: Sequence[float], reach: float
 ) -> Figure:
-    """For each x, the share of instances whose ratio is at least x, up to `reach`."""
+    """Draws, for each x up to `reach`, the share of instances whose ratio is at least x."""
     figure = Figure((4.8, 4))
-    axes, ends = figure.subplots(), [1.0, *proven]
+    axes = figure.subplots()
+    ends = [1.0, *proven]  # what the x axis must show
     for index, name in enumerate(names):
-        points, counts = group.ratios[name].points()
-        shares = (np.cumsum(counts[::-1])[::-1] / counts.sum())[np.isfinite(points)]
-        points = points[np.isfinite(points)]
-        # Keeps a point wherever the curve has moved by about a pixel.
-        moved = np.floor(-25 * np.log(shares)) + np.floor(60 * np.log(np.maximum(points, 1e-3)))
-        kept = np.flatnonzero(np.diff(moved, prepend=-np.inf))
-        kept = np.unique([*kept, *range(len(points))[-1:]]).astype(np.int64)
-        marks = {"marker": _MARKERS[index], "markevery": [-1] * bool(len(kept)), "markersize": 4}
-        axes.plot(points[kept], shares[kept], **marks, **_look(index))  # type: ignore[arg-type]
-        ends += [*points[:1], *points[-1:]]
-    for bound in proven:
-        axes.axvline(bound, color="#444444", linewidth=0.7)
+        ratios, shares = _tail(*group.ratios[name].points())
+        marked = []
+        if len(ratios) > 0:
+            marked = [-1]
+            ends += [ratios[0], ratios[-1]]
+        marker = _MARKERS[index]
+        axes.plot(ratios, shares, marker=marker, markevery=marked, markersize=4, **_look(index))
     if proven:
-        label = "proven: " + ", ".join(map(bound_text, proven))
-        place = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
-        axes.annotate(label, (max(proven), 1), (0, 3), ha="center", fontsize=8, **place)  # type: ignore[arg-type]
+        _mark_proven(axes, proven)
     axes.set(yscale="log", xlabel=f"x: {ratio}", ylabel="share of instances with ratio ≥ x")
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: _power(share)))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: _share_text(share)))
     axes.yaxis.set_minor_locator(NullLocator())
     _ratio_scale(axes, "x", min(ends), min(max(ends), reach))
     if max(ends) > reach:
-        axes.set_xlim(min(filter(None, ends)) / 1.05, reach * 1.05)
+        lowest = min(end for end in ends if end != 0)
+        axes.set_xlim(lowest / 1.05, reach * 1.05)
     _legend(figure, axes, names)
     return figure
 
 
-def _power(share: float) -> str:
+def _tail(ratios: NDArray[Any], counts: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Returns the finite ratios that are worth drawing, and the share at or above each."""
+    shares = np.cumsum(counts[::-1])[::-1] / counts.sum()
+    is_finite = np.isfinite(ratios)
+    ratios = ratios[is_finite]
+    shares = shares[is_finite]
+    # Keeps a point wherever the curve has moved by about a pixel, and the last point.
+    pixels_down = np.floor(-25 * np.log(shares))
+    pixels_right = np.floor(60 * np.log(np.maximum(ratios, 1e-3)))
+    is_kept = np.diff(pixels_down + pixels_right, prepend=-np.inf) != 0
+    if len(is_kept) > 0:
+        is_kept[-1] = True
+    return ratios[is_kept], shares[is_kept]
+
+
+def _mark_proven(axes: Axes, proven: Sequence[float]) -> None:
+    for bound in proven:
+        axes.axvline(bound, color="#444444", linewidth=0.7)
+    axes.annotate(
+        "proven: " + ", ".join(map(bound_text, proven)),
+        xy=(max(proven), 1),
+        xycoords=("data", "axes fraction"),
+        xytext=(0, 3),
+        textcoords="offset points",
+        ha="center",
+        fontsize=8,
+    )
+
+
+def _share_text(share: float) -> str:
+    """Spells a tick of a logarithmic axis, as a power of ten if it is small."""
     exponent = round(math.log10(share))
-    return "10" + str(exponent).translate(_RAISED) if exponent < -2 else f"{share:g}"
+    if exponent < -2:
+        return "10" + str(exponent).translate(_RAISED)
+    return f"{share:g}"
 
 
 @dataclass(frozen=True)
 class Trend:
     """Ratios against a parameter."""
 
-    lines: Mapping[str, Mapping[Any, Point]]
-    looks: Mapping[str, int]  # the lines to draw
-    x: str
-    ratio: str
-    mixes: Mapping[tuple[Any, ...], object]  # a line joins only values that have the same
+    lines: Mapping[str, Mapping[Any, Point]]  # by name, then by the parameter's value
+    looks: Mapping[str, int]  # the lines to draw, each with the index of its colour and marker
+    x: str  # the title of the parameter's axis
+    ratio: str  # the title of the ratios' axis
+    mixes: Mapping[tuple[Any, ...], object]  # a line joins only values with the same mix of cells
 
     @property
     def values(self) -> list[Any]:
-        values = [*dict.fromkeys(value for name in self.looks for value in self.lines[name])]
+        """The values of the parameter that are drawn, in their order on the axis."""
+        values = list(dict.fromkeys(value for name in self.looks for value in self.lines[name]))
         return sorted(values) if self.is_numeric else values[:MOST_FAMILIES]
 
     @property
     def is_numeric(self) -> bool:
+        """Whether the parameter's values are numbers, which curves can join."""
         return all(type(x) in (int, float) for name in self.looks for x in self.lines[name])
 
     @property
     def size(self) -> tuple[float, float]:
+        """The width and the height of the trend's two panels together, in inches."""
         if self.is_numeric:
             return 4.8, 4
-        step = max(0.3, 0.075 * len(self.looks))
-        longest = max(len(_short(str(value), 44)) for value in self.values)
-        return 4.2 + 0.065 * longest, 1.3 + 0.06 * len(self.looks) + step * len(self.values)
+        longest_label = max(len(_short(str(value), 44)) for value in self.values)
+        row_height = max(0.3, 0.075 * len(self.looks))
+        width = 4.2 + 0.065 * longest_label
+        height = 1.3 + 0.06 * len(self.looks) + row_height * len(self.values)
+        return width, height
 
 
 def trends(*rows: Trend) -> Figure:
-    """For each, the mean with its 95% interval, and the largest ratio."""
-    widths, heights = zip(*(each.size for each in rows), strict=True)
+    """Draws two panels for each trend: the mean with its 95% interval, and the largest ratio."""
+    widths, heights = zip(*(trend.size for trend in rows), strict=True)
     figure = PaperFigure((max(widths), sum(heights)))
-    parts: Any = figure.subfigures(len(rows), height_ratios=heights) if rows[1:] else [figure]
-    for part, each in zip(parts, rows, strict=True):
-        panels = part.subplots(1, 2, sharex=each.is_numeric, sharey=not each.is_numeric)
-        for side, (axes, title) in enumerate(zip(panels, ("mean", "largest"), strict=True)):
-            (_curves if each.is_numeric else _dots)(axes, each, side)
-            axes.set_title(title + ", with its 95% interval" * (not side), fontsize=9)
-            points = (point for name in each.looks for point in each.lines[name].values())
-            ratios = [1.0, *filter(math.isfinite, (point[side] for point in points))]
-            _ratio_scale(axes, "y" if each.is_numeric else "x", min(ratios), max(ratios))
-        panels[0].set_ylabel(each.ratio if each.is_numeric else each.x)
-        if not each.is_numeric:
-            panels[0].set_xlabel(each.ratio)
-        _legend(part, panels[0], list(each.looks))
+    parts: Any = [figure]
+    if len(rows) > 1:
+        parts = figure.subfigures(len(rows), height_ratios=heights)
+    for part, trend in zip(parts, rows, strict=True):
+        left, right = part.subplots(1, 2, sharex=trend.is_numeric, sharey=not trend.is_numeric)
+        _panel(left, trend, "mean", title="mean, with its 95% interval")
+        _panel(right, trend, "largest", title="largest")
+        if trend.is_numeric:
+            left.set_ylabel(trend.ratio)
+        else:
+            left.set_ylabel(trend.x)
+            left.set_xlabel(trend.ratio)
+        _legend(part, left, list(trend.looks))
     return figure
 
 
-def _curves(axes: Axes, trend: Trend, side: int) -> None:
-    values, mixes = trend.values, trend.mixes
-    for name, index in trend.looks.items():
-        xs = sorted(trend.lines[name])
-        xs = xs[:: len(xs) // 300 + 1]
-        breaks = [i for i in range(1, len(xs)) if mixes.get((xs[i],)) != mixes.get((xs[i - 1],))]
-        table = np.array([(x, *trend.lines[name][x]) for x in xs], float)
-        x, *ys, margin, _ = np.insert(table, breaks, np.nan, axis=0).T
-        is_level = len({*trend.lines[name].values()}) == 1 < len(xs) and not mixes
-        marker = _MARKERS[index] if (len(xs) <= 30 or breaks) and not is_level else ""
-        axes.plot(x, ys[side], marker=marker, markersize=4, **_look(index))
-        if not side:
-            low, high, colour = ys[0] - margin, ys[0] + margin, _look(index)["color"]
-            axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
-            axes.vlines(x, low, high, color=colour, linewidth=bool(marker))
-    axes.set(xlabel=trend.x)
+def _column(points: Iterable[Point], field: str) -> NDArray[np.float64]:
+    return np.array([getattr(point, field) for point in points], float)
+
+
+def _panel(axes: Axes, trend: Trend, statistic: _Statistic, title: str) -> None:
+    if trend.is_numeric:
+        for name in trend.looks:
+            _curve(axes, trend, name, statistic)
+        _number_axis(axes, trend.x, trend.values)
+    else:
+        _dots(axes, trend, statistic)
+        _name_axis(axes, trend.values)
+    axes.set_title(title, fontsize=9)
+    ratios = [1.0]
+    for name in trend.looks:
+        ratios += filter(math.isfinite, _column(trend.lines[name].values(), statistic))
+    _ratio_scale(axes, "y" if trend.is_numeric else "x", min(ratios), max(ratios))
+
+
+def _curve(axes: Axes, trend: Trend, name: str, statistic: _Statistic) -> None:
+    """Draws one line of a trend whose values are numbers."""
+    line = trend.lines[name]
+    index = trend.looks[name]
+    stride = len(line) // 300 + 1
+    values = sorted(line)[::stride]
+    points = [line[value] for value in values]
+
+    # A NaN breaks the curve wherever the mix of cells changes.
+    mixes = [trend.mixes.get((value,)) for value in values]
+    breaks = [i for i in range(1, len(mixes)) if mixes[i] != mixes[i - 1]]
+    x = np.insert(np.array(values, float), breaks, np.nan)
+    y = np.insert(_column(points, statistic), breaks, np.nan)
+
+    is_level = len(values) > 1 and len(set(line.values())) == 1 and not trend.mixes
+    is_crowded = len(values) > 30 and not breaks
+    has_markers = not is_level and not is_crowded
+    marker = _MARKERS[index] if has_markers else ""
+    axes.plot(x, y, marker=marker, markersize=4, **_look(index))
+    if statistic == "mean":
+        margin = np.insert(_column(points, "margin"), breaks, np.nan)
+        low, high = y - margin, y + margin
+        axes.fill_between(x, low, high, color=_colour(index), alpha=0.18, linewidth=0)
+        axes.vlines(x, low, high, color=_colour(index), linewidth=1 if has_markers else 0)
+
+
+def _number_axis(axes: Axes, title: str, values: Sequence[float]) -> None:
+    """Lays out the x axis for rising values, with a tick at each if their labels have room."""
+    axes.set_xlabel(title)
     is_wide = 0 < 8 * values[0] <= values[-1]
     if is_wide:
         axes.set_xscale("log")
-    is_whole = all(value % 1 == 0 for value in values)
-    axes.xaxis.set_major_locator(LogLocator() if is_wide else MaxNLocator(5, integer=is_whole))
+        axes.xaxis.set_major_locator(LogLocator())
+    else:
+        is_whole = all(value % 1 == 0 for value in values)
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=is_whole))
     axes.xaxis.set_minor_locator(NullLocator())
     axes.xaxis.set_major_formatter(_PLAIN)
     places = np.log(values) if is_wide else np.array(values)
-    room = max(len(_PLAIN(value)) for value in values) + 1.5  # in digits, of which 28 fit
-    if len(values) <= 8 and all(np.diff(places) >= np.ptp(places) * room / 28):
+    label_width = max(len(_PLAIN(value)) for value in values) + 1.5  # in digits, of which 28 fit
+    if len(values) <= 8 and all(np.diff(places) >= np.ptp(places) * label_width / 28):
         axes.set_xticks(values)
 
 
-def _dots(axes: Axes, trend: Trend, side: int) -> None:
-    """For values that have no order, and often long names."""
+def _dots(axes: Axes, trend: Trend, statistic: _Statistic) -> None:
+    """Draws a row of dots for each value. It suits values with no order, and with long names."""
     values = trend.values
     for turn, (name, index) in enumerate(trend.looks.items()):
-        rows = [
-            (row, *trend.lines[name][v]) for row, v in enumerate(values) if v in trend.lines[name]
-        ]
-        y, *xs, margin, _ = np.reshape(rows, (-1, 5)).T
-        y, colour = y + 0.7 * ((turn + 0.5) / len(trend.looks) - 0.5), _look(index)["color"]
-        axes.plot(xs[side], y, _MARKERS[index], markersize=4, color=colour)
-        if not side:
-            axes.hlines(y, xs[0] - margin, xs[0] + margin, color=colour, linewidth=1)
+        line = trend.lines[name]
+        rows = [row for row, value in enumerate(values) if value in line]
+        points = [line[values[row]] for row in rows]
+        offset = 0.7 * ((turn + 0.5) / len(trend.looks) - 0.5)  # so that no dot hides another
+        x = _column(points, statistic)
+        y = np.array(rows) + offset
+        axes.plot(x, y, _MARKERS[index], markersize=4, color=_colour(index))
+        if statistic == "mean":
+            margin = _column(points, "margin")
+            axes.hlines(y, x - margin, x + margin, color=_colour(index), linewidth=1)
+
+
+def _name_axis(axes: Axes, values: Sequence[Any]) -> None:
+    """Lays out the y axis with a row for each value, from the top, and lines between the rows."""
     axes.set_yticks(range(len(values)), [_short(str(value), 44) for value in values], size=8)
     axes.set_yticks(np.arange(1, len(values)) - 0.5, minor=True)
     axes.set_ylim(len(values) - 0.5, -0.5)
@@ -189,23 +284,27 @@ def _dots(axes: Axes, trend: Trend, side: int) -> None:
 
 
 def heat_map(found: Mapping[str, Mapping[str, Point]], names: Sequence[str], ratio: str) -> Figure:
-    """The mean ratio for each family and strategy."""
-    families = list(dict.fromkeys(key for name in names for key in found[name]))[:MOST_FAMILIES]
-    means = np.array([[found[name].get(key, [np.nan])[0] for name in names] for key in families])
-    labels = [" · ".join(_short(part, 22) for part in key.split("\n")) for key in families]
+    """Draws the mean ratio of each strategy on each family. `found` is by strategy, then family."""
+    families = list(dict.fromkeys(family for name in names for family in found[name]))
+    families = families[:MOST_FAMILIES]
+    means = np.full((len(families), len(names)), np.nan)
+    for row, family in enumerate(families):
+        for column, name in enumerate(names):
+            if family in found[name]:
+                means[row, column] = found[name][family].mean
+    labels = [" · ".join(_short(part, 22) for part in family.split("\n")) for family in families]
+
     width = 0.8 + 0.062 * max(map(len, labels)) + 0.52 * len(names)
     figure = Figure((max(width, 4.8), 1.4 + 0.26 * len(families)))
-    axes, excess = figure.subplots(), np.clip(abs(means - 1), 0.003, 1e3)
-    shade = LogNorm(np.nanmin(excess), np.nanmax(excess) * 1.01)
-    axes.pcolormesh(excess, cmap=_BLUES, norm=shade, edgecolors="white", linewidth=1)
-    for (row, column), mean in np.ndenumerate(means):
-        if not np.isnan(mean):
-            ink = "white" if shade(excess[row, column]) > 0.65 else "black"
-            text = f"{mean:.3f}" if mean < 10 else f"{mean:.3g}"
-            axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", color=ink, size=8)
-    slanted: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+    axes = figure.subplots()
+    _shaded_cells(axes, means)
     axes.set_xticks(
-        np.arange(len(names)) + 0.5, (_short(name, 26) for name in names), size=8, **slanted
+        np.arange(len(names)) + 0.5,
+        [_short(name, 26) for name in names],
+        size=8,
+        rotation=35,
+        ha="right",
+        rotation_mode="anchor",
     )
     axes.set_yticks(np.arange(len(families)) + 0.5, labels, size=8)
     axes.set_title(f"mean {ratio}", fontsize=9)
@@ -216,12 +315,26 @@ def heat_map(found: Mapping[str, Mapping[str, Point]], names: Sequence[str], rat
     return figure
 
 
+def _shaded_cells(axes: Axes, means: NDArray[np.float64]) -> None:
+    """Writes each mean into a cell, which is the darker the further the mean is from 1."""
+    excess = np.clip(abs(means - 1), 0.003, 1e3)
+    shade = LogNorm(np.nanmin(excess), np.nanmax(excess) * 1.01)
+    axes.pcolormesh(excess, cmap=_BLUES, norm=shade, edgecolors="white", linewidth=1)
+    for (row, column), mean in np.ndenumerate(means):
+        if not np.isnan(mean):
+            ink = "white" if shade(excess[row, column]) > 0.65 else "black"
+            text = f"{mean:.3f}" if mean < 10 else f"{mean:.3g}"
+            axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", color=ink, size=8)
+
+
 def agreement(found: Agreement) -> Figure:
+    """Draws the errors of the Monte Carlo estimates beside the standard normal density."""
     figure = Figure((4.8, 2.8))
-    axes, z = figure.subplots(), np.linspace(-5, 5, 201)
+    axes = figure.subplots()
     density = found.counts[1:-1] / found.count / np.diff(Z_EDGES)
     axes.stairs(density, Z_EDGES, fill=True, color=COLOURS[5], label="this run")
+    z = np.linspace(-5, 5, 201)
     axes.plot(z, np.exp(-z * z / 2) / math.sqrt(math.tau), color="black", label="standard normal")
-    axes.set(xlabel="(estimate − exact cost) / standard error", ylabel="density")  # noqa: RUF001
+    axes.set(xlabel="(estimate \N{MINUS SIGN} exact cost) / standard error", ylabel="density")
     axes.legend()
     return figure

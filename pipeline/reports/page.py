@@ -14,28 +14,25 @@ import jinja2
 from matplotlib.figure import Figure
 
 from ssclass.pipeline.analysis.aggregates import Group, gather
-from ssclass.pipeline.analysis.distribution import OPTIMAL
 from ssclass.pipeline.analysis.mixes import uneven
-from ssclass.pipeline.analysis.summary import (
-    is_lower_bound,
-    proof_note,
-    statistics,
-    stored_built_in,
-    summary_frame,
-)
+from ssclass.pipeline.analysis.summary import proof_note, statistics, summary_frame
 from ssclass.pipeline.analysis.sweeps import sweeps
-from ssclass.pipeline.analysis.tallies import Agreement, Query
 from ssclass.pipeline.display import formats
 from ssclass.pipeline.display.messages import log, show_command
+from ssclass.pipeline.plans.plan import Plan
 from ssclass.pipeline.reports import charts, plots, style
 from ssclass.pipeline.storage.folder import write_atomically
 from ssclass.pipeline.storage.sources import Source, opened
+from ssclass.pipeline.tallies.agreement import Agreement
+from ssclass.pipeline.tallies.distribution import OPTIMAL
+from ssclass.pipeline.tallies.tally import Query
 from ssclass.schemas.errors import InputError, RunError
 from ssclass.schemas.grid import Cell
 from ssclass.schemas.manifest import Provenance
 from ssclass.schemas.paths import Place, expanded
+from ssclass.schemas.problems import Problem
 from ssclass.schemas.release import RELEASE
-from ssclass.schemas.study import Study
+from ssclass.workers.strategies.registry import is_lower_bound
 
 _MOST_DUELLISTS = 20
 _WORST = 3  # instances for each strategy
@@ -44,10 +41,13 @@ _WHERE_VARIED = ("n", "classes", "cuts", "groups", "weights", "family")
 
 @dataclass
 class Report:
+    """A page, and its figures by the names of their files."""
+
     html: str = ""
     figures: dict[str, Figure] = field(default_factory=dict)
 
     def embed(self, name: str, figure: Figure) -> dict[str, Any]:
+        """Keeps a figure, and returns what the template needs in order to show it."""
         self.figures[re.sub(r"[^\w-]+", "-", name)] = figure
         data = base64.b64encode(style.encoded(figure, "svg")).decode()
         return {"data": data, "inches": figure.get_figwidth()}
@@ -58,12 +58,14 @@ def _families(cell: Cell) -> str:
 
 
 def _section(
-    page: Report, manifest: Provenance, baseline: str, group: Group, rows: Sequence[dict[str, Any]]
+    page: Report, plan: Plan, baseline: str, group: Group, rows: Sequence[dict[str, Any]]
 ) -> dict[str, Any]:
-    """All about one baseline. The rows come best first."""
+    """Returns all that the page says about one baseline. The rows come best first."""
     ranked = [row["strategy"] for row in rows]
-    drawn = [name for name in manifest.study.strategies if name in ranked[: charts.MOST_LINES]]
-    ratio, cells = plots.ratio_title(baseline, group), plots.cells_of(group)
+    drawn = [name for name in plan.names if name in ranked[: charts.MOST_LINES]]
+    ratio = plots.ratio_title(baseline, group)
+    cells = group.cells
+    families = {_families(cell) for cell in cells}
     proven = sorted({row["proven"] for row in rows if row["strategy"] in drawn} - {None})
     # A hopeless strategy must not squeeze the others into one line.
     worst = [group.ratios[name].maximum for name in drawn]
@@ -73,19 +75,19 @@ def _section(
     trends = {key: plots.by_cells(group, key, looks, ratio) for key in varied}
     swept = {
         f"sweep-{key}": trend
-        for key, sweep in sweeps(manifest.study).items()
+        for key, sweep in sweeps(plan.definitions).items()
         if (trend := plots.by_sweep(group, key, sweep, list(looks), ratio))
     }
     figures = {
         "tails": charts.tails(group, drawn, ratio, proven, reach),
         **{key: charts.trends(trend) for key, trend in (trends | swept).items()},
     }
-    if len({_families(cell) for cell in cells}) > 1:
+    if len(families) > 1:
         figures["families"] = charts.heat_map(group.by(_families), ranked[:_MOST_DUELLISTS], ratio)
 
     def is_usable(row: dict[str, Any]) -> bool:
-        found = stored_built_in(manifest, row["strategy"])
-        return not found or found.kind in ("order", "adaptive")
+        strategy = plan.built_in(row["strategy"])
+        return strategy is None or strategy.kind in ("order", "adaptive")
 
     usable = list(filter(is_usable, rows))
     return {
@@ -96,53 +98,37 @@ def _section(
         "best": usable[0] if usable else None,
         "is_tied": len(usable) > 1 and usable[1]["mean"] <= usable[0]["mean"] * OPTIMAL,
         "papers": [row for row in rows if row["strategy"] in ("rr3", "rr2")],
-        "has_weights": any(cell.shape.weight for cell in cells),
-        "figures": {name: page.embed(f"{name}-{baseline}", each) for name, each in figures.items()},
+        "has_weights": any(
+            plan.cells[cell.label].shape.problem is Problem.WEIGHTED for cell in cells
+        ),
+        "figures": {name: page.embed(f"{name}-{baseline}", figures[name]) for name in figures},
         "uneven": {key: uneven(cells, [key]) for key in trends},
         "more": [key for key in varied if key not in ("n", "classes")],
         "swept": {name: trend.x for name, trend in swept.items()},
         "undrawn": ranked[len(drawn) :],
         "far": [name for name in drawn if name not in looks],
-        "more_families": len({_families(cell) for cell, *_ in group.cells}) > charts.MOST_FAMILIES,
+        "more_families": len(families) > charts.MOST_FAMILIES,
         "duellists": ranked[:_MOST_DUELLISTS],
         "duel": group.duel,
         "worst": group.worst,
     }
 
 
-def _about(manifest: Provenance, name: str) -> str:
-    found, definition = stored_built_in(manifest, name), manifest.study.definitions.get(name)
-    about = found.about if found else f"A user's function, with the hash {manifest.code.get(name)}"
+def _about(plan: Plan, manifest: Provenance, name: str) -> str:
+    strategy = plan.built_in(name)
+    about = f"A user's function, with the hash {plan.digests.get(name)}"
+    if strategy:
+        about = strategy.about
+    definition = manifest.study.definitions.get(name)
     return f"{definition}: {about}" if definition else about
 
 
-def query_for(study: Study) -> Query:
-    return Query.of_all(study.strategies, _WORST)
+def query_for(plan: Plan) -> Query:
+    """Returns what a report needs to have tallied."""
+    return Query.of_all(plan.names, _WORST)
 
 
-def render(run: Source, groups: Mapping[str, Group], location: str, title: str) -> Report:
-    """`location` is how the page's commands name the run."""
-    names = run.manifest.study.strategies
-    agreement = sum((a for group in groups.values() for a in group.agreement.values()), Agreement())
-    rows = [
-        statistics(name, baseline, group.ratios[name], run.manifest)
-        for baseline, group in groups.items()
-        for name in names
-        if name in group.ratios
-    ]
-    if not rows:
-        raise InputError(f"{run.folder} has no results yet; run the study first")
-    summary, page = summary_frame(run, rows, ()).sort("mean", maintain_order=True), Report()
-    counted = summary.filter(summary["count"] > 0)
-    with style.styled():
-        sections = [
-            _section(
-                page, run.manifest, baseline, group, counted.filter(baseline=baseline).to_dicts()
-            )
-            for baseline, group in groups.items()
-            if group.cells
-        ]
-        sampling = agreement.count and page.embed("monte-carlo", charts.agreement(agreement))
+def _template() -> jinja2.Template:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -150,19 +136,51 @@ def render(run: Source, groups: Mapping[str, Group], location: str, title: str) 
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {"ratio": formats.ratio_text, "cells": formats.summary_cells}
-    templates.filters |= {"plain": formats.printable, "count": "{:,}".format}
-    templates.filters["bound"] = formats.bound_text
-    page.html = templates.get_template("page.html").render(
+    templates.filters |= {
+        "ratio": formats.ratio_text,
+        "bound": formats.bound_text,
+        "cells": formats.summary_cells,
+        "plain": formats.printable,
+        "count": "{:,}".format,
+    }
+    return templates.get_template("page.html")
+
+
+def render(source: Source, groups: Mapping[str, Group], location: str, title: str) -> Report:
+    """Makes the page from what was gathered. `location` is how its commands name the run."""
+    plan = source.plan
+    rows = [
+        statistics(plan, name, baseline, group.ratios[name])
+        for baseline, group in groups.items()
+        for name in plan.names
+        if name in group.ratios
+    ]
+    if not rows:
+        raise InputError(f"{source.folder} has no results yet; run the study first")
+    summary = summary_frame(source, rows, ()).sort("mean", maintain_order=True)
+    counted = summary.filter(summary["count"] > 0)
+    agreements = [agreement for group in groups.values() for agreement in group.agreement.values()]
+    agreement = sum(agreements, Agreement())
+    page = Report()
+    with style.styled():
+        sections = [
+            _section(page, plan, baseline, group, counted.filter(baseline=baseline).to_dicts())
+            for baseline, group in groups.items()
+            if group.points
+        ]
+        sampling = None
+        if agreement.count:
+            sampling = page.embed("monte-carlo", charts.agreement(agreement))
+    page.html = _template().render(
         title=title,
-        manifest=run.manifest,
-        study=run.manifest.study,
+        manifest=source.manifest,
+        study=source.manifest.study,
         sections=sections,
         notes=[proof_note(summary), *formats.summary_notes(summary)],
         is_partial=summary["partial"].any(),
         agreement=agreement,
         sampling=sampling,
-        about={name: _about(run.manifest, name) for name in run.manifest.names},
+        about={name: _about(plan, source.manifest, name) for name in source.manifest.names},
         show=partial(show_command, location),
     )
     return page
@@ -186,9 +204,9 @@ def report(
         raise InputError(f"{figures} is a file; name a folder for the figures")
     if any((place / RELEASE).exists() for place in (path.parent, *filter(None, [folder]))):
         raise InputError("a release must stay as it is, or it will not verify; write elsewhere")
-    with opened(location, workers, address) as run:
-        groups = gather(run, query_for(run.manifest.study))
-    page = render(run, groups, str(run.folder), title or run.manifest.study.name)
+    with opened(location, workers, address) as source:
+        groups = gather(source, query_for(source.plan))
+    page = render(source, groups, str(source.folder), title or source.plan.name)
     try:
         write_atomically(path, page.html.encode(errors="replace"))
         if folder:

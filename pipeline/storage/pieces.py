@@ -2,79 +2,65 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from ssclass.pipeline.cluster.pool import Job
-from ssclass.pipeline.cluster.tasks import Result
-from ssclass.schemas.grid import Cell, made_by, only
-from ssclass.schemas.manifest import Provenance
-from ssclass.schemas.study import Study
+from ssclass.pipeline.cluster.tasks import Result, Task
+from ssclass.pipeline.plans.plan import CellPlan, Plan
 from ssclass.schemas.tallies import PART
 from ssclass.workers.batch import Floats, Ints
+from ssclass.workers.generate.population import Population
 
 ROWS_PER_PIECE = 2**21
 MOST_PIECES = 20_000  # past which they grow: two for each core of a very large cluster
 
 
+class StoredTally(NamedTuple):
+    """A row of the table that keep = "summary" stores."""
+
+    row: dict[str, Any]
+    names: Collection[str]  # the strategies for which it stands
+
+
 @dataclass(kw_only=True)
 class Piece(ABC):
-    cell: Cell  # with given instances only if they were asked for
+    """The instances from `start` up to `stop`, with what is stored about them."""
+
+    cell: CellPlan  # with given instances only if they were asked for
     start: int
     stop: int
-    names: tuple[str, ...]  # of all strategies, sorted
-    baseline: str
-    algorithms: int
-    has_rows: bool  # or else tallies
     sees: Callable[[], bool]
-    damaged: set[str] = field(default_factory=set)  # as far as reading has found
+    damaged: set[str] = field(default_factory=set)  # the files that reading has found to be so
 
     @abstractmethod
     def windows(self, columns: Sequence[str]) -> Iterator[pa.Table]:
-        """Tables that each hold all the rows there are of up to WINDOW instances."""
+        """Yields tables that each hold all the rows there are of up to WINDOW instances."""
 
     @abstractmethod
-    def tallies(self) -> Iterator[tuple[dict[str, Any], Collection[str]]]:
-        """Stored ones in rising order, each with the strategies for which it stands."""
+    def tallies(self) -> Iterator[StoredTally]:
+        """Yields the stored tallies in rising order."""
 
     @abstractmethod
-    def own_instances(self, cell: Cell, key: int, indices: Ints) -> dict[str, Floats]:
-        """What the user's family drew for these rising indices."""
+    def own_draws(self, indices: Ints) -> dict[str, Floats]:
+        """Returns what the user's family drew for these rising indices."""
 
     @property
-    def drawable(self) -> Cell:
-        """Its instances can be drawn without the user's code."""
-        return made_by(self.cell, self.own_instances)
+    def population(self) -> Population:
+        """The cell's instances. Those of a user's family are the stored ones."""
+        return self.cell.population.drawn_by(self.own_draws)
 
-    def job(self, verb: str, work: Callable[[], Result], seconds_each: float) -> Job[Result]:
+    def task(self, verb: str, work: Callable[[], Result], seconds_each: float) -> Task[Result]:
+        """Returns a task that works on this piece."""
         name = f"{verb} instances {self.start} to {self.stop - 1} of cell {self.cell.label}"
-        return Job(name, work, self.sees, seconds_each * (self.stop - self.start))
+        return Task(name, work, seconds_each * (self.stop - self.start), sees=self.sees)
 
 
-def piece_size(study: Study, unit: int) -> int:
-    """In instances: enough that the driver's part is small, in whole units where rows are kept."""
-    share = 1 << (study.total // MOST_PIECES).bit_length()
-    if study.keep == "summary":
+def piece_size(plan: Plan, unit: int) -> int:
+    """Returns enough instances that the driver's part is small, in whole units if rows are kept."""
+    share = 1 << (plan.total // MOST_PIECES).bit_length()
+    if not plan.has_rows:
         return PART * max(-(-unit // PART), share // PART, 32)
-    wanted = max(ROWS_PER_PIECE // len(study.strategies), share)
+    wanted = max(ROWS_PER_PIECE // len(plan.names), share)
     return unit * min(max(wanted // unit, 1), 256)
-
-
-def piece_fields(
-    manifest: Provenance, cell: Cell, start: int, stop: int, with_given: bool
-) -> dict[str, Any]:
-    return {
-        "cell": only(
-            replace(cell, _settles_cuts=manifest.algorithms >= 3),
-            start,
-            stop if with_given else start,
-        ),
-        "start": start,
-        "stop": stop,
-        "names": tuple(sorted(manifest.study.strategies)),
-        "baseline": manifest.baselines[cell.label],
-        "algorithms": manifest.algorithms,
-        "has_rows": manifest.study.keep == "rows",
-    }

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,8 +14,17 @@ from ssclass.schemas.manifest import Manifest, Shard, spans
 from ssclass.schemas.results import WINDOW
 
 
+class RowGroup(NamedTuple):
+    """A shard's rows that lie in one window of instances."""
+
+    window: int
+    rows: pa.Table
+
+
 @dataclass(frozen=True)
 class Contents:
+    """A shard's file whose checksum holds."""
+
     shard: Shard
     data: bytes
     stale: frozenset[str]  # the parts that are being redone, and have not been here yet
@@ -23,60 +32,74 @@ class Contents:
 
     @property
     def rows(self) -> int:
+        """The number of rows that stand."""
         return (self.shard.stop - self.shard.start) * len(self.good)
 
     def table(self, columns: Sequence[str] | None = None) -> pa.Table:
-        """All that it holds, stale or not."""
+        """Returns all that the file holds, stale or not."""
         return parquet.reader(pa.BufferReader(self.data)).read(columns, use_threads=False)
 
     def row_groups(
         self, columns: Sequence[str], start: int = 0, stop: int = MAX_INSTANCES
-    ) -> Iterator[tuple[int, pa.Table]]:
-        """The rows that stand of these instances, with the number of their window."""
-        file, shard = parquet.reader(pa.BufferReader(self.data)), self.shard
-        for index, (first, end) in enumerate(spans(shard.start, shard.stop, WINDOW)):
-            low, high = (max(first, start) - first, min(end, stop) - first)
+    ) -> Iterator[RowGroup]:
+        """Yields the rows that stand of these instances."""
+        file = parquet.reader(pa.BufferReader(self.data))
+        width = len(self.shard.strategies)
+        for index, (first, end) in enumerate(spans(self.shard.start, self.shard.stop, WINDOW)):
+            low = max(first, start) - first
+            high = min(end, stop) - first
             if low < high and self.good:
-                table = file.read_row_group(index, columns, use_threads=False)
-                table = table[low * len(shard.strategies) : high * len(shard.strategies)]
+                rows = file.read_row_group(index, columns, use_threads=False)
+                rows = rows[low * width : high * width]
                 if self.stale:
-                    table = table.filter(pc.is_in(table["strategy"], pa.array(self.good)))
-                yield first // WINDOW, table
+                    rows = rows.filter(pc.is_in(rows["strategy"], pa.array(self.good)))
+                yield RowGroup(first // WINDOW, rows)
+
+
+class _Seal(NamedTuple):
+    identity: str
+    stale: frozenset[str]  # the parts that have changed since a file was sealed with it
 
 
 @dataclass(frozen=True)
 class ShardFile:
-    """All that a task needs of the manifest."""
+    """A shard's place, and all that a task needs of the manifest in order to believe it."""
 
     shard: Shard
     folder: Folder
     identity: str
-    earlier: tuple[tuple[str, frozenset[str]], ...]  # identities, and the parts changed since
+    earlier: tuple[_Seal, ...]  # while some part is being redone
     instances_identity: str | None  # if a user's family draws them
     shared: frozenset[str]  # the parts on which every row depends
 
     @classmethod
     def of(cls, manifest: Manifest, shard: Shard, folder: Folder) -> Self:
-        parts, now = manifest.parts(shard), manifest.stamps
-        earlier = tuple(
-            (manifest.identity(shard, was), frozenset(p for p in parts if was.get(p) != now.get(p)))
-            for was in manifest.earlier
+        """Looks a shard up in its run's manifest."""
+        parts = manifest.parts(shard)
+        earlier = []
+        for stamps in manifest.earlier:
+            changed = (part for part in parts if stamps.get(part) != manifest.stamps.get(part))
+            earlier.append(_Seal(manifest.identity(shard, stamps), frozenset(changed)))
+        return cls(
+            shard=shard,
+            folder=folder,
+            identity=manifest.identity(shard),
+            earlier=tuple(earlier),
+            instances_identity=manifest.instances_identity(shard),
+            shared=frozenset(parts[len(shard.strategies) :]),
         )
-        shared = parts[len(shard.strategies) :]
-        drawn = manifest.instances_identity(shard) if len(shared) > 1 else None
-        identity = manifest.identity(shard)
-        return cls(shard, folder, identity, earlier, drawn, frozenset(shared))
 
     def instances(self) -> pa.Table | None:
+        """Returns what a user's family drew, unless that file is missing or damaged."""
         data = self.folder.read(self.shard.instances_path)
         if data and parquet.is_intact(data, str(self.instances_identity)):
             return parquet.reader(pa.BufferReader(data)).read(use_threads=False)
         return None
 
     def read(self) -> Contents | None:
-        """None if it is missing or damaged."""
+        """Returns the contents, unless the shard is missing or damaged."""
         data = self.folder.read(self.shard.path) or b""
-        for identity, stale in (self.identity, frozenset[str]()), *self.earlier:
+        for identity, stale in _Seal(self.identity, frozenset()), *self.earlier:
             if parquet.is_intact(data, identity):
                 names = () if stale & self.shared else self.shard.strategies
                 good = tuple(name for name in names if name not in stale)

@@ -1,1 +1,1 @@
-"""Plans and runs a study. The built-in studies lie here too."""
+"""Resolves, lays out and runs a study. The built-in studies lie here too."""

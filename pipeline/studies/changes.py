@@ -1,65 +1,92 @@
 """How a study may differ from the one that its folder holds: it grows, or a part is redone."""
 
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ssclass.pipeline.inputs.files import as_list
+from ssclass.pipeline.plans.plan import Plan
 from ssclass.pipeline.storage.runs import Run
-from ssclass.pipeline.studies.plan import Plan
 from ssclass.schemas import calls
 from ssclass.schemas.errors import InputError, RunError, quote, unknown
-from ssclass.schemas.grid import own
 from ssclass.schemas.manifest import FORMAT, Manifest, family_part
 from ssclass.schemas.study import Study
-from ssclass.workers.strategies.own import Own
+from ssclass.workers.functions.function import UserFunction
 
 _CELLS_REDRAWN = 20
+_MOST_CONFLICTS_SHOWN = 10
 
 
-def parts_to_redo(redo: Any, given: Study, plan: Plan) -> set[str]:
-    """A name without its parameters stands for all of its sweep."""
-    study, found = plan.study, set[str]()
-    parts = {name: name for name in (*study.strategies, study.baseline) if name != "auto"}
-    parts |= {family_part(name): name for name in plan.families}
-    for each in as_list(redo):
-        if callable(each):
-            labels = (label for label, other in given.definitions.items() if other is each)
-            digest = Own.of(each).digest()
-            families = (name for name, f in plan.families.items() if f.own.digest() == digest)
-            each = next(chain(labels, families), calls.name_of(each))
-        text = str(each).strip()
-        short = Path(calls.head_of(text)).name + text.removeprefix(calls.head_of(text))
-        names = {text} & {*parts.values()} or {str(call) for call in calls.sweep(short)}
-        names |= {f"my-{name}" for name in names - {*parts.values()}}
-        if not (some := {k for k, v in parts.items() if {v, calls.head_of(v)} & names}):
-            raise InputError(f"redo: {unknown('name', text, parts.values())}")
-        found |= some
-    return found
+def parts_to_redo(redo: Any, study: Study, plan: Plan) -> set[str]:
+    """Returns the parts that `redo` names. A name without its parameters is all of its sweep."""
+    names = {name: name for name in (*plan.names, plan.baseline) if name != "auto"}
+    names |= {family_part(name): name for name in plan.families}
+    parts: set[str] = set()
+    for wanted in as_list(redo):
+        text = _name_of(wanted, study, plan) if callable(wanted) else str(wanted).strip()
+        spellings = {text} if text in names.values() else _spellings(text)
+        spellings |= {f"my-{spelling}" for spelling in spellings if spelling not in names.values()}
+        matches = {part for part, name in names.items() if {name, calls.head_of(name)} & spellings}
+        if not matches:
+            raise InputError(f"redo: {unknown('name', text, names.values())}")
+        parts |= matches
+    return parts
+
+
+def _name_of(function: Callable[..., Any], study: Study, plan: Plan) -> str:
+    for label, definition in study.definitions.items():
+        if definition is function:
+            return label
+    digest = UserFunction.of(function).digest()
+    for name, family in plan.families.items():
+        if family.function.digest() == digest:
+            return name
+    return calls.name_of(function)
+
+
+def _spellings(text: str) -> set[str]:
+    """Returns the names in a sweep, without the folder of their file."""
+    head = calls.head_of(text)
+    return {str(call) for call in calls.sweep(Path(head).name + text.removeprefix(head))}
 
 
 def redone(old: Manifest, new: Manifest, parts: set[str]) -> Manifest:
     """Gives these parts new stamps, which leaves their old rows stale and all others good."""
     if not parts:
         return new
-    revisions = old.revisions | {part: old.revisions.get(part, 0) + 1 for part in parts}
-    changes: dict[str, Any] = {
-        "revisions": revisions,
-        "earlier": (old.stamps, *old.earlier),
-        "format": FORMAT,
-    }
-    return Manifest(**{key: getattr(new, key) for key in Manifest.model_fields} | changes)
+    fields = {key: getattr(new, key) for key in Manifest.model_fields}
+    fields["revisions"] = old.revisions | {part: old.revisions.get(part, 0) + 1 for part in parts}
+    fields["earlier"] = (old.stamps, *old.earlier)
+    fields["format"] = FORMAT
+    return Manifest(**fields)
 
 
-def conflicts(run: Run, new: Manifest, plan: Plan, redo: set[str]) -> Iterator[str]:
-    """Each way in which the new study is not the run's, or the run's grown."""
+def refuse_conflicts(run: Run, new: Manifest, plan: Plan, redo: set[str]) -> None:
+    """Refuses a study that is neither the run's nor the run's grown, and lists the differences."""
     old = run.manifest
-    was, now = old.study, new.study
-    if old.algorithms != new.algorithms:
-        yield f"version of the algorithms: {old.algorithms} there, {new.algorithms} now"
+    kept = {*plan.names, plan.baseline, *map(family_part, new.families)} - redo
+    edited = {part for part in kept if old.contents.get(part) != new.contents.get(part)}
+    conflicts = [
+        *_other_settings(old.study, new.study),
+        *_edits(run, plan, edited),
+        *_other_cells(old, new),
+    ]
+    if old.study.seed == new.study.seed:
+        conflicts += _other_streams(run, plan, kept - edited)
+    if not conflicts:
+        return
+    lines = [f"{run.folder} holds a different study:", *conflicts[:_MOST_CONFLICTS_SHOWN]]
+    if len(conflicts) > _MOST_CONFLICTS_SHOWN:
+        lines.append(f"and {len(conflicts) - _MOST_CONFLICTS_SHOWN} more")
+    message = "\n  ".join(lines)
+    if any("--redo" not in conflict for conflict in conflicts):
+        message += "\nA run can only gain instances, cells and strategies; choose another --out"
+    raise InputError(message)
+
+
+def _other_settings(was: Study, now: Study) -> Iterator[str]:
     for key in ("name", "seed", "baseline", "estimator", "samples", "keep"):
         if getattr(was, key) != getattr(now, key):
             yield f"{key}: {quote(getattr(was, key))} there, {quote(getattr(now, key))} now"
@@ -68,44 +95,59 @@ def conflicts(run: Run, new: Manifest, plan: Plan, redo: set[str]) -> Iterator[s
     for name in was.strategies:
         if name not in now.strategies:
             yield f"strategy {name}: there, but not in the study now"
-    if was.keep == "summary" and (more := {*now.strategies} - {*was.strategies}):
-        yield f'strategy {min(more)}: new, but keep = "summary" has no rows to pair it with'
-    kept = {*now.strategies, now.baseline, *map(family_part, new.families)} - redo
-    edited = {part for part in kept if old.contents.get(part) != new.contents.get(part)}
-    # A function that has no rows yet, say because it failed, may be mended in place.
-    shards = (shard for shard in old.shards() if edited and shard.path in run.files)
-    for part in sorted(edited & {part for shard in shards for part in old.parts(shard)}):
-        name = part if part in (*now.strategies, now.baseline) else part.partition(" ")[2]
+    added = set(now.strategies) - set(was.strategies)
+    if added and was.keep == "summary":
+        yield f'strategy {min(added)}: new, but keep = "summary" has no rows to pair it with'
+
+
+def _edits(run: Run, plan: Plan, edited: set[str]) -> Iterator[str]:
+    """A function that has no rows yet, say because it failed, may be mended in place."""
+    if not edited:
+        return
+    stored = (shard for shard in run.manifest.shards() if shard.path in run.files)
+    with_rows = {part for shard in stored for part in run.manifest.parts(shard)}
+    families = {family_part(name): name for name in plan.families}
+    for part in sorted(edited & with_rows):
+        title = part if part in families else f"strategy {part}"
         yield (
-            f"{'strategy ' * (name == part)}{part}: it, or something that it uses, has been "
-            f"edited. To compute its rows again, add --redo {quote(name)}"
+            f"{title}: it, or something that it uses, has been edited. To compute its rows again, "
+            f"add --redo {quote(families.get(part, part))}"
         )
-    for cell in was.cells:
-        if cell.label not in plan.cells:
-            yield f"cell {cell.label}: there, but not in the study now"
-        elif (
-            was.baseline == now.baseline and old.baselines[cell.label] != new.baselines[cell.label]
+
+
+def _other_cells(old: Manifest, new: Manifest) -> Iterator[str]:
+    cells = {cell.label: cell for cell in new.study.cells}
+    for cell in old.study.cells:
+        label = cell.label
+        if label not in cells:
+            yield f"cell {label}: there, but not in the study now"
+        elif old.study.baseline == new.study.baseline and (
+            old.baselines[label] != new.baselines[label]
         ):
-            yield f"cell {cell.label}: auto meant {old.baselines[cell.label]} there, but no longer"
-        elif plan.cells[cell.label].given[: len(cell.given)] != cell.given:
-            yield f"cell {cell.label}: its given instances have changed"
-    if was.seed == now.seed:
-        yield from _other_streams(run, plan, kept - edited)
+            yield f"cell {label}: auto meant {old.baselines[label]} there, but no longer"
+        elif cells[label].given[: len(cell.given)] != cell.given:
+            yield f"cell {label}: its given instances have changed"
 
 
 def _other_streams(run: Run, plan: Plan, parts: set[str]) -> Iterator[str]:
     """NumPy does not promise that a new version draws the same numbers."""
-    cells = [c for c in run.manifest.study.cells if own(c) and c.label in plan.cells]
-    for cell in [cell for cell in cells if family_part(cell.family) in parts][:_CELLS_REDRAWN]:
-        first = cell, cell.key(plan.study.seed), np.arange(1)
+    cells = [
+        cell
+        for label, cell in run.plan.cells.items()
+        if label in plan.cells and family_part(cell.parameters.family) in parts
+    ]
+    first = np.arange(1)
+    for cell in cells[:_CELLS_REDRAWN]:
+        draw = plan.cells[cell.label].population.own_draws
         try:
-            stored = run.piece(cell, 0, 1).own_instances(*first)
+            stored = run.piece(cell, 0, 1).own_draws(first)
         except RunError:
             continue
-        drawn = plan.families[cell.family](*first)
+        drawn = draw(first) if draw else {}
         if not all(np.array_equal(stored[key], drawn[key]) for key in stored):
+            family = cell.parameters.family
             yield (
-                f"family {cell.family}: it now draws other instances, as a new NumPy may. To "
-                f"compute its cells again, add --redo {quote(cell.family)}"
+                f"family {family}: it now draws other instances, as a new NumPy may. To "
+                f"compute its cells again, add --redo {quote(family)}"
             )
             return

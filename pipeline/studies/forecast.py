@@ -1,4 +1,4 @@
-"""What a run will take, from a short calibration in this process."""
+"""What a run will take: the fixed estimates, corrected by timing a small sample in this process."""
 
 import time
 from bisect import bisect_left
@@ -6,30 +6,30 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 from ssclass.pipeline.cluster import engine
+from ssclass.pipeline.plans.plan import Plan
+from ssclass.pipeline.storage.checking import check
 from ssclass.pipeline.storage.parquet import sealed
 from ssclass.pipeline.storage.runs import Run
-from ssclass.pipeline.studies.plan import SECONDS_PER_SHARD, Plan
-from ssclass.pipeline.studies.runner import WORKER_BYTES, Redo, prepare
+from ssclass.pipeline.studies.preparing import Prepared, Redo, prepare
+from ssclass.pipeline.studies.shards import Recipe
 from ssclass.schemas.manifest import Block
 from ssclass.schemas.paths import Place
 from ssclass.schemas.study import Study
 from ssclass.schemas.tallies import PART
+from ssclass.workers.effort import handling
 
 _TRIALS = 16
 _GOLDEN = (5**0.5 - 1) / 2
 _TRIAL_SECONDS = 2.0  # for all together; the work of opt has a long tail
 _LONGEST_TRIAL = 1.0  # past this, even one instance is not tried
-_BYTES_PER_TALLY = 10_000  # of one strategy
-_SECONDS_TO_START = 10  # of Ray, on two cores
-_BYTES_PER_ROW, _BYTES_PER_FILE = 22, 3500  # the first only where nothing can be tried
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """Of the work that is still to do."""
+    """What the work that is still to do will take."""
 
     cells: int
     instances: int
@@ -42,52 +42,25 @@ class Forecast:
 
 @dataclass(frozen=True)
 class _Work:
+    """What is left of one block."""
+
     block: Block
     shards: int
     instances: int
-    seconds: float  # per instance, by the fixed estimates
+    seconds_each: float  # by the fixed estimates
+
+    @property
+    def seconds(self) -> float:
+        return self.instances * self.seconds_each
+
+    @property
+    def rows(self) -> int:
+        return self.instances * len(self.block.strategies)
 
 
-def _work_left(plan: Plan, run: Run) -> Iterator[_Work]:
-    stale = set(run.status().missing) if run.manifest.earlier else set()
-    for block in run.manifest.blocks:
-        shards, instances = block.shard_count, block.stop - block.start
-        for shard in block.shards(run.manifest.under) if run.files else ():
-            if shard.path in run.files and shard.path not in stale:
-                shards, instances = shards - 1, instances - (shard.stop - shard.start)
-        cell = plan.cells[block.cell]
-        if shards:
-            seconds = plan.effort(cell, plan.pilots.get(block.cell), block.strategies).seconds
-            yield _Work(block, shards, instances, seconds)
-
-
-def _trial(plan: Plan, work: _Work, seconds: float) -> tuple[float, float]:
-    """The real time over the estimated, and the bytes per row."""
-    if work.seconds > _LONGEST_TRIAL:
-        return 1, _BYTES_PER_ROW
-    block = work.block
-    wanted = max(int(seconds / work.seconds), 16 if work.seconds < 0.05 else 1)
-    count = min(wanted, block.stop, max(block.shard_size, 4096))
-    recipe = plan.recipe(plan.cells[block.cell], block.strategies, 0, count)
-
-    def size_of(count: int) -> int:
-        return len(sealed((table for table, _ in recipe.tables(0, count)), ""))
-
-    smallest = size_of(min(count, 3))  # also compiles
-    began = time.thread_time()
-    size = size_of(count)
-    slowness = (time.thread_time() - began) / (count * work.seconds)
-    if not recipe.has_rows:
-        return slowness, _BYTES_PER_TALLY / min(PART, block.shard_size, block.stop)
-    if count < 16:
-        return slowness, _BYTES_PER_ROW
-    return slowness, (size - smallest) / ((count - 3) * len(block.strategies))
-
-
-def _spread(weights: Sequence[float]) -> list[int]:
-    """Picks that follow the weights. Even steps could meet the same family of a grid each time."""
-    ends = list(accumulate(weights))
-    return [bisect_left(ends, ends[-1] * ((0.5 + pick * _GOLDEN) % 1)) for pick in range(_TRIALS)]
+class _Trial(NamedTuple):
+    slowness: float  # the real time over the estimated
+    bytes_per_row: float
 
 
 def dry_run(
@@ -99,31 +72,82 @@ def dry_run(
     redo: Redo = (),
 ) -> Forecast:
     """What `run` would do with the same arguments. Starts no Ray and writes nothing."""
-    plan, run, _ = prepare(study, out, instances, shard_size, redo)
-    works = list(_work_left(plan, run))
+    prepared = prepare(study, out, instances, shard_size, redo)
+    works = list(_work_left(prepared))
     if not works:
         return Forecast(0, 0, 0, 0, 0, 0, 0)
-    seconds = [work.instances * work.seconds for work in works]
-    rows = [work.instances * len(work.block.strategies) for work in works]
-    by_time, by_rows = _spread(seconds), _spread(rows)
+    by_time = _spread([work.seconds for work in works])
+    by_rows = _spread([work.rows for work in works])
     tried = {*by_time, *by_rows}
-    trials = {index: _trial(plan, works[index], _TRIAL_SECONDS / len(tried)) for index in tried}
-    slowness = fmean(trials[index][0] for index in by_time)
-    row_bytes = fmean(trials[index][1] for index in by_rows)
+    trials = {i: _trial(prepared.plan, works[i], _TRIAL_SECONDS / len(tried)) for i in tried}
+    slowness = fmean(trials[index].slowness for index in by_time)
+    bytes_per_row = fmean(trials[index].bytes_per_row for index in by_rows)
+
     shards = sum(work.shards for work in works)
-    start = 1 if engine.is_quick(sum(seconds) + shards * SECONDS_PER_SHARD) else _SECONDS_TO_START
+    rows = sum(work.rows for work in works)
+    computing = sum(work.seconds for work in works)
+    overhead = shards * handling.SECONDS_PER_SHARD
+    starting = handling.SECONDS_TO_START_RAY
+    if engine.is_quick(computing + overhead):
+        starting = handling.SECONDS_TO_START_HERE
 
     def memory(work: _Work) -> float:
         """A shard's file is held twice while it is sealed."""
-        file = min(work.block.shard_size, work.instances) * len(work.block.strategies) * row_bytes
-        return WORKER_BYTES + plan.efforts[work.block.cell].memory + 2 * file
+        shard_rows = min(work.block.shard_size, work.instances) * len(work.block.strategies)
+        tables = prepared.estimates.by_cell[work.block.cell].memory
+        return handling.WORKER_BYTES + tables + 2 * shard_rows * bytes_per_row
 
     return Forecast(
         cells=len({work.block.cell for work in works}),
         instances=sum(work.instances for work in works),
         shards=shards,
-        rows=sum(rows),
-        core_hours=(start + sum(seconds) * slowness + shards * SECONDS_PER_SHARD) / 3600,
-        disk_bytes=round(sum(rows) * row_bytes + shards * _BYTES_PER_FILE),
+        rows=rows,
+        core_hours=(starting + computing * slowness + overhead) / 3600,
+        disk_bytes=round(rows * bytes_per_row + shards * handling.BYTES_PER_FILE),
         worker_bytes=round(max(map(memory, works))),
     )
+
+
+def _work_left(prepared: Prepared) -> Iterator[_Work]:
+    run = Run(prepared.folder, prepared.manifest())
+    done = run.files - set(check(run).missing) if run.manifest.earlier else run.files
+    for block in run.manifest.blocks:
+        shards = block.shard_count
+        instances = block.stop - block.start
+        for shard in block.shards(run.manifest.under) if done else ():
+            if shard.path in done:
+                shards -= 1
+                instances -= shard.stop - shard.start
+        if shards:
+            effort = prepared.estimates.effort(prepared.plan.cells[block.cell], block.strategies)
+            yield _Work(block, shards, instances, effort.seconds)
+
+
+def _spread(weights: Sequence[float]) -> list[int]:
+    """Picks places by their weights. Even steps could meet the same family of a grid each time."""
+    ends = list(accumulate(weights))
+    return [bisect_left(ends, ends[-1] * ((0.5 + pick * _GOLDEN) % 1)) for pick in range(_TRIALS)]
+
+
+def _trial(plan: Plan, work: _Work, seconds: float) -> _Trial:
+    if work.seconds_each > _LONGEST_TRIAL:
+        return _Trial(1, handling.BYTES_PER_ROW)
+    block = work.block
+    fewest = 16 if work.seconds_each < 0.05 else 1
+    wanted = max(int(seconds / work.seconds_each), fewest)
+    count = min(wanted, block.stop, max(block.shard_size, 4096))
+    cell = plan.cells[block.cell]
+    recipe = Recipe(cell, plan.method(cell, block.strategies))
+
+    def size_of(count: int) -> int:
+        return len(sealed((computed.table for computed in recipe.row_groups(0, count)), ""))
+
+    smallest = size_of(min(count, 3))  # this also compiles
+    began = time.thread_time()
+    size = size_of(count)
+    slowness = (time.thread_time() - began) / (count * work.seconds_each)
+    if not cell.has_rows:
+        return _Trial(slowness, handling.BYTES_PER_TALLY / min(PART, block.shard_size, block.stop))
+    if count < 16:
+        return _Trial(slowness, handling.BYTES_PER_ROW)
+    return _Trial(slowness, (size - smallest) / ((count - 3) * len(block.strategies)))

@@ -12,6 +12,7 @@ from ssclass.pipeline.inputs.studies import read_study, study_from
 from ssclass.schemas import families
 from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.paths import Place, expanded
+from ssclass.schemas.problems import Problem
 from ssclass.schemas.study import Study
 from ssclass.workers.strategies.parametric import PARAMETRIC, Parametric
 from ssclass.workers.strategies.registry import BUILT_IN
@@ -19,12 +20,14 @@ from ssclass.workers.strategies.strategy import Strategy
 
 
 def built_in_studies() -> dict[str, Path]:
+    """Returns the files of the built-in studies, by name."""
     return {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
 
 
 def load_study(source: Place = "quickstart") -> Study:
     """Reads a TOML file, or a built-in study by name. Paths in a file start from its folder."""
-    path, name = expanded(source), str(source).lower()
+    path = expanded(source)
+    name = str(source).lower()
     if not path.is_file() and name in built_in_studies():
         path = built_in_studies()[name]
     elif path.is_dir():
@@ -36,15 +39,18 @@ def load_study(source: Place = "quickstart") -> Study:
 
 
 def as_study(source: Study | Mapping[str, Any] | Place) -> Study:
-    if isinstance(source, Study | Mapping):
-        return source if isinstance(source, Study) else study_from(source)
+    """Returns the study that a user has named or written down."""
+    if isinstance(source, Study):
+        return source
+    if isinstance(source, Mapping):
+        return study_from(source)
     if not isinstance(source, str | PathLike):
         raise InputError(f"{quote(source)} is not a study; give a dict, a Study, a file or a name")
     return load_study(source)
 
 
 def _strategy_row(strategy: Strategy) -> dict[str, str | None]:
-    proven = strategy.proven
+    proven = strategy.guarantee(Problem.PLAIN)
     return {
         "name": strategy.name,
         "kind": strategy.kind,
@@ -82,7 +88,8 @@ def catalog() -> dict[str, pl.DataFrame]:
     ]
     studies = []
     for name, path in built_in_studies().items():
-        study, about = load_study(path), path.read_text().splitlines()[0].removeprefix("# ")
+        study = load_study(path)
+        about = path.read_text().splitlines()[0].removeprefix("# ")
         studies.append(
             {"name": name, "cells": len(study.cells), "instances": study.total, "about": about}
         )

@@ -6,51 +6,59 @@ from dataclasses import replace
 from typing import Any
 
 from ssclass.pipeline.display.messages import located, log
-from ssclass.pipeline.inputs.strategies import own_functions
+from ssclass.pipeline.inputs.strategies import user_functions
 from ssclass.schemas.choices import Definition, label_for
 from ssclass.schemas.errors import InputError, with_example
 from ssclass.schemas.families import OWN
 from ssclass.schemas.grid import DRAWN, NONE, Cell, Grid
 from ssclass.schemas.study import Study
-from ssclass.workers.strategies.code import printing_aside
-from ssclass.workers.strategies.family import OwnFamily
+from ssclass.workers.functions.code import printing_aside
+from ssclass.workers.functions.family import UserFamily
 
 
-def _settled(grid: Grid, family: OwnFamily) -> Iterator[Grid]:
-    """One trial for each size. Sizes that get the same keys and classes share a grid."""
-    name, sizes = family.own.name, defaultdict(list)
-    if family.takes_classes and not grid.classes:
-        raise InputError(with_example(f"{name} takes classes, so give some", "classes = 3"))
-    for n in grid.n:
-        cell = Cell(n, min(grid.classes, default=0), OWN, OWN, OWN)
-        with printing_aside():
-            drawn = family.draw(cell, 0, 0)
-        classes = grid.classes or ((len(drawn["cuts"]) + 1,) if "cuts" in drawn else ())
-        sizes[tuple(key for key in DRAWN if key in drawn), classes].append(n)
-    for (keys, classes), ns in sizes.items():
-        for key in keys:
-            if key in grid.model_fields_set and getattr(grid, key) != (OWN,):
-                log.warning(f"{name} draws the {key}, so the grid's {key} are not used with it.")
-        changes: dict[str, Any] = {"n": ns, "classes": classes, "family": name}
-        changes |= dict.fromkeys(keys, OWN)
-        yield Grid(**dict(grid) | changes)
-
-
-def settle_families(study: Study) -> tuple[Study, dict[str, OwnFamily]]:
-    """The study with "own" wherever a family draws, and the families by name."""
-    grids, found, functions = [], dict[str, OwnFamily](), dict[str, Definition]()
+def settle_families(study: Study) -> tuple[Study, dict[str, UserFamily]]:
+    """Returns the study with "own" wherever a family draws, and the families by name."""
+    grids = []
+    families: dict[str, UserFamily] = {}
+    labels: dict[str, Definition] = {}  # of those that were given as functions
     for grid in study.grids:
         for source in grid.family:
             if source == NONE:
                 grids.append(grid.model_copy(update={"family": (NONE,)}))
                 continue
             with located("family"):
-                for own in own_functions(source, pin=True):
+                for function in user_functions(source, pin=True):
                     if callable(source):
-                        own = replace(own, name=label_for(source, functions))
-                        functions[own.name] = source
-                    family = found.setdefault(own.name, OwnFamily(own))
-                    if family.own.digest() != own.digest():
-                        raise InputError(f"two different files have {own.name}; rename one")
+                        function = replace(function, name=label_for(source, labels))
+                        labels[function.name] = source
+                    family = families.setdefault(function.name, UserFamily(function))
+                    if family.function.digest() != function.digest():
+                        raise InputError(f"two different files have {function.name}; rename one")
                     grids += _settled(grid, family)
-    return study.replace(grid=grids) if found else study, found
+    if families:
+        study = study.replace(grid=grids)
+    return study, families
+
+
+def _settled(grid: Grid, family: UserFamily) -> Iterator[Grid]:
+    """Tries the family once for each n. Those that get the same keys and classes share a grid."""
+    name = family.function.name
+    if family.takes_classes and not grid.classes:
+        raise InputError(with_example(f"{name} takes classes, so give some", "classes = 3"))
+    sizes = defaultdict(list)
+    for n in grid.n:
+        cell = Cell(n, min(grid.classes, default=0), OWN, OWN, OWN)
+        with printing_aside():
+            drawn = family.draw(cell, 0, 0)
+        classes = grid.classes
+        if not classes and "cuts" in drawn:
+            classes = (len(drawn["cuts"]) + 1,)
+        keys = tuple(key for key in DRAWN if key in drawn)
+        sizes[keys, classes].append(n)
+    for (keys, classes), ns in sizes.items():
+        for key in keys:
+            if key in grid.model_fields_set and getattr(grid, key) != (OWN,):
+                log.warning(f"{name} draws the {key}, so the grid's {key} are not used with it.")
+        fields: dict[str, Any] = dict(grid) | {"n": ns, "classes": classes, "family": name}
+        fields.update(dict.fromkeys(keys, OWN))
+        yield Grid(**fields)

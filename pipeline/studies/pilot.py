@@ -3,50 +3,78 @@
 No clock is read, so a study is laid out, or refused, alike on every machine.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable
 from dataclasses import replace
 from statistics import fmean
 
 import numpy as np
 
-from ssclass.schemas.grid import Cell
+from ssclass.pipeline.plans.plan import CellPlan
 from ssclass.schemas.limits import MAX_STATES
-from ssclass.schemas.study import Study
-from ssclass.workers import generate
-from ssclass.workers.strategies import solvers
-from ssclass.workers.strategies.effort import Effort
+from ssclass.schemas.problems import Problem
+from ssclass.workers.batch import Batch
+from ssclass.workers.effort import plain
+from ssclass.workers.effort.model import Effort
+from ssclass.workers.generate import normal
+from ssclass.workers.strategies.registry import BUILT_IN
+from ssclass.workers.strategies.strategy import Strategy
 
-_SECONDS, _INSTANCES = 2.0, 2048  # of estimated work, for all cells together
+# These two are for all cells together.
+_SECONDS = 2.0
+_INSTANCES = 2048
+
 _MOST_INSTANCES = 128
 _TRIES = 8  # a cell is hopeless if two of this many pass the budget
-_QUICK_STATES, _MOST_ADVISED = 2**20, 24
+
+_QUICK_STATES = 2**20
+_MOST_ADVISED = 24
+_MOST_MISSES = 3
 
 
-def pilot(study: Study, cell: Cell, cells: int, budget: int = MAX_STATES) -> Effort:
-    """The mean, with a refusal if the cell is hopeless. `cells` share the pilot's time."""
-    size = min(study.size(cell), _MOST_INSTANCES, max(_INSTANCES // cells, _TRIES))
-    batch = replace(generate.draw(cell, study.seed, np.arange(size)), budget=budget)
-    works, past = list[Effort](), 0
+def measure(strategy: Strategy, one: Batch) -> Effort:
+    """Returns a strategy's effort on one instance in normal form."""
+    procedure = strategy.on(one.problem)
+    return procedure.probe.measure(one) if procedure.probe else procedure.effort(one.shape)
+
+
+def pilot(strategy: Strategy, cell: CellPlan, cells: int, budget: int = MAX_STATES) -> Effort:
+    """Returns the mean effort, or a refusal if the cell is hopeless. `cells` share the time."""
+    size = min(cell.size, _MOST_INSTANCES, max(_INSTANCES // cells, _TRIES))
+    batch = replace(cell.population.draw(np.arange(size)), budget=budget)
+    efforts = []
+    refused = 0
     for index in range(size):
-        ((_, one),) = generate.parts(batch.take(np.array([index])))
-        works.append(solvers.probe(one))
-        past += bool(works[-1].refusal)
-        if past == min(2, size) and index < _TRIES:
-            why = f"{works[-1].refusal} in {past} of the first {index + 1} of cell {cell.label}"
-            return Effort(float("inf"), refusal=why)
-        is_in_doubt = past and index + 1 < _TRIES
-        if sum(work.seconds for work in works) > _SECONDS / cells and not is_in_doubt:
+        ((_, one),) = normal.parts(batch.take(np.array([index])))
+        effort = measure(strategy, one)
+        efforts.append(effort)
+        if effort.refusal:
+            refused += 1
+        if refused == min(2, size) and index < _TRIES:
+            why = f"{effort.refusal} in {refused} of the first {index + 1} of cell {cell.label}"
+            return Effort(math.inf, refusal=why)
+        is_in_doubt = refused and len(efforts) < _TRIES
+        if sum(effort.seconds for effort in efforts) > _SECONDS / cells and not is_in_doubt:
             break
-    return Effort(fmean(work.seconds for work in works), max(work.memory for work in works))
+    mean_seconds = fmean(effort.seconds for effort in efforts)
+    return Effort(mean_seconds, max(effort.memory for effort in efforts))
 
 
-def within_reach(study: Study, cells: Sequence[Cell]) -> list[Cell]:
-    """Some of these cells in which `opt` is quick. The search ends at the third that is not."""
-    possible = sorted((c for c in cells if solvers.has_choice(c.shape)), key=lambda c: c.n)
-    found, misses = list[Cell](), 0
-    for cell in possible[:: len(possible) // _MOST_ADVISED + 1]:
-        if not pilot(study, cell, 100 * _MOST_ADVISED, _QUICK_STATES).refusal:
-            found.append(cell)
-        elif (misses := misses + 1) == 3:
+def largest_within_reach(cells: Iterable[CellPlan]) -> CellPlan | None:
+    """Tries some of these cells by rising n, and returns the last in which `opt` is quick."""
+    hopeful = [
+        cell
+        for cell in cells
+        if cell.shape.problem is Problem.PLAIN and plain.can_use_dominance(cell.shape)
+    ]
+    hopeful.sort(key=lambda cell: cell.parameters.n)
+    largest = None
+    misses = 0
+    for cell in hopeful[:: len(hopeful) // _MOST_ADVISED + 1]:
+        if pilot(BUILT_IN["opt"], cell, 100 * _MOST_ADVISED, _QUICK_STATES).refusal:
+            misses += 1
+        else:
+            largest = cell
+        if misses == _MOST_MISSES:
             break
-    return found
+    return largest

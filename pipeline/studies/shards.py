@@ -1,133 +1,150 @@
 """The task that computes one shard, and writes its file."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from ssclass.pipeline.analysis import records
-from ssclass.pipeline.analysis.tallies import Query, Tallies, Tally, merge, tally
 from ssclass.pipeline.display.messages import show_command
-from ssclass.pipeline.storage import parquet
-from ssclass.pipeline.storage.lock import is_seen
-from ssclass.pipeline.storage.shards import Contents, ShardFile
-from ssclass.schemas.grid import Cell, made_by
-from ssclass.schemas.manifest import Shard, family_part, spans
-from ssclass.schemas.results import WINDOW, results_schema
+from ssclass.pipeline.plans.plan import CellPlan
+from ssclass.pipeline.storage import parquet, result_tables
+from ssclass.pipeline.storage.folder import Folder
+from ssclass.pipeline.storage.instance_tables import list_table
+from ssclass.pipeline.storage.shards import ShardFile
+from ssclass.pipeline.tallies import records
+from ssclass.pipeline.tallies.tally import Query, Tallies, merge, only_distributions, tally
+from ssclass.schemas.manifest import family_part, spans
+from ssclass.schemas.results import VARYING, WINDOW
 from ssclass.schemas.tallies import PART, WORST
 from ssclass.workers.batch import Floats, Ints
-from ssclass.workers.shard import Kept, Method, compute
-from ssclass.workers.strategies.own import StrategyError
+from ssclass.workers.functions.function import FunctionError
+from ssclass.workers.method import Kept, Method
+
+
+class Computed(NamedTuple):
+    """One row group of a shard's file, and the tallies of its instances if they were wanted."""
+
+    table: pa.Table
+    tallies: Tallies
 
 
 @dataclass(frozen=True)
 class Recipe:
     """How a cell's instances become what a file holds."""
 
-    cell: Cell
-    seed: int
+    cell: CellPlan
     method: Method
-    algorithms: int
-    has_rows: bool
 
-    def tables(
-        self, start: int, stop: int, totals: Tallies | None = None, kept: Kept | None = None
-    ) -> Iterator[tuple[pa.Table, Tallies]]:
-        """Rows by window, or else tallies by part. The distributions are added to any `totals`."""
-        method, columns = self.method, results_schema(self.algorithms).names
-        about = self.cell, method.names, method.baseline.name
-        query = Query() if self.has_rows else Query.of_all(method.names, WORST)
-        for part in spans(start, stop, WINDOW if self.has_rows else PART):
-            found: Tallies = {}
-            for span in spans(*part, WINDOW):
-                indices = np.arange(*span)
-                numbers = compute(self.cell, self.seed, method, indices, kept)
-                if totals is not None or not self.has_rows:
-                    merge(found, tally(query, *about, self.algorithms, indices, numbers))
-            if self.has_rows:
-                yield parquet.result_table(*about, indices, numbers).select(columns), found
-            else:
-                yield records.encode(self.cell, *part, found), found
-            if totals is not None:
-                merge(totals, {k: Tally(Query(), each.ratios) for k, each in found.items()})
-
-
-def stored_totals(
-    cell: Cell, baseline: str, algorithms: int, contents: Iterator[Contents]
-) -> Tallies:
-    """The distributions in some shards of one cell."""
-    totals: Tallies = {}
-    for each in contents:
-        names = each.good
-        if each.shard.under == "results":
-            for _, window in each.row_groups(Query().columns):
-                numbers = parquet.by_strategy(window, names)
-                merge(totals, tally(Query(), cell, names, baseline, algorithms, *numbers))
+    def row_groups(
+        self, start: int, stop: int, kept: Kept | None = None, *, wants_tallies: bool = False
+    ) -> Iterator[Computed]:
+        """Yields the rows of each window, or else a stored tally for each part."""
+        if self.cell.has_rows:
+            for low, high in spans(start, stop, WINDOW):
+                yield self._rows(low, high, kept, wants_tallies)
         else:
-            for row in each.table().to_pylist():
-                merge(totals, records.decode(cell, row, names, Query()))
-    return totals
+            for low, high in spans(start, stop, PART):
+                yield self._tally(low, high)
+
+    def _rows(self, start: int, stop: int, kept: Kept | None, wants_tallies: bool) -> Computed:
+        results = self.method.compute(self.cell.population, np.arange(start, stop), kept)
+        tallies = tally(Query(), self.cell, results) if wants_tallies else {}
+        return Computed(result_tables.to_table(self.cell, results), tallies)
+
+    def _tally(self, start: int, stop: int) -> Computed:
+        query = Query.of_all(self.method.names, WORST)
+        tallies: Tallies = {}
+        for low, high in spans(start, stop, WINDOW):
+            results = self.method.compute(self.cell.population, np.arange(low, high))
+            merge(tallies, tally(query, self.cell, results))
+        return Computed(records.encode(self.cell, start, stop, tallies), tallies)
 
 
-def _look_up(
-    drawn: Mapping[str, Floats], start: int, _: Cell, __: int, wanted: Ints
-) -> Mapping[str, Floats]:
-    return {key: each[wanted - start] for key, each in drawn.items()}
+@dataclass(frozen=True)
+class _OwnDraws:
+    """What a user's family drew for a whole shard. It is drawn once, and stored with the rows."""
+
+    indices: Ints
+    arrays: Mapping[str, Floats]
+
+    def __call__(self, indices: Ints) -> Mapping[str, Floats]:
+        return {key: array[indices - self.indices[0]] for key, array in self.arrays.items()}
 
 
 @dataclass(frozen=True)
 class ShardJob:
+    """Computes a shard. Its result is what it adds to the closing summary, if one is wanted."""
+
     file: ShardFile
     recipe: Recipe
-    token: str
     wants_totals: bool
 
-    def __call__(self) -> tuple[Shard, dict[str, bytes], Tallies]:
-        """Writes the shard's files, or returns them if this worker cannot see the folder."""
-        file, recipe, shard, unwritten = self.file, self.recipe, self.file.shard, {}
-        sees, cell, drawn = is_seen(file.folder, self.token), recipe.cell, dict[str, Floats]()
+    def run(self) -> Tallies:
+        """Computes the shard and writes its files."""
+        return self._compute(self.file.folder.write, self._kept())
 
-        def write(path: str, data: bytes) -> None:
-            if sees:
-                file.folder.write(path, data)
-            else:
-                unwritten[path] = data
+    def hand_over(self) -> Callable[[], Tallies]:
+        """Computes the shard, and leaves the writing to the driver."""
+        files: dict[str, bytes] = {}
+        totals = self._compute(files.__setitem__, kept=None)
+        return partial(_write_all, self.file.folder, files, totals)
 
-        def store_instances(indices: Ints) -> None:
-            table = parquet.list_table(indices, _look_up(drawn, shard.start, cell, 0, indices))
-            write(shard.instances_path, parquet.sealed([table], str(file.instances_identity)))
-
-        kept = self._kept() if sees and file.earlier and recipe.has_rows else None
-        if cell._maker:
+    def _compute(self, write: Callable[[str, bytes], None], kept: Kept | None) -> Tallies:
+        shard = self.file.shard
+        cell = self.recipe.cell
+        drawn = None
+        if cell.population.own_draws:
             indices = np.arange(shard.start, shard.stop)
-            drawn = dict(cell._maker(cell, cell.key(recipe.seed), indices))
-            recipe = replace(recipe, cell=made_by(cell, partial(_look_up, drawn, shard.start)))
-        totals, named = Tallies(), {shard.start}
+            drawn = _OwnDraws(indices, cell.population.own_draws(indices))
+            cell = replace(cell, population=cell.population.drawn_by(drawn))
 
-        def tables() -> Iterator[pa.Table]:
-            wanted = totals if self.wants_totals else None
-            for table, tallies in recipe.tables(shard.start, shard.stop, wanted, kept):
-                named.update(records.named_instances(tallies.values()))
-                yield table
-
+        totals: Tallies = {}
+        named = {shard.start}
         try:
-            data = parquet.sealed(tables(), file.identity)
-        except StrategyError as error:
-            if drawn:  # so that it can be shown
-                store_instances(indices)
-            command = show_command(str(file.folder), shard.cell, error.index or 0)
-            raise StrategyError(f"{error}\nThe instance: {command}") from None
+            data = parquet.sealed(self._tables(cell, kept, totals, named), self.file.identity)
+        except FunctionError as error:
+            if drawn:  # so that the instance to blame can be shown
+                write(shard.instances_path, self._instances_file(drawn, drawn.indices))
+            command = show_command(str(self.file.folder), shard.cell, error.index or 0)
+            raise FunctionError(f"{error}\nThe instance: {command}") from None
         if drawn:
-            store_instances(indices if recipe.has_rows else np.array(sorted(named)))
+            to_keep = drawn.indices if cell.has_rows else np.array(sorted(named))
+            write(shard.instances_path, self._instances_file(drawn, to_keep))
         write(shard.path, data)
-        return shard, unwritten, totals
+        return totals
+
+    def _tables(
+        self, cell: CellPlan, kept: Kept | None, totals: Tallies, named: set[int]
+    ) -> Iterator[pa.Table]:
+        """Yields the row groups, and meanwhile fills `totals` and the `named` instances."""
+        shard = self.file.shard
+        recipe = replace(self.recipe, cell=cell)
+        for table, tallies in recipe.row_groups(
+            shard.start, shard.stop, kept, wants_tallies=self.wants_totals
+        ):
+            named.update(records.named_instances(tallies.values()))
+            if self.wants_totals:
+                merge(totals, only_distributions(tallies))
+            yield table
+
+    def _instances_file(self, drawn: _OwnDraws, indices: Ints) -> bytes:
+        table = list_table(indices, drawn(indices))
+        return parquet.sealed([table], str(self.file.instances_identity))
 
     def _kept(self) -> Kept | None:
-        """What the file has from before a part was redone."""
-        old, recipe = self.file.read(), self.recipe
-        if not old or family_part(recipe.cell.family) in old.stale:
+        """Returns what the file has from before a part was redone."""
+        cell = self.recipe.cell
+        old = self.file.read() if self.file.earlier and cell.has_rows else None
+        if old is None or family_part(cell.parameters.family) in old.stale:
             return None
-        numbers = parquet.by_strategy(old.table(parquet.VARYING), recipe.method.names)[1]
-        return Kept(old.shard.start, numbers, old.stale)
+        results = result_tables.from_table(cell, old.table(VARYING), self.recipe.method.names)
+        return Kept(results, old.stale)
+
+
+def _write_all(folder: Folder, files: Mapping[str, bytes], totals: Tallies) -> Tallies:
+    for path, data in files.items():
+        folder.write(path, data)
+    return totals

@@ -23,6 +23,8 @@ classes = 3
 
 @dataclass(frozen=True)
 class Usage:
+    """What a command took."""
+
     seconds: float
     peak: int  # bytes resident in the command's own process
     largest_peak: int  # in it or in any process under it
@@ -36,6 +38,7 @@ def write_study(
     baseline: str = "opt",
     strategies: str = '["rr3", "rr2", "cheapest-first"]',
 ) -> Path:
+    """Writes a study like the main job, and returns its file."""
     path = folder / "study.toml"
     path.write_text(
         STUDY.format(instances=instances, n=n, baseline=baseline, strategies=strategies)

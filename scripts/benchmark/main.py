@@ -16,27 +16,33 @@ from commands import CORES, ssclass, write_study
 from ssclass import pipeline
 from ssclass.pipeline.inputs.strategies import resolve
 from ssclass.schemas import Instance, Study
-from ssclass.workers import generate, kernels
+from ssclass.schemas.problems import Problem
+from ssclass.workers import kernels, solvers
 from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.exact.tight_claims import mean_clocks
-from ssclass.workers.strategies import solvers
+from ssclass.workers.generate import normal
+from ssclass.workers.generate.population import population_of
+from ssclass.workers.generate.typed import to_instance
 
 SAMPLES = 1024
 ROUNDS = 5
 
 
 def draw(n: int, count: int, **grid: object) -> Batch:
+    """Returns the largest part of some random instances in normal form."""
     study = Study(instances=count, strategies="rr3", grid={"n": n, "classes": 3} | grid)
-    parts = generate.parts(generate.draw(study.cells[0], 0, np.arange(count)))
+    parts = normal.parts(population_of(study.cells[0], 0, count).draw(np.arange(count)))
     return max((part for _, part in parts), key=len)
 
 
 def three_orders(batch: Batch) -> list[Ints]:
+    """Returns the orders of the main job."""
     orders = kernels.orders
     return [orders.rr3(batch), orders.rr2(batch), orders.cheapest_first(batch)]
 
 
 def our_monte_carlo(batch: Batch, orders: list[Ints], samples: int) -> tuple[Floats, Floats]:
+    """Returns the kernels' means and standard errors."""
     simulators = [kernels.sampling.order_simulator(batch, order) for order in orders]
     return kernels.sampling.estimate(batch, simulators, samples)
 
@@ -53,6 +59,7 @@ def best_times(*contestants: tuple[Callable[[], object], int]) -> list[float]:
 
 
 def race_monte_carlo(n: int, **grid: object) -> list[float]:
+    """Returns the seconds for an instance: NumPy's, and ours."""
     few, many = draw(n, 10_000 // n, **grid), draw(n, 2**17 // n, **grid)
     theirs = partial(baseline.monte_carlo, few, three_orders(few), SAMPLES)
     (a, a_error), (b, b_error) = theirs(), our_monte_carlo(few, three_orders(few), SAMPLES)
@@ -73,6 +80,7 @@ def race_opt(n: int) -> list[float]:
 
 
 def kernel_speed(_: Path) -> None:
+    """Races the two kernels of the main job against NumPy."""
     for name, race, sizes in (
         ("Monte Carlo", race_monte_carlo, (10, 100)),
         ("opt", race_opt, (10, 14)),
@@ -84,18 +92,20 @@ def kernel_speed(_: Path) -> None:
 
 
 def weights(folder: Path) -> None:
+    """Measures the speed and the reach with weights."""
     grid = {"weights": "integer(1, 10)"}
     batch = draw(10, 1000, **grid)
-    assert np.allclose(baseline.weighted_opt(batch), kernels.optimum.opt(batch), rtol=1e-12)
+    assert np.allclose(
+        baseline.weighted_opt(batch), kernels.weighted_optimum.opt(batch), rtol=1e-12
+    )
     sides = (
-        (partial(side, batch), len(batch)) for side in (baseline.weighted_opt, kernels.optimum.opt)
+        (partial(side, batch), len(batch))
+        for side in (baseline.weighted_opt, kernels.weighted_optimum.opt)
     )
     races = {f"Monte Carlo, n = {n}": race_monte_carlo(n, **grid) for n in (10, 100)}
     for name, (theirs, ours) in (races | {"opt, n = 10": best_times(*sides)}).items():
         print(f"{name}: {theirs / ours:.0f} x (NumPy {theirs * 1e6:.0f} us, ours {ours * 1e6:.1f})")
-    (file := folder / "twenty.json").write_text(
-        generate.to_instance(draw(20, 1, **grid), 0).to_json()
-    )
+    (file := folder / "twenty.json").write_text(to_instance(draw(20, 1, **grid), 0).to_json())
     ssclass("evaluate", file, "--strategy", "opt")
     used = ssclass("evaluate", file, "--strategy", "opt")
     print(f"evaluate, opt of 20 items: {used.seconds:.1f} s, {used.peak / 2**30:.2f} GiB")
@@ -105,8 +115,11 @@ def weights(folder: Path) -> None:
     print(f"1,000 instances of knapsack and rr2 at n = 1,000: {used.seconds:.0f} s")
     for n, classes in product((8, 14), (2, 3, 5)):
         batch = draw(n, 4000, classes=classes, **grid)
-        bounds = kernels.bounds.lower_bound(batch), kernels.proofs.certificate_cost(batch)
-        ours, certificate = (bounds / kernels.optimum.opt(batch)).mean(axis=1)
+        bounds = (
+            kernels.weighted_bounds.lower_bound(batch),
+            kernels.weighted_bounds.certificate_cost(batch),
+        )
+        ours, certificate = (bounds / kernels.weighted_optimum.opt(batch)).mean(axis=1)
         print(f"n = {n}, {classes} classes: lower-bound {ours:.3f}, certificate {certificate:.3f}")
 
 
@@ -131,6 +144,7 @@ def dominance(folder: Path) -> None:
 
 
 def whole_command(folder: Path) -> None:
+    """Races the whole command, per core, against NumPy's computing alone."""
     study, count = write_study(folder, 100), 2_000_000
     ssclass("run", study, "--out", folder / "warm")
     numpy = race_monte_carlo(10)[0] + race_opt(10)[0]
@@ -145,7 +159,7 @@ def whole_command(folder: Path) -> None:
 def small_run(folder: Path) -> None:
     """Against an `evaluate` that is just too large for rationals, and so loads the kernels."""
     study, file = write_study(folder, 16), folder / "instance.json"
-    file.write_text(generate.to_instance(draw(10, 1), 0).to_json())
+    file.write_text(to_instance(draw(10, 1), 0).to_json())
     outs = (folder / str(turn) for turn in range(ROUNDS))
     run, evaluate = best_times(
         (lambda: ssclass("run", study, "--out", next(outs)), 1),
@@ -155,6 +169,7 @@ def small_run(folder: Path) -> None:
 
 
 def reach(folder: Path) -> None:
+    """Times the largest instances of opt and of the orders."""
     for n, against in (50, "opt"), (10_000, "certificate"):
         study = write_study(folder, 1, n, against)
         used = ssclass("run", study, "--out", folder / against)
@@ -163,21 +178,24 @@ def reach(folder: Path) -> None:
 
 
 def groups(_: Path) -> None:
+    """Times the optima on groups of equal tests."""
     instance = Instance(costs=[0, 1, 1], probs=[0.5, 1, 0], counts=[200, 4, 4], cuts=[102, 106])
     (seconds,) = best_times((partial(pipeline.evaluate, instance, strategies="opt-nonadaptive"), 1))
     print(f"opt and opt-nonadaptive on groups of 200, 4 and 4: {seconds * 1e3:.0f} ms")
 
 
 def own_strategies(_: Path) -> None:
+    """Times the examples of users' functions, plain and batched."""
     names = ["decisive", "follow_the_forecast"]
     for name in names:
         forms = resolve(f"examples/ideas.py:{name}{end}" for end in ("", "_batched"))
-        costs = (lambda form=form: form.cost(draw(10, 2000)) for form in forms)
+        costs = (lambda form=form: form.on(Problem.PLAIN).cost(draw(10, 2000)) for form in forms)
         plain, batched = best_times(*((cost, 2000) for cost in costs))
         print(f"{name}: {plain * 1e6:.1f} us an instance, batched {batched * 1e6:.1f} us")
 
 
 def tightness(_: Path) -> None:
+    """Measures how close lower-bound comes to opt."""
     for costs, classes in product(["uniform(1, 100)", "log-uniform(1, 1000)", "unit"], [3, 5]):
         batch = draw(12, 100_000, classes=classes, costs=costs)
         bounds = kernels.bounds.lower_bound(batch), kernels.proofs.certificate_cost(batch)
@@ -202,7 +220,7 @@ def other_bounds(_: Path) -> None:
         batch = draw(12, 2000, classes=classes, costs=costs)
         others = []
         for row, (c, p, q, cuts) in enumerate(zip(*batch.arrays, strict=True)):
-            clock = sum(mean_clocks(generate.to_instance(batch, row), (1, 1)))
+            clock = sum(mean_clocks(to_instance(batch, row), (1, 1)))
             prefixes = mean_prefix(c, p, cuts), mean_prefix(c, q, batch.n + 1 - cuts[::-1])
             others.append((float(clock), max(prefixes)))
         opt = kernels.optimum.opt(batch)

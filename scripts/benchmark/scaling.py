@@ -11,11 +11,11 @@ from commands import CORES, ssclass, write_study
 
 from ssclass import pipeline
 from ssclass.pipeline.analysis.passes import tally_piece
-from ssclass.pipeline.analysis.tallies import Query, Tallies, merge
 from ssclass.pipeline.cluster import engine
 from ssclass.pipeline.cluster.on_ray import OnRay
 from ssclass.pipeline.reports.page import query_for
 from ssclass.pipeline.storage.sources import opened
+from ssclass.pipeline.tallies.tally import Query, Tallies, merge
 from ssclass.schemas import Study
 
 
@@ -63,6 +63,7 @@ def two_workers(folder: Path) -> None:
 
 
 def size(folder: Path) -> int:
+    """Returns the bytes of a folder's Parquet files."""
     return sum(path.stat().st_size for path in folder.rglob("*.parquet"))
 
 
@@ -70,15 +71,15 @@ def driver(folder: Path) -> None:
     """With as many shards in flight as 10,000 cores need. The shards hold next to no work."""
     count, study = 30_000, Study(instances=1, strategies="rr3", grid={"n": 2, "classes": 2})
     large = pipeline.load_study(write_study(folder, 2**19))
-    with engine.connect(None, None), mock.patch.object(OnRay, "_window", lambda _: 20_000):
+    with engine.connect(None, None), mock.patch.object(OnRay, "room", lambda _: 20_000):
         pipeline.run(study, out=folder / "warm", progress=False)
         before = time.process_time()
         pipeline.run(study, instances=count, shard_size=1, out=folder / "run", progress=False)
         print(f"A shard takes the driver {(time.process_time() - before) / count * 1e3:.2f} ms")
         pipeline.run(large, out=folder / "large", progress=False)
     with opened(folder / "large", None, None) as run:
-        piece = run.piece(large.cells[0], 0, large.total)
-        for name, query in ("summary", Query()), ("report", query_for(large)):
+        piece = run.piece(run.plan.sorted_cells[0], 0, large.total)
+        for name, query in ("summary", Query()), ("report", query_for(run.plan)):
             sent, total = pickle.dumps(tally_piece(query, piece)[1]), Tallies()
             before = time.process_time()
             for _ in range(1000):
@@ -88,6 +89,7 @@ def driver(folder: Path) -> None:
 
 
 def forecasts(folder: Path) -> None:
+    """Compares dry runs with the real ones."""
     for name in "quickstart", "large", "weighted":
         foreseen = pipeline.dry_run(name, out=folder / name)
         run = ssclass("run", name, "--out", folder / name, "--no-summary", cores=CORES)

@@ -6,11 +6,14 @@ from collections import Counter
 import numpy as np
 import pytest
 from scipy import stats
-from support import draw, small
+from support import draw, plain, population, small
 
+from ssclass.pipeline.plans.edition import TODAY
+from ssclass.pipeline.plans.legacy import OLDER
 from ssclass.schemas.results import NUMBERS
-from ssclass.workers import shard
-from ssclass.workers.strategies.registry import ALGORITHMS, BUILT_IN, built_in
+from ssclass.workers.generate.population import population_of
+from ssclass.workers.method import Method
+from ssclass.workers.strategies.registry import BUILT_IN, built_in
 
 
 @pytest.mark.parametrize(
@@ -42,7 +45,7 @@ def test_integer_costs_random_cuts_and_shuffles_are_uniform():
     batch = draw(20_000, n=4, costs="integer(3, 7)")
     assert is_even(batch.costs.ravel(), 5) and batch.costs.min() == 3
     assert is_even(map(tuple, batch.cuts), 6)
-    assert is_even(map(tuple, BUILT_IN["random"].order(batch)), 24)
+    assert is_even(map(tuple, plain("random").order(batch)), 24)
 
 
 @pytest.mark.parametrize(
@@ -69,22 +72,23 @@ def test_fixed_cuts(family, cuts):
     assert draw(2, n=8, cuts=family).cuts.tolist() == [cuts, cuts]
 
 
-def method(names, samples, algorithms=ALGORITHMS):
-    *strategies, baseline = (built_in(name, algorithms) for name in (*names, "opt"))
-    return shard.Method(tuple(strategies), baseline, "both", samples)
+def method(names, samples, edition=TODAY):
+    *strategies, baseline = (edition.strategy(built_in(name)) for name in (*names, "opt"))
+    return Method(tuple(strategies), baseline, "both", samples)
 
 
 def test_an_instance_does_not_depend_on_its_neighbours_or_on_other_strategies():
-    cell, names = small(grid={"n": 8, "classes": 4}).cells[0], tuple(BUILT_IN)
-    together = shard.compute(cell, 1, method(names, 70), np.arange(100))
-    for s, name in enumerate(names):
-        alone = shard.compute(cell, 1, method([name], 70), np.array([83]))
-        for column, values in alone.items():
-            np.testing.assert_array_equal(values[0, 0], together[column][83, s], f"{name} {column}")
+    instances = population(100, seed=1, n=8, classes=4)
+    together = method(BUILT_IN, 70).compute(instances, np.arange(100))
+    for column, name in enumerate(BUILT_IN):
+        alone = method([name], 70).compute(instances, np.array([83]))
+        for key in (*NUMBERS, "fell_back"):
+            values = getattr(alone, key)[0, 0], getattr(together, key)[83, column]
+            np.testing.assert_array_equal(*values, f"{name} {key}")
 
 
-@pytest.mark.parametrize("algorithms", range(1, ALGORITHMS + 1))
-def test_stored_numbers_are_pinned(algorithms):
+@pytest.mark.parametrize("edition", [*OLDER.values(), TODAY], ids=lambda e: e.version)
+def test_stored_numbers_are_pinned(edition):
     """If this fails, old runs no longer reproduce: undo the change, or raise ALGORITHMS."""
     names = ("rr3", "rr2", "rr3-weighted", "random", "verify", "certificate", "opt-nonadaptive")
     grid = {
@@ -95,6 +99,8 @@ def test_stored_numbers_are_pinned(algorithms):
     }
     digest = hashlib.sha256()
     for cell in small(grid=grid).cells:
-        numbers = shard.compute(cell, 7, method(names, 1100, algorithms), np.arange(20))
-        digest.update(np.nan_to_num(np.stack([numbers[key] for key in NUMBERS]), nan=-1).tobytes())
+        instances = edition.population(population_of(cell, 7, 20))
+        results = method(names, 1100, edition).compute(instances, np.arange(20))
+        numbers = np.stack([getattr(results, key) for key in NUMBERS])
+        digest.update(np.nan_to_num(numbers, nan=-1).tobytes())
     assert digest.hexdigest()[:16] == "165499aa5e26753e"

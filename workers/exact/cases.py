@@ -30,7 +30,7 @@ class Case(NamedTuple):
 
     @property
     def ratio(self) -> Fraction | float:
-        """0/0 is 1, and any other cost over 0 is infinite."""
+        """The first side over the second. 0/0 is 1, and any other cost over 0 is infinite."""
         if self.against:
             return self.cost / self.against
         return inf if self.cost else 1

@@ -88,7 +88,10 @@ def opt_verify(instance: Instance) -> Fraction:
 
 
 def best_order(instance: Instance) -> list[int]:
-    """Keeps the cheapest way to reach each set of tests, the first in index order on a tie."""
+    """Returns an order of the least expected cost.
+
+    It keeps the cheapest way to reach each set of tests, the first in index order on a tie.
+    """
     start = nothing_taken(instance)
     ways: dict[Taken, tuple[Fraction, list[int]]] = {start: (Fraction(0), [])}
     scores = {start: Counter({0: 1})}  # whole numbers in proportion to the chances
@@ -104,12 +107,15 @@ def best_order(instance: Instance) -> list[int]:
                     next_scores[after] = _with_test(instance, scores[taken], test)
         ways = next_ways
         scores = next_scores
-    return ways[instance.shape.counts][1]
+    _, order = ways[instance.shape.counts]
+    return order
 
 
 def _chance_undecided(instance: Instance, taken: Taken, shares: Counter[int]) -> Fraction:
     tested = weight_taken(instance, taken)
-    waiting = sum(n for score, n in shares.items() if not is_decided(instance, tested, score))
+    waiting = sum(
+        share for score, share in shares.items() if not is_decided(instance, tested, score)
+    )
     return Fraction(waiting, shares.total())
 
 

@@ -10,30 +10,35 @@ from ssclass.workers import streams
 from ssclass.workers.exact.covers import knapsack
 from ssclass.workers.exact.scores import is_decided, total, with_points
 
-
-def by_ratio(pairs: Sequence[tuple[Fraction, Fraction]]) -> list[int]:
-    """Indices by increasing cost / chance. A zero chance is infinity; the sort is stable."""
-    keys = [(False, cost / chance) if chance else (True, Fraction(0)) for cost, chance in pairs]
-    return sorted(range(len(pairs)), key=keys.__getitem__)
+_GAIN = 1 - Fraction(1, 10**9)  # local search takes only what is cheaper by over a billionth
 
 
-def _weighted(instance: Instance) -> Iterator[tuple[tuple[Fraction, Fraction], int]]:
-    return zip(instance.tests, points(instance), strict=True)
+def _by_cost_per_yield(instance: Instance, chances: Sequence[Fraction]) -> list[int]:
+    """Sorts the tests by cost / (weight x chance). No chance comes last, and the sort is stable."""
+    weights = points(instance)
+
+    def ratio(test: int) -> Fraction:
+        cost, _ = instance.tests[test]
+        return cost / (weights[test] * chances[test])
+
+    possible = [test for test in range(instance.n) if chances[test] > 0]
+    impossible = [test for test in range(instance.n) if chances[test] == 0]
+    return sorted(possible, key=ratio) + impossible
 
 
 def zeros_first(instance: Instance) -> list[int]:
-    """P0."""
-    return by_ratio([(c, a * (1 - p)) for (c, p), a in _weighted(instance)])
+    """Returns P0, the tests by increasing c / (1 - p)."""
+    return _by_cost_per_yield(instance, [1 - p for _, p in instance.tests])
 
 
 def ones_first(instance: Instance) -> list[int]:
-    """P1."""
-    return by_ratio([(c, a * p) for (c, p), a in _weighted(instance)])
+    """Returns P1, the tests by increasing c / p."""
+    return _by_cost_per_yield(instance, [p for _, p in instance.tests])
 
 
 def cheapest_first(instance: Instance) -> list[int]:
-    """Pc."""
-    return by_ratio([(c, Fraction(a)) for (c, _), a in _weighted(instance)])
+    """Returns Pc, the tests by increasing c."""
+    return _by_cost_per_yield(instance, [Fraction(1)] * instance.n)
 
 
 class Turn(NamedTuple):
@@ -84,79 +89,112 @@ def three_sequences(instance: Instance) -> list[list[int]]:
 
 
 def rr3(instance: Instance) -> list[int]:
-    """Algorithm 2 of the paper, RR."""
+    """Returns the order of RR, the paper's Algorithm 2."""
     return round_robin(instance, three_sequences(instance), [1, 1, 1])
 
 
 def rr2(instance: Instance) -> list[int]:
-    """Algorithm 3 of the paper, RR2."""
+    """Returns the order of RR2, the paper's Algorithm 3."""
     return round_robin(instance, three_sequences(instance)[:2], [1, 1])
 
 
 def rr3_weighted(instance: Instance) -> list[int]:
+    """Returns the order of the round robin over P0, P1 and Pc with weights 1, 1 and sqrt 2."""
     return round_robin(instance, three_sequences(instance), [1, 1, 2])
 
 
 def weighted_round_robin(instance: Instance, weights: Sequence[Fraction]) -> list[int]:
-    """Over P0, P1 and Pc. A weight of 0 leaves its sequence out."""
-    sequences = [each for each, w in zip(three_sequences(instance), weights, strict=True) if w]
-    return round_robin(instance, sequences, [w * w for w in weights if w])
+    """Returns the order of a round robin over P0, P1 and Pc. A weight of 0 leaves one out."""
+    sequences = []
+    squared_weights = []
+    for sequence, weight in zip(three_sequences(instance), weights, strict=True):
+        if weight != 0:
+            sequences.append(sequence)
+            squared_weights.append(weight**2)
+    return round_robin(instance, sequences, squared_weights)
 
 
 def tie_sensitive(instance: Instance) -> dict[str, list[int]]:
-    """The orders that rounding to doubles could change, by strategy."""
-    orders = (zeros_first, ones_first, cheapest_first, rr3, rr2, rr3_weighted)
-    return {order.__name__.replace("_", "-"): order(instance) for order in orders}
+    """Returns the orders that rounding to doubles could change, by the name of the strategy."""
+    return {
+        "zeros-first": zeros_first(instance),
+        "ones-first": ones_first(instance),
+        "cheapest-first": cheapest_first(instance),
+        "rr3": rr3(instance),
+        "rr2": rr2(instance),
+        "rr3-weighted": rr3_weighted(instance),
+    }
 
 
 def philox(key: int, counter: Sequence[int]) -> list[int]:
-    """Philox4x32-10: four 32-bit words from four."""
-    (k1, k0), (x0, x1, x2, x3) = divmod(key, 2**32), counter
+    """Returns the four 32-bit words that Philox4x32-10 makes of a counter of four."""
+    key1, key0 = divmod(key, 2**32)
+    words = list(counter)
     for _ in range(10):
-        high0, low0 = divmod(0xD2511F53 * x0, 2**32)
-        high2, low2 = divmod(0xCD9E8D57 * x2, 2**32)
-        x0, x1, x2, x3 = high2 ^ x1 ^ k0, low2, high0 ^ x3 ^ k1, low0
-        k0, k1 = (k0 + 0x9E3779B9) % 2**32, (k1 + 0xBB67AE85) % 2**32
-    return [x0, x1, x2, x3]
+        high0, low0 = divmod(0xD2511F53 * words[0], 2**32)
+        high2, low2 = divmod(0xCD9E8D57 * words[2], 2**32)
+        words = [high2 ^ words[1] ^ key0, low2, high0 ^ words[3] ^ key1, low0]
+        key0 = (key0 + 0x9E3779B9) % 2**32
+        key1 = (key1 + 0xBB67AE85) % 2**32
+    return words
 
 
 def shuffled(instance: Instance) -> list[int]:
-    """The shuffle of an instance outside a study, where the key and the index are 0."""
+    """Returns the shuffle of an instance outside a study, where the key and the index are 0."""
     order = list(range(instance.n))
-    for t in range(instance.n):
-        low, high, _, _ = philox(0, [t, 0, 0, streams.SHUFFLE << 24])
-        uniform = (((high << 32 | low) >> 12) + 0.5) / 2**52
-        other = t + int(uniform * (instance.n - t))
-        order[t], order[other] = order[other], order[t]
+    for place in range(instance.n):
+        low, high, _, _ = philox(0, [place, 0, 0, streams.SHUFFLE << 24])
+        top_52_bits = (high << 32 | low) >> 12
+        uniform = (top_52_bits + 0.5) / 2**52
+        other = place + int(uniform * (instance.n - place))
+        order[place], order[other] = order[other], order[place]
     return order
 
 
 def order_cost(instance: Instance, order: Sequence[int]) -> Fraction:
-    """Each test's cost, times the chance that the class is undecided when its turn comes."""
-    cost, tested, scores = Fraction(0), 0, {0: Fraction(1)}
+    """Sums each test's cost times the chance that the class is undecided when its turn comes."""
+    expected = Fraction(0)
+    tested = 0
+    chances = {0: Fraction(1)}
     for test in order:
-        scores = {s: chance for s, chance in scores.items() if not is_decided(instance, tested, s)}
-        cost += instance.tests[test][0] * total(scores.values())
-        tested, scores = tested + points(instance)[test], with_points(instance, scores, test)
-    return cost
+        undecided = {
+            score: chance
+            for score, chance in chances.items()
+            if not is_decided(instance, tested, score)
+        }
+        cost, _ = instance.tests[test]
+        expected += cost * total(undecided.values())
+        tested += points(instance)[test]
+        chances = with_points(instance, undecided, test)
+    return expected
 
 
-def local_search(instance: Instance) -> list[int]:
+def weighted_local_search(instance: Instance) -> list[int]:
+    """Searches from `knapsack` too, because with weights the round robins have no bound."""
+    return local_search(instance, knapsack(instance, 1))
+
+
+def local_search(instance: Instance, *more_starts: list[int]) -> list[int]:
     """From the best round robin, moves each test in turn to its best place until none moves."""
-
-    def best(orders: list[list[int]]) -> list[int]:
-        """A later order wins only if it is cheaper by more than a billionth."""
-        winner, least = orders[0], order_cost(instance, orders[0])
-        for order in orders[1:]:
-            if (cost := order_cost(instance, order)) < least * (1 - Fraction(1, 10**9)):
-                winner, least = order, cost
-        return winner
-
-    more = [knapsack(instance, 1)] if instance.weights else []
-    order, before = best([rr3(instance), rr2(instance), rr3_weighted(instance), *more]), None
-    while order != before:
+    starts = [rr3(instance), rr2(instance), rr3_weighted(instance), *more_starts]
+    order = _cheapest(instance, starts)
+    while True:
         before = order
         for test in range(instance.n):
             others = [other for other in order if other != test]
-            order = best([order, *([*others[:t], test, *others[t:]] for t in range(instance.n))])
-    return order
+            moved = [[*others[:place], test, *others[place:]] for place in range(instance.n)]
+            order = _cheapest(instance, [order, *moved])
+        if order == before:
+            return order
+
+
+def _cheapest(instance: Instance, orders: list[list[int]]) -> list[int]:
+    """Returns the cheapest order. A later one wins only if it is clearly cheaper."""
+    winner = orders[0]
+    least = order_cost(instance, winner)
+    for order in orders[1:]:
+        cost = order_cost(instance, order)
+        if cost < least * _GAIN:
+            winner = order
+            least = cost
+    return winner

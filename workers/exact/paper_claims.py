@@ -43,7 +43,8 @@ def cases(subject: Subject) -> Iterator[Case]:
     yield Case("Theorem 1", "all classes", orders.order_cost(instance, rr3), subject.opt)
     yield Case("Theorem 2", "all classes", orders.order_cost(instance, rr2), subject.opt)
     yield from subject.by_class("Lemma 5", class_costs(instance, rr3))
-    yield from subject.by_class("V'", [total(p) for p in proofs.verifier_phases(instance, rr2)])
+    verifier = [total(phases) for phases in proofs.verifier_phases(instance, rr2)]
+    yield from subject.by_class("V'", verifier)
     yield from _openings(instance, rr2)
     yield from _outcome_by_outcome(instance, rr3)
     yield from _verifier(subject)
@@ -122,7 +123,9 @@ def _ones_of_a_class(instance: Instance, where: str, alpha: int, beta: int) -> C
     looking = _chances_of_looking(instance, alpha, beta)
     # For each set of tests, the cheapest order that starts with them, and its cost so far.
     ways: dict[frozenset[int], tuple[Fraction, list[int]]] = {frozenset(): (Fraction(0), [])}
-    for tests in list(looking)[1:]:
+    for tests in looking:
+        if not tests:
+            continue
         options = []
         for last in tests:
             before = tests - {last}
@@ -138,7 +141,10 @@ def _ones_of_a_class(instance: Instance, where: str, alpha: int, beta: int) -> C
 def _chances_of_looking(
     instance: Instance, alpha: int, beta: int
 ) -> dict[frozenset[int], Fraction]:
-    """For each set, smallest first: P(the outcome is in the class, and the set lacks its ones)."""
+    """Returns the chance that the outcome is in the class while a set of tests lacks its ones.
+
+    The sets come by increasing size.
+    """
     everything = frozenset(range(instance.n))
     ones = {
         frozenset(tests): distribution(instance, tests)
@@ -146,10 +152,11 @@ def _chances_of_looking(
         for tests in combinations(everything, size)
     }
     highest = instance.n - beta
-    return {
-        tests: total(
-            chance * total(ones[everything - tests][alpha - k : highest + 1 - k])
+    chances = {}
+    for tests in ones:
+        others = ones[everything - tests]
+        chances[tests] = total(
+            chance * total(others[alpha - k : highest + 1 - k])
             for k, chance in enumerate(ones[tests][:alpha])
         )
-        for tests in ones
-    }
+    return chances

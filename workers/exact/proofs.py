@@ -4,76 +4,99 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from ssclass.schemas.instance import Instance
-from ssclass.workers.exact import orders, weighted_bounds
+from ssclass.workers.exact import orders
 from ssclass.workers.exact.scores import distribution, mirrored, requirements, total, with_test
 
 
 def finding_ones(instance: Instance, order: Sequence[int], wanted: int) -> Iterator[Fraction]:
-    """For each step of an order, the chance that it shows the `wanted`-th one."""
+    """Yields, for each step of an order, the chance that it shows the `wanted`-th one."""
     ones = [Fraction(1)]
     for test in order:
-        p = instance.tests[test][1]
-        yield ones[wanted - 1] * p if 0 < wanted <= len(ones) else Fraction(0)
+        _, p = instance.tests[test]
+        if 0 < wanted <= len(ones):
+            yield ones[wanted - 1] * p
+        else:
+            yield Fraction(0)
         ones = with_test(ones, p)
 
 
 def cost_of_finding_ones(
     instance: Instance, order: Sequence[int], wanted: int, prepaid: int = 0
 ) -> Fraction:
-    """The expected cost past the first `prepaid` tests, on outcomes that have that many ones."""
-    cost = paid = Fraction(0)
-    for t, chance in enumerate(finding_ones(instance, order, wanted)):
-        paid += instance.tests[order[t]][0] if t >= prepaid else 0
-        cost += chance * paid
-    return cost
+    """Returns the expected cost of finding `wanted` ones, on the outcomes that have that many.
+
+    The first `prepaid` tests of the order are not charged.
+    """
+    expected = Fraction(0)
+    paid = Fraction(0)
+    for place, chance in enumerate(finding_ones(instance, order, wanted)):
+        if place >= prepaid:
+            paid += instance.tests[order[place]][0]
+        expected += chance * paid
+    return expected
+
+
+def cost_along_p1(instance: Instance, wanted: int, opening: Sequence[int] = ()) -> Fraction:
+    """Returns the cost of finding `wanted` ones along P1, after an opening that is not charged."""
+    opened = set(opening)
+    rest = [test for test in orders.ones_first(instance) if test not in opened]
+    return cost_of_finding_ones(instance, [*opening, *rest], wanted, prepaid=len(opening))
 
 
 def verifier_phases(instance: Instance, opening: Sequence[int]) -> list[tuple[Fraction, Fraction]]:
-    """Algorithm 1 of the paper: for each class, the expected costs of its two phases.
+    """Returns, for each class, the expected costs of the two phases of the paper's Algorithm 1.
 
     Phase 1 takes the first alpha + beta tests of `opening`: Pc in V_j, and RR2 in V'. Phase 2
     goes on along P1 if ones are short, or along P0 if zeros are.
     """
-    scores, mirror = distribution(instance, range(instance.n)), mirrored(instance)
+    scores = distribution(instance, range(instance.n))
+    mirror = mirrored(instance)
     phases = []
     for alpha, beta in requirements(instance):
-        first = list(opening[: alpha + beta])
-        chance = total(scores[alpha : instance.n + 1 - beta])
-        second = Fraction(0)
-        for side, wanted in ((instance, alpha), (mirror, beta)):
-            order = list(dict.fromkeys(first + orders.ones_first(side)))
-            second += cost_of_finding_ones(side, order, wanted, prepaid=len(first))
-        phases.append((chance * total(instance.tests[test][0] for test in first), second))
+        first_tests = opening[: alpha + beta]
+        class_chance = total(scores[alpha : instance.n + 1 - beta])
+        first_phase = class_chance * total(instance.tests[test][0] for test in first_tests)
+        for_ones = cost_along_p1(instance, alpha, first_tests)
+        for_zeros = cost_along_p1(mirror, beta, first_tests)
+        phases.append((first_phase, for_ones + for_zeros))
     return phases
 
 
 def verifier_cost(instance: Instance, opening: Sequence[int]) -> Fraction:
+    """Returns the expected cost of Algorithm 1, summed over the classes."""
     return total(first + second for first, second in verifier_phases(instance, opening))
 
 
 def single_cut_optimum(instance: Instance, cut: int) -> Fraction:
-    """P1's cost on the outcomes that reach the cut, and P0's on those that do not."""
-    sides = (instance, cut), (mirrored(instance), instance.n + 1 - cut)
-    return total(cost_of_finding_ones(side, orders.ones_first(side), k) for side, k in sides)
+    """Returns P1's cost on the outcomes that reach the cut, plus P0's on those that do not."""
+    reached = cost_along_p1(instance, cut)
+    missed = cost_along_p1(mirrored(instance), instance.n + 1 - cut)
+    return reached + missed
 
 
 def certificate_cost(instance: Instance) -> Fraction:
-    if instance.weights:
-        return weighted_bounds.certificate_cost(instance)
-    return _cheapest_ones(instance) + _cheapest_ones(mirrored(instance))
+    """Returns the expected cost of the cheapest proof of the outcome."""
+    return _ones_of_the_proof(instance) + _ones_of_the_proof(mirrored(instance))
 
 
-def _cheapest_ones(instance: Instance) -> Fraction:
-    """A 1 with a cheaper ones before it is needed if the score reaches the next cut above a."""
+def _ones_of_the_proof(instance: Instance) -> Fraction:
+    """Returns the expected cost of the ones in the cheapest proof.
+
+    A 1 that follows k cheaper ones is in the proof if the score reaches the next cut above k.
+    """
     order = orders.cheapest_first(instance)
-    suffixes = [[Fraction(1)]]
+    suffixes = [[Fraction(1)]]  # the distributions of ones in the last 0, 1, 2, ... tests
     for test in reversed(order[1:]):
-        suffixes.append(with_test(suffixes[-1], instance.tests[test][1]))
-    cost, prefix = Fraction(0), [Fraction(1)]
-    for test in order:
-        (c, p), suffix = instance.tests[test], suffixes.pop()
-        for a, chance in enumerate(prefix):
-            if cut := next((cut for cut in instance.cuts if cut > a), None):
-                cost += c * p * chance * total(suffix[cut - a - 1 :])
+        _, p = instance.tests[test]
+        suffixes.append(with_test(suffixes[-1], p))
+    expected = Fraction(0)
+    prefix = [Fraction(1)]
+    for test, suffix in zip(order, reversed(suffixes), strict=True):
+        cost, p = instance.tests[test]
+        for cheaper_ones, chance in enumerate(prefix):
+            cuts_above = [cut for cut in instance.cuts if cut > cheaper_ones]
+            if cuts_above:
+                still_missing = cuts_above[0] - cheaper_ones - 1
+                expected += cost * p * chance * total(suffix[still_missing:])
         prefix = with_test(prefix, p)
-    return cost
+    return expected

@@ -27,12 +27,12 @@ def _first_tests(instance: Instance) -> list[int]:
 
 def moves(instance: Instance, taken: Taken) -> list[tuple[int, Taken]]:
     """Returns the next test of each run that has one left, with what is taken after it."""
-    found = []
+    options = []
     for run, first in enumerate(_first_tests(instance)):
         if taken[run] < instance.shape.counts[run]:
             after = (*taken[:run], taken[run] + 1, *taken[run + 1 :])
-            found.append((first + taken[run], after))
-    return found
+            options.append((first + taken[run], after))
+    return options
 
 
 def weight_taken(instance: Instance, taken: Taken) -> int:
@@ -88,15 +88,22 @@ class Recursion:
     def _denominator(self, taken: Taken) -> int:
         instance = self._instance
         runs = zip(_first_tests(instance), instance.shape.counts, taken, strict=True)
-        return prod(instance.tests[t][1].denominator ** (count - gone) for t, count, gone in runs)
+        return prod(
+            instance.tests[first][1].denominator ** (count - gone) for first, count, gone in runs
+        )
 
     def _undecided_states(self) -> list[list[State]]:
-        """Returns them by the number of tests taken."""
+        """Returns the undecided states, in a list for each number of tests taken."""
         instance = self._instance
         tested = cache(lambda taken: weight_taken(instance, taken))
         reached = {(nothing_taken(instance), 0)}
         levels = []
-        while level := [s for s in reached if not is_decided(instance, tested(s[0]), s[1])]:
+        while reached:
+            level = [
+                (taken, score)
+                for taken, score in reached
+                if not is_decided(instance, tested(taken), score)
+            ]
             levels.append(level)
             reached = {
                 (after, score + gain)
@@ -107,20 +114,25 @@ class Recursion:
         return levels
 
     def _value(self, taken: Taken, score: int) -> _Value:
-        if known := self._values.get((taken, score)):
-            return known
-        counts = self._target is None or class_of(self._instance, score) == self._target
-        return _Value(0, self._scale(taken) if counts else 0)
+        """Returns the value of a state that is solved, or else decided."""
+        solved = self._values.get((taken, score))
+        if solved is not None:
+            return solved
+        if self._target is None or class_of(self._instance, score) == self._target:
+            return _Value(cost=0, chance=self._scale(taken))
+        return _Value(cost=0, chance=0)
 
     def _solve(self, state: State) -> None:
         taken, score = state
         options = []
         for test, after in self._moves(taken):
-            later = chance = 0
+            later_cost = 0
+            chance = 0  # comes out the same for every test
             for gain, odds in self._outcomes[test]:
                 value = self._value(after, score + gain)
-                later += odds * value.cost
+                later_cost += odds * value.cost
                 chance += odds * value.chance
-            options.append((self._costs[test] * chance + later, test))
-        cost, self.best_tests[state] = min(options)
+            options.append((self._costs[test] * chance + later_cost, test))
+        cost, best_test = min(options)
+        self.best_tests[state] = best_test
         self._values[state] = _Value(cost, chance)

@@ -9,46 +9,54 @@ from ssclass.schemas.instance import Instance, points, scale_of
 
 
 def class_of(instance: Instance, score: int) -> int:
+    """Returns the index of the class that a score is in."""
     return bisect_right(instance.cuts, score)
 
 
 def is_decided(instance: Instance, tested: int, score: int) -> bool:
-    """`tested` is the weight of the tests that are taken."""
-    return class_of(instance, score) == class_of(
-        instance, score + scale_of(instance).total - tested
-    )
+    """Says whether the class is known, once tests of total weight `tested` have this score."""
+    highest = score + scale_of(instance).total - tested
+    return class_of(instance, score) == class_of(instance, highest)
+
+
+def lowest_in_class(instance: Instance, score: int) -> int:
+    """Returns the lowest score of the class that this score is in."""
+    return (0, *instance.cuts)[class_of(instance, score)]
 
 
 def requirements(instance: Instance) -> list[tuple[int, int]]:
-    """For each class, the points won and lost that prove it: the paper's (alpha_j, beta_j)."""
+    """Returns the points won and lost that prove each class: the paper's (alpha_j, beta_j)."""
     betas = [scale_of(instance).total + 1 - cut for cut in instance.cuts]
     return list(zip([0, *instance.cuts], [*betas, 0], strict=True))
 
 
 def with_test(ones: list[Fraction], p: Fraction) -> list[Fraction]:
-    """The distribution of the number of ones, after one more test."""
+    """Returns the distribution of the number of ones after one more test."""
     pairs = zip([*ones, Fraction(0)], [Fraction(0), *ones], strict=True)
     return [(1 - p) * same + p * fewer for same, fewer in pairs]
 
 
 def distribution(instance: Instance, tests: Iterable[int]) -> list[Fraction]:
-    """P(k ones among these tests), by k."""
+    """Returns, for each k, the chance of k ones among these tests."""
     ones = [Fraction(1)]
     for test in tests:
-        ones = with_test(ones, instance.tests[test][1])
+        _, p = instance.tests[test]
+        ones = with_test(ones, p)
     return ones
 
 
 def total(terms: Iterable[Fraction]) -> Fraction:
+    """Returns the sum, which is a fraction even if there are no terms."""
     return sum(terms, Fraction(0))
 
 
 def with_points(
     instance: Instance, scores: Mapping[int, Fraction], test: int
 ) -> dict[int, Fraction]:
-    """The chance of each score that can occur, after one more test."""
+    """Returns the chance of each score that can occur, after one more test."""
     after: dict[int, Fraction] = defaultdict(Fraction)
-    p, weight = instance.tests[test][1], points(instance)[test]
+    _, p = instance.tests[test]
+    weight = points(instance)[test]
     for score, chance in scores.items():
         after[score] += (1 - p) * chance
         after[score + weight] += p * chance
@@ -56,7 +64,7 @@ def with_points(
 
 
 def mirrored(instance: Instance) -> Instance:
-    """The same problem with ones and zeros swapped, which reverses the classes."""
+    """Returns the same problem with ones and zeros swapped, which reverses the classes."""
     return Instance(
         costs=instance.costs,
         probs=tuple(1 - p for p in instance.probs),

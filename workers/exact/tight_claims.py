@@ -93,7 +93,8 @@ def _prefixes(subject: Subject) -> Iterator[Case]:
     p0, p1, _ = orders.three_sequences(instance)
     rule = rules.thresholds(instance)
     needs = requirements(instance)
-    mean_q0 = mean_q1 = Fraction(0)
+    mean_q0 = Fraction(0)
+    mean_q1 = Fraction(0)
     for outcome, chance in outcomes(instance):
         j = class_of(instance, sum(outcome))
         alpha, beta = needs[j]

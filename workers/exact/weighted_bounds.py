@@ -1,74 +1,110 @@
 """With weights: the certificate, and the lower bound as docs/lower-bound.md states it."""
 
-from collections.abc import Iterator
 from fractions import Fraction
 from itertools import combinations, pairwise
+from typing import NamedTuple
 
 from ssclass.schemas.instance import Instance, points, scale_of
-from ssclass.workers.exact.scores import class_of, mirrored, total, with_points
+from ssclass.workers.exact.scores import lowest_in_class, mirrored, total, with_points
 
 
 def certificate_cost(instance: Instance) -> Fraction:
-    return total(_covers(side, 0, 0, {0: Fraction(0)}) for side in (instance, mirrored(instance)))
+    """Returns the expected cost of the cheapest proof of the outcome."""
+    sides = (instance, mirrored(instance))
+    return total(_cheapest_cover(side, test=0, score=0, prices={0: Fraction(0)}) for side in sides)
 
 
-def _covers(instance: Instance, test: int, score: int, prices: dict[int, Fraction]) -> Fraction:
-    """Over the outcomes from this test on. `prices` has what each sum of the ones so far costs."""
+def _cheapest_cover(
+    instance: Instance, test: int, score: int, prices: dict[int, Fraction]
+) -> Fraction:
+    """Returns the mean cost of the ones in the proof, over the outcomes from this test on.
+
+    `prices` has, for each number of points, the least cost of earlier ones that add up to it.
+    """
     if test == instance.n:
-        needed = (0, *instance.cuts)[class_of(instance, score)]
-        return min(price for found, price in prices.items() if found >= needed)
-    (c, p), a, more = instance.tests[test], points(instance)[test], dict(prices)
-    for found, price in prices.items():
-        more[found + a] = min(more.get(found + a, price + c), price + c)
-    on_zero = _covers(instance, test + 1, score, prices)
-    return (1 - p) * on_zero + p * _covers(instance, test + 1, score + a, more)
-
-
-def _classes(instance: Instance) -> Iterator[tuple[int, int]]:
-    """Those that need ones: the lowest score of each, and of the next."""
-    return pairwise([*instance.cuts, scale_of(instance).total + 1])
-
-
-def _loose_cover(instance: Instance, x: int, end: int) -> Fraction:
-    capped = [min(a, x) for a in points(instance)]
-    order = sorted(range(instance.n), key=lambda test: instance.tests[test][0] / capped[test])
-    chances, paid = {0: Fraction(1)}, dict[int, Fraction]()  # paid: the cost times the chance
-    for test in order:
-        (c, p), a = instance.tests[test], points(instance)[test]
-        paid = with_points(instance, paid, test)
-        for score, chance in chances.items():
-            paid[score + a] += chance * p * c * Fraction(min(max(x - score, 0), a), capped[test])
-        chances = with_points(instance, chances, test)
-    return total(cost for score, cost in paid.items() if x <= score < end)
-
-
-def _need_and_yields(instance: Instance) -> tuple[Fraction, list[Fraction]]:
-    scores = {0: Fraction(1)}
-    for test in range(instance.n):
-        scores = with_points(instance, scores, test)
-    need = total(x * (0, *instance.cuts)[class_of(instance, score)] for score, x in scores.items())
-    pairs = zip(instance.tests, points(instance), strict=True)
-    return need, [p * min(a, instance.cuts[-1]) for (_, p), a in pairs]
-
-
-def _program(instance: Instance) -> Fraction:
-    """Its dual is concave and piecewise linear, so its top is where two of its edges meet."""
-    (alpha, ones), (beta, zeros) = map(_need_and_yields, (instance, mirrored(instance)))
-    tests = [*zip(ones, zeros, (c for c, _ in instance.tests), strict=True)]
-    axes = [(Fraction(1), Fraction(0), Fraction(0)), (Fraction(0), Fraction(1), Fraction(0))]
-    best = Fraction(0)
-    for (a, b, c), (d, e, f) in combinations({*tests, *axes}, 2):
-        if turn := a * e - b * d:
-            lam, mu = (c * e - b * f) / turn, (a * f - c * d) / turn
-            if min(lam, mu) >= 0:
-                excess = total(max(lam * u + mu * v - cost, Fraction(0)) for u, v, cost in tests)
-                best = max(best, lam * alpha + mu * beta - excess)
-    return best
+        needed = lowest_in_class(instance, score)
+        return min(price for covered, price in prices.items() if covered >= needed)
+    cost, p = instance.tests[test]
+    weight = points(instance)[test]
+    prices_after_one = dict(prices)
+    for covered, price in prices.items():
+        if covered + weight not in prices or price + cost < prices[covered + weight]:
+            prices_after_one[covered + weight] = price + cost
+    after_zero = _cheapest_cover(instance, test + 1, score, prices)
+    after_one = _cheapest_cover(instance, test + 1, score + weight, prices_after_one)
+    return (1 - p) * after_zero + p * after_one
 
 
 def lower_bound(instance: Instance) -> Fraction:
+    """Returns the larger of the loose covers' cost and the linear program's value."""
     if not instance.cuts:
         return Fraction(0)
-    sides = instance, mirrored(instance)
-    covers = total(_loose_cover(side, *edges) for side in sides for edges in _classes(side))
-    return max(covers, _program(instance))
+    covers = Fraction(0)
+    for side in (instance, mirrored(instance)):
+        for alpha, next_cut in pairwise([*side.cuts, scale_of(side).total + 1]):
+            covers += _loose_cover(side, alpha, next_cut)
+    return max(covers, _linear_program(instance))
+
+
+def _loose_cover(instance: Instance, alpha: int, next_cut: int) -> Fraction:
+    """Returns what alpha points cost on the outcomes of one class, if part of a test will do."""
+    capped = [min(weight, alpha) for weight in points(instance)]
+    order = sorted(range(instance.n), key=lambda test: instance.tests[test][0] / capped[test])
+    chances = {0: Fraction(1)}
+    paid: dict[int, Fraction] = {}  # by score: the cost so far, times the chance
+    for test in order:
+        cost, p = instance.tests[test]
+        weight = points(instance)[test]
+        paid = with_points(instance, paid, test)
+        for score, chance in chances.items():
+            points_bought = min(max(alpha - score, 0), weight)
+            paid[score + weight] += chance * p * cost * Fraction(points_bought, capped[test])
+        chances = with_points(instance, chances, test)
+    return total(cost for score, cost in paid.items() if alpha <= score < next_cut)
+
+
+def _mean_need(instance: Instance) -> Fraction:
+    """Returns E[alpha], the mean number of points that prove the class."""
+    chances = {0: Fraction(1)}
+    for test in range(instance.n):
+        chances = with_points(instance, chances, test)
+    return total(chance * lowest_in_class(instance, score) for score, chance in chances.items())
+
+
+def _yields(instance: Instance) -> list[Fraction]:
+    """Returns each test's expected points, with its weight capped at the largest alpha."""
+    pairs = zip(instance.tests, points(instance), strict=True)
+    return [p * min(weight, instance.cuts[-1]) for (_, p), weight in pairs]
+
+
+class _Line(NamedTuple):
+    """The prices l and m at which l u + m v = cost."""
+
+    u: Fraction
+    v: Fraction
+    cost: Fraction
+
+
+_AXES = (_Line(Fraction(1), Fraction(0), Fraction(0)), _Line(Fraction(0), Fraction(1), Fraction(0)))
+
+
+def _linear_program(instance: Instance) -> Fraction:
+    """Returns the top of the dual. That is concave and piecewise linear, so it is at a corner."""
+    mirror = mirrored(instance)
+    alpha = _mean_need(instance)
+    beta = _mean_need(mirror)
+    rows = zip(_yields(instance), _yields(mirror), instance.tests, strict=True)
+    lines = [_Line(u, v, cost) for u, v, (cost, _) in rows]
+    best = Fraction(0)
+    for first, second in combinations({*lines, *_AXES}, 2):
+        determinant = first.u * second.v - first.v * second.u
+        if determinant == 0:
+            continue
+        one_price = (first.cost * second.v - first.v * second.cost) / determinant
+        zero_price = (first.u * second.cost - first.cost * second.u) / determinant
+        if one_price < 0 or zero_price < 0:
+            continue
+        profits = [one_price * line.u + zero_price * line.v - line.cost for line in lines]
+        excess = total(profit for profit in profits if profit > 0)
+        best = max(best, one_price * alpha + zero_price * beta - excess)
+    return best

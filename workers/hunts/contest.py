@@ -7,45 +7,52 @@ import numpy as np
 
 from ssclass.schemas.instance import Instance, Shape
 from ssclass.schemas.limits import MAX_STATES
-from ssclass.workers import generate
 from ssclass.workers.batch import Batch, Floats
-from ssclass.workers.shard import ratios
-from ssclass.workers.strategies.own import StrategyError
+from ssclass.workers.functions.function import FunctionError
+from ssclass.workers.generate import normal, typed
+from ssclass.workers.results import ratios
 from ssclass.workers.strategies.strategy import Strategy
 
 
 @dataclass(frozen=True)
 class Contest:
+    """The ratio of one strategy's cost to another's."""
+
     strategy: Strategy
     against: Strategy
     budget: int = MAX_STATES  # for `opt`
 
     @property
     def sides(self) -> tuple[Strategy, Strategy]:
+        """Both strategies."""
         return self.strategy, self.against
 
     def seconds(self, shape: Shape) -> float:
-        """Per instance, in the kernels."""
-        return sum(side.effort(shape).seconds for side in self.sides)
+        """Estimates the kernels' time for one instance."""
+        return sum(side.on(shape.problem).effort(shape).seconds for side in self.sides)
 
     def refusal(self, shape: Shape, bits: int, instance: Instance | None = None) -> str | None:
-        """Why the exact ratio is out of reach, if the probabilities have this many bits in all."""
+        """Says why the exact ratio is out of reach, if the probabilities have this many bits."""
+        in_normal_form = instance.normal if instance else None
         for side in self.sides:
-            if refusal := side.twin_refusal(shape, bits, instance and instance.normal):
+            if refusal := side.on(shape.problem).twin_refusal(shape, bits, in_normal_form):
                 return f"{side.name} is out of reach at n = {shape.n}: {refusal}"
         return None
 
     def ratios(self, batch: Batch) -> Floats:
-        """In doubles. What is not finite counts as 0, so that no search can feed on it."""
-        batch, found = replace(batch, budget=self.budget), np.empty(len(batch))
-        try:
-            for rows, part in generate.parts(batch):
-                found[rows] = ratios(*(side.cost(part) for side in self.sides))
-        except StrategyError as error:
-            instance = generate.to_instance(part, error.row).model_dump_json(exclude_none=True)
-            raise StrategyError(f"{error}\nThe instance: {instance}") from None
-        return np.where(np.isfinite(found), found, 0)
+        """Returns ratios in doubles. One that is not finite is 0, so that no search feeds on it."""
+        values = np.empty(len(batch))
+        for rows, part in normal.parts(replace(batch, budget=self.budget)):
+            try:
+                ours, theirs = (side.on(part.problem).cost(part) for side in self.sides)
+            except FunctionError as error:
+                instance = typed.to_instance(part, error.row).model_dump_json(exclude_none=True)
+                raise FunctionError(f"{error}\nThe instance: {instance}") from None
+            values[rows] = ratios(ours, theirs)
+        return np.where(np.isfinite(values), values, 0)
 
     def exact_costs(self, instance: Instance) -> tuple[Fraction, Fraction]:
-        ours, theirs = self.sides
-        return ours.twin(instance.normal), theirs.twin(instance.normal)
+        """Returns the costs of both sides in rationals."""
+        problem = instance.shape.problem
+        ours, theirs = (side.on(problem).twin(instance.normal) for side in self.sides)
+        return ours, theirs

@@ -5,161 +5,214 @@ its ratio holds both with exact ties and in plain doubles: it then rests on no a
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import groupby, pairwise, product
+from typing import NamedTuple
 
 from ssclass.schemas.hunt import Question
 from ssclass.schemas.instance import Instance, points
-from ssclass.workers import generate
+from ssclass.workers.functions.function import FunctionError
+from ssclass.workers.generate import typed
 from ssclass.workers.hunts.contest import Contest
-from ssclass.workers.strategies.own import StrategyError
 
 LOSS = 1e-5  # the share of the ratio that may be given up
-_SIZES = (*range(1, 13), 20, 30, 60, *(10**digits for digits in range(2, 9)))
+_ROUND_COSTS = (*range(1, 13), 20, 30, 60, *(10**digits for digits in range(2, 9)))
+_PLAIN_PROBS = (Fraction(0), Fraction(1), Fraction(1, 2))
+
+
+class _Test(NamedTuple):
+    cost: int
+    p: Fraction
+    weight: int
 
 
 @dataclass(frozen=True)
 class _Draft:
-    tests: tuple[
-        tuple[int, Fraction, int], ...
-    ]  # (cost, probability, weight) of each of the n tests
+    """An instance in the making, which need not be valid."""
+
+    tests: tuple[_Test, ...]
     cuts: tuple[int, ...]
 
     @cached_property
-    def runs(self) -> list[tuple[tuple[int, Fraction, int], int]]:
+    def runs(self) -> list[tuple[_Test, int]]:
+        """The test of each run of equal tests, with the length of the run."""
         return [(test, len(list(run))) for test, run in groupby(self.tests)]
 
     @cached_property
     def weight(self) -> int:
-        return sum(a for *_, a in self.tests)
+        """The total weight."""
+        return sum(test.weight for test in self.tests)
 
     @cached_property
     def size(self) -> tuple[int, ...]:
         """What simpler means: fewer tests, cuts, digits and groups, then smaller numbers."""
-        digits = sum((_digits(c) + _decimals(p)) * count for (c, p, _), count in self.runs)
-        total = sum(c * count for (c, *_), count in self.runs)
-        return len(self.tests), len(self.cuts), digits, len(self.runs), total, self.weight
+        digits = sum((_digits(test.cost) + _decimals(test.p)) * count for test, count in self.runs)
+        total_cost = sum(test.cost * count for test, count in self.runs)
+        return len(self.tests), len(self.cuts), digits, len(self.runs), total_cost, self.weight
 
     def instance(self, *, in_groups: bool) -> Instance:
+        """Returns the instance, with each run of equal tests as a group or written out."""
         runs = self.runs if in_groups else [(test, 1) for test in self.tests]
         counts = tuple(count for _, count in runs)
+        weights = None
+        if self.weight > len(self.tests):
+            weights = tuple(Fraction(test.weight) for test, _ in runs)
         return Instance(
-            costs=tuple(Fraction(c) for (c, *_), _ in runs),
-            probs=tuple(p for (_, p, _), _ in runs),
-            weights=tuple(Fraction(a) for (*_, a), _ in runs)
-            if self.weight > len(self.tests)
-            else None,
+            costs=tuple(Fraction(test.cost) for test, _ in runs),
+            probs=tuple(test.p for test, _ in runs),
+            weights=weights,
             cuts=self.cuts,
             counts=counts if max(counts) > 1 else None,
         )
 
     def with_costs(self, new: Mapping[int, int]) -> "_Draft":
-        return replace(self, tests=tuple((new.get(c, c), p, a) for c, p, a in self.tests))
+        """Returns a draft in which some costs are replaced, wherever they occur."""
+        tests = tuple(_Test(new.get(cost, cost), p, weight) for cost, p, weight in self.tests)
+        return _Draft(tests, self.cuts)
 
     def with_probs(self, new: Mapping[Fraction, Fraction]) -> "_Draft":
-        return replace(self, tests=tuple((c, new.get(p, p), a) for c, p, a in self.tests))
+        """Returns a draft in which some probabilities are replaced, wherever they occur."""
+        tests = tuple(_Test(cost, new.get(p, p), weight) for cost, p, weight in self.tests)
+        return _Draft(tests, self.cuts)
 
     def with_weights(self, new: Mapping[int, int]) -> Iterator["_Draft"]:
-        """With the cuts where they are, or moved along."""
-        tests = tuple((c, p, new.get(a, a)) for c, p, a in self.tests)
-        fall = self.weight - sum(a for *_, a in tests)
+        """Yields drafts with some weights replaced, and the cuts kept, shifted or scaled."""
+        tests = tuple(_Test(cost, p, new.get(weight, weight)) for cost, p, weight in self.tests)
+        fall = self.weight - sum(test.weight for test in tests)
         yield _Draft(tests, self.cuts)
         yield _Draft(tests, tuple(cut - fall for cut in self.cuts))
         yield _Draft(tests, tuple(cut - cut * fall // self.weight for cut in self.cuts))
 
 
 def _digits(cost: int) -> int:
-    """Zeros at the end count half."""
+    """Measures the length of a cost. Each digit counts 2, but a zero at the end only 1."""
     return len(str(cost)) + len(str(cost).rstrip("0"))
 
 
 def _decimals(p: Fraction) -> int:
-    return next(d for d in range(30) if 10**d % p.denominator == 0)
+    return next(places for places in range(30) if 10**places % p.denominator == 0)
 
 
 def _smaller(draft: _Draft) -> Iterator[_Draft]:
-    """Without some copies of one test, or without one cut."""
-    tests, cuts, end = draft.tests, draft.cuts, 0
-    for (_, p, a), count in draft.runs:
+    """Yields drafts that lack some copies of one test, or one cut."""
+    cuts = draft.cuts
+    end = 0
+    for test, count in draft.runs:
         end += count
-        for gone in {count, count // 2, count // 8, 1, min(2, count)} - {0}:
-            rest = tests[: end - gone] + tests[end:]
-            for by in {0, gone * a, round(gone * a * p)}:
-                for kept in range(len(cuts)):
-                    yield _Draft(rest, cuts[:kept] + tuple(cut - by for cut in cuts[kept:]))
+        for removed in {count, count // 2, count // 8, 1, min(2, count)} - {0}:
+            tests = draft.tests[: end - removed] + draft.tests[end:]
+            lost = removed * test.weight
+            # The upper cuts move as if those tests had all been zeros, all ones, or average.
+            for fall, kept in product({0, lost, round(lost * test.p)}, range(len(cuts))):
+                lowered = tuple(cut - fall for cut in cuts[kept:])
+                yield _Draft(tests, cuts[:kept] + lowered)
     for j in range(len(cuts)):
-        yield _Draft(tests, cuts[:j] + cuts[j + 1 :])
+        yield _Draft(draft.tests, cuts[:j] + cuts[j + 1 :])
 
 
 def _rounder(draft: _Draft) -> Iterator[_Draft]:
-    """With all costs in a coarser unit, or with one number rounded or made like another."""
-    costs, probs = {c for c, *_ in draft.tests}, {p for _, p, _ in draft.tests}
-    for unit, size in product(costs - {0}, _SIZES):
-        for whole in round, math.floor, math.ceil:
-            yield draft.with_costs({c: whole(Fraction(c * size, unit)) for c in costs})
+    """Yields drafts with plainer numbers, and one with equal tests brought together."""
+    yield from _rounder_costs(draft)
+    yield from _rounder_probs(draft)
+    yield from _lighter_weights(draft)
+    yield _Draft(tuple(sorted(draft.tests, key=draft.tests.index)), draft.cuts)
+
+
+def _rounder_costs(draft: _Draft) -> Iterator[_Draft]:
+    """Yields drafts with all costs in a coarser unit, or with one rounded or made like another."""
+    costs = {test.cost for test in draft.tests}
+    for old, new in product(costs - {0}, _ROUND_COSTS):
+        for to_whole in (round, math.floor, math.ceil):
+            yield draft.with_costs({cost: to_whole(Fraction(cost * new, old)) for cost in costs})
     for old in costs:
-        for new in {0, *costs, *(round(old, -digits) for digits in range(1, 9))}:
+        rounded = {round(old, -digits) for digits in range(1, 9)}
+        for new in {0} | costs | rounded:
             yield draft.with_costs({old: new})
+
+
+def _rounder_probs(draft: _Draft) -> Iterator[_Draft]:
+    """Yields drafts with one or all probabilities rounded, or with one set to 0, 1 or 1/2."""
+    probs = {test.p for test in draft.tests}
     for digits in range(9):
         yield draft.with_probs({p: round(p, digits) for p in probs})
-        yield from (draft.with_probs({p: round(p, digits)}) for p in probs)
-    for p, plain in product(probs, (Fraction(0), Fraction(1), Fraction(1, 2))):
+        for p in probs:
+            yield draft.with_probs({p: round(p, digits)})
+    for p, plain in product(probs, _PLAIN_PROBS):
         yield draft.with_probs({p: plain})
-    weights = {a for *_, a in draft.tests}
-    for unit in weights - {1}:
-        yield from draft.with_weights({a: max(round(a / unit), 1) for a in weights})
-        for lighter in {1, unit // 2, unit - 1, *weights}:
-            yield from draft.with_weights({unit: lighter})
-    yield replace(draft, tests=tuple(sorted(draft.tests, key=draft.tests.index)))
+
+
+def _lighter_weights(draft: _Draft) -> Iterator[_Draft]:
+    """Yields drafts with all weights in a coarser unit, or one lowered or made like another."""
+    weights = {test.weight for test in draft.tests}
+    for old in weights - {1}:
+        yield from draft.with_weights({weight: max(round(weight / old), 1) for weight in weights})
+        for new in {1, old // 2, old - 1} | weights:
+            yield from draft.with_weights({old: new})
 
 
 @dataclass(frozen=True)
 class _Judge:
+    """Decides which drafts still answer the question."""
+
     question: Question
     contest: Contest
-    enough: float
+    least_ratio: float
 
     def allows(self, draft: _Draft) -> bool:
-        question, edges = self.question, (0, *draft.cuts, draft.weight + 1)
-        return (
-            bool(draft.cuts)
-            and all(low < high for low, high in pairwise(edges))
-            and question.classes in (None, len(draft.cuts) + 1)
-            and all(min(p, 1 - p) >= question.floor for _, p, _ in draft.tests)
-            and not (question.unit_costs and any(c != 1 for c, *_ in draft.tests))
-        )
+        """Says whether a draft is a valid instance of the kind that was asked for."""
+        question = self.question
+        if not draft.cuts:
+            return False
+        if any(low >= high for low, high in pairwise([0, *draft.cuts, draft.weight + 1])):
+            return False
+        if question.classes is not None and question.classes != len(draft.cuts) + 1:
+            return False
+        if question.unit_costs and any(test.cost != 1 for test in draft.tests):
+            return False
+        return all(question.floor <= test.p <= 1 - question.floor for test in draft.tests)
 
     def passes(self, draft: _Draft) -> bool:
+        """Says whether a draft is allowed, and keeps the ratio however its ties are judged."""
         if not self.allows(draft):
             return False
-        exact = generate.alone(draft.instance(in_groups=True))
-        others = (replace(exact, orders={}, typed=(), q=q) for q in (exact.q, 1 - exact.p))
+        exact_ties = typed.alone(draft.instance(in_groups=True))
+        in_doubles = replace(exact_ties, orders={}, typed=())
+        with_rounded_q = replace(exact_ties, orders={}, typed=(), q=1 - exact_ties.p)
+        batches = (exact_ties, in_doubles, with_rounded_q)
         try:
-            return all(self.contest.ratios(batch)[0] >= self.enough for batch in (exact, *others))
-        except StrategyError:  # a user's function need not work for fewer tests
+            return all(self.contest.ratios(batch)[0] >= self.least_ratio for batch in batches)
+        except FunctionError:  # a user's function need not work for fewer tests
             return False
+
+
+def _descend(draft: _Draft, changes: Callable[[_Draft], Iterator[_Draft]], judge: _Judge) -> _Draft:
+    """Takes the simplest of the changes that passes, again and again until none does."""
+    while True:
+        simpler = {changed for changed in changes(draft) if changed.size < draft.size}
+        ranked = sorted(simpler, key=lambda changed: (changed.size, changed.tests, changed.cuts))
+        simplest = next(filter(judge.passes, ranked), None)
+        if simplest is None:
+            return draft
+        draft = simplest
 
 
 def simplify(
     question: Question, contest: Contest, found: Instance, ratio: float
 ) -> Instance | None:
-    """The simplest form that keeps the ratio, or None if the ratio was an accident."""
+    """Returns the simplest form that keeps the ratio, or None if the ratio was an accident."""
     judge = _Judge(question, contest, ratio * (1 - LOSS))
-    found = found.normal
-    tests = zip(found.tests, points(found), strict=True)
-    draft = _Draft(tuple((int(c), p, a) for (c, p), a in tests), found.cuts)
+    normal = found.normal
+    pairs = zip(normal.tests, points(normal), strict=True)
+    tests = tuple(_Test(int(cost), p, weight) for (cost, p), weight in pairs)
+    draft = _Draft(tests, normal.cuts)
     before = None
     while draft != before:
         before = draft
-        for changes in _smaller, _rounder:
-            while True:
-                simpler = {each for each in changes(draft) if each.size < draft.size}
-                ranked = sorted(simpler, key=lambda each: (each.size, each.tests, each.cuts))
-                better = next(filter(judge.passes, ranked), None)
-                if better is None:
-                    break
-                draft = better
-    return draft.instance(in_groups=bool(question.groups)) if judge.passes(draft) else None
+        draft = _descend(draft, _smaller, judge)
+        draft = _descend(draft, _rounder, judge)
+    if not judge.passes(draft):
+        return None
+    return draft.instance(in_groups=question.groups is not None)

@@ -2,6 +2,7 @@ from . import annealing as annealing
 from . import bounds as bounds
 from . import covers as covers
 from . import dominance as dominance
+from . import following as following
 from . import knapsack as knapsack
 from . import local_search as local_search
 from . import optimum as optimum
@@ -11,3 +12,5 @@ from . import proofs as proofs
 from . import rules as rules
 from . import sampling as sampling
 from . import variates as variates
+from . import weighted_bounds as weighted_bounds
+from . import weighted_optimum as weighted_optimum

@@ -18,6 +18,8 @@ GRID = 1e9
 
 
 class Chains(NamedTuple):
+    """The instance that each chain is at, and its ratio."""
+
     costs: Floats  # (chains, groups)
     ticks: Floats  # (chains, groups): p x GRID
     cuts: Ints  # (chains, classes - 1)
@@ -26,20 +28,24 @@ class Chains(NamedTuple):
 
 
 class Rules(NamedTuple):
+    """What all chains share: the key of their random numbers, and the limits of an instance."""
+
     key: np.uint64
     unit_costs: bool
     floor: float  # in ticks
-    counts: Ints
+    counts: Ints  # (groups,)
     max_weight: int
 
 
 @inline
 def _pair(rules: Rules, index: int, slot: int) -> tuple[float, float]:
+    """Returns two of the uniform numbers of the proposal with this index."""
     return uniform_pair(rules.key, index, streams.SEARCH, slot, 0)
 
 
 @inline
 def _scaled(cost: float, step: float) -> float:
+    """Adds the step to the logarithm of a cost."""
     return max(cost, 1.0) * exp(step)
 
 
@@ -50,86 +56,166 @@ def _shifted(ticks: float, step: float) -> float:
     return GRID * ones / (ones + zeros)
 
 
+class _Draw(NamedTuple):
+    """The random choices of one proposal."""
+
+    move: float  # from 0 to 1; its range selects the kind of move
+    one: int  # the group that changes
+    other: int  # a group to take after
+    size: float
+    step: float  # from -size to size
+    u: float  # the uniform number behind `one` and `other`
+    v: float  # the uniform number behind `step`
+
+
 @kernel
 def propose(rules: Rules, old: Chains, new: Chains, first: int, reach: float) -> None:
-    """Fills `new` with a neighbour of each chain. A step's size is from 4 down to 4 e^-reach."""
-    groups = len(rules.counts)
+    """Fills `new` with a neighbour of each chain. A step's size is from 4 down to 4 e^-reach.
+
+    Chain i uses the random numbers of proposal `first + i`.
+    """
     for i in range(len(old.ratios)):
-        costs, ticks, cuts, weights, n = new.costs[i], new.ticks[i], new.cuts[i], new.weights[i], 0
-        for g in range(groups):
+        costs, ticks, cuts, weights = new.costs[i], new.ticks[i], new.cuts[i], new.weights[i]
+        total = 0
+        for g in range(len(costs)):
             costs[g], ticks[g], weights[g] = old.costs[i, g], old.ticks[i, g], old.weights[i, g]
-            n += weights[g] * rules.counts[g]
+            total += weights[g] * rules.counts[g]
         for j in range(len(cuts)):
             cuts[j] = old.cuts[i, j]
-        (move, size), (u, v) = _pair(rules, first + i, 0), _pair(rules, first + i, 1)
-        one, other = int(u * groups), int(u * groups * groups) % groups
-        size = 4 * exp(-reach * size)
-        step = size * (2 * v - 1)
-        if rules.unit_costs:
-            move = 0.3 + 0.7 * move
-        kind = _pair(rules, first + i, 2)[1] if rules.max_weight > 1 else 1.0
-        if kind < 0.2:
-            wanted = weights[other] if kind < 0.04 else int(weights[one] * exp(step) + 2 * v - 0.5)
-            _reweigh(rules, new, i, one, wanted, kind, n)
-        elif move < 0.15:
-            costs[one] = _scaled(costs[one], step)
-        elif move < 0.24:  # equal costs move together, or they would never move
-            for g in range(groups):
-                if costs[g] == old.costs[i, one]:
-                    costs[g] = _scaled(costs[g], step)
-        elif move < 0.27:
-            costs[one] = costs[other] * (1 + step / 8) if v > 0.3 else costs[other]
-        elif move < 0.3:
-            costs[one] = 0.0 if v < 0.4 else costs[other] * exp(-20 * (v - 0.4)) + 1
-        elif move < 0.45:
-            ticks[one] = _shifted(ticks[one], step)
-        elif move < 0.54:
-            for g in range(groups):
-                if ticks[g] == old.ticks[i, one]:
-                    ticks[g] = _shifted(ticks[g], step)
-        elif move < 0.6:
-            ticks[one] = 0.0 if v < 0.3 else GRID if v > 0.7 else GRID * (v - 0.3) / 0.4
-        elif move < 0.76:
-            for g in range(groups):
-                a, b = _pair(rules, first + i, 3 + g)
-                costs[g] *= exp(size * (a - 0.5) / 2)
-                if 0 < ticks[g] < GRID:
-                    ticks[g] = _shifted(ticks[g], size * (b - 0.5) / 2)
-        elif move < 0.84:
-            costs[one], ticks[one], weights[one] = costs[other], ticks[other], weights[other]
-        elif move < 0.87:
-            costs[one], ticks[one] = costs[other], GRID - ticks[other]
-        elif move < 0.89:
-            costs[one], costs[other] = costs[other], costs[one]
-            ticks[one], ticks[other] = ticks[other], ticks[one]
-            weights[one], weights[other] = weights[other], weights[one]
-        elif move < 0.93:  # a test turns round, and the cuts follow the mean score
-            ticks[one] = GRID - ticks[one]
-            by = int(np.rint(rules.counts[one] * weights[one] * (2 * ticks[one] / GRID - 1)))
-            _move_cuts(cuts, int(v * len(cuts)), len(cuts), by, n)
+        draw = _draw(rules, first + i, reach)
+        weight_move = _pair(rules, first + i, 2)[1] if rules.max_weight > 1 else 1.0
+        if weight_move < 0.2:
+            _change_a_weight(rules, new, i, draw, weight_move, total)
+        elif draw.move < 0.3:
+            _change_a_cost(costs, draw)
+        elif draw.move < 0.6:
+            _change_a_chance(ticks, draw)
+        elif draw.move < 0.76:
+            _shake_all(rules, first + i, costs, ticks, draw.size)
+        elif draw.move < 0.89:
+            _take_after_another(costs, ticks, weights, draw)
+        elif draw.move < 0.93:
+            _turn_round(rules, ticks, weights, cuts, draw, total)
         else:
-            j, by = int(u * len(cuts)), int(1 + size * n / 8) * (1 if v < 0.5 else -1)
-            _move_cuts(cuts, j, j + 1 if move < 0.98 else len(cuts), by, n)
+            _change_cuts(cuts, draw, total)
         _settle(rules, costs, ticks, weights, cuts)
 
 
 @inline
-def _reweigh(rules: Rules, new: Chains, i: int, g: int, wanted: int, kind: float, n: int) -> None:
-    """Alone, or with the cuts following the mean score, or with the cost following the weight."""
-    was, now = new.weights[i, g], min(max(wanted, 1), rules.max_weight)
-    new.weights[i, g] = now
-    if kind > 0.12:
-        by = int(np.rint((now - was) * rules.counts[g] * new.ticks[i, g] / GRID))
-        _move_cuts(new.cuts[i], 0, new.cuts.shape[1], by, n + abs(by))
-    elif kind > 0.08:
-        new.costs[i, g] *= now / was
+def _draw(rules: Rules, index: int, reach: float) -> _Draw:
+    groups = len(rules.counts)
+    move, fineness = _pair(rules, index, 0)
+    u, v = _pair(rules, index, 1)
+    if rules.unit_costs:  # the moves below 0.3 change only costs
+        move = 0.3 + 0.7 * move
+    size = 4 * exp(-reach * fineness)
+    one, other = int(u * groups), int(u * groups * groups) % groups
+    return _Draw(move, one, other, size, size * (2 * v - 1), u, v)
 
 
 @inline
-def _move_cuts(cuts: Ints, first: int, last: int, by: int, n: int) -> None:
+def _change_a_cost(costs: Floats, draw: _Draw) -> None:
+    """Scales a cost, or puts it at or near another, or far below."""
+    own, other = costs[draw.one], costs[draw.other]
+    if draw.move < 0.15:
+        costs[draw.one] = _scaled(own, draw.step)
+    elif draw.move < 0.24:  # equal costs move together, or they would never move
+        for g in range(len(costs)):
+            if costs[g] == own:
+                costs[g] = _scaled(own, draw.step)
+    elif draw.move < 0.27:
+        costs[draw.one] = other * (1 + draw.step / 8) if draw.v > 0.3 else other
+    else:
+        costs[draw.one] = 0.0 if draw.v < 0.4 else other * exp(-20 * (draw.v - 0.4)) + 1
+
+
+@inline
+def _change_a_chance(ticks: Floats, draw: _Draw) -> None:
+    """Shifts a probability, alone or with its equals, or draws it anew, often as 0 or 1."""
+    own = ticks[draw.one]
+    if draw.move < 0.45:
+        ticks[draw.one] = _shifted(own, draw.step)
+    elif draw.move < 0.54:
+        for g in range(len(ticks)):
+            if ticks[g] == own:
+                ticks[g] = _shifted(own, draw.step)
+    elif draw.v < 0.3:
+        ticks[draw.one] = 0.0
+    elif draw.v > 0.7:
+        ticks[draw.one] = GRID
+    else:
+        ticks[draw.one] = GRID * (draw.v - 0.3) / 0.4
+
+
+@inline
+def _shake_all(rules: Rules, index: int, costs: Floats, ticks: Floats, size: float) -> None:
+    """Moves every cost a little, and every probability but 0 and 1."""
+    for g in range(len(costs)):
+        for_cost, for_chance = _pair(rules, index, 3 + g)
+        costs[g] *= exp(size * (for_cost - 0.5) / 2)
+        if 0 < ticks[g] < GRID:
+            ticks[g] = _shifted(ticks[g], size * (for_chance - 0.5) / 2)
+
+
+@inline
+def _take_after_another(costs: Floats, ticks: Floats, weights: Ints, draw: _Draw) -> None:
+    """Makes a test a copy of another, or its mirror image, or swaps the two."""
+    one, other = draw.one, draw.other
+    if draw.move < 0.84:
+        costs[one], ticks[one], weights[one] = costs[other], ticks[other], weights[other]
+    elif draw.move < 0.87:
+        costs[one], ticks[one] = costs[other], GRID - ticks[other]
+    else:
+        costs[one], costs[other] = costs[other], costs[one]
+        ticks[one], ticks[other] = ticks[other], ticks[one]
+        weights[one], weights[other] = weights[other], weights[one]
+
+
+@inline
+def _turn_round(
+    rules: Rules, ticks: Floats, weights: Ints, cuts: Ints, draw: _Draw, total: int
+) -> None:
+    """Swaps a test's p with 1 - p, and lets the upper cuts follow the mean score."""
+    g = draw.one
+    ticks[g] = GRID - ticks[g]
+    by = int(np.rint(rules.counts[g] * weights[g] * (2 * ticks[g] / GRID - 1)))
+    _move_cuts(cuts, int(draw.v * len(cuts)), len(cuts), by, total)
+
+
+@inline
+def _change_cuts(cuts: Ints, draw: _Draw, total: int) -> None:
+    """Moves one cut, alone or with those above it."""
+    j = int(draw.u * len(cuts))
+    distance = int(1 + draw.size * total / 8)
+    last = j + 1 if draw.move < 0.98 else len(cuts)
+    _move_cuts(cuts, j, last, distance if draw.v < 0.5 else -distance, total)
+
+
+@inline
+def _change_a_weight(
+    rules: Rules, new: Chains, i: int, draw: _Draw, move: float, total: int
+) -> None:
+    """Copies or scales a weight. The cuts may follow the mean score, or the cost the weight."""
+    g = draw.one
+    before = new.weights[i, g]
+    if move < 0.04:
+        wanted = new.weights[i, draw.other]
+    else:
+        wanted = int(before * exp(draw.step) + 2 * draw.v - 0.5)
+    after = min(max(wanted, 1), rules.max_weight)
+    new.weights[i, g] = after
+    if move > 0.12:
+        by = int(np.rint((after - before) * rules.counts[g] * new.ticks[i, g] / GRID))
+        _move_cuts(new.cuts[i], 0, new.cuts.shape[1], by, total + abs(by))
+    elif move > 0.08:
+        new.costs[i, g] *= after / before
+
+
+@inline
+def _move_cuts(cuts: Ints, first: int, last: int, by: int, total: int) -> None:
     """Moves cuts[first:last], as far as their neighbours allow."""
     lowest = cuts[first - 1] + 1 if first else 1
-    highest = cuts[last] - 1 if last < len(cuts) else n
+    highest = cuts[last] - 1 if last < len(cuts) else total
     by = min(max(by, lowest - cuts[first]), highest - cuts[last - 1])
     for j in range(first, last):
         cuts[j] += by
@@ -155,15 +241,20 @@ def _settle(rules: Rules, costs: Floats, ticks: Floats, weights: Ints, cuts: Int
 
 @kernel
 def settle(rules: Rules, chains: Chains) -> None:
+    """Puts each chain's numbers on the grid and within the rules."""
     for i in range(len(chains.ratios)):
         _settle(rules, chains.costs[i], chains.ticks[i], chains.weights[i], chains.cuts[i])
 
 
 @kernel
 def accept(rules: Rules, old: Chains, new: Chains, first: int, temperature: float) -> None:
-    """Metropolis, on the relative change of the ratio."""
+    """Moves chains to their proposals by Metropolis's rule, on the relative change of the ratio.
+
+    A chain moves if new ratio >= old ratio x (1 + temperature x ln u), for a uniform u.
+    """
     for i in range(len(old.ratios)):
-        if new.ratios[i] >= old.ratios[i] * (1 + temperature * log(_pair(rules, first + i, 2)[0])):
+        u, _ = _pair(rules, first + i, 2)
+        if new.ratios[i] >= old.ratios[i] * (1 + temperature * log(u)):
             old.ratios[i] = new.ratios[i]
             for g in range(old.costs.shape[1]):
                 old.costs[i, g], old.ticks[i, g] = new.costs[i, g], new.ticks[i, g]

@@ -3,7 +3,6 @@
 One walk through the decision tree gives the exact cost, or deals sampled outcomes to the leaves.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,10 @@ from ssclass.workers.kernels.jit import inline, kernel
 from ssclass.workers.kernels.sampling import Samples, Simulator, record
 
 _TIED = 1e-14  # of a test's cost: a smaller residual is rounding
+_MOST_TESTS_IN_RATIONALS = 16
+_WIDEST_COSTS = 1e6  # the dearest over the cheapest that is not free
+_UNVISITED = -1
+_FINISHED = 2
 
 
 class _Tests(NamedTuple):
@@ -21,29 +24,59 @@ class _Tests(NamedTuple):
     p: Floats
     q: Floats
     weights: Floats
-    cuts: Ints
+    cuts: Ints  # (m, classes - 1)
     is_dual: bool
 
 
+class _Path(NamedTuple):
+    """The nodes from the root of the decision tree to the current one. Each array is (n + 1,)."""
+
+    score: Floats
+    left: Floats  # the weight of the untested tests
+    chance: Floats
+    paid: Floats
+    cut: Ints  # the lowest that is open
+    test: Ints
+    outcome: Ints  # the one to follow next, or _UNVISITED or _FINISHED
+    spans: Ints  # (n + 1, 3): where the node's samples begin, where its ones begin, and their end
+
+
 def _describe(batch: Batch, rows: slice, is_dual: bool) -> _Tests:
-    costs, p, q, cuts = (array[rows] for array in batch.arrays)
-    return _Tests(costs, p, q, batch.points[rows].astype(np.float64), cuts, is_dual)  # type: ignore[arg-type]
+    return _Tests(
+        costs=batch.costs[rows],
+        p=batch.p[rows],
+        q=batch.q[rows],
+        weights=batch.points[rows].astype(np.float64),
+        cuts=batch.cuts[rows],
+        is_dual=is_dual,
+    )
 
 
 def exact_cost(batch: Batch, *, is_dual: bool) -> Floats:
-    if batch.typed and batch.n <= 16:  # doubles lose a cheap test's share in a dear one's residual
-        least = np.where(batch.costs > 0, batch.costs, np.inf).min(axis=1)
-        if (is_wide := batch.costs.max(axis=1) > 1e6 * least).any():
-            costs = exact_cost(replace(batch, typed=()), is_dual=is_dual)
-            for row in np.flatnonzero(is_wide):
-                rule = (covers.DualGreedy if is_dual else rules.greedy)(batch.typed[row])
-                costs[row] = float(rules.rule_cost(batch.typed[row], rule))
-            return costs
-    nothing = np.empty((0, 0, 0), np.uint64)
-    return _walk(_describe(batch, slice(None), is_dual), nothing, 0, np.empty((0, 4)))
+    """Returns the expected cost of `dual-greedy`, or else of `greedy`."""
+    tests = _describe(batch, slice(None), is_dual)
+    no_outcomes = np.empty((0, 0, 0), np.uint64)
+    no_tallies = np.empty((0, 4))
+    costs = _walk(tests, no_outcomes, 0, no_tallies)
+    for row in _rows_for_the_twin(batch):
+        instance = batch.typed[row]
+        rule = covers.DualGreedy(instance) if is_dual else rules.greedy(instance)
+        costs[row] = float(rules.rule_cost(instance, rule))
+    return costs
+
+
+def _rows_for_the_twin(batch: Batch) -> list[int]:
+    """Returns the typed instances where doubles would lose a cheap test beside a dear one."""
+    if not batch.typed or batch.n > _MOST_TESTS_IN_RATIONALS:
+        return []
+    cheapest = np.where(batch.costs > 0, batch.costs, np.inf).min(axis=1)
+    is_wide = batch.costs.max(axis=1) > _WIDEST_COSTS * cheapest
+    return [int(row) for row in np.flatnonzero(is_wide)]
 
 
 def simulator(batch: Batch, *, is_dual: bool) -> Simulator:
+    """Returns the simulator of `dual-greedy`, or else of `greedy`."""
+
     def simulate(rows: slice, samples: Samples, tallies: Floats) -> None:
         _walk(_describe(batch, rows, is_dual), samples.outcomes, samples.size, tallies)
 
@@ -52,12 +85,18 @@ def simulator(batch: Batch, *, is_dual: bool) -> Simulator:
 
 @inline
 def _gains(tests: _Tests, i: int, score: float, left: float, gains: Floats) -> int:
-    """Fills in each test's expected fall of u v. Returns the lowest open cut, or -1."""
-    lowest, weights, p, q = -1, tests.weights[i], tests.p[i], tests.q[i]
+    """Fills in each test's expected fall of u v, and returns the lowest open cut, or -1.
+
+    A cut lacks u points, and is out of reach once v are lost. A test of weight a gains
+    p min(a, u) v + q u min(a, v). `greedy` sums that over all open cuts.
+    """
+    weights, p, q = tests.weights[i], tests.p[i], tests.q[i]
+    lowest = -1
     for j in range(tests.cuts.shape[1]):
         u = tests.cuts[i, j] - score
         if 0 < u <= left and not (tests.is_dual and lowest >= 0):
-            v, kept = left - u + 1, 1.0 * (lowest >= 0)
+            v = left - u + 1
+            kept = 1.0 * (lowest >= 0)  # the first open cut overwrites the gains
             for t in range(len(gains)):
                 gain = p[t] * min(weights[t], u) * v + q[t] * u * min(weights[t], v)
                 gains[t] = gains[t] * kept + gain
@@ -67,10 +106,11 @@ def _gains(tests: _Tests, i: int, score: float, left: float, gains: Floats) -> i
 
 @inline
 def _choose(costs: Floats, before: Floats, gains: Floats, untested: Flags, after: Floats) -> int:
-    """The first test with the least residual per gain. All residuals fall by that price."""
-    price, chosen = np.inf, -1
+    """Returns the first test with the least residual per gain. All residuals fall by that price."""
+    price = np.inf
     for t in range(len(costs)):
         price = min(price, before[t] / gains[t] if untested[t] else np.inf)
+    chosen = -1
     for t in range(len(costs) - 1, -1, -1):
         rest = before[t] - price * gains[t]
         after[t] = rest if rest > _TIED * costs[t] else 0.0
@@ -79,7 +119,7 @@ def _choose(costs: Floats, before: Floats, gains: Floats, untested: Flags, after
 
 
 @inline
-def _part(outcomes: Words, samples: Ints) -> int:
+def _zeros_to_the_front(outcomes: Words, samples: Ints) -> int:
     """Puts the samples in which a test is 0 first, and counts them."""
     zeros = 0
     for at in range(len(samples)):
@@ -89,54 +129,88 @@ def _part(outcomes: Words, samples: Ints) -> int:
     return zeros
 
 
+@inline
+def _new_path(n: int) -> _Path:
+    return _Path(
+        np.empty(n + 1),
+        np.empty(n + 1),
+        np.empty(n + 1),
+        np.empty(n + 1),
+        np.empty(n + 1, np.int64),
+        np.empty(n + 1, np.int64),
+        np.empty(n + 1, np.int64),
+        np.empty((n + 1, 3), np.int64),
+    )
+
+
+@inline
+def _start(path: _Path, total: float, size: int) -> None:
+    """Fills in the root, which has all the samples."""
+    path.score[0] = 0.0
+    path.left[0] = total
+    path.chance[0] = 1.0
+    path.paid[0] = 0.0
+    path.outcome[0] = _UNVISITED
+    path.spans[0, 0], path.spans[0, 2] = 0, size
+
+
+@inline
+def _descend(path: _Path, d: int, outcome: int, cost: float, chance: float, weight: float) -> None:
+    """Fills in the node that follows the one at depth d on this outcome."""
+    path.score[d + 1] = path.score[d] + outcome * weight
+    path.left[d + 1] = path.left[d] - weight
+    path.chance[d + 1] = path.chance[d] * chance
+    path.paid[d + 1] = path.paid[d] + cost
+    path.outcome[d + 1] = _UNVISITED
+    path.spans[d + 1, 0], path.spans[d + 1, 2] = path.spans[d, outcome], path.spans[d, outcome + 1]
+
+
 @kernel
 def _walk(tests: _Tests, outcomes: Words, size: int, tallies: Floats) -> Floats:
-    """With `size` samples it adds to the tallies, and with none it returns the exact costs."""
+    """Goes depth first through each instance's decision tree.
+
+    With `size` 0 it returns the (m,) exact costs: each node's chance times its test's cost.
+    Otherwise it goes only where that many samples lead, and adds them to the (m, 4) tallies.
+    `outcomes` is as in `Samples`.
+    """
     m, n = tests.costs.shape
-    out, gains, residuals = np.zeros(m), np.zeros(n), np.empty((n + 1, n))
-    untested, samples = np.ones(n, np.bool_), np.arange(size)
-    # By depth. `turn` is the outcome to follow next, and `spans` cuts up the node's samples.
-    score, left, mass, paid = np.empty(n + 1), np.empty(n + 1), np.empty(n + 1), np.empty(n + 1)
-    taken, turn, cut = (
-        np.empty(n + 1, np.int64),
-        np.empty(n + 1, np.int64),
-        np.empty(n + 1, np.int64),
-    )
-    spans = np.empty((n + 1, 3), np.int64)
+    out = np.zeros(m)
+    gains = np.zeros(n)
+    residuals = np.empty((n + 1, n))  # by depth
+    untested = np.ones(n, np.bool_)
+    samples = np.arange(size)
+    path = _new_path(n)
+    spans = path.spans
     for i in range(m):
-        costs, d = tests.costs[i], 0
-        score[0], left[0], mass[0], paid[0], turn[0] = 0.0, tests.weights[i].sum(), 1.0, 0.0, -1
-        spans[0, 0], spans[0, 2] = 0, size
+        costs = tests.costs[i]
+        _start(path, tests.weights[i].sum(), size)
+        d = 0
         while d >= 0:
-            if turn[d] < 0:
-                cut[d] = _gains(tests, i, score[d], left[d], gains)
-                if cut[d] < 0:
+            if path.outcome[d] == _UNVISITED:
+                path.cut[d] = _gains(tests, i, path.score[d], path.left[d], gains)
+                if path.cut[d] < 0:
                     if size:
-                        record(tallies[i], paid[d], spans[d, 2] - spans[d, 0])
+                        record(tallies[i], path.paid[d], spans[d, 2] - spans[d, 0])
                     d -= 1
                     continue
-                goes_on = tests.is_dual and d > 0 and cut[d] == cut[d - 1]
-                before = residuals[d - 1] if goes_on else costs
-                test = taken[d] = _choose(costs, before, gains, untested, residuals[d])
-                untested[test], turn[d] = False, 0
-                out[i] += mass[d] * costs[test]
+                keeps_residuals = tests.is_dual and d > 0 and path.cut[d] == path.cut[d - 1]
+                before = residuals[d - 1] if keeps_residuals else costs
+                test = _choose(costs, before, gains, untested, residuals[d])
+                untested[test] = False
+                path.test[d], path.outcome[d] = test, 0
+                out[i] += path.chance[d] * costs[test]
                 if size:
                     here = samples[spans[d, 0] : spans[d, 2]]
-                    spans[d, 1] = spans[d, 0] + _part(outcomes[i, test], here)
-            test, outcome = taken[d], turn[d]
-            turn[d] += 1
-            if outcome == 2:
+                    spans[d, 1] = spans[d, 0] + _zeros_to_the_front(outcomes[i, test], here)
+            test, outcome = path.test[d], path.outcome[d]
+            path.outcome[d] += 1
+            if outcome == _FINISHED:
                 untested[test] = True
                 d -= 1
                 continue
-            chance, weight = (
-                tests.p[i, test] if outcome else tests.q[i, test],
-                tests.weights[i, test],
-            )
-            if spans[d, outcome] < spans[d, outcome + 1] if size else chance > 0:
-                score[d + 1], left[d + 1] = score[d] + outcome * weight, left[d] - weight
-                mass[d + 1], paid[d + 1] = mass[d] * chance, paid[d] + costs[test]
-                spans[d + 1, 0], spans[d + 1, 2] = spans[d, outcome], spans[d, outcome + 1]
+            chance = tests.p[i, test] if outcome else tests.q[i, test]
+            occurs = spans[d, outcome] < spans[d, outcome + 1] if size else chance > 0
+            if occurs:
+                _descend(path, d, outcome, costs[test], chance, tests.weights[i, test])
                 d += 1
-                turn[d] = -1
     return out

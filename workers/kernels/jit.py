@@ -11,8 +11,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, config, serialize
-from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
 from ssclass.workers.cache import cache_folder, log, put, unusable
@@ -41,6 +41,13 @@ def _trace(message: str) -> None:
     """Prints a line if NUMBA_DEBUG_CACHE is set, as Numba's own cache does."""
     if config.DEBUG_CACHE:
         print(f"[cache] {message}")
+
+
+class _Codec(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    """Numba's conversion of compiled code to plain data and back."""
+
+    def __init__(self) -> None:
+        """Skips the base class's search for a folder, since `_Cache` has its own."""
 
 
 class _Cache(caching.NullCache):  # type: ignore[misc]
@@ -74,11 +81,11 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
         # Numba's own cache first imports its whole compiler, which compiled code does not need.
         rtsys.initialize(context)
         _trace(f"data loaded for {self._name}")
-        return CompileResult._rebuild(context, *pickle.loads(code))  # noqa: SLF001, RUF100
+        return _Codec().rebuild(context, pickle.loads(code))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         """Stores compiled code, or warns that it cannot."""
-        code = serialize.dumps(compiled._reduce())  # noqa: SLF001, RUF100
+        code = serialize.dumps(_Codec().reduce(compiled))
         try:
             put(self.path(signature), hashlib.sha256(code).digest() + code)
         except OSError as error:
@@ -104,21 +111,24 @@ def _compiler() -> Iterator[None]:
             config.DISABLE_JIT = was_disabled
 
 
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    """A jitted function that keeps its code in `_Cache`, and that processes compile in turn."""
+
+    def __init__(self, function: Callable[..., Any], *args: Any, **kwargs: Any) -> None:
+        super().__init__(function, *args, **kwargs)
+        module = function.__module__.rpartition(".")[2]
+        self._cache = _Cache(f"{module}.{function.__name__}", self.targetctx)
+
+    def compile(self, signature: Any) -> Any:
+        """Loads the code for a signature, or compiles and stores it."""
+        with _compiler(), turn_to_compile(self._cache.path(signature)):
+            return super().compile(signature)
+
+
 def kernel(function: Function) -> Function:
     """Compiles a function that Python calls. It gets no fastmath, whose results vary by CPU."""
-    with _compiler():
-        dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
-    module = function.__module__.rpartition(".")[2]
-    stored = _Cache(f"{module}.{function.__name__}", dispatcher.targetctx)
-    compile_or_load = dispatcher.compile
-
-    def compile_in_turn(signature: Any) -> Any:
-        with _compiler(), turn_to_compile(stored.path(signature)):
-            return compile_or_load(signature)
-
-    dispatcher._cache = stored  # noqa: SLF001, RUF100
-    dispatcher.compile = compile_in_turn
-    return cast(Function, dispatcher)
+    options = {"nopython": True, "nogil": True, "error_model": "numpy"}
+    return cast(Function, _Kernel(function, targetoptions=options))
 
 
 def inline(function: Function) -> Function:

@@ -9,34 +9,41 @@ from ssclass.workers.exact import covers
 from ssclass.workers.kernels.jit import inline, kernel
 from ssclass.workers.kernels.orders import TIE
 
+_LOW_WORTH = 0.15
+
 
 def knapsack(batch: Batch, constant: Fraction | int) -> Ints:
-    def compute(batch: Batch) -> Ints:
-        if batch.typed:
-            return np.array([covers.knapsack(each, constant) for each in batch.typed])
-        # From the scale of the largest weight on, all worths only halve, and the order stays.
-        scales = 1 << np.arange(int(batch.points.max() - 1).bit_length() + 1)
-        capped = np.minimum(batch.points[:, None, None], scales[:, None])
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            per_cost = capped / batch.costs[:, None, None]  # first, so that equal ones still tie
-            worths = np.stack([batch.q, batch.p], 1)[:, :, None] * per_cost
-        return _knapsack(batch.costs, worths, np.argsort(-worths, kind="stable"), float(constant))
+    """Returns the (m, n) orders."""
+    return batch.order(f"knapsack {constant}", lambda batch: _orders(batch, constant))
 
-    return batch.order(f"knapsack {constant}", compute)
+
+def _orders(batch: Batch, constant: Fraction | int) -> Ints:
+    if batch.typed:
+        return np.array([covers.knapsack(instance, constant) for instance in batch.typed])
+    # From the scale of the largest weight on, all worths only halve, and the order stays.
+    levels = int(batch.points.max() - 1).bit_length() + 1
+    scales = 1 << np.arange(levels)
+    capped = np.minimum(batch.points[:, None, None], scales[:, None])
+    chances = np.stack([batch.q, batch.p], axis=1)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        per_cost = capped / batch.costs[:, None, None]  # first, so that equal ones still tie
+        worths = chances[:, :, None] * per_cost
+    ranked = np.argsort(-worths, kind="stable")
+    return _knapsack(batch.costs, worths, ranked, float(constant))
 
 
 @kernel
 def _knapsack(costs: Floats, worths: Floats, ranked: Ints, constant: float) -> Ints:
-    """`worths` is (m, outcome, scale, n): t r / c. `ranked` has the tests by falling worth."""
+    """Places the free tests, and then a list for each outcome at each of the doubling budgets.
+
+    `costs` and the result are (m, n). `worths` is (m, outcome, level, n), and holds
+    chance x min(weight, 2^level) / cost. `ranked` is alike, and has the tests by falling worth.
+    """
     m, n = costs.shape
-    out, is_placed = np.empty((m, n), np.int64), np.empty(n, np.bool_)
+    out = np.empty((m, n), np.int64)
+    is_placed = np.empty(n, np.bool_)
     for i in range(m):
-        placed, budget = 0, np.inf
-        for test in range(n):
-            is_placed[test] = costs[i, test] == 0
-            out[i, min(placed, n - 1)] = test
-            placed += is_placed[test]
-            budget = budget if is_placed[test] else min(budget, costs[i, test])
+        placed, budget = _place_free_tests(costs[i], is_placed, out[i])
         while placed < n:
             for outcome in range(2):
                 level, scale = 0, 1.0
@@ -45,13 +52,13 @@ def _knapsack(costs: Floats, worths: Floats, ranked: Ints, constant: float) -> I
                     size, is_all = _prefix(
                         costs[i], tests, is_placed, budget, constant, out[i, placed:]
                     )
-                    if (
-                        is_all
-                        or worths[i, outcome, level, out[i, placed + size - 1]] * TIE
-                        <= 0.15 * scale / budget
-                    ):
+                    if is_all:
                         break
-                    level, scale = min(level + 1, ranked.shape[2] - 1), 2 * scale
+                    last_worth = worths[i, outcome, level, out[i, placed + size - 1]]
+                    if last_worth * TIE <= _LOW_WORTH * scale / budget:
+                        break
+                    level = min(level + 1, ranked.shape[2] - 1)
+                    scale *= 2
                 for test in out[i, placed : placed + size]:
                     is_placed[test] = True
                 placed += size
@@ -60,14 +67,32 @@ def _knapsack(costs: Floats, worths: Floats, ranked: Ints, constant: float) -> I
 
 
 @inline
+def _place_free_tests(costs: Floats, is_placed: Flags, order: Ints) -> tuple[int, float]:
+    """Starts the order with the free tests. Returns their number, and the least other cost."""
+    placed = 0
+    least = np.inf
+    for test in range(len(costs)):
+        is_placed[test] = costs[test] == 0
+        if is_placed[test]:
+            order[placed] = test
+            placed += 1
+        else:
+            least = min(least, costs[test])
+    return placed, least
+
+
+@inline
 def _prefix(
     costs: Floats, tests: Ints, is_placed: Flags, budget: float, constant: float, out: Ints
 ) -> tuple[int, bool]:
-    """Lists affordable tests until they cost enough. Also says whether that is all of them."""
-    size, paid = 0, 0.0
+    """Lists affordable tests until they cost enough. Returns how many, and whether that is all."""
+    size = 0
+    paid = 0.0
     for test in tests:
         if not is_placed[test] and costs[test] <= budget:
             if paid >= constant * budget * TIE:
                 return size, False
-            out[size], size, paid = test, size + 1, paid + costs[test]
+            out[size] = test
+            size += 1
+            paid += costs[test]
     return size, True

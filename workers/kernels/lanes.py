@@ -26,7 +26,7 @@ Lanes: TypeAlias = Any
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
-    """An empty array of 8-byte numbers whose rows of lanes do not straddle cache lines."""
+    """Returns an empty array of 8-byte numbers whose rows of lanes do not straddle cache lines."""
     spare = np.empty(prod(shape) + 8, dtype)
     start = -spare.ctypes.data % 64 // 8
     return spare[start : start + prod(shape)].reshape(shape)
@@ -34,7 +34,8 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[An
 
 class _LanesType(types.Type):  # type: ignore[misc]
     def __init__(self, dtype: Any, width: int) -> None:
-        self.dtype, self.width = dtype, width
+        self.dtype = dtype
+        self.width = width
         super().__init__(name=f"Lanes({dtype}, {width})")
 
 
@@ -48,6 +49,7 @@ register_model(_LanesType)(_LanesModel)
 
 
 def _convert(context: Any, builder: Any, value: Any, source: Any, target: Any) -> Any:
+    """Casts a value to a type. If that is lanes, a scalar goes to every lane."""
     if source == target or not isinstance(target, _LanesType):
         return context.cast(builder, value, source, target)
     vector = context.get_value_type(target)(ir.Undefined)
@@ -57,6 +59,8 @@ def _convert(context: Any, builder: Any, value: Any, source: Any, target: Any) -
 
 
 def _define(function: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
+    """Defines a binary operator on lanes, by the instructions that `emit` builds."""
+
     def typer(a: Any, b: Any) -> Any:
         return next((kind for kind in (a, b) if isinstance(kind, _LanesType)), None)
 
@@ -86,10 +90,11 @@ _define(min, lambda ir_, a, b: ir_.select(ir_.fcmp_ordered("<", b, a), b, a))
 
 
 def _row_type(array: Any) -> Any:
+    """Returns the type of what `get` and `put` move for this type of array."""
     assert array.layout == "C" and array.ndim <= 3
-    return (
-        array.dtype if array.ndim == 1 else _LanesType(array.dtype, (WIDTH, NARROW)[array.ndim - 2])
-    )
+    if array.ndim == 1:
+        return array.dtype
+    return _LanesType(array.dtype, WIDTH if array.ndim == 2 else NARROW)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -139,8 +144,8 @@ def _call(builder: Any, name: str, result: Any, value: Any) -> Any:
 
 def _count_bits(_: Any, words: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        each = _call(builder, f"llvm.ctpop.v{words.width}i64", values[0].type, values[0])
-        return _call(builder, f"llvm.vector.reduce.add.v{words.width}i64", ir.IntType(64), each)
+        counts = _call(builder, f"llvm.ctpop.v{words.width}i64", values[0].type, values[0])
+        return _call(builder, f"llvm.vector.reduce.add.v{words.width}i64", ir.IntType(64), counts)
 
     return types.int64(words), lower
 
@@ -161,9 +166,8 @@ def _where(_: Any, words: Any, if_set: Any, if_zero: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values[1:], signature.args[1:], strict=True)
         choices = (_convert(context, builder, *pair, kind) for pair in pairs)
-        return builder.select(
-            builder.icmp_unsigned("!=", values[0], values[0].type(None)), *choices
-        )
+        is_set = builder.icmp_unsigned("!=", values[0], values[0].type(None))
+        return builder.select(is_set, *choices)
 
     return kind(words, if_set, if_zero), lower
 
@@ -177,7 +181,10 @@ put: Callable[[NDArray[Any], int, Lanes], None] = intrinsic(_put)
 # NARROW neighbours of a flat array, from any place on.
 get_run: Callable[[NDArray[Any], int], Lanes] = intrinsic(_get_run)
 put_run: Callable[[NDArray[Any], int, Lanes], None] = intrinsic(_put_run)
+# The number of set bits in all lanes together, and whether there is one.
 count_bits: Callable[[Lanes], int] = intrinsic(_count_bits)
 any_bit: Callable[[Lanes], bool] = intrinsic(_any_bit)
+# where(words, a, b) has the double a in the lanes whose word is not 0, and b in the others.
 where: Callable[[Lanes, Lanes, Lanes], Lanes] = intrinsic(_where)
-bit_count: Callable[[int], int] = intrinsic(_bit_count)  # of one word
+# The number of set bits in one word.
+bit_count: Callable[[int], int] = intrinsic(_bit_count)

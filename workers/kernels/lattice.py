@@ -18,6 +18,8 @@ from ssclass.workers.sizes import level_sizes
 
 
 class Lattice(NamedTuple):
+    """All the sets of tests. A set's place is its index in `codes`."""
+
     strides: Ints  # (groups,): what one more test of each group adds to a code
     starts: Ints  # (n + 2,): sets of size t are codes[starts[t] : starts[t + 1]]
     codes: NDArray[np.uint32]
@@ -25,28 +27,30 @@ class Lattice(NamedTuple):
     ranks: NDArray[np.uint32]  # by code: the set's place among those of its size
 
 
-def strides_of(counts: tuple[int, ...]) -> Ints:
-    """The groups' strides, and then the number of sets."""
-    return np.cumprod([1, *(count + 1 for count in counts)], dtype=np.int64)
-
-
 @lru_cache(maxsize=1)
 def lattice(counts: tuple[int, ...]) -> Lattice:
+    """Returns the sets that can be taken from groups of these sizes."""
+    radices = [count + 1 for count in counts]
+    strides = np.cumprod([1, *radices[:-1]], dtype=np.int64)
     starts = np.concatenate([[0], np.cumsum(level_sizes(counts))])
     codes, unfinished, ranks = np.empty((3, starts[-1]), np.uint32)
-    sets = Lattice(strides_of(counts)[:-1], starts, codes, unfinished, ranks)
+    sets = Lattice(strides, starts, codes, unfinished, ranks)
     _fill(sets, np.array(counts))
     return sets
 
 
 @kernel
 def _fill(sets: Lattice, counts: Ints) -> None:
-    """Counts through the codes like an odometer."""
-    taken, seen = np.zeros(len(counts), np.int64), np.zeros(len(sets.starts), np.int64)
-    size, unfinished = 0, (1 << len(counts)) - 1
+    """Fills in `codes`, `unfinished` and `ranks`, counting through the codes like an odometer."""
+    taken = np.zeros(len(counts), np.int64)  # by group
+    seen = np.zeros(len(sets.starts), np.int64)  # sets so far, by size
+    size = 0
+    unfinished = (1 << len(counts)) - 1
     for code in range(len(sets.codes)):
         place = sets.starts[size] + seen[size]
-        sets.codes[place], sets.unfinished[place], sets.ranks[code] = code, unfinished, seen[size]
+        sets.codes[place] = code
+        sets.unfinished[place] = unfinished
+        sets.ranks[code] = seen[size]
         seen[size] += 1
         for g in range(len(counts)):
             if taken[g] < counts[g]:
@@ -62,8 +66,13 @@ def _fill(sets: Lattice, counts: Ints) -> None:
 
 @inline
 def successors(sets: Lattice, place: int, stride: int, groups: Ints, rows: Ints) -> int:
-    """Lists the groups with a test left and the table rows that they lead to."""
-    code, bits, count = np.int64(sets.codes[place]), np.int64(sets.unfinished[place]), 0
+    """Lists the groups with a test left, and returns their number.
+
+    For each, `rows` gets the rank of the set with one more of its tests, times `stride`.
+    """
+    code = np.int64(sets.codes[place])
+    bits = np.int64(sets.unfinished[place])
+    count = 0
     while bits:
         g = trailing_zeros(bits)
         put(groups, count, g)
@@ -83,10 +92,16 @@ def walk_back(
     lane: int,
     order: Ints,
 ) -> None:
-    """Reads one lane's shortest path from its end, giving each group's tests in index order."""
-    n, code = len(order), 0
+    """Reads one lane's shortest path from its end, giving each group's tests in index order.
+
+    `length` and `waiting` are (sets, lanes), as in `optimum._best_order`. `costs` is
+    (groups, lanes), and `order` is (n,).
+    """
+    n = len(order)
+    code = 0
     for left in range(n):
-        least, chosen, end = np.inf, 0, 0
+        least, chosen = np.inf, 0
+        end = 0
         for g in range(len(counts)):
             end += counts[g]
             untested = code // sets.strides[g] % (counts[g] + 1)
@@ -94,5 +109,6 @@ def walk_back(
                 to = sets.starts[left + 1] + np.int64(sets.ranks[code + sets.strides[g]])
                 total = length[to, lane] + costs[g, lane] * waiting[to, lane]
                 if total <= least:
-                    least, chosen, order[n - 1 - left] = total, g, end - 1 - untested
+                    least, chosen = total, g
+                    order[n - 1 - left] = end - 1 - untested
         code += sets.strides[chosen]

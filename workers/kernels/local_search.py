@@ -12,61 +12,105 @@ from ssclass.workers.kernels.proofs import add_test
 _GAIN = 1 - 1e-9  # a smaller fall could be rounding, and the search might never end
 
 
-def local_search(batch: Batch) -> Ints:
-    more = [] if batch.weights is None else [knapsack(batch, 1)]
+def weighted_local_search(batch: Batch) -> Ints:
+    """Searches from `knapsack` too, because with weights the round robins have no bound."""
+    return local_search(batch, knapsack(batch, 1))
+
+
+def local_search(batch: Batch, *more_starts: Ints) -> Ints:
+    """Returns the best of the round robins and these further orders, after improving it."""
     best = orders.rr3(batch).copy()
     least = orders.order_cost(batch, best)
-    for other in orders.rr2(batch), orders.rr3_weighted(batch), *more:
-        cost = orders.order_cost(batch, other)
+    for start in (orders.rr2(batch), orders.rr3_weighted(batch), *more_starts):
+        cost = orders.order_cost(batch, start)
         wins = cost < least * _GAIN
-        best[wins], least[wins] = other[wins], cost[wins]
+        best[wins] = start[wins]
+        least[wins] = cost[wins]
     _improve(*batch.arrays, batch.weights, batch.totals, best)
     return best
 
 
 @kernel
 def _improve(
-    costs: Floats, p: Floats, q: Floats, cuts: Ints, weights: Ints | None, tops: Ints, best: Ints
+    costs: Floats, p: Floats, q: Floats, cuts: Ints, weights: Ints | None, totals: Ints, best: Ints
 ) -> None:
     """Puts each test in turn at its best place, until n tests in a row stay where they are.
 
-    Among the other tests, `without[t]` and `with_it[t]` are P(undecided) after the first t, and
-    after those and the moved one. They give the cost of every place in one pass.
+    without[t] is P(undecided) after the first t other tests, and with_it[t] is that after the moved
+    test too. They give the cost of every place in one pass.
+
+    `cuts` is (m, classes - 1), `totals` is (m,), and the other arrays are (m, n). The orders in
+    `best` change in place.
     """
     m, n = costs.shape
-    gaps, ones, others = np.empty(tops.max() + 1), np.empty(tops.max() + 1), np.empty(n, np.int64)
-    without, with_it, totals = np.empty(n), np.empty(n), np.empty(n)
+    gaps = np.empty(totals.max() + 1)
+    ones = np.empty(totals.max() + 1)
+    others = np.empty(n, np.int64)
+    without, with_it = np.empty(n), np.empty(n)
+    by_place = np.empty(n)
     for i in range(m):
-        orders.fill_gaps(cuts[i], gaps[: tops[i] + 1])
-        order, test, unmoved = best[i], 0, 0
+        orders.fill_gaps(cuts[i], gaps[: totals[i] + 1])
+        order = best[i]
+        test = 0
+        unmoved = 0
         while unmoved < n:
             place = _remove(order, test, others)
-            ones[-1], seen, a = 1.0, 0, orders.weight_of(weights, i, test)
+            weight = orders.weight_of(weights, i, test)
+            ones[-1] = 1.0
+            seen = 0
             for t in range(n):
-                now, after_zero, after_one = 0.0, 0.0, 0.0
-                left = tops[i] - seen
-                for k, chance in enumerate(ones[len(ones) - 1 - seen :]):
-                    now += chance if gaps[k] <= left else 0.0
-                    after_zero += chance if gaps[k] <= left - a else 0.0
-                    after_one += chance if get(gaps, k + a) <= left - a else 0.0
-                without[t], with_it[t] = now, q[i, test] * after_zero + p[i, test] * after_one
+                before, after_zero, after_one = _undecided(ones, seen, gaps, totals[i], weight)
+                without[t] = before
+                with_it[t] = q[i, test] * after_zero + p[i, test] * after_one
                 if t < n - 1:
-                    weight = orders.weight_of(weights, i, others[t])
-                    add_test(ones, seen, p[i, others[t]], q[i, others[t]], weight)
-                    seen += weight
-            totals[n - 1], before = 0.0, 0.0
-            for t in range(n - 2, -1, -1):
-                totals[t] = totals[t + 1] + costs[i, others[t]] * with_it[t]
-            for t in range(n):
-                totals[t] += before + costs[i, test] * without[t]
-                before += costs[i, others[t]] * without[t] if t < n - 1 else 0.0
+                    other_weight = orders.weight_of(weights, i, others[t])
+                    add_test(ones, seen, p[i, others[t]], q[i, others[t]], other_weight)
+                    seen += other_weight
+            _fill_costs(costs, i, test, others, without, with_it, by_place)
             target = place
             for t in range(n):
-                if totals[t] < totals[target] * _GAIN:
+                if by_place[t] < by_place[target] * _GAIN:
                     target = t
-            for t in range(n):
-                order[t] = test if t == target else others[t - (t > target)]
-            test, unmoved = (test + 1) % n, unmoved + 1 if target == place else 0
+            _insert(others, test, target, order)
+            unmoved = unmoved + 1 if target == place else 0
+            test = (test + 1) % n
+
+
+@inline
+def _undecided(
+    ones: Floats, seen: int, gaps: Floats, total: int, weight: int
+) -> tuple[float, float, float]:
+    """Returns P(undecided) as it stands, after a 0 of this weight, and after a 1.
+
+    `ones` is the distribution of a score of up to `seen`, as `add_test` lays it out.
+    """
+    before, after_zero, after_one = 0.0, 0.0, 0.0
+    left = total - seen
+    for k in range(seen + 1):
+        chance = get(ones, len(ones) - 1 - seen + k)
+        before += chance if gaps[k] <= left else 0.0
+        after_zero += chance if gaps[k] <= left - weight else 0.0
+        after_one += chance if get(gaps, k + weight) <= left - weight else 0.0
+    return before, after_zero, after_one
+
+
+@inline
+def _fill_costs(
+    costs: Floats, i: int, test: int, others: Ints, without: Floats, with_it: Floats, out: Floats
+) -> None:
+    """Sets out[t] to the order's cost with the test at place t. c_s are the others' costs.
+
+    out[t] = (sum over s < t of c_s without[s]) + c without[t] + (sum over s >= t of c_s with_it[s])
+    """
+    n = len(out)
+    out[n - 1] = 0.0
+    for t in range(n - 2, -1, -1):
+        out[t] = out[t + 1] + costs[i, others[t]] * with_it[t]
+    earlier = 0.0
+    for t in range(n - 1):
+        out[t] += earlier + costs[i, test] * without[t]
+        earlier += costs[i, others[t]] * without[t]
+    out[n - 1] += earlier + costs[i, test] * without[n - 1]
 
 
 @inline
@@ -77,5 +121,12 @@ def _remove(order: Ints, test: int, others: Ints) -> int:
         if order[t] == test:
             place = t
         else:
-            others[t - (t > place)] = order[t]
+            others[t - 1 if t > place else t] = order[t]
     return place
+
+
+@inline
+def _insert(others: Ints, test: int, place: int, order: Ints) -> None:
+    """Fills the order with the others, and the test at this place among them."""
+    for t in range(len(order)):
+        order[t] = test if t == place else others[t - 1 if t > place else t]

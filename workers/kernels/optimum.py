@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssclass.workers.batch import Batch, Floats, Ints
-from ssclass.workers.kernels import proofs, weighted_optimum
+from ssclass.workers.batch import Batch, Floats, Ints, first_tests
+from ssclass.workers.kernels import proofs
 from ssclass.workers.kernels.jit import inline, kernel
-from ssclass.workers.kernels.lanes import NARROW, aligned, get, put
+from ssclass.workers.kernels.lanes import NARROW, Lanes, aligned, get, put
 from ssclass.workers.kernels.lattice import Lattice, lattice, successors, walk_back
 from ssclass.workers.sizes import fits_side_by_side, table_size
 
@@ -28,21 +28,38 @@ class _Problems(NamedTuple):
     tables: Floats  # scratch (tables, states[, lanes])
 
 
+class _Level(NamedTuple):
+    """What the sets of one size share. Only the numbers of ones from `low` up to `high` occur."""
+
+    low: int
+    high: int
+    undecided: Floats  # (ones[, lanes]): 1 or 0
+    is_live: Floats  # (ones,): 1 where any lane is undecided
+
+
 def _pack(batch: Batch, tables: int) -> tuple[Lattice, _Problems, Ints]:
-    """Also returns where each instance went among the packs' lanes."""
-    sets = lattice(batch.counts)
-    states = table_size(batch.counts)
-    lanes = (1, NARROW) if fits_side_by_side(batch.counts) and len(batch) > 2 else ()
-    width = NARROW if lanes else 1
+    """Returns the sets, the packs, and the place of each instance among all the packs' lanes."""
+    lane_shape: tuple[int, ...] = ()
+    lanes = 1
+    if fits_side_by_side(batch.counts) and len(batch) > 2:
+        lane_shape = (1, NARROW)
+        lanes = NARROW
     by_cuts = np.lexsort(batch.cuts.T)
-    rows = np.concatenate([by_cuts, by_cuts[-1:].repeat(-len(batch) % width)]).reshape(-1, width)
-    firsts = np.cumsum((0, *batch.counts[:-1]))
-    columns = aligned((3, len(rows), len(firsts), *lanes))
-    for column, values in zip(columns, batch.arrays, strict=False):
+    filling = by_cuts[-1:].repeat(-len(batch) % lanes)  # of the last pack
+    rows = np.concatenate([by_cuts, filling]).reshape(-1, lanes)
+    firsts = first_tests(batch.counts)
+    columns = aligned((3, len(rows), len(firsts), *lane_shape))
+    for column, values in zip(columns, (batch.costs, batch.p, batch.q), strict=True):
         column[:] = values[rows[:, None, :], firsts[:, None]].reshape(column.shape)
-    scratch = aligned(((batch.n + 1) ** 2, *lanes)), aligned((tables, states, *lanes))
-    problems = _Problems(columns[0], columns[1], columns[2], batch.cuts[rows], *scratch)
-    return sets, problems, np.argsort(by_cuts)
+    problems = _Problems(
+        costs=columns[0],
+        p=columns[1],
+        q=columns[2],
+        cuts=batch.cuts[rows],
+        undecided=aligned(((batch.n + 1) ** 2, *lane_shape)),
+        tables=aligned((tables, table_size(batch.counts), *lane_shape)),
+    )
+    return lattice(batch.counts), problems, np.argsort(by_cuts)
 
 
 @inline
@@ -63,7 +80,7 @@ def _mark_undecided(cuts: Ints, first: int, last: int, flags: Floats, live: Floa
 
 @inline
 def _same_cuts(cuts: Ints, pack: int) -> bool:
-    """Whether this pack can keep the flags of the one before."""
+    """Says whether this pack can keep the flags of the one before."""
     same = pack > 0
     for lane in range(cuts.shape[1]):
         for j in range(cuts.shape[2]):
@@ -73,7 +90,7 @@ def _same_cuts(cuts: Ints, pack: int) -> bool:
 
 @inline
 def _window(live: Floats, t: int) -> tuple[int, int]:
-    """The range of k that the states of t - 1 tests can lead to."""
+    """Returns the range of k that the states of t - 1 tests can lead to."""
     if t == 0:
         return 0, 1
     low, high = 0, t
@@ -85,8 +102,7 @@ def _window(live: Floats, t: int) -> tuple[int, int]:
 
 
 def opt(batch: Batch) -> Floats:
-    if batch.weights is not None:
-        return weighted_optimum.opt(batch)
+    """Returns the expected cost of the best adaptive strategy."""
     if batch.cuts.shape[1] <= 1:
         reached, missed = proofs.single_cut_costs(batch)
         return np.asarray((reached + missed).sum(axis=1))
@@ -95,8 +111,7 @@ def opt(batch: Batch) -> Floats:
 
 
 def opt_verify(batch: Batch) -> Floats:
-    if batch.weights is not None:
-        return weighted_optimum.opt_verify(batch)
+    """Returns the sum over the classes of the least cost of proving each."""
     if batch.cuts.shape[1] <= 1:
         return opt(batch)
     sets, problems, places = _pack(batch, tables=4)
@@ -108,15 +123,21 @@ def opt_verify(batch: Batch) -> Floats:
 
 @kernel
 def _adaptive(sets: Lattice, problems: _Problems, target: int | None) -> Floats:
-    """V(S, k) = min over tests i outside S of c_i M + q_i V(S + i, k) + p_i V(S + i, k + 1).
+    """Returns V({}, 0), as (packs[, lanes]). V(S, k) is the cost to come after k ones in S:
 
-    V is 0 where decided. M is 1, or with a target class, P(that class | S, k).
+        V(S, k) = min over tests i outside S of c_i M(S, k) + q_i V(S + i, k) + p_i V(S + i, k + 1)
+
+    V is 0 where decided. M is 1, or with a target class, P(that class | S, k). The first two
+    tables hold V for sets of even and odd size t, and the last two hold M. A state is at
+    rank(S) (t + 1) + k.
     """
     cuts, undecided, tables = problems.cuts, problems.undecided, problems.tables
-    n, first, last = len(sets.starts) - 2, 0, cuts.shape[2]
+    n = len(sets.starts) - 2
+    first, last = 0, cuts.shape[2]  # the cuts that matter
     if target is not None:
         first, last = max(target - 1, 0), min(target + 1, last)
-    out, inside = np.empty((len(cuts), *tables.shape[2:])), np.empty((n + 1, *tables.shape[2:]))
+    out = np.empty((len(cuts), *tables.shape[2:]))
+    inside = np.empty((n + 1, *tables.shape[2:]))
     live = np.empty((n + 1, n + 1))
     groups, rows = np.empty(len(sets.strides), np.int64), np.empty(len(sets.strides), np.int64)
     for pack in range(len(cuts)):
@@ -126,50 +147,88 @@ def _adaptive(sets: Lattice, problems: _Problems, target: int | None) -> Floats:
             if target is not None:
                 _mark_class(cuts[pack], target, inside.reshape(n + 1, -1))
         for t in range(n, -1, -1):
-            value, later, is_live = tables[t % 2], tables[1 - t % 2], live[t]
-            mass, later_mass = tables[-1 - t % 2], tables[t % 2 - 2]
-            flags = undecided[t * (n + 1) :]
             low, high = _window(live, t)
+            level = _Level(low, high, undecided[t * (n + 1) :], live[t])
+            value, later = tables[t % 2], tables[1 - t % 2]
+            mass, later_mass = tables[-1 - t % 2], tables[t % 2 - 2]
             for place in range(sets.starts[t], sets.starts[t + 1]):
                 count = successors(sets, place, t + 2, groups, rows)
                 row = (place - sets.starts[t]) * (t + 1)
                 if target is not None:
-                    for k in range(low, high):
-                        # Exactly 0 or 1 in a decided lane, whatever its neighbours need.
-                        chance = get(inside, k) * (1.0 - get(flags, k))
-                        if get(is_live, k):
-                            g, to = get(groups, 0), get(rows, 0) + k
-                            zero, one = get(later_mass, to), get(later_mass, to + 1)
-                            chance = chance + get(flags, k) * (get(q, g) * zero + get(p, g) * one)
-                        put(mass, row + k, chance)
-                k = low
-                while k < high:
-                    if not get(is_live, k):
-                        put(value, row + k, 0.0)
-                        k += 1
-                        continue
-                    # Two values of k share most of their loads. If k is alone, k2 is k again,
-                    # and its result is overwritten.
-                    k2 = k + 1 if k + 1 < high and get(is_live, k + 1) else k
-                    best = best2 = get(flags, k) + np.inf
-                    for choice in range(count):
-                        g, to = get(groups, choice), get(rows, choice)
-                        paid = paid2 = get(costs, g)
-                        if target is not None:
-                            paid, paid2 = paid * get(mass, row + k), paid * get(mass, row + k2)
-                        zero, one, middle = get(q, g), get(p, g), get(later, to + k + 1)
-                        best = min(best, paid + zero * get(later, to + k) + one * middle)
-                        best2 = min(best2, paid2 + zero * middle + one * get(later, to + k2 + 1))
-                    put(value, row + k2, best2 * get(flags, k2))
-                    put(value, row + k, best * get(flags, k))
-                    k = k2 + 1
+                    _fill_mass(level, p, q, groups, rows, inside, later_mass, mass, row)
+                _fill_values(
+                    level, costs, p, q, groups, rows, count, target, mass, later, value, row
+                )
         put(out, pack, get(tables[0], 0))
     return out
 
 
 @inline
+def _fill_mass(
+    level: _Level,
+    p: Floats,
+    q: Floats,
+    groups: Ints,
+    rows: Ints,
+    inside: Floats,
+    later: Floats,
+    mass: Floats,
+    row: int,
+) -> None:
+    """Fills one set's row with M(S, k) = q_i M(S + i, k) + p_i M(S + i, k + 1), for any one i."""
+    for k in range(level.low, level.high):
+        # Exactly 0 or 1 in a decided lane, whatever its neighbours need.
+        chance = get(inside, k) * (1.0 - get(level.undecided, k))
+        if get(level.is_live, k):
+            g, to = get(groups, 0), get(rows, 0) + k
+            mean = get(q, g) * get(later, to) + get(p, g) * get(later, to + 1)
+            chance = chance + get(level.undecided, k) * mean
+        put(mass, row + k, chance)
+
+
+@inline
+def _fill_values(
+    level: _Level,
+    costs: Floats,
+    p: Floats,
+    q: Floats,
+    groups: Ints,
+    rows: Ints,
+    count: int,
+    target: int | None,
+    mass: Floats,
+    later: Floats,
+    value: Floats,
+    row: int,
+) -> None:
+    """Fills one set's row with V(S, k), by trying each of its `count` successors."""
+    k = level.low
+    while k < level.high:
+        if not get(level.is_live, k):
+            put(value, row + k, 0.0)
+            k += 1
+            continue
+        # Two values of k share most of their loads. If k is alone, k2 is k again, and its result
+        # is overwritten.
+        k2 = k + 1 if k + 1 < level.high and get(level.is_live, k + 1) else k
+        best = best2 = get(level.undecided, k) + np.inf
+        for choice in range(count):
+            g, to = get(groups, choice), get(rows, choice)
+            paid = paid2 = get(costs, g)
+            if target is not None:
+                paid, paid2 = paid * get(mass, row + k), paid * get(mass, row + k2)
+            zero, one = get(q, g), get(p, g)
+            middle = get(later, to + k + 1)
+            best = min(best, paid + zero * get(later, to + k) + one * middle)
+            best2 = min(best2, paid2 + zero * middle + one * get(later, to + k2 + 1))
+        put(value, row + k2, best2 * get(level.undecided, k2))
+        put(value, row + k, best * get(level.undecided, k))
+        k = k2 + 1
+
+
+@inline
 def _mark_class(cuts: Ints, target: int, inside: Floats) -> None:
-    """inside[score, lane] is 1 if the score is in the target class, else 0."""
+    """Sets inside[score, lane] to 1 if the score is in the target class, and else to 0."""
     n = len(inside) - 1
     for lane in range(len(cuts)):
         alpha, beta = proofs.needs(cuts[lane], target, n)
@@ -178,28 +237,31 @@ def _mark_class(cuts: Ints, target: int, inside: Floats) -> None:
 
 
 def best_order(batch: Batch) -> Ints:
-    """An order of the least expected cost."""
+    """Returns (m, n) orders of the least expected cost."""
     if batch.cuts.shape[1] == 0:
         return np.tile(np.arange(batch.n), (len(batch), 1))
-    if batch.weights is not None:
-        return weighted_optimum.best_order(batch)
     sets, problems, places = _pack(batch, tables=2)
-    paths = aligned((2, len(sets.codes), *problems.tables.shape[2:]))
-    return _best_order(sets, problems, np.array(batch.counts), paths[0], paths[1])[places]
+    length, waiting = aligned((2, len(sets.codes), *problems.tables.shape[2:]))
+    return _best_order(sets, problems, np.array(batch.counts), length, waiting)[places]
 
 
 @kernel
 def _best_order(
     sets: Lattice, problems: _Problems, counts: Ints, length: Floats, waiting: Floats
 ) -> Ints:
-    """A shortest path: L(S) = min over i in S of L(S - i) + c_i P(undecided after S - i).
+    """Returns (packs x lanes, n) orders, each a shortest path through the sets of tests.
+
+        L(S) = min over tests i in S of L(S - i) + c_i P(undecided after S - i)
 
     A code here is the set still untested, so the lattice's successors are the sets S - i.
-    `length` and `waiting` hold L and P(undecided) by place; the tables hold P(k ones in S).
+    `length` and `waiting` are (sets[, lanes]), and hold L and P(undecided) by place. The tables
+    hold P(k ones in S).
     """
     cuts, undecided, tables = problems.cuts, problems.undecided, problems.tables
-    n, lanes = len(sets.starts) - 2, cuts.shape[1]
-    out, live = np.empty((len(cuts) * lanes, n), np.int64), np.empty((n + 1, n + 1))
+    n = len(sets.starts) - 2
+    lanes = cuts.shape[1]
+    out = np.empty((len(cuts) * lanes, n), np.int64)
+    live = np.empty((n + 1, n + 1))
     groups, rows = np.empty(len(counts), np.int64), np.empty(len(counts), np.int64)
     for pack in range(len(cuts)):
         costs, p, q = problems.costs[pack], problems.p[pack], problems.q[pack]
@@ -209,19 +271,14 @@ def _best_order(
         put(length, len(length) - 1, 0.0)
         put(waiting, len(length) - 1, 1.0)
         for t in range(1, n + 1):
-            ones, earlier, before = tables[t % 2], tables[1 - t % 2], sets.starts[n - t + 1]
+            ones, earlier = tables[t % 2], tables[1 - t % 2]
+            flags = undecided[t * (n + 1) :]
+            before = sets.starts[n - t + 1]
             for place in range(sets.starts[n - t], before):
                 count = successors(sets, place, 1, groups, rows)
                 row, source = (place - sets.starts[n - t]) * (t + 1), get(rows, 0) * t
                 one, zero = get(p, get(groups, 0)), get(q, get(groups, 0))
-                carry = chance = one * 0.0
-                for k in range(t):
-                    here = carry + zero * get(earlier, source + k)
-                    carry = one * get(earlier, source + k)
-                    put(ones, row + k, here)
-                    chance = chance + here * get(undecided, t * (n + 1) + k)
-                put(ones, row + t, carry)
-                put(waiting, place, chance + carry * get(undecided, t * (n + 1) + t))
+                put(waiting, place, _add_test(earlier, source, t, one, zero, flags, ones, row))
                 best = one + np.inf
                 for choice in range(count):
                     to = before + get(rows, choice)
@@ -232,3 +289,21 @@ def _best_order(
         for lane in range(lanes):
             walk_back(sets, counts, *paths, lane, out[pack * lanes + lane])
     return out
+
+
+@inline
+def _add_test(
+    earlier: Floats, source: int, t: int, p: Lanes, q: Lanes, flags: Floats, ones: Floats, row: int
+) -> Lanes:
+    """Fills a row with P(k) = q P'(k) + p P'(k - 1) for t tests, and returns P(undecided).
+
+    P' is the row at `source` in `earlier`. `flags` is 1 for each undecided k, and else 0.
+    """
+    carry = undecided = p * 0.0
+    for k in range(t):
+        chance = carry + q * get(earlier, source + k)
+        carry = p * get(earlier, source + k)
+        put(ones, row + k, chance)
+        undecided = undecided + chance * get(flags, k)
+    put(ones, row + t, carry)
+    return undecided + carry * get(flags, t)

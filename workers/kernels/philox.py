@@ -12,7 +12,7 @@ _HALF = np.uint64(32)
 
 @inline
 def philox(key: np.uint64, x0: Lanes, x1: Lanes, x2: Lanes, x3: Lanes) -> tuple[Lanes, Lanes]:
-    """Philox4x32-10, its four output words joined in pairs. Takes uint64 scalars or lanes.
+    """Returns the four words of Philox4x32-10, joined in pairs. Takes uint64 scalars or lanes.
 
     The upper halves of the working words hold leftovers, which are masked where they matter.
     """
@@ -29,16 +29,18 @@ def philox(key: np.uint64, x0: Lanes, x1: Lanes, x2: Lanes, x3: Lanes) -> tuple[
 def random_words(
     key: np.uint64, index: int, stream: int, slot: Lanes, draw: int
 ) -> tuple[Lanes, Lanes]:
-    same = slot ^ slot  # zero, in as many lanes as `slot` has
-    x2, x3 = np.uint64(index), np.uint64(stream << 24 | index >> 32)
-    return philox(key, slot, same | np.uint64(draw), same | x2, same | x3)
+    """Returns the 128 bits at an address, in as many lanes as `slot` has."""
+    zero = slot ^ slot
+    x2 = np.uint64(index)
+    x3 = np.uint64(stream << 24 | index >> 32)
+    return philox(key, slot, zero | np.uint64(draw), zero | x2, zero | x3)
 
 
 @inline
 def uniform_pair(
     key: np.uint64, index: int, stream: int, slot: int, draw: int
 ) -> tuple[float, float]:
-    """Two independent numbers, uniform on the 2^52 midpoints strictly between 0 and 1."""
+    """Returns two independent numbers, uniform on the 2^52 midpoints strictly between 0 and 1."""
     a, b = random_words(key, index, stream, np.uint64(slot), draw)
     twelve = np.uint64(12)
     return (float(a >> twelve) + 0.5) * 2.0**-52, (float(b >> twelve) + 0.5) * 2.0**-52
@@ -46,7 +48,7 @@ def uniform_pair(
 
 @kernel
 def uniforms(key: np.uint64, indices: Ints, stream: int, count: int) -> Floats:
-    """(instances, count) uniform numbers."""
+    """Returns (instances, count) uniform numbers."""
     out = np.empty((len(indices), count))
     for i in range(len(indices)):
         for slot in range(count):
@@ -56,7 +58,10 @@ def uniforms(key: np.uint64, indices: Ints, stream: int, count: int) -> Floats:
 
 @kernel
 def shuffles(draws: Floats, n: int) -> Ints:
-    """Fisher-Yates on 0..n-1, as far as the (instances, steps) uniform numbers reach."""
+    """Returns (instances, n) shuffles of 0..n-1, by Fisher and Yates's method.
+
+    `draws` has (instances, steps) uniform numbers, and only the first `steps` places are shuffled.
+    """
     out = np.empty((len(draws), n), np.int64)
     for i in range(len(draws)):
         for t in range(n):

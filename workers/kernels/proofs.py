@@ -1,13 +1,14 @@
 """Exact costs of proving a class: the paper's verifiers, one cut's optimum, the certificate.
 
 Class j is proved by alpha_j ones and beta_j zeros. Everything here takes O(n^2) time and O(n)
-memory, and treats zeros by swapping p with q.
+memory, and treats zeros by swapping p with q. Costs, chances and orders have the shape (m, n),
+and cuts the shape (m, classes - 1). An inlined helper takes one instance's rows of them.
 """
 
 import numpy as np
 
 from ssclass.workers.batch import Batch, Floats, Ints
-from ssclass.workers.kernels import orders, weighted_bounds
+from ssclass.workers.kernels import orders
 from ssclass.workers.kernels.jit import inline, kernel
 from ssclass.workers.kernels.lanes import get, put
 from ssclass.workers.kernels.orders import flush
@@ -15,13 +16,17 @@ from ssclass.workers.kernels.orders import flush
 
 @inline
 def needs(cuts: Ints, j: int, n: int) -> tuple[int, int]:
-    """(alpha_j, beta_j)."""
-    return cuts[j - 1] if j else 0, n + 1 - cuts[j] if j < len(cuts) else 0
+    """Returns (alpha_j, beta_j), where n is the highest score."""
+    alpha = cuts[j - 1] if j > 0 else 0
+    beta = n + 1 - cuts[j] if j < len(cuts) else 0
+    return alpha, beta
 
 
 @inline
 def add_test(ones: Floats, t: int, p: float, q: float, weight: int) -> None:
     """Extends the distribution of a score of up to t by one test.
+
+        P'(k) = q P(k) + p P(k - weight)
 
     P(k) is at ones[n - t + k], n + 1 being the array's length: with the array growing downwards,
     the update runs upwards in place and vectorizes.
@@ -43,6 +48,10 @@ def search_cost(
 
     With w tests in the order, reach[w - r] is the chance that r ones are there, and
     spend[w - r] is the expected cost of finding them, counted on those outcomes only.
+    Putting a test in front of the order gives
+
+        reach'(r) = q reach(r) + p reach(r - 1)
+        spend'(r) = c reach'(r) + q spend(r) + p spend(r - 1)
     """
     w = len(order)
     for d in range(w + 1):
@@ -57,24 +66,35 @@ def search_cost(
 
 
 def verifier_cost(batch: Batch, opening: Ints) -> Floats:
-    """Algorithm 1 of the paper, summed over classes, with phase 1 taken from `opening`."""
-    sequences = orders.ones_first(batch), orders.zeros_first(batch)
-    return _verifier_cost(*batch.arrays, opening, *sequences)
+    """Returns the cost of the paper's Algorithm 1, summed over classes. Phase 1 is `opening`."""
+    p1 = orders.ones_first(batch)
+    p0 = orders.zeros_first(batch)
+    return _verifier_cost(*batch.arrays, opening, p1, p0)
 
 
 @kernel
 def _verifier_cost(
     costs: Floats, p: Floats, q: Floats, cuts: Ints, opening: Ints, p1: Ints, p0: Ints
 ) -> Floats:
-    """After the first alpha + beta tests, at most one of ones and zeros is short."""
+    """Returns the (m,) costs. After alpha + beta tests, at most one of ones and zeros is short.
+
+    With P(k) the chance of k ones in those tests, and `paid` their cost, a class adds
+
+        P(alpha) paid + the sum over r > 0 of P(alpha - r) (paid reach(r) + spend(r))
+
+    for the search along the rest of P1, and a like sum over P(alpha + r) for the rest of P0.
+    """
     m, n = costs.shape
     out = np.zeros(m)
-    ones, reach, spend = np.empty(n + 1), np.empty(n + 1), np.empty(n + 1)
-    place, rest = np.empty(n, np.int64), np.empty(n, np.int64)
+    ones = np.empty(n + 1)
+    reach, spend = np.empty(n + 1), np.empty(n + 1)
+    place = np.empty(n, np.int64)
+    rest = np.empty(n, np.int64)
     for i in range(m):
         for t in range(n):
             place[opening[i, t]] = t
-        ones[n], paid = 1.0, 0.0
+        ones[n] = 1.0
+        paid = 0.0
         for t in range(1, n + 1):
             test = opening[i, t - 1]
             add_test(ones, t - 1, p[i, test], q[i, test], 1)
@@ -86,11 +106,11 @@ def _verifier_cost(
                 out[i] += paid * ones[n - t + alpha]
                 for sign in range(-1, 2, 2):  # short of ones, then of zeros
                     sequence, hit, miss = (p1, p, q) if sign < 0 else (p0, q, p)
-                    w = keep_later(sequence[i], place, t, rest)
-                    search_cost(costs[i], hit[i], miss[i], rest[:w], reach, spend)
-                    for short in range(1, min(w, alpha if sign < 0 else beta) + 1):
+                    left = keep_later(sequence[i], place, t, rest)
+                    search_cost(costs[i], hit[i], miss[i], rest[:left], reach, spend)
+                    for short in range(1, min(left, alpha if sign < 0 else beta) + 1):
                         chance = ones[n - t + alpha + sign * short]
-                        out[i] += chance * (paid * reach[w - short] + spend[w - short])
+                        out[i] += chance * (paid * reach[left - short] + spend[left - short])
     return out
 
 
@@ -106,9 +126,9 @@ def keep_later(sequence: Ints, place: Ints, t: int, out: Ints) -> int:
 
 
 def single_cut_costs(batch: Batch) -> tuple[Floats, Floats]:
-    """P1's cost on the outcomes that reach each cut, and P0's on those that do not: (m, cuts).
+    """Returns P1's cost on the outcomes that reach each cut, and P0's on those that do not.
 
-    Their sum is what the best adaptive strategy would cost if that cut were the only one.
+    Each is (m, cuts). Their sum is what `opt` would be if that cut were the only one.
     """
     ones = _search_costs(batch.costs, batch.p, batch.q, orders.ones_first(batch))
     zeros = _search_costs(batch.costs, batch.q, batch.p, orders.zeros_first(batch))
@@ -118,30 +138,37 @@ def single_cut_costs(batch: Batch) -> tuple[Floats, Floats]:
 
 @kernel
 def _search_costs(costs: Floats, p: Floats, q: Floats, sequence: Ints) -> Floats:
+    """Returns (m, n + 1) costs: at n - r, what `search_cost` spends on finding r ones."""
     m, n = costs.shape
-    reach, spend = np.empty(n + 1), np.empty((m, n + 1))
+    reach = np.empty(n + 1)
+    spend = np.empty((m, n + 1))
     for i in range(m):
         search_cost(costs[i], p[i], q[i], sequence[i], reach, spend[i])
     return spend
 
 
 def certificate_cost(batch: Batch) -> Floats:
-    """The cheapest proof holds the alpha cheapest ones and the beta cheapest zeros."""
-    if batch.weights is not None:
-        return weighted_bounds.certificate_cost(batch)
+    """Returns the mean cost of the cheapest proof: the alpha cheapest ones, and the beta zeros."""
     cheapest = orders.cheapest_first(batch)
     ones = _cheapest_ones(batch.costs, batch.p, batch.q, batch.cuts, cheapest)
-    return ones + _cheapest_ones(batch.costs, batch.q, batch.p, batch.n + 1 - batch.cuts, cheapest)
+    zeros = _cheapest_ones(batch.costs, batch.q, batch.p, batch.n + 1 - batch.cuts, cheapest)
+    return ones + zeros
 
 
 @kernel
 def _cheapest_ones(costs: Floats, p: Floats, q: Floats, cuts: Ints, cheapest: Ints) -> Floats:
-    """A 1 after `a` cheaper ones is in the proof if the score reaches the next cut above a.
+    """Returns the (m,) mean costs of the ones in the cheapest proof.
 
-    Going backwards, reach[a] is the chance of that and spend[a] the cost still to come.
+    A 1 after `a` cheaper ones is in the proof if the score reaches the next cut above a. Going
+    backwards through Pc, reach(a) is the chance of that, and spend(a) is the cost still to come:
+
+        used = p if a + 1 is a cut, else p reach(a + 1)
+        reach'(a) = used + q reach(a)
+        spend'(a) = c used + p spend(a + 1) + q spend(a)
     """
     m, n = costs.shape
-    out, is_cut = np.empty(m), np.empty(n + 1)
+    out = np.empty(m)
+    is_cut = np.empty(n + 1)
     reach, spend = np.empty(n + 1), np.empty(n + 1)
     for i in range(m):
         for a in range(n + 1):

@@ -48,36 +48,42 @@ Simulator: TypeAlias = Callable[[slice, Samples, Floats], None]
 
 
 def estimate(batch: Batch, simulators: Sequence[Simulator], samples: int) -> tuple[Floats, Floats]:
-    """Mean costs and their standard errors, (simulators, m) each, from the same samples."""
-    rows_of_counters = 2 * (int(batch.totals.max()).bit_length() + 1)
-    step = min(len(batch), max(1, _CACHE_BYTES // (8 * WIDTH * (batch.n + rows_of_counters))))
-    outcomes = aligned((step, batch.n, WIDTH), np.uint64)
-    goals = aligned((step, rows_of_counters, WIDTH), np.uint64)
-    counters = aligned((rows_of_counters, WIDTH), np.uint64)
+    """Returns mean costs and their standard errors, (simulators, m) each, from the same samples."""
+    counter_rows = 2 * (int(batch.totals.max()).bit_length() + 1)
+    bytes_per_instance = 8 * WIDTH * (batch.n + counter_rows)
+    at_a_time = min(len(batch), max(1, _CACHE_BYTES // bytes_per_instance))
+    outcomes = aligned((at_a_time, batch.n, WIDTH), np.uint64)
+    goals = aligned((at_a_time, counter_rows, WIDTH), np.uint64)
+    counters = aligned((counter_rows, WIDTH), np.uint64)
     tallies = np.zeros((len(simulators), len(batch), 4))
+    key = np.uint64(batch.key)
     for first in range(0, samples, CHUNK):
         size = min(CHUNK, samples - first)
         used = np.packbits(np.arange(CHUNK) < size, bitorder="little").view(np.uint64)[None]
         drawn = Samples(outcomes, goals, counters, used, size)
         words = np.arange(WIDTH, dtype=np.uint64)[None] + np.uint64(first // 64)
-        for start in range(0, len(batch), step):
-            rows = slice(start, start + step)
-            key, indices = np.uint64(batch.key), batch.indices[rows]
-            _draw(key, indices, words, batch.p[rows], batch.cuts[rows], _some(batch, rows), drawn)
+        for start in range(0, len(batch), at_a_time):
+            rows = slice(start, start + at_a_time)
+            weights = _weights_of(batch, rows)
+            _draw(key, batch.indices[rows], words, batch.p[rows], batch.cuts[rows], weights, drawn)
             for simulate, tally in zip(simulators, tallies, strict=True):
                 simulate(rows, drawn, tally[rows])
+    return _means_and_errors(tallies, samples)
+
+
+def _means_and_errors(tallies: Floats, samples: int) -> tuple[Floats, Floats]:
     _, shift, total, squares = np.moveaxis(tallies, 2, 0)
     variance = np.maximum(squares - total * (total / samples), 0) / (samples - 1)
     return shift + total / samples, np.sqrt(variance / samples)
 
 
-def _some(batch: Batch, rows: slice) -> Ints | None:
+def _weights_of(batch: Batch, rows: slice) -> Ints | None:
     return None if batch.weights is None else batch.weights[rows]
 
 
 @inline
 def record(tally: Floats, cost: float, samples: int) -> None:
-    """Adds samples of one cost to (count, shift, sum, sum of squares).
+    """Adds samples of one cost to a tally: (count, shift, sum, sum of squares).
 
     The sums are taken around the first cost seen, so that the variance does not cancel away.
     """
@@ -90,7 +96,7 @@ def record(tally: Floats, cost: float, samples: int) -> None:
 
 @kernel
 def record_each(tallies: Floats, costs: Floats) -> None:
-    """Adds (instances, samples) costs."""
+    """Adds (instances, samples) costs to the (instances, 4) tallies."""
     for i in range(len(costs)):
         for cost in costs[i]:
             record(tallies[i], cost, 1)
@@ -98,7 +104,7 @@ def record_each(tallies: Floats, costs: Floats) -> None:
 
 @inline
 def spread(number: int, digit: int) -> np.uint64:
-    """One binary digit of a number, in every sample."""
+    """Returns a word that has one binary digit of a number in every sample."""
     return np.uint64(-(number >> digit & 1))
 
 
@@ -140,18 +146,21 @@ def _bernoulli(key: np.uint64, index: int, test: int, words: Lanes, p: float) ->
     tied = ones ^ _ALL
     if p >= 1:
         return tied
-    digits, draw = int(p * 2.0**38), test << 5
+    digits = int(p * 2.0**38)
+    draw = test << 5
     for pair in range(3):
         first, second = random_words(key, index, streams.OUTCOMES, words, draw + pair)
         for random, place in ((first, 37 - 2 * pair), (second, 36 - 2 * pair)):
             differs = tied & (random ^ spread(digits, place))
-            ones, tied = ones | (differs & spread(digits, place)), tied ^ differs
+            ones = ones | (differs & spread(digits, place))
+            tied = tied ^ differs
     for more in range(3, 3 + 16):
         first, second = random_words(key, index, streams.OUTCOMES, words, draw + more)
         for random in (first, first >> 32, second, second >> 32):
             others = tied & (tied - 1)  # all but the lowest tied sample of each word
             is_below = 0 - (((random & 0xFFFFFFFF) - (digits & 0xFFFFFFFF)) >> 63)
-            ones, tied = ones | ((tied ^ others) & is_below), others
+            ones = ones | ((tied ^ others) & is_below)
+            tied = others
         if not any_bit(tied):
             break
     return ones
@@ -167,8 +176,15 @@ def _draw(
     weights: Ints | None,
     samples: Samples,
 ) -> None:
-    n, score, digits = p.shape[1], samples.counters, len(samples.counters) // 2
-    top, parts = 1 << digits - 1, WIDTH // NARROW
+    """Fills in the outcomes and the goals of `samples`.
+
+    `indices` is (instances,), `p` and `weights` are (instances, n), and `cuts` is
+    (instances, classes - 1). `words` is (1, WIDTH), and numbers the words of 64 samples.
+    """
+    n = p.shape[1]
+    score = samples.counters
+    digits = len(samples.counters) // 2
+    parts = WIDTH // NARROW
     narrow_words, narrow = words.reshape(-1, 1, NARROW), samples.outcomes.reshape(-1, 1, NARROW)
     for i in range(len(indices)):
         outcomes, goals = samples.outcomes[i], samples.goals[i]
@@ -182,94 +198,138 @@ def _draw(
                 ones = _bernoulli(key, indices[i], test, get(narrow_words, part), p[i, test])
                 put(narrow, (i * n + test) * parts + part, ones)
             _add(score, 0, digits - 1, get(outcomes, test), weights, i, test)
-        higher = get(words, 0) & 0
-        for j in range(cuts.shape[1], -1, -1):
-            alpha, beta = needs(cuts[i], j, total)
-            reached = higher | _ALL  # score >= alpha, judged from the lowest digit up
-            for row in range(digits - 1):
-                digit = get(score, row)
-                reached = (reached & digit) | ((reached | digit) & (spread(alpha, row) ^ _ALL))
-            inside, higher = reached ^ higher, reached
-            for row in range(digits):
-                put(goals, row, get(goals, row) | (inside & spread(top - alpha, row)))
-                zeros = get(goals, digits + row) | (inside & spread(top - beta, row))
-                put(goals, digits + row, zeros)
+        _set_goals(score, cuts[i], total, goals)
+
+
+@inline
+def _set_goals(score: Words, cuts: Ints, total: int, goals: Words) -> None:
+    """Sets each sample's two counters, from 0, to count the alpha and the beta of its class."""
+    digits = len(goals) // 2
+    top = 1 << (digits - 1)
+    higher = get(score, 0) & 0  # the samples of the classes above
+    for j in range(len(cuts), -1, -1):
+        alpha, beta = needs(cuts, j, total)
+        reached = higher | _ALL  # score >= alpha, judged from the lowest digit up
+        for row in range(digits - 1):
+            digit = get(score, row)
+            reached = (reached & digit) | ((reached | digit) & (spread(alpha, row) ^ _ALL))
+        inside = reached ^ higher
+        higher = reached
+        for row in range(digits):
+            put(goals, row, get(goals, row) | (inside & spread(top - alpha, row)))
+            put(goals, digits + row, get(goals, digits + row) | (inside & spread(top - beta, row)))
+
+
+@inline
+def _restart(counters: Words, goals: Words) -> None:
+    for row in range(len(counters)):
+        put(counters, row, get(goals, row))
+
+
+@inline
+def _proved(counters: Words, digits: int) -> Lanes:
+    """Returns the samples that have counted both their ones and their zeros."""
+    return get(counters, digits - 1) & get(counters, 2 * digits - 1)
 
 
 def order_simulator(batch: Batch, order: Ints) -> Simulator:
-    return lambda rows, samples, tallies: _follow(
-        batch.costs[rows], _some(batch, rows), order[rows], samples, tallies
-    )
+    """Returns the simulator of (m, n) orders."""
+
+    def simulate(rows: slice, samples: Samples, tallies: Floats) -> None:
+        _follow(batch.costs[rows], _weights_of(batch, rows), order[rows], samples, tallies)
+
+    return simulate
 
 
 @kernel
 def _follow(
     costs: Floats, weights: Ints | None, order: Ints, samples: Samples, tallies: Floats
 ) -> None:
-    """A sample stops once it has shown the ones and the zeros that prove its class."""
-    counters, digits = samples.counters, len(samples.counters) // 2
+    """Follows an order. A sample stops once it has shown the ones and zeros that prove its class.
+
+    `tallies` is (instances, 4), and the other arrays are (instances, n).
+    """
+    counters = samples.counters
+    digits = len(counters) // 2
     for i in range(len(costs)):
-        outcomes, goals, tally = samples.outcomes[i], samples.goals[i], tallies[i]
-        for row in range(2 * digits):
-            put(counters, row, get(goals, row))
-        proved = get(counters, digits - 1) & get(counters, 2 * digits - 1)
-        paid, stopped = 0.0, count_bits(proved & get(samples.used, 0))
+        outcomes, tally = samples.outcomes[i], tallies[i]
+        _restart(counters, samples.goals[i])
+        paid = 0.0
+        stopped = count_bits(_proved(counters, digits) & get(samples.used, 0))
         record(tally, paid, stopped)
         for test in order[i]:
             if stopped == samples.size:
                 break
             ones = get(outcomes, test)
-            proved = _add(counters, 0, digits, ones, weights, i, test)
-            proved = proved & _add(counters, digits, digits, ones ^ _ALL, weights, i, test)
+            has_ones = _add(counters, 0, digits, ones, weights, i, test)
+            has_zeros = _add(counters, digits, digits, ones ^ _ALL, weights, i, test)
             paid += costs[i, test]
-            now = count_bits(proved & get(samples.used, 0))
-            record(tally, paid, now - stopped)
-            stopped = now
+            proved = count_bits(has_ones & has_zeros & get(samples.used, 0))
+            record(tally, paid, proved - stopped)
+            stopped = proved
 
 
 def verifier_simulator(batch: Batch, opening: Ints) -> Simulator:
-    arrays = batch.costs, batch.cuts, opening, orders.ones_first(batch), orders.zeros_first(batch)
+    """Returns the simulator of the paper's Algorithm 1, whose phase 1 follows `opening`."""
+    p1 = orders.ones_first(batch)
+    p0 = orders.zeros_first(batch)
 
     def simulate(rows: slice, samples: Samples, tallies: Floats) -> None:
-        costs, cuts, first, p1, p0 = (array[rows] for array in arrays)
-        _verify(costs, cuts, first, p1, p0, samples, tallies)  # type: ignore[arg-type]
+        costs = batch.costs[rows]
+        _verify(costs, batch.cuts[rows], opening[rows], p1[rows], p0[rows], samples, tallies)
 
     return simulate
+
+
+@inline
+def _in_class(goals: Words, used: Lanes, alpha: int) -> Lanes:
+    """Returns the samples whose goal is alpha ones."""
+    digits = len(goals) // 2
+    start = (1 << (digits - 1)) - alpha
+    inside = used
+    for row in range(digits):
+        inside = inside & (get(goals, row) ^ spread(start, row) ^ _ALL)
+    return inside
 
 
 @kernel
 def _verify(
     costs: Floats, cuts: Ints, opening: Ints, p1: Ints, p0: Ints, samples: Samples, tallies: Floats
 ) -> None:
-    """Algorithm 1 of the paper, on the samples of each class in turn."""
-    n, counters, digits = costs.shape[1], samples.counters, len(samples.counters) // 2
-    place, rest = np.empty(n, np.int64), np.empty(n, np.int64)
+    """Runs Algorithm 1 of the paper on the samples of each class in turn.
+
+    `cuts` is (instances, classes - 1), `tallies` is (instances, 4), and the rest (instances, n).
+    """
+    n = costs.shape[1]
+    counters = samples.counters
+    digits = len(counters) // 2
+    place = np.empty(n, np.int64)
+    rest = np.empty(n, np.int64)
     for i in range(len(costs)):
         outcomes, goals, tally = samples.outcomes[i], samples.goals[i], tallies[i]
         for t in range(n):
             place[opening[i, t]] = t
         for j in range(cuts.shape[1] + 1):
             alpha, beta = needs(cuts[i], j, n)
-            inside = get(samples.used, 0)
-            for row in range(digits):
-                inside = inside & (get(goals, row) ^ spread((1 << digits - 1) - alpha, row) ^ _ALL)
+            inside = _in_class(goals, get(samples.used, 0), alpha)
             if not any_bit(inside):
                 continue
-            for row in range(2 * digits):
-                put(counters, row, get(goals, row))
+            # Phase 1 takes the first alpha + beta tests.
+            _restart(counters, goals)
             opening_cost = 0.0
             for test in opening[i, : alpha + beta]:
                 _increment(counters, 0, digits, get(outcomes, test))
                 _increment(counters, digits, digits, get(outcomes, test) ^ _ALL)
                 opening_cost += costs[i, test]
-            proved = get(counters, digits - 1) & get(counters, 2 * digits - 1)
-            record(tally, opening_cost, count_bits(inside & proved))
-            for side in range(2):  # short of ones, then of zeros
+            record(tally, opening_cost, count_bits(inside & _proved(counters, digits)))
+            # Phase 2 goes along P1 where ones are short (side 0), and along P0 where zeros are.
+            for side in range(2):
                 short = inside & (get(counters, (side + 1) * digits - 1) ^ _ALL)
-                paid, left = opening_cost, keep_later((p1, p0)[side][i], place, alpha + beta, rest)
+                left = keep_later((p1, p0)[side][i], place, alpha + beta, rest)
+                paid = opening_cost
                 for test in rest[:left]:
-                    found = get(outcomes, test) ^ spread(side, 0)
-                    done = short & _increment(counters, side * digits, digits, found)
+                    hits = get(outcomes, test) ^ spread(side, 0)
+                    done = short & _increment(counters, side * digits, digits, hits)
                     paid += costs[i, test]
                     record(tally, paid, count_bits(done))
                     short = short ^ done

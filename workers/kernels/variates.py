@@ -21,20 +21,22 @@ _ATANH_SERIES = tuple(1 / k for k in range(21, 0, -2))
 
 @inline
 def exp(x: float) -> float:
-    halvings = math.floor(x / _LN2_HIGH + 0.5)
-    rest = x - halvings * _LN2_HIGH - halvings * _LN2_LOW
+    """Returns e^x = 2^k e^r, with r = x - k ln 2 small enough for a Taylor series."""
+    doublings = math.floor(x / _LN2_HIGH + 0.5)
+    rest = x - doublings * _LN2_HIGH - doublings * _LN2_LOW
     total = 0.0
     for coefficient in _EXP_SERIES:
         total = total * rest + coefficient
-    return math.ldexp(total, halvings)
+    return math.ldexp(total, doublings)
 
 
 @inline
 def log(x: float) -> float:
-    """ln x = 2 atanh((x - 1) / (x + 1)), after scaling x to near 1."""
+    """Returns ln x = 2 atanh((x - 1) / (x + 1)), after scaling x to near 1."""
     fraction, exponent = math.frexp(x)
     if fraction < 0.7071:
-        fraction, exponent = 2 * fraction, exponent - 1
+        fraction *= 2
+        exponent -= 1
     z = (fraction - 1) / (fraction + 1)
     total = 0.0
     for coefficient in _ATANH_SERIES:
@@ -44,7 +46,7 @@ def log(x: float) -> float:
 
 @kernel
 def power(bases: Floats, exponents: Floats) -> Floats:
-    """bases ** exponents, for two arrays of the same two dimensions."""
+    """Returns bases ** exponents, for two arrays of the same two dimensions."""
     out = np.empty(bases.shape)
     for i in range(bases.shape[0]):
         for j in range(bases.shape[1]):
@@ -54,6 +56,7 @@ def power(bases: Floats, exponents: Floats) -> Floats:
 
 @kernel
 def logarithms(values: Floats) -> Floats:
+    """Returns the natural logarithms of an array of two dimensions."""
     out = np.empty(values.shape)
     for i in range(values.shape[0]):
         for j in range(values.shape[1]):
@@ -65,7 +68,7 @@ def logarithms(values: Floats) -> Floats:
 def lognormals(
     key: np.uint64, indices: Ints, stream: int, count: int, mu: float, sigma: float
 ) -> Floats:
-    """(instances, count), from Marsaglia's polar method."""
+    """Returns (instances, count) lognormal variates, by Marsaglia's polar method."""
     out = np.empty((len(indices), count))
     for i in range(len(indices)):
         for slot in range(count):
@@ -81,7 +84,7 @@ def lognormals(
 
 @kernel
 def betas(key: np.uint64, indices: Ints, stream: int, count: int, a: float, b: float) -> Floats:
-    """(instances, count) beta variates, by Cheng's rejection from a log-logistic proposal."""
+    """Returns (instances, count) beta variates, by Cheng's rejection from a log-logistic."""
     out = np.empty((len(indices), count))
     spread = 1 / min(a, b) if min(a, b) <= 1 else math.sqrt((a + b - 2) / (2 * a * b - a - b))
     for i in range(len(indices)):

@@ -1,1 +1,1 @@
-"""What a name stands for: the built-in strategies, users' own, and their effort."""
+"""What a name stands for: the declarations of the built-in strategies, and their guarantees."""

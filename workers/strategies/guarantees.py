@@ -19,9 +19,8 @@ class Guarantee:
     """
 
     text: str
-    value: Callable[[int, int], float | None]  # of n and the number of classes, rising with both
+    value: Callable[[int, int], float | None]  # rises with the highest score and the classes
     against: Literal["opt", "opt-verify"] = "opt"
-    holds_with_weights: bool = False  # then the total weight stands for n
     earlier: str | None = None  # the weaker bound that was known before, and whose it is
 
 
@@ -50,10 +49,8 @@ OPT = _constant("2", 2, earlier="6, the paper's")
 THRESHOLDS = Guarantee(
     "min(classes - 1, 2)", lambda n, classes: 1 if classes <= 2 else 2, earlier="classes - 1"
 )
-GREEDY = Guarantee("1 + ln Q", _greedy_bound, holds_with_weights=True)
-DUAL_GREEDY = Guarantee(
-    "3 with one cut", lambda n, classes: 3 if classes <= 2 else None, holds_with_weights=True
-)
+GREEDY = Guarantee("1 + ln Q", _greedy_bound)
+DUAL_GREEDY = Guarantee("3 with one cut", lambda n, classes: 3 if classes <= 2 else None)
 ANY_ROUND_ROBIN = "(p0 + p1 + pc) / min(p0, p1)"
 
 

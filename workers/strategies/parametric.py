@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -11,33 +10,40 @@ from ssclass.schemas.calls import Call
 from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.instance import Instance, Shape, origin
 from ssclass.schemas.numbers import exact, plain
-from ssclass.workers import kernels as fast
+from ssclass.workers import kernels
 from ssclass.workers.batch import Batch, Ints
+from ssclass.workers.effort import basics
+from ssclass.workers.effort.model import Effort
 from ssclass.workers.exact import covers, orders
-from ssclass.workers.strategies import effort, guarantees
-from ssclass.workers.strategies.effort import Effort
-from ssclass.workers.strategies.strategy import Strategy, order_strategy
+from ssclass.workers.strategies import guarantees
+from ssclass.workers.strategies.forms import order_strategy
+from ssclass.workers.strategies.strategy import Strategy
 
 
 @dataclass(frozen=True)
 class Parametric:
+    """A family of strategies, and how to make one of them from the values of its parameters."""
+
     about: str
     example: str
-    parameters: tuple[str, ...]  # none: it takes any number of values
+    parameters: tuple[str, ...]  # if there are none, it takes any number of values
     make: Callable[..., Strategy]
     proven: str | None = None  # as a formula in the parameters
 
     def values(self, call: Call) -> list[Fraction]:
-        given = dict(zip(self.parameters, call.args, strict=False))
+        """Returns the values of a call, in the order of the parameters."""
         lowered = {key.lower(): value for key, value in call.keywords.items()}
-        call = replace(call, keywords=lowered) if len(lowered) == len(call.keywords) else call
-        for key in sorted({*call.keywords} - ({*self.parameters} - {*given})):
-            raise InputError(f"{quote(str(call))}: {unknown('parameter', key, self.parameters)}")
-        values = [*call.args, *(call.keywords[k] for k in self.parameters if k in call.keywords)]
+        if len(lowered) == len(call.keywords):
+            call = replace(call, keywords=lowered)
+        by_name = self.parameters[len(call.args) :]
+        if strays := sorted(set(call.keywords) - set(by_name)):
+            problem = unknown("parameter", strays[0], self.parameters)
+            raise InputError(f"{quote(str(call))}: {problem}")
+        values = [*call.args, *(call.keywords[key] for key in by_name if key in call.keywords)]
         try:
-            if len(values) != (len(self.parameters) or max(len(values), 1)):
+            if not values or (self.parameters and len(values) != len(self.parameters)):
                 raise ValueError("the number of values is wrong")
-            return [*map(exact, values)]
+            return [exact(value) for value in values]
         except ValueError as error:
             raise InputError(f"{quote(str(call))}: {error}; write {self.example}") from None
 
@@ -47,20 +53,15 @@ def _named(head: str, *values: Fraction) -> str:
 
 
 def _round_robin(*weights: Fraction) -> Strategy:
-    if not any(weights) or not all(w == 0 or 1e-9 <= w <= 1e9 for w in weights):
+    if not any(weights) or not all(weight == 0 or 1e-9 <= weight <= 1e9 for weight in weights):
         raise InputError("round-robin: each weight is 0 or from 1e-9 to 1e9, and not all are 0")
-
-    def twin(instance: Instance) -> list[int]:
-        return orders.weighted_round_robin(instance, weights)
-
-    def order(batch: Batch) -> Ints:
-        if batch.typed:
-            return np.array([*map(twin, batch.typed)])
-        return fast.orders.merge(batch, [*map(float, weights)])
-
-    proven = guarantees.round_robin(*weights)
-    name = _named("round-robin", *weights)
-    return order_strategy(name, PARAMETRIC["round-robin"].about, order, twin, proven=proven)
+    return order_strategy(
+        _named("round-robin", *weights),
+        PARAMETRIC["round-robin"].about,
+        lambda batch: kernels.orders.merge(batch, [float(weight) for weight in weights]),
+        lambda instance: orders.weighted_round_robin(instance, weights),
+        proven=guarantees.round_robin(*weights),
+    )
 
 
 def _knapsack(constant: Fraction) -> Strategy:
@@ -69,34 +70,41 @@ def _knapsack(constant: Fraction) -> Strategy:
     return order_strategy(
         _named("knapsack", constant),
         PARAMETRIC["knapsack"].about,
-        lambda batch: fast.knapsack.knapsack(batch, constant),
+        lambda batch: kernels.knapsack.knapsack(batch, constant),
         lambda instance: covers.knapsack(instance, constant),
+        twin_breaks_ties=False,  # the kernel sees to that, since local search starts from it too
     )
 
 
-def _order(*numbers: Fraction) -> Strategy:
-    tests, n = [*map(int, numbers)], len(numbers)
-    if sorted(numbers) != [*range(n)]:
-        shown = quote([*map(plain, numbers)])
+def _fixed_order(*numbers: Fraction) -> Strategy:
+    n = len(numbers)
+    if sorted(numbers) != list(range(n)):
+        shown = quote([plain(number) for number in numbers])
         raise InputError(f"the order {shown} must hold each index from 0 to {n - 1} once")
+    tests = [int(number) for number in numbers]
+    name = _named("order", *numbers)
 
-    def work(shape: Shape) -> Effort:
-        return effort.quadratic(shape) if shape.n <= n else Effort(0, 0, f"it orders {n} tests")
+    def check_size(size: int) -> None:
+        if size != n:
+            raise InputError(f"{name} orders {n} tests, but there are {size}")
+
+    def kernel(batch: Batch) -> Ints:
+        check_size(batch.n)
+        return np.tile(tests, (len(batch), 1))
 
     def twin(normal: Instance) -> list[int]:
         """The order is of the user's tests, of which the normal form may lack some."""
-        if (size := origin(normal)[1]) != n:
-            raise InputError(f"{name} orders {n} tests, but there are {size}")
-        places = {test: place for place, test in enumerate(origin(normal)[0])}
+        kept, size = origin(normal)
+        check_size(size)
+        places = {test: place for place, test in enumerate(kept)}
         return [places[test] for test in tests if test in places]
 
-    def order(batch: Batch) -> Any:
-        if not batch.typed and batch.n != n:
-            raise InputError(f"{name} orders {n} tests, but there are {batch.n}")
-        return np.array([*map(twin, batch.typed)] or [tests] * len(batch))
+    def effort(shape: Shape) -> Effort:
+        if shape.n > n:
+            return Effort(0, refusal=f"it orders {n} tests")
+        return basics.order(shape)
 
-    name = _named("order", *numbers)
-    return order_strategy(name, PARAMETRIC["order"].about, order, twin, effort=work)
+    return order_strategy(name, PARAMETRIC["order"].about, kernel, twin, effort=effort)
 
 
 PARAMETRIC = {
@@ -113,5 +121,7 @@ PARAMETRIC = {
         ("c",),
         _knapsack,
     ),
-    "order": Parametric("These tests, counted from 0, in this order", "order(2, 0, 1)", (), _order),
+    "order": Parametric(
+        "These tests, counted from 0, in this order", "order(2, 0, 1)", (), _fixed_order
+    ),
 }

@@ -11,7 +11,7 @@ from scipy import stats
 from support import ROOT, rows, small, ssclass
 
 from ssclass import pipeline
-from ssclass.pipeline.analysis.pairs import Pair
+from ssclass.pipeline.tallies.pairs import Pair, Side
 from ssclass.schemas import InputError
 
 STUDY = small(
@@ -63,9 +63,10 @@ def test_a_comparison_is_the_same_from_other_shards_and_marks_estimates(run, tmp
 
 def test_huge_and_infinite_gaps_are_kept():
     ratios = np.array([[1e30, 1, 3], [1, 1e30, 1]])
-    assert Pair.of("c", np.arange(3), ratios, ratios).gap == 2 / 3
+    sides = [Side(row, row, np.zeros(3, bool)) for row in ratios]
+    assert Pair.of("c", np.arange(3), *sides).gap == 2 / 3
     ratios[0, 0] = np.inf
-    pair = Pair.of("c", np.arange(3), ratios, ratios)
+    pair = Pair.of("c", np.arange(3), *sides)
     assert (pair.gap, pair.gap_margin, pair.swapped().gap) == (np.inf, None, -np.inf)
 
 

@@ -74,7 +74,7 @@ def test_a_filter_on_cells_reads_no_other_cell(run, monkeypatch):
     pieces = scans.pieces
 
     def noting(source, cells, **options):
-        read.extend(cell.n for cell in cells)
+        read.extend(cell.parameters.n for cell in cells)
         return pieces(source, cells, **options)
 
     monkeypatch.setattr(scans, "pieces", noting)

@@ -10,8 +10,9 @@ from scipy import stats
 from support import ROOT, rows, small, ssclass
 
 from ssclass import pipeline
-from ssclass.pipeline.analysis.distribution import Distribution
 from ssclass.pipeline.display import formats
+from ssclass.pipeline.studies.resolving import resolve_study
+from ssclass.pipeline.tallies.distribution import Distribution
 from ssclass.schemas import InputError, Study
 
 STUDY = small(instances=40_000, grid={"n": [4, 6], "classes": [2, 3], "costs": "log-uniform"})
@@ -67,7 +68,8 @@ def test_csv_and_json_hold_the_same_figures(run):
 
 def test_an_infinite_ratio_is_counted():
     values = np.array([1, np.inf, 2])
-    ratios = Distribution.of(cell := STUDY.cells[0], np.arange(3), values, np.ones(3), 2)
+    cell, *_ = resolve_study(STUDY)[0].cells.values()
+    ratios = Distribution.of(cell, np.arange(3), values, np.zeros(3, bool))
     assert ratios.mean() == (np.inf, None)
     assert (ratios.quantile(500), ratios.quantile(999), ratios.worst) == (
         2,

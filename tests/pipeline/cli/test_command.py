@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 from polars.testing import assert_frame_equal
-from support import DATA, SSCLASS, rows, ssclass, study_file
+from support import DATA, PATIENCE, SSCLASS, rows, ssclass, study_file
 
 from ssclass import pipeline
 from ssclass.workers.strategies.registry import BUILT_IN
@@ -52,7 +52,7 @@ def test_a_terminal_gets_a_progress_bar(tmp_path):
     ours, theirs = pty.openpty()
     command = [SSCLASS, "run", study_file(tmp_path)]
     env = os.environ | {"TERM": "xterm"}
-    subprocess.run(command, stderr=theirs, cwd=tmp_path, env=env, check=True, timeout=120)
+    subprocess.run(command, stderr=theirs, cwd=tmp_path, env=env, check=True, timeout=PATIENCE)
     assert "━" in os.read(ours, 2**16).decode(errors="replace")
     assert pipeline.status(tmp_path / "runs" / "small").complete
 

@@ -9,6 +9,7 @@ import sys
 import pytest
 import servers
 from support import (
+    PATIENCE,
     ROOT,
     SSCLASS,
     assert_undisturbed,
@@ -22,7 +23,7 @@ from support import (
 
 from ssclass import pipeline
 
-RELAYED = "the driver writes for them"
+RELAYED = "the driver reads and writes for them"
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +47,7 @@ def test_a_node_joins_a_worker_and_a_node_are_killed_and_nothing_is_lost(cluster
             assert driver.poll() is None
             servers.kill(first)
             (tmp_path / "brake").unlink()
-            printed, messages = driver.communicate(timeout=200)
+            printed, messages = driver.communicate(timeout=PATIENCE)
     assert driver.returncode == 0 and not printed and RELAYED not in messages, messages
     assert_undisturbed(tmp_path / "run")
 
@@ -60,7 +61,7 @@ def test_workers_need_not_see_the_drivers_disk(cluster, tmp_path):
         read = ssclass(
             "summarize", "runs/small", "--address", cluster.address, cwd=tmp_path, env=env
         )
-        assert "driver does their part" in read.stderr and "400" in read.stdout
+        assert RELAYED in read.stderr and "400" in read.stdout
         ssclass(*hunt, "--out", tmp_path / "hunt", env=env)
     assert_undisturbed(tmp_path / "runs" / "small")
     assert pipeline.certify(tmp_path / "hunt" / "best.json", code=tmp_path / "own.py").holds
@@ -69,7 +70,7 @@ def test_workers_need_not_see_the_drivers_disk(cluster, tmp_path):
 def test_a_node_with_another_version_is_named_and_gets_no_work(cluster, tmp_path):
     for package in "pipeline", "schemas", "workers":
         shutil.copytree(ROOT / package, tmp_path / "site" / "ssclass" / package)
-    with (tmp_path / "site/ssclass/workers/shard.py").open("a") as file:
+    with (tmp_path / "site/ssclass/workers/method.py").open("a") as file:
         file.write("\nratios = lambda costs, baselines: costs * 0\n")
     command = *slow_study(tmp_path), "--address", cluster.address
     (tmp_path / "brake").unlink()
@@ -108,10 +109,10 @@ def test_workers_caps_what_an_autoscaler_sees(cluster, tmp_path):
     script = """
 import sys
 from ssclass.pipeline.cluster import engine
-from ssclass.pipeline.cluster.tasks import Task
+from ssclass.pipeline.cluster.tasks import Task, Workload
 drawn = []
-with engine.connect(1, sys.argv[1]) as runner:
-    for _ in runner.map(drawn.append(1) or Task("t", int) for _ in range(9)):
+with engine.open_engine(1, sys.argv[1]) as runner:
+    for _ in runner.map((drawn.append(1) or Task("t", int) for _ in range(9)), Workload(1)):
         assert drawn.pop() and not drawn
 """
     with cluster.node():
@@ -128,7 +129,8 @@ def test_a_shard_that_runs_out_of_memory_ends_the_run(tmp_path):
     command = *slow_study(tmp_path), "--address", "local", "--workers", 1
     message = ssclass(*command, env=tight, code=1).stderr
     assert re.search(
-        r"shard of instances \d+ to \d+ in cell .* ran out of memory 4 times.*GB", message
+        r"shard of instances \d+ to \d+ in cell .* failed 4 times: it ran out of memory.*GB",
+        message,
     )
 
 

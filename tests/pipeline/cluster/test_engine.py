@@ -8,8 +8,10 @@ import time
 
 from polars.testing import assert_frame_equal
 from support import (
+    PATIENCE,
     assert_undisturbed,
     contents,
+    laid_out,
     rows,
     shards,
     small,
@@ -21,7 +23,6 @@ from support import (
 
 from ssclass import pipeline
 from ssclass.pipeline.cluster import engine, here, session
-from ssclass.pipeline.studies.plan import make_plan
 
 # Should Ray ever start by itself, that fails here before it can do anything.
 GUARD = """
@@ -39,7 +40,7 @@ ray.init = guarded
 
 def python(script, cwd, env=None):
     command = [sys.executable, "-P", "-c", script]
-    subprocess.run(command, cwd=cwd, env=os.environ | (env or {}), check=True, timeout=200)
+    subprocess.run(command, cwd=cwd, env=os.environ | (env or {}), check=True, timeout=PATIENCE)
 
 
 def test_small_runs_and_hunts_never_import_ray(tmp_path):
@@ -53,8 +54,8 @@ assert "ray" not in sys.modules
 
 
 def test_the_quickstart_stays_on_ray():
-    plan = make_plan(pipeline.load_study())
-    assert not engine.is_quick(sum(map(plan.seconds, plan.manifest().shards())))
+    manifest, estimates = laid_out(pipeline.load_study())
+    assert not engine.is_quick(sum(map(estimates.seconds, manifest.shards())))
 
 
 def test_a_slow_function_hands_the_work_to_ray(tmp_path, monkeypatch):
@@ -83,7 +84,7 @@ def test_ctrl_c_inside_a_kernel_is_an_interruption(tmp_path):
         time.sleep(0.02)
         assert not process.children()
         process.send_signal(signal.SIGINT)
-        messages = process.communicate(timeout=60)[1]
+        messages = process.communicate(timeout=PATIENCE)[1]
     assert process.returncode == 130 and "Traceback" not in messages, messages
 
 
@@ -127,7 +128,7 @@ open("first ended", "w").close()
 assert later.result().complete and len(starts) == 1 and not ray.is_initialized()
 assert pipeline.run({str(study_file(tmp_path))!r}, address="local").complete and len(starts) == 2
 assert not ray.is_initialized() and dict(os.environ) == before, os.environ.items() ^ before.items()
-assert not psutil.wait_procs(psutil.Process().children(recursive=True), timeout=10)[1]
+assert not psutil.wait_procs(psutil.Process().children(recursive=True), timeout={PATIENCE})[1]
 """
     cache = os.environ.get("XDG_CACHE_HOME", os.path.expanduser("~/.cache"))  # noqa: PTH111
     python(script, tmp_path, {"HOME": str(home), "XDG_CACHE_HOME": cache})

@@ -6,19 +6,18 @@ import sys
 from contextlib import nullcontext
 
 import pytest
-from support import contents, draw, shards, small, ssclass
+from support import contents, draw, laid_out, shards, small, ssclass
 
 from ssclass import pipeline
-from ssclass.pipeline.cluster import pool
+from ssclass.pipeline.cluster import engine
 from ssclass.pipeline.releases import metadata, tables
-from ssclass.pipeline.storage import parquet, pieces
+from ssclass.pipeline.storage import pieces, result_tables
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.pipeline.storage.runs import Run
 from ssclass.pipeline.storage.shards import ShardFile
-from ssclass.pipeline.studies.plan import make_plan
 from ssclass.pipeline.studies.shards import ShardJob
 from ssclass.schemas import InputError, RunError, Study
-from ssclass.workers import generate
+from ssclass.workers.generate.typed import to_instance
 
 STUDY = small(instances=70_000, samples=8, grid={"n": [3, 4], "classes": 2})
 
@@ -42,12 +41,12 @@ def test_workers_give_the_same_and_the_driver_opens_no_shard(ray, tmp_path, monk
     pipeline.run(STUDY, out=run, shard_size=25_000)
     monkeypatch.setattr(tables, "_NUMBERS_PER_FILE", 2**19)
     with monkeypatch.context() as patch:
-        patch.setattr(pool, "_SMALL_BESIDE_RAY", 1e9)
+        patch.setattr(engine, "_QUICK_PASS_BESIDE_RAY", 1e9)
         here = answers(run, tmp_path / "a", workers=1)
     assert here[-1].holds and len(list(tmp_path.glob("a/results-*"))) > 2
     monkeypatch.setattr(pieces, "ROWS_PER_PIECE", 1)
     monkeypatch.delattr(ShardFile, "read")
-    monkeypatch.delattr(parquet, "by_strategy")
+    monkeypatch.delattr(result_tables, "from_table")
     assert answers(run, tmp_path / "b", address="local") == here
     shards(run)[0].write_bytes(b"PAR1")
     assert len(pipeline.status(run, address="local").damaged) == 1
@@ -71,8 +70,10 @@ assert "ray" not in sys.modules
 )
 def test_a_huge_study_gives_the_driver_few_tasks(tmp_path, keep, instances, most_shards):
     study = pipeline.load_study("billion").replace(instances=instances, keep=keep)
-    manifest = make_plan(study).manifest()
-    (block,), size = manifest.blocks, Run(Folder.at(tmp_path), manifest).piece_size(study.cells[0])
+    manifest, _ = laid_out(study)
+    (block,) = manifest.blocks
+    run = Run(Folder.at(tmp_path), manifest)
+    size = run.piece_size(run.plan.cells[block.cell])
     assert block.shard_count <= most_shards
     assert 10_000 <= instances / size <= 20_000 and size % block.shard_size == 0
 
@@ -94,12 +95,12 @@ def test_the_closing_summary_reads_each_old_shard_once_and_no_new_one(here, tmp_
 
 
 def test_a_task_carries_only_its_own_given_instances(here, tmp_path, monkeypatch):
-    batch, work, sizes = draw(400, n=5), ShardJob.__call__, []
+    batch, work, sizes = draw(400, n=5), ShardJob.run, []
     monkeypatch.setattr(
-        ShardJob, "__call__", lambda job: sizes.append(len(pickle.dumps(job))) or work(job)
+        ShardJob, "run", lambda job: sizes.append(len(pickle.dumps(job))) or work(job)
     )
     for count in 10, 400:
-        given = [generate.to_instance(batch, row) for row in range(count)]
+        given = [to_instance(batch, row) for row in range(count)]
         pipeline.run(Study(strategies="rr2", given=given), out=tmp_path / str(count), shard_size=10)
     assert len(sizes) == 41 and max(sizes) < 1.2 * sizes[0]
 

@@ -8,17 +8,19 @@ from functools import partial
 
 import psutil
 import pytest
-from support import small
+from support import PATIENCE, small
 
 from ssclass import pipeline
 from ssclass.pipeline.cluster import engine, session
-from ssclass.pipeline.cluster.tasks import Task
+from ssclass.pipeline.cluster.tasks import Task, Workload
 from ssclass.pipeline.display.messages import log
 from ssclass.schemas import RunError
 
+ANY = Workload(seconds=1)
+
 
 def test_every_socket_is_on_loopback(ray):
-    list(ray.map([Task("a task", os.getpid)]))
+    list(ray.map([Task("a task", os.getpid)], ANY))
     family = [psutil.Process(), *psutil.Process().children(recursive=True)]
     ends = [end for p in family for c in p.net_connections() for end in (c.laddr, c.raddr) if end]
     addresses = {ipaddress.ip_address(end.ip.removeprefix("::ffff:")) for end in ends}
@@ -27,14 +29,16 @@ def test_every_socket_is_on_loopback(ray):
 
 def test_tasks_have_the_real_home_and_one_thread(ray):
     for name, value in ("HOME", os.environ["HOME"]), ("POLARS_MAX_THREADS", "1"):
-        assert list(ray.map([Task("a task", partial(os.getenv, name))])) == [value]
+        assert list(ray.map([Task("a task", partial(os.getenv, name))], ANY)) == [value]
 
 
 def test_the_token_keeps_other_users_out(ray):
     address = sys.modules["ray"].get_runtime_context().gcs_address
     script = f"from {engine.__name__} import connect\nwith connect(1, {address!r}, 1): pass"
     env = os.environ | {"RAY_AUTH_TOKEN": "a guess"}
-    done = subprocess.run([sys.executable, "-c", script], env=env, capture_output=True, timeout=60)
+    done = subprocess.run(
+        [sys.executable, "-c", script], env=env, capture_output=True, timeout=PATIENCE
+    )
     assert b"did not accept our token" in done.stderr
 
 
@@ -46,14 +50,14 @@ def test_few_tasks_are_in_flight(ray):
             drawn.append(number)
             yield Task("a task", number.bit_length)
 
-    ahead = [len(drawn) - done for done, _ in enumerate(ray.map(tasks()))]
+    ahead = [len(drawn) - done for done, _ in enumerate(ray.map(tasks(), ANY))]
     assert len(ahead) == 100 and max(ahead) <= 4
 
 
 def test_a_shard_that_always_kills_its_worker_stops_the_run(ray, tmp_path):
     (tmp_path / "own.py").write_text("import os\ndef f(costs, probs, cuts): os._exit(1)")
     study = small(strategies=[f"{tmp_path}/own.py:f"], grid={"n": 5, "classes": 2})
-    with pytest.raises(RunError, match=r"instances 0 to 199 .* lost its worker 4 times"):
+    with pytest.raises(RunError, match=r"instances 0 to 199 .* failed 4 times: it lost its worker"):
         pipeline.run(study, out=tmp_path / "run")
 
 
@@ -68,5 +72,5 @@ def test_small_work_uses_a_ray_that_is_running_and_leaves_it_so(ray, tmp_path, c
 
 
 def test_a_workers_notice_reaches_the_driver_once(ray, caplog):
-    list(ray.map([Task("a task", partial(log.warning, "Mind the gap."))] * 3))
+    list(ray.map([Task("a task", partial(log.warning, "Mind the gap."))] * 3, ANY))
     assert caplog.messages == ["Mind the gap."]

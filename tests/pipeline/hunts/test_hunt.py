@@ -9,7 +9,7 @@ import oracle
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
-from support import ROOT, contents, rows, small, ssclass, started
+from support import PATIENCE, ROOT, contents, rows, small, ssclass, started
 
 from ssclass import pipeline
 from ssclass.schemas import InputError, Instance, RunError
@@ -160,7 +160,7 @@ def test_ctrl_c_saves_the_best_and_the_same_command_resumes(tmp_path):
     with started(*hunt, 1000) as process:
         assert "best so far" in process.stderr.readline()
         os.killpg(process.pid, signal.SIGINT)
-        assert "to resume: ssclass hunt" in process.communicate(timeout=120)[1]
+        assert "to resume: ssclass hunt" in process.communicate(timeout=PATIENCE)[1]
         assert process.returncode == 130
     assert pipeline.certify(tmp_path / "best.json").holds
     before = history(tmp_path)

@@ -5,10 +5,9 @@ import re
 
 import oracle
 import pytest
-from support import ROOT, ssclass
+from support import ROOT, ssclass, twin
 
 from ssclass import pipeline
-from ssclass.workers.strategies.registry import BUILT_IN
 
 
 @pytest.mark.parametrize(("name", "cuts"), [("metabolic-syndrome", [3]), ("fried-frailty", [1, 3])])
@@ -39,7 +38,7 @@ def test_a_tree_finds_the_class_at_its_strategys_cost(seed, name):
         assert at == instance.class_names[oracle.class_of(instance, sum(x))]
         return tests
 
-    assert oracle.expected(instance, tests_on) == tree.cost == BUILT_IN[name].twin(instance)
+    assert oracle.expected(instance, tests_on) == tree.cost == twin(name, instance)
     assert name != "opt" or tree.cost == oracle.opt(instance)
 
 

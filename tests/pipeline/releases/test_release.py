@@ -173,14 +173,14 @@ def test_pandas_reads_the_tables_with_either_engine(folder, engine):
 def test_the_citation_is_valid_for_every_licence_that_is_accepted(tmp_path):
     from packaging.licenses._spdx import LICENSES
 
-    manifest = SimpleNamespace(study=STUDY, versions={})
+    release = SimpleNamespace(plan=STUDY, manifest=SimpleNamespace(versions={}))
     schema = json.loads(
         (files("check_jsonschema") / "builtin_schemas/vendor/citation-file-format.json").read_text()
     )
     check = jsonschema.Draft7Validator(schema)
     for name in (name for name in LICENSES if "+" not in name):
         credits = metadata.Credits.checked("A title", ["A group"], name)
-        cited = yaml.safe_load(metadata.citation(manifest, credits))
+        cited = yaml.safe_load(metadata.citation(release, credits))
         assert check.is_valid(cited) and credits.license in cited.get(
             "license", cited.get("license-url")
         ), name

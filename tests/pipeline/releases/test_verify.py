@@ -11,9 +11,9 @@ from support import ROOT, small, ssclass
 
 from ssclass import pipeline
 from ssclass.pipeline.display import formats
+from ssclass.pipeline.plans.edition import ALGORITHMS
 from ssclass.schemas import InputError
 from ssclass.schemas.release import SUMMARIES
-from ssclass.workers.strategies.registry import ALGORITHMS
 
 ROW = (pl.col("n") == 7) & (pl.col("instance") == 50) & (pl.col("strategy") == "rr3")
 

@@ -10,6 +10,7 @@ import pytest
 from ssclass.pipeline.storage import parquet
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.pipeline.storage.history import History
+from ssclass.pipeline.storage.instance_tables import list_table
 from ssclass.schemas.hunt import HuntManifest, Question
 
 OTHER_DEFAULTS = {
@@ -48,7 +49,7 @@ SEARCHES = [
 
 def shard(folder):
     costs = np.random.default_rng(0).random((3000, 4))
-    return parquet.sealed([parquet.list_table(np.arange(3000), {"costs": costs})], "identity")
+    return parquet.sealed([list_table(np.arange(3000), {"costs": costs})], "identity")
 
 
 def history(folder):

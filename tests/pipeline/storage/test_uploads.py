@@ -13,6 +13,7 @@ from types import SimpleNamespace
 
 import pytest
 import servers
+from support import PATIENCE
 
 from ssclass.pipeline.storage import s3
 from ssclass.pipeline.storage.folder import Folder
@@ -149,5 +150,5 @@ Folder.at({FOLDER.given!r}).write("object", bytes({size}))
     server.refusal = interrupt
     with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE) as writer:
         has_started.set()
-        assert writer.communicate(timeout=60)[1].endswith(b"KeyboardInterrupt\n")
+        assert writer.communicate(timeout=PATIENCE)[1].endswith(b"KeyboardInterrupt\n")
     assert FOLDER.read("object") == survivor

@@ -132,7 +132,7 @@ def test_a_value_that_a_function_closes_over_and_a_labels_meaning_count(tmp_path
 
 def test_an_interrupted_redo_loses_nothing_else_and_mixes_nothing(tmp_path, edit, monkeypatch):
     study = study_file(tmp_path, strategies=["own.py:f", "rr2"], instances=40)
-    out, work, done = tmp_path / "run", ShardJob.__call__, []
+    out, work, done = tmp_path / "run", ShardJob.run, []
     old = rows(pipeline.run(study, out=out, shard_size=10))
 
     def twice(job):
@@ -143,7 +143,7 @@ def test_an_interrupted_redo_loses_nothing_else_and_mixes_nothing(tmp_path, edit
         return work(job)
 
     with monkeypatch.context() as patch:
-        patch.setattr(ShardJob, "__call__", twice)
+        patch.setattr(ShardJob, "run", twice)
         for text in "-1", "-2":
             (tmp_path / "data.txt").write_text(text)
             patch.setattr(sys, "argv", ["ssclass", "run", "s.toml", "--redo", "own.py:f"])

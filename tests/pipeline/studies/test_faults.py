@@ -11,6 +11,7 @@ import time
 import pytest
 import servers
 from support import (
+    PATIENCE,
     SSCLASS,
     assert_undisturbed,
     contents,
@@ -41,7 +42,7 @@ def test_the_driver_is_stopped_in_every_way_and_resumes(tmp_path, place):
                 with pytest.raises(InputError, match=f"being written by process {driver.pid}"):
                     pipeline.run(command[1], out=run)
             (os.killpg if how == signal.SIGINT else os.kill)(driver.pid, how)  # as Ctrl-C does
-            messages = driver.communicate(timeout=60)[1]
+            messages = driver.communicate(timeout=PATIENCE)[1]
         if how != signal.SIGKILL:
             assert driver.returncode == 130 and "Traceback" not in messages, messages
             assert "SIGTERM received" not in messages, messages
@@ -76,7 +77,9 @@ mkdir disk && mount -t tmpfs -o size=64k none disk
 cp -r disk/run partial
 mount -o remount,size=10m disk && {run} && cp -r disk/run whole
 """
-    subprocess.run([*servers.own_mounts(script), "true"], cwd=tmp_path, check=True, timeout=200)
+    subprocess.run(
+        [*servers.own_mounts(script), "true"], cwd=tmp_path, check=True, timeout=PATIENCE
+    )
     message = (tmp_path / "full.txt").read_text()
     assert message.endswith("No space left on device\n1\n") and "Traceback" not in message
     partial = pipeline.status(tmp_path / "partial")

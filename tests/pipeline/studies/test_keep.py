@@ -117,8 +117,8 @@ def test_users_code_is_redone_shown_and_verified(tmp_path):
         [pipeline.show(run, instance=index) for index in range(200)]
     release = pipeline.release(run, out=tmp_path / "release")
     for code, rows in (
-        ([], "0"),
-        ([family], "all 200"),
+        ([], "0 of 400"),
+        ([family], "200 of 400"),
         ([family, edited.definitions["mine"]], "all 400"),
     ):
         found = pipeline.verify(release, all_rows=True, code=code)

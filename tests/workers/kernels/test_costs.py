@@ -6,15 +6,15 @@ from itertools import pairwise
 import numpy as np
 import oracle
 import pytest
-from support import DATA, batch_of, draw, fast
+from support import DATA, batch_of, cost, draw, fast, plain, twin
 
 from ssclass.schemas import Instance
-from ssclass.workers import generate
 from ssclass.workers.exact import rules
+from ssclass.workers.generate.typed import to_instance
 from ssclass.workers.strategies.registry import BUILT_IN
 
 CASES = [c for name in ("worked", "peer") for c in json.loads((DATA / f"{name}.json").read_text())]
-ORDERS = [name for name, strategy in BUILT_IN.items() if strategy.order]
+ORDERS = [name for name in BUILT_IN if plain(name).order]
 
 
 def close(value):
@@ -26,22 +26,22 @@ def test_outside_values_are_reproduced(case):
     instance = Instance(**case)
     for name, value in case["expected"].items():
         assert fast(name, instance) == pytest.approx(value, rel=0, abs=1e-9), name
-        assert float(BUILT_IN[name].twin(instance)) == pytest.approx(value, rel=0, abs=1e-9), name
+        assert float(twin(name, instance)) == pytest.approx(value, rel=0, abs=1e-9), name
     for name, order in case.get("orders", {}).items():
-        assert BUILT_IN[name].order(batch_of(instance))[0].tolist() == order
-        assert BUILT_IN[name].twin_order(instance) == order
+        assert plain(name).order(batch_of(instance))[0].tolist() == order
+        assert plain(name).twin_order(instance) == order
 
 
 def test_ties_are_judged_on_the_decimals_as_typed():
     instance = Instance(costs=[13, 23.4], probs=[0.5, 0.9], cuts=[1])
     assert 23.4 / 0.9 < 13 / 0.5
-    assert BUILT_IN["ones-first"].order(batch_of(instance))[0].tolist() == [0, 1]
+    assert plain("ones-first").order(batch_of(instance))[0].tolist() == [0, 1]
 
 
 @pytest.mark.parametrize("seed", range(150))
 def test_costs_equal_plain_enumeration(seed):
     instance = oracle.awkward(seed)
-    orders = {name: BUILT_IN[name].twin_order(instance) for name in ORDERS}
+    orders = {name: plain(name).twin_order(instance) for name in ORDERS}
     assert orders["ones-first"] == oracle.by_ratio(instance, of_ones=True)
     assert orders["zeros-first"] == oracle.by_ratio(instance, of_ones=False)
     truth = {name: oracle.order_cost(instance, order) for name, order in orders.items()} | {
@@ -55,7 +55,7 @@ def test_costs_equal_plain_enumeration(seed):
         "certificate": oracle.certificate(instance),
     }
     for name, value in truth.items():
-        assert BUILT_IN[name].twin(instance) == value, name
+        assert twin(name, instance) == value, name
         assert fast(name, instance) == close(value), name
 
 
@@ -72,29 +72,29 @@ def test_costs_equal_plain_enumeration(seed):
 )
 def test_batches_of_drawn_instances_equal_their_rational_twins(grid):
     batch = draw(21, **grid)
-    instances = [generate.to_instance(batch, row) for row in range(len(batch))]
+    instances = [to_instance(batch, row) for row in range(len(batch))]
     for name in BUILT_IN.keys() - {"random"}:
-        twins = [close(BUILT_IN[name].twin(instance)) for instance in instances]
-        assert BUILT_IN[name].cost(batch).tolist() == twins, name
+        twins = [close(twin(name, instance)) for instance in instances]
+        assert cost(name, batch).tolist() == twins, name
 
 
 @pytest.mark.parametrize("classes", [1, 2, 3, 5, 11])
 @pytest.mark.parametrize("costs", ["integer(0, 4)", "log-uniform(1, 1e6)"])
 def test_the_chain_of_inequalities_and_the_proven_bounds_hold(classes, costs):
     batch = draw(300, n=10, classes=classes, costs=costs, probs="beta(0.3, 0.3)")
-    cost = {name: strategy.cost(batch) for name, strategy in BUILT_IN.items()}
+    costs = {name: cost(name, batch) for name in BUILT_IN}
     for order in ORDERS:
         for low, high in pairwise(["certificate", "opt-verify", "opt", "opt-nonadaptive", order]):
-            assert np.all(cost[low] <= cost[high] * (1 + 1e-12)), (low, high)
-    for name, strategy in BUILT_IN.items():
-        if strategy.proven and strategy.proven.value(10, classes):
-            against = cost[strategy.proven.against]
-            assert np.all(cost[name] <= strategy.proven.value(10, classes) * against * (1 + 1e-12))
+            assert np.all(costs[low] <= costs[high] * (1 + 1e-12)), (low, high)
+    for name in BUILT_IN:
+        proven = plain(name).proven
+        if proven and (bound := proven.value(10, classes)):
+            assert np.all(costs[name] <= bound * costs[proven.against] * (1 + 1e-12))
 
 
 def test_with_unit_costs_verifying_is_as_dear_as_evaluating():
     batch = draw(200, n=9, classes=4, costs="unit")
-    assert BUILT_IN["opt-verify"].cost(batch) == pytest.approx(BUILT_IN["opt"].cost(batch))
+    assert cost("opt-verify", batch) == pytest.approx(cost("opt", batch))
 
 
 def test_ten_thousand_fair_tests_cost_what_the_matchbox_formula_says():

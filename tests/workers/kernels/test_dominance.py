@@ -9,11 +9,10 @@ import pytest
 from support import DATA, batch_of, draw, fast
 
 from ssclass.schemas import Instance
-from ssclass.workers import kernels
+from ssclass.workers import kernels, solvers
 from ssclass.workers.exact import optimum, rules
 from ssclass.workers.exact.dominance import Solver
 from ssclass.workers.exact.recursion import Recursion
-from ssclass.workers.strategies import solvers
 
 LARGE = json.loads((DATA / "large.json").read_text())
 
@@ -59,7 +58,7 @@ def test_the_two_kernels_agree(costs, probs):
 
 def test_an_instance_has_the_same_bits_whatever_its_neighbours():
     batch = draw(200, n=13, costs="uniform(1, 1.7)")
-    assert 20 < solvers._by_dominance(batch).sum() < 180
+    assert 20 < solvers.suits_dominance(batch).sum() < 180
     alone = [solvers.opt(batch.take(np.array([row])))[0] for row in range(len(batch))]
     assert solvers.opt(batch).tolist() == alone
 

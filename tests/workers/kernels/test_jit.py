@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import servers
 from filelock import FileLock
-from support import assert_undisturbed, ssclass, study_file
+from support import PATIENCE, assert_undisturbed, ssclass, study_file
 
 SCRIPT = """
 import numpy as np
@@ -19,7 +19,9 @@ print(philox.shuffles(np.full((1, 2), 0.5), 3).tolist())
 def use_a_kernel(cache, prefix=(), script=SCRIPT):
     env = os.environ | {"NUMBA_CACHE_DIR": str(cache), "NUMBA_DEBUG_CACHE": "1"}
     command = [*prefix, sys.executable, "-c", script]
-    done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=60, check=True)
+    done = subprocess.run(
+        command, env=env, capture_output=True, text=True, timeout=PATIENCE, check=True
+    )
     assert done.stdout.endswith("[[1, 2, 0]]\n")
     return done.stdout + done.stderr
 

@@ -3,14 +3,14 @@
 import numpy as np
 import oracle
 import pytest
-from support import batch_of, draw
+from support import batch_of, cost, draw, plain
 
 from ssclass.schemas import Instance
 from ssclass.workers.exact.orders import philox as slow_philox
 from ssclass.workers.kernels import philox, sampling
 from ssclass.workers.strategies.registry import BUILT_IN
 
-SAMPLED = [name for name, strategy in BUILT_IN.items() if strategy.simulator]
+SAMPLED = [name for name in BUILT_IN if plain(name).simulator]
 
 # Key, counter and output, from the known-answer file of Random123.
 KNOWN = [
@@ -25,7 +25,7 @@ KNOWN = [
 
 
 def estimate(batch, name, samples):
-    means, errors = sampling.estimate(batch, [BUILT_IN[name].simulator(batch)], samples)
+    means, errors = sampling.estimate(batch, [plain(name).simulator(batch)], samples)
     return means[0], errors[0]
 
 
@@ -48,7 +48,7 @@ def test_indices_that_differ_only_above_32_bits_get_other_numbers():
 def test_monte_carlo_is_unbiased_and_its_intervals_cover(name):
     batch = draw(3000, n=9, costs="uniform(1, 10)", probs="uniform(0.25, 0.75)", cuts=[3, 6])
     means, errors = estimate(batch, name, 1500)
-    misses = means - BUILT_IN[name].cost(batch)
+    misses = means - cost(name, batch)
     assert abs(misses.mean()) < 4 * misses.std() / np.sqrt(len(batch))
     assert 0.935 < np.mean(abs(misses) <= 1.96 * errors) < 0.965
 
@@ -58,7 +58,7 @@ def test_monte_carlo_agrees_on_awkward_instances(seed):
     batch = batch_of(oracle.awkward(seed, most=8))
     for name in SAMPLED:
         (mean,), (error,) = estimate(batch, name, 50_000)
-        exact = BUILT_IN[name].cost(batch)[0]
+        exact = cost(name, batch)[0]
         assert abs(mean - exact) <= 5 * error + 1e-3 * exact, name
 
 
@@ -67,7 +67,7 @@ def test_counters_do_not_overflow_at_large_n(n):
     batch = draw(1, n=n, probs="uniform(0.99, 1)", cuts=[n // 300 + 1, n - n // 100 - 2])
     for name in "rr3", "verify":
         means, errors = estimate(batch, name, 512)
-        assert 0 < abs(means - BUILT_IN[name].cost(batch)) <= 5 * errors
+        assert 0 < abs(means - cost(name, batch)) <= 5 * errors
 
 
 @pytest.mark.parametrize("p", [0.5, 1 / 3, 1e-3, 1 - 1e-3, 2e-5])
@@ -80,6 +80,6 @@ def test_many_samples_find_the_probability_of_one_test(p):
 
 def test_strategies_see_the_same_samples():
     batch = draw(50, n=12, costs="unit", probs="constant(0.4)")
-    together = [BUILT_IN[name].simulator(batch) for name in ("rr3", "ones-first")]
+    together = [plain(name).simulator(batch) for name in ("rr3", "ones-first")]
     means, _ = sampling.estimate(batch, together, 300)
     assert means[0].tolist() == means[1].tolist() == estimate(batch, "rr2", 300)[0].tolist()

@@ -7,16 +7,21 @@ import numpy as np
 import oracle
 import pytest
 from scipy import optimize, stats
-from support import DATA, batch_of, draw, fast, small
+from support import DATA, batch_of, cost, draw, fast, population, twin
 
 from ssclass import pipeline
 from ssclass.schemas import Instance
-from ssclass.workers import generate, kernels, shard
+from ssclass.schemas.problems import Problem
+from ssclass.schemas.results import NUMBERS
+from ssclass.workers import kernels
 from ssclass.workers.exact import covers
+from ssclass.workers.generate import normal
+from ssclass.workers.generate.typed import to_instance
+from ssclass.workers.method import Method
 from ssclass.workers.strategies.registry import BUILT_IN, built_in
 
 CASES = json.loads((DATA / "weighted.json").read_text())
-NAMES = [name for name, each in BUILT_IN.items() if not each.no_weights]
+NAMES = [name for name, each in BUILT_IN.items() if Problem.WEIGHTED in each.procedures]
 WEIGHTS = {"weights": "integer(1, 10)"}
 
 
@@ -25,7 +30,7 @@ def test_outside_values_are_reproduced(case):
     instance = Instance(**case)
     for name, value in case["expected"].items():
         assert fast(name, instance) == pytest.approx(value, rel=1e-12), name
-        assert float(BUILT_IN[name].twin(instance.normal)) == pytest.approx(value, rel=1e-12), name
+        assert float(twin(name, instance)) == pytest.approx(value, rel=1e-12), name
 
 
 def walked(instance, tree):
@@ -57,10 +62,10 @@ def test_costs_equal_plain_enumeration(seed):
     for name in "greedy", "dual-greedy":
         truth[name] = walked(instance, pipeline.decision_tree(instance, strategy=name))
     for name, value in truth.items():
-        assert built_in(name).twin(instance.normal) == value, name
+        assert twin(name, instance) == value, name
         assert fast(name, instance) == pytest.approx(float(value), rel=1e-12, abs=0), name
     assert walked(instance, pipeline.decision_tree(instance)) == truth["opt"]
-    bound = BUILT_IN["lower-bound"].twin(instance.normal)
+    bound = twin("lower-bound", instance.normal)
     assert bound <= truth["opt"] and fast("lower-bound", instance) == pytest.approx(
         float(bound), rel=1e-9
     )
@@ -76,11 +81,11 @@ def test_costs_equal_plain_enumeration(seed):
 )
 def test_kernels_on_drawn_instances_equal_their_twins(weights, grid):
     batch = draw(12, n=8, weights=weights, **grid)
-    for rows, part in generate.parts(batch):
-        instances = [generate.to_instance(batch, row).normal for row in np.arange(12)[rows]]
+    for rows, part in normal.parts(batch):
+        instances = [to_instance(batch, row).normal for row in np.arange(12)[rows]]
         for name in {*NAMES, "knapsack(3)"} - {"random"}:
-            wanted = [float(built_in(name).twin(each)) for each in instances]
-            assert built_in(name).cost(part) == pytest.approx(wanted, rel=1e-9), name
+            wanted = [float(twin(name, each)) for each in instances]
+            assert cost(name, part) == pytest.approx(wanted, rel=1e-9), name
 
 
 def test_knapsack_follows_its_definition_on_a_case_worked_step_by_step():
@@ -92,9 +97,9 @@ def test_knapsack_follows_its_definition_on_a_case_worked_step_by_step():
 
 
 def test_the_bound_is_below_opt_and_holds_the_linear_program():
-    for _, part in generate.parts(draw(3000, n=9, costs="log-uniform", probs="beta", **WEIGHTS)):
-        assert (kernels.bounds.lower_bound(part) <= kernels.optimum.opt(part) * (1 + 1e-12)).all()
-    instance = generate.to_instance(draw(1, n=200, cuts=[300, 400], **WEIGHTS), 0)
+    for _, part in normal.parts(draw(3000, n=9, costs="log-uniform", probs="beta", **WEIGHTS)):
+        assert (cost("lower-bound", part) <= cost("opt", part) * (1 + 1e-12)).all()
+    instance = to_instance(draw(1, n=200, cuts=[300, 400], **WEIGHTS), 0)
     c, p, a = (np.array(each, float) for each in (instance.costs, instance.probs, instance.weights))
     chances = pipeline.evaluate(instance, strategies="rr2")["class_probabilities"][0].to_numpy()
     needs = chances @ [0, 300, 400], chances @ [a.sum() - 299, a.sum() - 399, 0]
@@ -103,10 +108,10 @@ def test_the_bound_is_below_opt_and_holds_the_linear_program():
 
 
 def test_monte_carlo_counts_the_same_samples_that_plain_python_does():
-    (_, batch), drawn = next(generate.parts(draw(1, n=7, **WEIGHTS))), []
-    instance = generate.to_instance(batch, 0)
+    (_, batch), drawn = next(normal.parts(draw(1, n=7, **WEIGHTS))), []
+    instance = to_instance(batch, 0)
     names = ["rr3", "greedy", "dual-greedy"]
-    simulators = [BUILT_IN[name].simulator(batch) for name in names]
+    simulators = [BUILT_IN[name].on(Problem.WEIGHTED).simulator(batch) for name in names]
     simulators.append(lambda _, samples, __: drawn.append(samples.outcomes[0].copy()))
     means = kernels.sampling.estimate(batch, simulators, 700)[0][:3, 0]
     outcomes = np.unpackbits(drawn[0].view(np.uint8), axis=1, bitorder="little")[:, :700].T
@@ -122,12 +127,15 @@ def test_monte_carlo_counts_the_same_samples_that_plain_python_does():
 
 @pytest.mark.parametrize("weights", ["integer(1, 2)", "pareto"])
 def test_an_instance_does_not_depend_on_its_neighbours(weights):
-    cell = small(grid={"n": 4, "classes": 3, "weights": weights}).cells[0]
-    method = shard.Method(tuple(map(built_in, NAMES)), built_in("opt"), "both", 70)
-    together = shard.compute(cell, 1, method, np.arange(60))
+    instances = population(60, seed=1, n=4, weights=weights)
+    method = Method(tuple(map(built_in, NAMES)), built_in("opt"), "both", 70)
+    together = method.compute(instances, np.arange(60))
     for index in range(60):
-        for column, values in shard.compute(cell, 1, method, np.array([index])).items():
-            np.testing.assert_array_equal(values[0], together[column][index], column)
+        alone = method.compute(instances, np.array([index]))
+        for key in (*NUMBERS, "fell_back"):
+            np.testing.assert_array_equal(
+                getattr(alone, key)[0], getattr(together, key)[index], key
+            )
 
 
 def test_families_of_weights_and_their_cuts_have_their_distributions():
@@ -157,11 +165,11 @@ def test_equal_weights_are_the_unweighted_problem():
 
 def test_ties_between_drawn_tests_go_to_the_lower_index():
     batch = draw(150, n=6, costs="integer(1, 10)", probs="constant(0.3)", **WEIGHTS)
-    for rows, part in generate.parts(batch):
-        instances = [generate.to_instance(batch, row).normal for row in rows]
+    for rows, part in normal.parts(batch):
+        instances = [to_instance(batch, row).normal for row in rows]
         for name in "zeros-first", "ones-first", "rr3", "knapsack", "dual-greedy", "greedy":
-            wanted = [float(BUILT_IN[name].twin(each)) for each in instances]
-            assert BUILT_IN[name].cost(part) == pytest.approx(wanted, rel=1e-12), name
+            wanted = [float(twin(name, each)) for each in instances]
+            assert cost(name, part) == pytest.approx(wanted, rel=1e-12), name
 
 
 def test_dual_greedy_keeps_a_cheap_tests_share_of_a_dear_ones_residual():

@@ -6,22 +6,16 @@ from functools import partial
 import numpy as np
 import oracle
 import pytest
-from support import batch_of, draw, fast
+from support import batch_of, cost, draw, fast, plain, twin
 
 from ssclass.schemas import Instance
 from ssclass.workers import kernels
 from ssclass.workers.exact import bounds, optimum, rules
-from ssclass.workers.strategies import adaptive
-from ssclass.workers.strategies.registry import BUILT_IN
-
-
-def cost(name, batch):
-    return BUILT_IN[name].cost(batch)
 
 
 def test_no_single_move_improves_local_search():
     batch = draw(100, n=9, costs="log-uniform")
-    order, least = BUILT_IN["local-search"].order(batch), cost("local-search", batch)
+    order, least = plain("local-search").order(batch), cost("local-search", batch)
     robins = np.min([cost(name, batch) for name in ("rr3", "rr2", "rr3-weighted")], axis=0)
     assert np.all(least <= robins * (1 + 1e-9)) and np.mean(least < robins) > 0.5
     for source, target in np.ndindex(9, 9):
@@ -33,14 +27,14 @@ def test_no_single_move_improves_local_search():
 def test_thresholds_is_optimal_with_one_cut(seed):
     tests = oracle.awkward(seed, most=6)
     instance = Instance(costs=tests.costs, probs=tests.probs, cuts=[seed % tests.n + 1])
-    assert BUILT_IN["thresholds"].twin(instance) == oracle.opt(instance)
+    assert twin("thresholds", instance) == oracle.opt(instance)
 
 
 def test_thresholds_meets_the_closed_form_at_larger_n():
     batch = draw(40, n=22, classes=2)
     assert cost("thresholds", batch) == pytest.approx(cost("opt", batch), rel=1e-12)
     batch = draw(8, n=1000, cuts="majority")
-    (means,), (errors,) = sample(batch, BUILT_IN["thresholds"].simulator(batch))
+    (means,), (errors,) = sample(batch, plain("thresholds").simulator(batch))
     assert np.all(abs(means - cost("opt", batch)) < 4 * errors)
 
 
@@ -66,8 +60,10 @@ def test_the_compiled_walk_takes_the_tests_that_the_rational_rule_takes(name):
         states = zip(untested, ones.tolist(), strict=True)
         return np.array([rule(frozenset(np.flatnonzero(u).tolist()), k) for u, k in states])
 
-    walked = sample(batch, BUILT_IN[name].simulator(batch), 12)
-    assert np.allclose(walked, sample(batch, adaptive.simulator(batch, slowly), 12), rtol=1e-12)
+    walked = sample(batch, plain(name).simulator(batch), 12)
+    assert np.allclose(
+        walked, sample(batch, kernels.following.simulator(batch, slowly), 12), rtol=1e-12
+    )
 
 
 @pytest.mark.parametrize("seed", range(150))
@@ -123,5 +119,5 @@ def test_two_hundred_free_tests_and_eight_sure_ones_show_the_known_adaptivity_ga
 def test_walking_a_rules_tree_agrees_with_merging_its_paths(name):
     batch = draw(300, n=11, classes=4, costs="integer(0, 4)", probs="beta(0.05, 0.05)")
     tests = kernels.rules.describe(batch, is_greedy=name == "greedy")
-    merged = adaptive.exact_cost(batch, partial(kernels.rules.choose, tests), batch.counts)
+    merged = kernels.following.exact_cost(batch, partial(kernels.rules.choose, tests), batch.counts)
     assert cost(name, batch) == pytest.approx(merged, rel=1e-12)

@@ -1,0 +1,75 @@
+"""Prints for people the outcome of an exact check: an audit, or a certificate's verdict."""
+
+import json
+from collections.abc import Mapping
+from decimal import Decimal
+from fractions import Fraction
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
+
+import polars as pl
+
+from ssclass.pipeline.cli.layout import line, table
+from ssclass.pipeline.display.formats import ratio_text
+from ssclass.pipeline.hunts.certifying import Verdict, rounded_down
+from ssclass.schemas.instance import spelt
+
+
+def _spaced(instance: str) -> str:
+    """Puts a space after each comma of an instance's JSON, so that it can be wrapped."""
+    return json.dumps(json.loads(instance), separators=(", ", ":"))
+
+
+def _claim_row(row: Mapping[str, Any]) -> dict[str, object]:
+    return {
+        "claim": row["claim"],
+        "ratio": row["statement"],
+        "bound": row["bound"],
+        "tightest": ratio_text(row["tightest"]),
+        "verdict": "VIOLATED" if row["violated"] else "holds",
+    }
+
+
+def audit(findings: pl.DataFrame) -> None:
+    """Prints a table of claims for each source, then the tightest case of each claim."""
+    *claims, remark = findings.to_dicts()
+    for source, rows in groupby(claims, itemgetter("source")):
+        line(f"From {source}", "bold")
+        table([_claim_row(row) for row in rows], right=["bound", "tightest"])
+        line()
+    line("E_j counts only the outcomes of class j. P is their chance, and V is E_j(OPT_j).")
+    line()
+    line("The tightest cases", "bold")
+    for row in claims:
+        line(f"{row['claim']}, {row['where']}: {_spaced(row['instance'])}")
+    line()
+    line("Is the order c/p the cheapest way to prove the ones of a class?", "bold")
+    if remark["tightest"] > 1:
+        line(f"No, by a factor of {remark['tightest']:.6g}: {remark['where']}")
+        line(_spaced(remark["instance"]))
+    else:
+        line("On these instances no other order is cheaper.")
+
+
+def _exact_ratio_text(ratio: Fraction | None) -> str:
+    """Spells a ratio as a decimal and as a fraction."""
+    if ratio is None:
+        return "infinite"
+    if ratio.denominator == 1:
+        return str(ratio)
+    # Through Decimal, because str() refuses long integers.
+    fraction = f"{Decimal(ratio.numerator):f}/{Decimal(ratio.denominator):f}"
+    return f"{rounded_down(ratio, 15)} = {fraction}"
+
+
+def verdict(file: str, outcome: Verdict) -> None:
+    """Prints the exact costs of a certificate's two sides, and whether its claim holds."""
+    certificate = outcome.certificate
+    line(f"{file}: {certificate.n} tests, cuts {spelt(certificate.cuts)}")
+    line(f"{certificate.strategy} costs {rounded_down(outcome.cost)}")
+    line(f"{certificate.against} costs {rounded_down(outcome.against_cost)}")
+    if outcome.method:
+        line(f"opt was found by {outcome.method}.")
+    line(f"ratio: {_exact_ratio_text(outcome.ratio)}")
+    line("The certificate holds." if outcome.holds else f"FAILED: {outcome.problem}.", "bold")

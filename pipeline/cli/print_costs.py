@@ -1,0 +1,77 @@
+"""Prints for people what strategies cost on a user's own instances."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import polars as pl
+
+from ssclass.pipeline.cli.layout import first_few, line, table
+from ssclass.pipeline.display.formats import ratio_text
+from ssclass.schemas.certificate import Certificate
+from ssclass.schemas.instance import Instance, spelt
+from ssclass.workers.strategies.registry import is_lower_bound
+
+
+def evaluations(instances: Sequence[Instance], results: pl.DataFrame) -> None:
+    """Prints a table of the strategies' costs for each instance."""
+    parts = results.partition_by("index", maintain_order=True)
+    for index, (instance, rows) in enumerate(zip(instances, parts, strict=True)):
+        if index > 0:
+            line()
+        _print_evaluation(instance, rows.to_dicts())
+
+
+def _print_evaluation(instance: Instance, rows: Sequence[Mapping[str, Any]]) -> None:
+    tests = f"{instance.n} tests"
+    if instance.weights:
+        tests += " with weights"
+    line(f"{rows[0]['instance']}: {tests}, cuts {spelt(instance.cuts)}", "bold")
+
+    baseline = rows[0]["baseline"]
+    ratio_key = f"ratio to {baseline}"
+    shown = [
+        {
+            "strategy": row["strategy"],
+            "cost": _cost_text(row),
+            ratio_key: ratio_text(row["ratio"], is_estimate=row["exact_cost"] is None),
+            "order": _order_text(row, rows),
+        }
+        for row in rows
+    ]
+    table(shown, right=["cost", ratio_key])
+    if isinstance(instance, Certificate):
+        _print_claimed_ratio(instance, rows)
+
+    chances = zip(instance.class_names, rows[0]["class_probabilities"], strict=True)
+    line("Classes: " + first_few([f"{name}: {chance:.4g}" for name, chance in chances], "; "))
+    if is_lower_bound(baseline):
+        line(f"Ratios to {baseline}, a lower bound, only bound the true ratios from above.")
+    if any(row["exact_cost"] is None for row in rows):
+        line("~ marks a Monte Carlo estimate, with its standard error.")
+
+
+def _cost_text(row: Mapping[str, Any]) -> str:
+    if row["exact_cost"] is not None:
+        return f"{row['exact_cost']:.7g}"
+    return f"~{row['mc_cost']:.5g} ± {row['mc_stderr']:.2g}"
+
+
+def _order_text(row: Mapping[str, Any], rows: Sequence[Mapping[str, Any]]) -> str:
+    """Spells a row's order, or names an earlier strategy that has the same order."""
+    if not row["order"]:
+        return ""
+    first = next(other for other in rows if other["order"] == row["order"])
+    if first["strategy"] != row["strategy"]:
+        return f"as {first['strategy']}"
+    return first_few(row["order_names"], ", ")
+
+
+def _print_claimed_ratio(certificate: Certificate, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Prints the ratio that a certificate is about, if both of its sides are among the rows."""
+    costs = {row["strategy"]: row["exact_cost"] for row in rows}
+    cost = costs.get(certificate.strategy)
+    against_cost = costs.get(certificate.against)
+    if cost is None or against_cost is None or against_cost == 0:
+        return
+    ratio = ratio_text(cost / against_cost)
+    line(f"The certificate: {certificate.strategy} costs {ratio} times {certificate.against}.")

@@ -1,0 +1,1 @@
+"""What a study resolves to. A plan is made once, when a run is opened, and alone travels inward."""

@@ -1,0 +1,64 @@
+"""The older editions, each as what it did differently from the next. No new run uses them."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import polars as pl
+
+from ssclass.pipeline.plans.edition import TODAY, unchanged
+from ssclass.workers import legacy
+from ssclass.workers.batch import Floats
+from ssclass.workers.sums import Z95, Mean
+
+_OFFSET_UNIT = 2.0**-44  # of the grid point; an offset is then below 2^30 units
+
+
+@dataclass(frozen=True)
+class _OffsetSums:
+    """Version 1 took the mean from how far the ratios lie off their grid points."""
+
+    by_point: pl.DataFrame  # how many ratios, the sum of their offsets, and that of the squares
+
+    @classmethod
+    def of(cls, ratios: Floats, points: Floats) -> Self:
+        offset = (pl.col("ratio") / pl.col("point") - 1).fill_nan(0) / _OFFSET_UNIT
+        rows = pl.DataFrame({"ratio": ratios, "point": points}).select(
+            "point", count=pl.lit(1, pl.Int64), offset=offset.round().cast(pl.Int64)
+        )
+        rows = rows.with_columns(square=(pl.col("offset") * pl.col("offset")).cast(pl.Int128))
+        return cls(rows.group_by("point").sum())
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(pl.concat([self.by_point, other.by_point]).group_by("point").sum())
+
+    def estimate(self, count: int, minimum: float, maximum: float) -> Mean:
+        points, counts, offsets, squares = self.by_point.cast(pl.Float64).to_numpy().T
+        unit = points * _OFFSET_UNIT
+        mean = math.fsum(points * counts + unit * offsets) / count
+        mean = min(max(mean, minimum), maximum)
+        if count < 2:
+            return Mean(mean, None)
+        away = points - mean
+        spread = math.fsum(counts * away * away + 2 * away * unit * offsets + unit * unit * squares)
+        return Mean(mean, Z95 * math.sqrt(max(spread, 0) / (count - 1) / count))
+
+
+_VERSION_2 = replace(
+    TODAY,
+    version=2,
+    population=legacy.population_of_version_2,
+    given_instance=unchanged,
+    lacks=frozenset({"min_estimate", "max_estimate"}),
+)
+_VERSION_1 = replace(
+    _VERSION_2,
+    version=1,
+    strategy=legacy.strategy_of_version_1,
+    opt_has_budget=False,
+    sum_ratios=_OffsetSums.of,
+    mean_tolerance=1e-13,  # it let rounding take a mean just past the least or the largest ratio
+    lacks=_VERSION_2.lacks | {"weights", "family", "past_budget"},
+)
+
+OLDER = {edition.version: edition for edition in (_VERSION_1, _VERSION_2)}

@@ -1,0 +1,163 @@
+"""A plan: a study in which every name, default and version has been settled."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import pyarrow as pa
+
+from ssclass.pipeline.plans.edition import Edition
+from ssclass.pipeline.plans.versions import edition_of
+from ssclass.schemas.errors import InputError
+from ssclass.schemas.grid import Cell
+from ssclass.schemas.instance import Shape
+from ssclass.schemas.manifest import Provenance
+from ssclass.schemas.results import FALLBACK, instances_schema
+from ssclass.workers.functions.family import UserFamily
+from ssclass.workers.generate.population import Population, population_of
+from ssclass.workers.method import Method
+from ssclass.workers.strategies.registry import built_in
+from ssclass.workers.strategies.strategy import Strategy, relabelled
+
+
+@dataclass(frozen=True, eq=False)
+class CellPlan:
+    """All that a task needs in order to read, draw or store the rows of one cell."""
+
+    population: Population
+    names: tuple[str, ...]  # of all strategies, sorted as an instance's rows are
+    baseline: str
+    has_rows: bool  # or else only tallies are stored
+    edition: Edition
+
+    @property
+    def parameters(self) -> Cell:
+        """The cell's n, classes, families and so on."""
+        return self.population.cell
+
+    @property
+    def label(self) -> str:
+        """The cell's label."""
+        return self.population.label
+
+    @property
+    def size(self) -> int:
+        """The number of instances."""
+        return self.population.size
+
+    @property
+    def shape(self) -> Shape:
+        """The shape of a typical instance."""
+        return self.population.shape
+
+    @property
+    def fallback(self) -> str | None:
+        """The baseline of an instance on which the cell's own passes its budget, if it has one."""
+        return FALLBACK if self.baseline == "opt" else None
+
+    def part(self, start: int, stop: int) -> "CellPlan":
+        """Returns the plan without any given instance but these, so that it is light to send."""
+        return replace(self, population=self.population.part(start, stop))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Plan:
+    """What a run or a release holds, and what computes it."""
+
+    name: str
+    definitions: Mapping[str, str]  # of the strategies, by their names, in the study's order
+    baseline: str  # as the study asks for it, which may be "auto"
+    estimator: Literal["monte-carlo", "exact", "both"]
+    samples: int
+    has_rows: bool
+    edition: Edition
+    cells: Mapping[str, CellPlan]  # by label, in the study's order
+    instance_columns: pa.Schema
+    digests: Mapping[str, str]  # of the strategies and baselines that are users' functions
+
+    # A plan that is made only for reading has no user's code.
+    strategies: Mapping[str, Strategy]  # and baselines
+    families: Mapping[str, UserFamily]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the strategies, in the study's order."""
+        return tuple(self.definitions)
+
+    @cached_property
+    def total(self) -> int:
+        """The number of instances in all cells."""
+        return sum(cell.size for cell in self.cells.values())
+
+    @property
+    def rows(self) -> int:
+        """The number of rows in all cells."""
+        return self.total * len(self.names)
+
+    @cached_property
+    def sorted_cells(self) -> list[CellPlan]:
+        """The cells by label, as a release has them."""
+        return [self.cells[label] for label in sorted(self.cells)]
+
+    def built_in(self, name: str) -> Strategy | None:
+        """Returns what a name stands for, unless that is a user's function."""
+        return None if name in self.digests else self.strategies.get(name)
+
+    def is_opt(self, name: str) -> bool:
+        """Says whether a name stands for `opt`."""
+        strategy = self.built_in(name)
+        return strategy is not None and "opt" in (strategy.name, strategy.definition)
+
+    def method(self, cell: CellPlan, names: Sequence[str] = ()) -> Method:
+        """Returns how a cell's rows are computed: those of some strategies, or of all."""
+        strategies = tuple(self.strategies[name] for name in names or cell.names)
+        return Method(strategies, self.strategies[cell.baseline], self.estimator, self.samples)
+
+
+def plan_of(
+    stored: Provenance,
+    functions: Iterable[Strategy] = (),
+    families: Mapping[str, UserFamily] | None = None,
+) -> Plan:
+    """Returns the plan of a run or release. The user's `functions` must be in its edition."""
+    study = stored.study
+    edition = edition_of(stored)
+    families = families or {}
+    has_rows = study.keep == "rows"
+    names = tuple(sorted(study.strategies))
+    cells = {}
+    for cell in study.cells:
+        population = edition.population(population_of(cell, study.seed, study.size(cell)))
+        if cell.family in families:
+            population = families[cell.family].drawing(population)
+        baseline = stored.baselines[cell.label]
+        cells[cell.label] = CellPlan(population, names, baseline, has_rows, edition)
+    return Plan(
+        name=study.name,
+        definitions={name: study.definitions.get(name, name) for name in study.strategies},
+        baseline=study.baseline,
+        estimator=study.estimator,
+        samples=study.samples,
+        has_rows=has_rows,
+        edition=edition,
+        cells=cells,
+        instance_columns=instances_schema(study),
+        digests=stored.code,
+        strategies=_built_ins(stored, edition)
+        | {strategy.name: strategy for strategy in functions},
+        families=families,
+    )
+
+
+def _built_ins(stored: Provenance, edition: Edition) -> dict[str, Strategy]:
+    strategies = {}
+    for name in stored.names:
+        if name in stored.code:
+            continue
+        definition = stored.study.definitions.get(name, name)
+        with suppress(InputError):  # a later ssclass may have more; their rows can still be read
+            strategy = edition.strategy(built_in(definition))
+            strategies[name] = strategy if name == definition else relabelled(strategy, name)
+    return strategies

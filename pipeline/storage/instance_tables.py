@@ -1,0 +1,70 @@
+"""Between instances and tables that have a row of lists for each."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from ssclass.schemas.errors import RunError
+from ssclass.schemas.instance import Instance, points, scale_of
+from ssclass.workers.batch import Floats, Ints
+from ssclass.workers.generate import weighting
+from ssclass.workers.generate.checks import first_fault
+from ssclass.workers.generate.population import GivenPopulation, Population
+
+
+def list_table(indices: Ints, arrays: Mapping[str, NDArray[Any]]) -> pa.Table:
+    """Returns a row for each instance, with a list from each array."""
+    columns = {"instance": indices}
+    for key, array in arrays.items():
+        offsets = np.arange(len(array) + 1) * array.shape[1]
+        columns[key] = pa.ListArray.from_arrays(offsets, array.ravel())
+    return pa.table(columns)
+
+
+def instance_table(population: Population, schema: pa.Schema, indices: Ints) -> pa.Table:
+    """Returns some instances as a release holds them, in the score's own units."""
+    schema = schema.remove_metadata()
+    if isinstance(population, GivenPopulation) and "weights" in schema.names:
+        rows = [
+            {"cell": population.label, "instance": index} | _lists(population.instance(index))
+            for index in indices.tolist()
+        ]
+        return pa.Table.from_pylist(rows, schema)
+    batch = population.draw(indices)
+    arrays = {"costs": batch.costs, "probs": batch.p, "cuts": batch.cuts, "weights": batch.points}
+    table = list_table(indices, {key: arrays[key] for key in schema.names if key in arrays})
+    if batch.weights is not None:
+        stands = weighting.standing(batch.weights, batch.cuts)
+        offsets = np.r_[0, np.cumsum(stands.sum(axis=1))]
+        cuts = pa.ListArray.from_arrays(offsets, batch.cuts[stands])
+        table = table.set_column(table.column_names.index("cuts"), "cuts", cuts)
+    return table.add_column(0, "cell", pa.repeat(population.label, len(batch))).cast(schema)
+
+
+def _lists(instance: Instance) -> dict[str, list[float]]:
+    unit = scale_of(instance).unit
+    return {
+        "costs": [float(cost) for cost, _ in instance.tests],
+        "probs": [float(p) for _, p in instance.tests],
+        "cuts": [float(cut) for cut in instance.cuts],
+        "weights": [float(unit * steps) for steps in points(instance)],
+    }
+
+
+def own_arrays(population: Population, table: pa.Table) -> dict[str, Floats]:
+    """Returns what a user's family drew, from its stored lists, which may be a stranger's."""
+    cell = population.cell
+    arrays = {}
+    for key in population.own_keys:
+        size = cell.classes - 1 if key == "cuts" else cell.n
+        lists = table[key].combine_chunks()
+        if (lists.value_lengths().to_numpy(zero_copy_only=False) != size).any():
+            raise RunError(f"a stored instance of cell {cell.label} has too few or too many {key}")
+        values = lists.flatten().to_numpy(zero_copy_only=False)
+        arrays[key] = values.astype(np.float64).reshape(len(table), size)
+    if fault := first_fault(population.shape, arrays):
+        raise RunError(f"a stored instance of cell {cell.label} has {fault.problem}")
+    return arrays

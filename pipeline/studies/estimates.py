@@ -1,0 +1,58 @@
+"""What a plan's work takes, by the fixed model of effort. A cell out of reach is refused."""
+
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+
+from ssclass.pipeline.display.messages import located
+from ssclass.pipeline.plans.plan import CellPlan, Plan
+from ssclass.pipeline.studies.pilot import pilot
+from ssclass.schemas.errors import InputError, quote
+from ssclass.schemas.manifest import Shard
+from ssclass.schemas.problems import Problem
+from ssclass.workers.effort import functions, handling
+from ssclass.workers.effort.model import Effort
+from ssclass.workers.method import OutOfReachError
+
+
+class Estimates:
+    """The effort for one instance of each cell."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        cells = list(plan.cells.values())
+        to_probe = {}
+        for cell in cells:
+            if strategy := plan.method(cell).to_probe(cell.shape):
+                to_probe[cell] = strategy
+
+        # Whatever can be refused without a pilot is refused first.
+        self._pilots = {cell.label: Effort(0) for cell in to_probe}
+        for cell in cells:
+            is_plain = cell.shape.problem is Problem.PLAIN
+            with nullcontext() if is_plain else located(f"cell {cell.label}"):
+                self.effort(cell)
+        for cell in sorted(to_probe, key=lambda cell: -cell.parameters.n):
+            self._pilots[cell.label] = pilot(to_probe[cell], cell, len(to_probe))
+            self.effort(cell)
+        self.by_cell = {cell.label: self.effort(cell) for cell in cells}
+
+    def effort(self, cell: CellPlan, names: Sequence[str] = ()) -> Effort:
+        """Returns the effort for one instance: of some strategies, or of all."""
+        probed = self._pilots.get(cell.label)
+        try:
+            effort = self._plan.method(cell, names).effort(cell.shape, probed)
+        except OutOfReachError as error:
+            fix = "Lower n,"
+            if probed and probed.refusal and cell.shape.problem is Problem.PLAIN:
+                fix += " spread the costs more widely,"
+            fix += ' or leave it out (baseline = "auto" works at any n)'
+            raise InputError(f"study {quote(self._plan.name)}: {error}. {fix}") from None
+        if cell.population.own_keys:
+            return replace(effort, seconds=effort.seconds + functions.SECONDS_PER_DRAW)
+        return effort
+
+    def seconds(self, shard: Shard) -> float:
+        """Estimates a shard, as if each strategy took an equal share of its cell's time."""
+        per_row = self.by_cell[shard.cell].seconds / len(self._plan.names)
+        return handling.SECONDS_PER_SHARD + shard.rows * per_row

@@ -1,0 +1,1 @@
+"""What is gathered from rows. Tallies hold whole numbers and extremes, so they merge exactly."""

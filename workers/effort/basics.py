@@ -1,0 +1,30 @@
+"""The estimates that every kind of problem has, for work that is the same on all of them."""
+
+from ssclass.schemas.instance import Shape
+from ssclass.schemas.problems import Problem
+from ssclass.workers.effort import plain, weighted
+from ssclass.workers.effort.model import Effort
+
+_ORDER = {Problem.PLAIN: plain.order, Problem.WEIGHTED: weighted.order}
+_SAMPLING = {Problem.PLAIN: plain.order_sampling, Problem.WEIGHTED: weighted.order_sampling}
+_EVERY_SET = {Problem.PLAIN: plain.opt_without_dominance, Problem.WEIGHTED: weighted.opt}
+
+
+def order(shape: Shape) -> Effort:
+    """Estimates sorting the tests, and the exact cost of that order."""
+    return _ORDER[shape.problem](shape)
+
+
+def order_sampling(shape: Shape) -> Effort:
+    """Estimates following an order on the samples."""
+    return _SAMPLING[shape.problem](shape)
+
+
+def drawing_samples(shape: Shape) -> Effort:
+    """Estimates drawing the outcomes that all strategies of an instance share."""
+    return _SAMPLING[shape.problem](shape, 4)
+
+
+def opt_without_dominance(shape: Shape) -> Effort:
+    """Estimates the way to `opt` that works on every instance of a shape, or on none."""
+    return _EVERY_SET[shape.problem](shape)

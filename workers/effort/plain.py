@@ -1,0 +1,129 @@
+"""The effort of each built-in strategy on one instance without weights."""
+
+import math
+from dataclasses import replace
+
+from ssclass.schemas.instance import Shape
+from ssclass.schemas.limits import MAX_STATES
+from ssclass.workers.effort import model
+from ssclass.workers.effort.model import Effort
+from ssclass.workers.sizes import fits_side_by_side, table_size
+
+MOST_TESTS_FOR_A_TREE = 12  # beyond, it pays to merge the paths of a rule that meet
+MOST_TESTS_BY_DOMINANCE = 60  # a set is one word
+SECONDS_PER_STATE = 3.5e-8  # of the solver that uses dominance
+_BYTES_PER_STATE = 45
+_FEWEST_SETS_FOR_DOMINANCE = 2**11  # below, it is quicker to visit them all
+
+
+def order(shape: Shape, passes: float = 1) -> Effort:
+    """Estimates sorting, and then some passes over the distribution of ones."""
+    return model.sorting_and_passes(shape, shape.n**2, passes)
+
+
+def order_sampling(shape: Shape, passes: float = 1) -> Effort:
+    """Estimates some passes over the tests, with a bit for each sample."""
+    return Effort(1e-9 * passes * 20 * shape.n)
+
+
+def recursion(shape: Shape, tables: int = 2, passes: float = 1, per_set: int = 0) -> Effort:
+    """Estimates a visit to every set of tests, with `per_set` more bytes for each."""
+    if shape.states > model.MOST_SETS:
+        return model.TOO_MANY_SETS
+    lanes = 16 if fits_side_by_side(shape.counts) else 1
+    numbers = tables * table_size(shape.counts) + 2 * (shape.n + 1) ** 2
+    memory = (12 + per_set * lanes) * shape.states + 8 * lanes * numbers
+    steps = model.moves(shape) * (shape.n / 2 + 1)
+    seconds = 1e-9 * passes * steps * (0.13 if lanes > 1 else 0.8)
+    return model.within_memory(seconds, memory)
+
+
+def opt_without_dominance(shape: Shape) -> Effort:
+    """Estimates the formula for one cut, or else a visit to every set."""
+    return order(shape, 3) if shape.has_formula else recursion(shape)
+
+
+def can_use_dominance(shape: Shape) -> bool:
+    """Says whether dominance can be the better way to `opt`."""
+    is_worth_it = shape.classes > 2 and shape.states >= _FEWEST_SETS_FOR_DOMINANCE
+    return is_worth_it and shape.n <= MOST_TESTS_BY_DOMINANCE
+
+
+def dominance(states: float, n: int) -> Effort:
+    """Estimates the solver that uses dominance. The memory allows for a long tail of states."""
+    seconds = 3e-7 * n + SECONDS_PER_STATE * states
+    return Effort(seconds, int(_BYTES_PER_STATE * min(64 * states, MAX_STATES)))
+
+
+def typical_states(shape: Shape) -> float:
+    """Returns how many states dominance leaves, where costs are uniform from 1 to 100."""
+    states = 20 * 1.26**shape.n * (1 if shape.classes < 4 else 4)
+    return min(states, shape.states * shape.n / 2)
+
+
+def opt(shape: Shape) -> Effort:
+    """Estimates the best adaptive strategy on a typical instance."""
+    if can_use_dominance(shape):
+        return dominance(typical_states(shape), shape.n)
+    work = opt_without_dominance(shape)
+    if not work.refusal:
+        return work
+    limit = f"it takes up to {MOST_TESTS_BY_DOMINANCE} tests, or more in a few groups of equal ones"
+    return replace(work, refusal=limit)
+
+
+def opt_verify(shape: Shape) -> Effort:
+    """Estimates a visit to every set for each class."""
+    return order(shape, 3) if shape.has_formula else recursion(shape, 4, 1.2 * shape.classes)
+
+
+def opt_nonadaptive(shape: Shape) -> Effort:
+    """Estimates a shortest path through the sets."""
+    return recursion(shape, passes=0.6, per_set=16)
+
+
+def local_search(shape: Shape) -> Effort:
+    """Estimates about log n rounds, each of which tries every test in every place."""
+    n = shape.n
+    return model.up_to(1000, shape, 1e-9 * (300 * n + (n + 30) * n**2 * n.bit_length()))
+
+
+def certificate(shape: Shape) -> Effort:
+    """Estimates the mean cost of the cheapest proof."""
+    return order(shape, 3)
+
+
+def lower_bound(shape: Shape) -> Effort:
+    """Estimates two passes for each of 16 layers, and one for each class."""
+    return order(shape, 35 + shape.classes)
+
+
+def verifier(shape: Shape) -> Effort:
+    """Estimates the exact cost of a strategy that knows the class."""
+    return order(shape, 2 + shape.classes / 4)
+
+
+def verifier_sampling(shape: Shape) -> Effort:
+    """Estimates a pass for each class that the samples reach."""
+    return order_sampling(shape, min(shape.classes, 30))
+
+
+def rule(shape: Shape, most_sets: int = 2**40) -> Effort:
+    """Estimates the exact cost of `thresholds` or `greedy`."""
+    if shape.n <= MOST_TESTS_FOR_A_TREE:
+        return Effort(1e-9 * (100 * shape.n + 15 * 2**shape.n))
+    if shape.states > most_sets:
+        different = most_sets.bit_length() - 1
+        return Effort(math.inf, refusal=f"its exact cost takes {different} different tests")
+    return model.up_to(2000, shape, 1e-9 * model.reached_states(shape) * (250 + 3 * shape.n))
+
+
+def thresholds_sampling(shape: Shape) -> Effort:
+    """Estimates a walk on which a step does not depend on n."""
+    return model.up_to(10_000, shape, 1e-9 * model.sampled_nodes(shape) * (40 + shape.classes))
+
+
+def greedy_sampling(shape: Shape) -> Effort:
+    """Estimates a walk on which each step looks at all tests, many at a time."""
+    step = 40 + shape.classes + 0.2 * shape.n
+    return model.up_to(10_000, shape, 1e-9 * model.sampled_nodes(shape) * step)

@@ -1,0 +1,21 @@
+"""The limits of the twins, which work in fractions."""
+
+from ssclass.schemas.instance import Shape
+from ssclass.workers.effort.model import TOO_MANY_SETS, Effort
+
+_SLOWNESS = 4e4  # of a twin against its kernel, while the fractions are short
+_LONGEST_SECONDS = 3600
+
+
+def refusal(work: Effort, shape: Shape, bits: int) -> str | None:
+    """Says why a kernel's work cannot be done in fractions of about this many bits, if so."""
+    is_search = work.memory > 0 or work == TOO_MANY_SETS
+    if is_search and shape.states * shape.n > 20 * 2**20:
+        return "exact arithmetic takes 20 different tests, or a few hundred in three groups"
+    if is_search and shape.states * shape.weight > 2**23:
+        return "exact arithmetic takes about 16 tests with weights"
+    if work.refusal:
+        return work.refusal
+    if _SLOWNESS * work.seconds * (1 + (bits / 2000) ** 2) > _LONGEST_SECONDS:
+        return "exact arithmetic would take over an hour"
+    return None

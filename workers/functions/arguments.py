@@ -1,0 +1,171 @@
+"""Which of our values each argument of a user's function gets."""
+
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from inspect import Parameter
+from typing import Any
+
+from ssclass.schemas.calls import head_of
+from ssclass.schemas.errors import InputError
+
+NAMES = ("costs", "probs", "cuts", "untested", "ones")  # what an adaptive rule takes
+_ORDER_NAMES = NAMES[:3]
+_RULE_ONLY_NAMES = ("untested", "ones", "score")
+
+# Our name for a value, by each name that a function may give it, in lower case.
+_SPELLINGS = {
+    "costs": "costs",
+    "cost": "costs",
+    "probs": "probs",
+    "prob": "probs",
+    "probability": "probs",
+    "probabilities": "probs",
+    "cuts": "cuts",
+    "cut": "cuts",
+    "untested": "untested",
+    "ones": "ones",
+    "score": "score",
+    "weights": "weights",
+    "weight": "weights",
+    "points": "weights",
+}
+
+
+@dataclass(frozen=True)
+class Binding:
+    """How to call a user's function: which of our values go by place, and which by keyword."""
+
+    is_rule: bool
+    positional: tuple[str, ...]
+    keywords: Mapping[str, str] = field(default_factory=dict)  # our name, by the function's
+    # What stands for the weights where there are none, if the function has its own default.
+    defaults: Mapping[str, Any] = field(default_factory=dict, compare=False)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Our names for all the values that the function gets."""
+        return *self.positional, *self.keywords.values()
+
+    def call(self, function: Callable[..., Any], values: Mapping[str, Any]) -> Any:
+        """Calls the function with the values that it takes. `values` goes by our names."""
+        positional = [values[name] for name in self.positional]
+        keywords = {theirs: values[ours] for theirs, ours in self.keywords.items()}
+        return function(*positional, **keywords)
+
+
+class _Signature:
+    """The parameters of a user's function, sorted by whether their names are ones that we know."""
+
+    def __init__(self, parameters: Collection[Parameter], preset: Collection[str]) -> None:
+        starred = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
+        self.plain = {p.name: p for p in parameters if p.kind not in starred}
+        self.has_star_args = any(p.kind is Parameter.VAR_POSITIONAL for p in parameters)
+        # *args and **kwargs have no default, so they are among these.
+        self.required = {p.name for p in parameters if p.default is Parameter.empty}
+        self.matched = self._match(preset)  # the function's name, by ours
+        self.unmatched = [
+            name
+            for name in self.plain
+            if name in self.required and name not in self.matched.values()
+        ]
+        self.count_without_weights = len(self.required - {self.matched.get("weights")})
+
+    def _match(self, preset: Collection[str]) -> dict[str, str]:
+        """Matches our exact names first. Another spelling counts only if it has no default."""
+        exact = {*NAMES, "weights"}
+        if "ones" not in self.plain:
+            exact.add("score")
+        matched = {name: name for name in self.plain if name in exact and name not in preset}
+
+        spellings = dict(_SPELLINGS)
+        if "c" in self.required and "p" in self.required:
+            spellings.update(c="costs", p="probs")
+        for name in self.plain:
+            if name in self.required and name.lower() in spellings:
+                matched.setdefault(spellings[name.lower()], name)
+        return matched
+
+    def is_rule(self) -> bool:
+        """Tells an adaptive rule from an order by the parameters' names, or else their number."""
+        if any(self.matched.get(name) in self.required for name in _RULE_ONLY_NAMES):
+            return True
+        if self.unmatched or self.has_star_args:
+            return self.count_without_weights == len(NAMES)
+        return False
+
+    def offered_names(self) -> tuple[str, ...]:
+        """Lists the values, other than the weights, that such a function can get."""
+        if not self.is_rule():
+            return _ORDER_NAMES
+        if "score" not in self.matched:
+            return NAMES
+        if "ones" in self.matched:
+            return (*NAMES, "score")
+        return (*_ORDER_NAMES, "untested", "score")
+
+    def weights_default(self) -> dict[str, Any]:
+        """Returns the default of a parameter named `weights` under that key, if there is one."""
+        if "weights" in self.plain and "weights" not in self.required:
+            return {"weights": self.plain["weights"].default}
+        return {}
+
+
+def bind(function: Callable[..., Any], title: str, preset: Collection[str] = ()) -> Binding:
+    """Decides which value each argument gets.
+
+    An argument with one of our names gets that value. The others get the rest, in order.
+    `preset` names the arguments to which the user has already given a value.
+    """
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except ValueError:
+        raise InputError(f"{title} does not say what it takes; wrap it in a function") from None
+    signature = _Signature(parameters, preset)
+    matched = signature.matched
+    unmatched = signature.unmatched
+    offered = signature.offered_names()
+    unclaimed = [name for name in offered if name not in matched]
+
+    for_star_args = []
+    if signature.has_star_args and signature.count_without_weights == len(offered):
+        for_star_args = unclaimed[len(unmatched) :]
+    is_ambiguous = len(unmatched) not in (0, len(unclaimed))
+    takes_too_few = len(matched) + len(unmatched) < len(_ORDER_NAMES)
+    if (is_ambiguous or takes_too_few) and not for_star_args:
+        raise InputError(
+            f"{title} takes {len(signature.required)} arguments; write f(costs, probs, cuts) for "
+            "an order, or f(costs, probs, cuts, untested, ones) for an adaptive rule. Give any "
+            "other argument a value, like f(alpha=0.5)"
+        )
+
+    keywords = {matched[name]: name for name in (*offered, "weights") if name in matched}
+    keywords.update(zip(unmatched, unclaimed, strict=False))
+    # Values go by place up to the first parameter that we skip, and by keyword from there.
+    positional = []
+    for name, parameter in signature.plain.items():
+        if name not in keywords or parameter.kind is Parameter.KEYWORD_ONLY:
+            break
+        positional.append(keywords.pop(name))
+    positional += for_star_args
+    return Binding(signature.is_rule(), tuple(positional), keywords, signature.weights_default())
+
+
+def without_weights(binding: Binding, name: str) -> str | None:
+    """Says why the function cannot take a weighted instance, and what to write. None if it can."""
+    if "ones" in binding.names:
+        problem = "counts ones, not points"
+    elif "weights" in binding.names or "score" in binding.names:
+        return None
+    else:
+        problem = "does not take the weights"
+
+    arguments = [argument for argument in binding.names if argument != "ones"]
+    if "weights" not in arguments:
+        arguments.append("weights")
+    if binding.is_rule and "score" not in arguments:
+        arguments.append("score")
+    function = head_of(name).rpartition(":")[2]
+    if not function.isidentifier() or function == "lambda":
+        function = "f"
+    return f"{problem}, and there are weights here. Write: def {function}({', '.join(arguments)})"

@@ -1,0 +1,98 @@
+"""A user's function as a family of instances."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ssclass.schemas.errors import InputError, quote, unknown
+from ssclass.schemas.grid import DRAWN, Cell, own
+from ssclass.workers.batch import Floats, Ints
+from ssclass.workers.functions.code import printing_aside
+from ssclass.workers.functions.function import FunctionError, UserFunction
+from ssclass.workers.generate.checks import first_fault
+from ssclass.workers.generate.population import Population
+
+
+@dataclass(frozen=True)
+class UserFamily:
+    """Calls `function(rng, n)` once for each instance, and checks what it returns."""
+
+    function: UserFunction
+
+    @cached_property
+    def takes_classes(self) -> bool:
+        """Whether the function wants the cell's number of classes too."""
+        try:
+            signature = inspect.signature(self.function.loaded)
+            takes = "classes" in signature.parameters and "classes" not in self.function.keywords
+            keywords = {"classes": 2} if takes else {}
+            signature.bind(None, 1, **keywords)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{self.function.name}: {error}; write draw(rng, n)") from None
+        return takes
+
+    def drawing(self, population: Population) -> Population:
+        """Returns the population with this family as the source of its own numbers."""
+        return population.drawn_by(partial(self.draw_many, population.cell, population.key))
+
+    def _failure(self, cell: Cell, index: int, problem: str) -> FunctionError:
+        return FunctionError(f"{self.function.name} {problem} (n = {cell.n}, instance {index})")
+
+    def draw(
+        self, cell: Cell, key: int, index: int, copy: Callable[..., Any] | None = None
+    ) -> dict[str, Floats]:
+        """Returns one instance's arrays, from the function or from another copy of it."""
+        rng = np.random.Generator(np.random.PCG64([key, index]))
+        keywords = {"classes": cell.classes} if self.takes_classes else {}
+        try:
+            answer = (copy or self.function.loaded)(rng, cell.n, **keywords)
+        except (Exception, SystemExit) as error:
+            raise self._failure(cell, index, f"raised {self.function.explain(error)}") from None
+        if not isinstance(answer, Mapping) or not answer:
+            problem = f"returned {quote(answer)}, not a dict with some of {', '.join(DRAWN)}"
+            raise self._failure(cell, index, problem)
+        arrays = {}
+        for name, values in answer.items():
+            if name not in DRAWN:
+                raise self._failure(cell, index, f"returned an {unknown('key', str(name), DRAWN)}")
+            try:
+                arrays[name] = np.array(values, np.float64, ndmin=1)
+            except (TypeError, ValueError, OverflowError):
+                problem = f"returned {quote(values)} as {name}, not a list of numbers"
+                raise self._failure(cell, index, problem) from None
+        return arrays
+
+    def draw_many(self, cell: Cell, key: int, indices: Ints) -> dict[str, Floats]:
+        """Returns a row for each instance. It checks them all, and draws the first one twice."""
+        sizes = {name: cell.classes - 1 if name == "cuts" else cell.n for name in own(cell)}
+        arrays = {name: np.empty((len(indices), size)) for name, size in sizes.items()}
+        first = int(indices[0])
+        with printing_aside():
+            for row, index in enumerate(indices.tolist()):
+                drawn = self.draw(cell, key, index)
+                self._check_sizes(cell, index, drawn, sizes)
+                for name, values in drawn.items():
+                    arrays[name][row] = values
+            again = self.draw(cell, key, first, self.function.second_copy)
+        if fault := first_fault(cell.shape, arrays):
+            raise self._failure(cell, int(indices[fault.row]), f"returned {fault.problem}")
+        if not all(np.array_equal(arrays[name][0], again.get(name, ())) for name in arrays):
+            problem = "drew one instance in two ways; take all randomness from its first argument"
+            raise self._failure(cell, first, problem)
+        return arrays
+
+    def _check_sizes(
+        self, cell: Cell, index: int, drawn: Mapping[str, Floats], sizes: Mapping[str, int]
+    ) -> None:
+        if drawn.keys() != sizes.keys():
+            problem = f"returned {', '.join(drawn)}, but must give {', '.join(sizes)} always"
+            raise self._failure(cell, index, problem)
+        for name, values in drawn.items():
+            if values.shape != (sizes[name],):
+                wanted = f"{cell.classes} classes" if name == "cuts" else f"{cell.n} tests"
+                problem = f"returned {quote(values.tolist())} as {name}, but the cell has {wanted}"
+                raise self._failure(cell, index, problem)

@@ -1,0 +1,159 @@
+"""Which modules are the user's own, and how a function from them travels to a worker."""
+
+import importlib.metadata
+import io
+import json
+import pkgutil
+import sys
+import threading
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from functools import cache, lru_cache
+from pathlib import Path
+from types import CellType, CodeType, FunctionType, ModuleType
+from typing import Any
+
+import cloudpickle
+
+_LIBRARIES = sys.stdlib_module_names | {"ssclass", "numpy", "numba", "scipy"}
+_INSTALL_FOLDERS = {"site-packages", "dist-packages"}
+_LRU_CACHE_WRAPPER = type(lru_cache(len))
+_registering = threading.Lock()  # cloudpickle has one registry for the whole process
+_distributions = cache(importlib.metadata.packages_distributions)
+
+
+def is_own(module: str | None) -> bool:
+    """Tells whether a module is the user's: neither standard, nor installed from an index."""
+    if not module:
+        return True
+    top_level = module.partition(".")[0]
+    if top_level in _LIBRARIES:
+        return False
+    if top_level == "__main__" or _INSTALL_FOLDERS.isdisjoint(_location(top_level).parts):
+        return True
+    return all(_is_from_a_folder(name) for name in _distributions().get(top_level, ()))
+
+
+def _namespace(module: str) -> dict[str, Any]:
+    """Returns a module's variables, or none if it has not been imported."""
+    return getattr(sys.modules.get(module), "__dict__", {})
+
+
+def _location(module: str) -> Path:
+    """Returns a module's file or first folder, or an empty path if it has neither."""
+    namespace = _namespace(module)
+    if namespace.get("__file__"):
+        return Path(namespace["__file__"])
+    folders = namespace.get("__path__", ())
+    return Path(next(iter(folders), ""))
+
+
+def _is_from_a_folder(name: str) -> bool:
+    """Tells whether a distribution was installed from a local folder or a repository."""
+    distribution = importlib.metadata.distribution(name)
+    direct_url = distribution.read_text("direct_url.json")
+    if not direct_url:
+        return False
+    origin = json.loads(direct_url)
+    if "dir_info" not in origin and "vcs_info" not in origin:
+        return False
+    # A conda package names the folder in which its packager built it.
+    installer = distribution.read_text("INSTALLER")
+    return installer is None or "conda" not in installer
+
+
+def pickled(value: object, modules: Iterable[str]) -> bytes:
+    """Pickles a value with whatever it uses of these modules, which a worker cannot import."""
+    file = io.BytesIO()
+    with _registering, ExitStack() as stack:
+        for name in set(modules) - cloudpickle.list_registry_pickle_by_value():
+            module = sys.modules.get(name)
+            if isinstance(module, ModuleType) and module.__name__ == name:
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        _Pickler(file).dump(value)
+    return file.getvalue()
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Handles three kinds of value that cloudpickle would send in a form that does not work."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, _LRU_CACHE_WRAPPER) and is_own(value.__module__):
+            return _reduce_cached(value)
+        if _is_wrapper_from_a_library(value):
+            return _reduce_wrapper(value)
+        marker = _marker_name(value)
+        if marker is not None:
+            return pkgutil.resolve_name, (marker,)
+        return super().reducer_override(value)
+
+
+def _reduce_cached(cached: Any) -> tuple[Any, ...]:
+    """Sends a cached function by value. It would go by its name, which a worker cannot import."""
+    flags = {name: value for name, value in vars(cached).items() if isinstance(value, bool)}
+    return _rebuild_cached, (cached.__wrapped__, cached.cache_parameters(), flags)
+
+
+def _rebuild_cached(
+    function: Callable[..., Any], options: dict[str, Any], flags: dict[str, bool]
+) -> Any:
+    cached = lru_cache(**options)(function)
+    vars(cached).update(flags)
+    return cached
+
+
+def _is_wrapper_from_a_library(value: object) -> bool:
+    """Tells whether this is what a library's decorator has made of a user's function."""
+    if not isinstance(value, FunctionType) or not value.__closure__:
+        return False
+    return is_own(value.__module__) and not is_own(_defining_module(value))
+
+
+def _defining_module(function: FunctionType) -> str:
+    """Names the module that holds the code. `functools.wraps` overwrites `__module__`."""
+    return str(function.__globals__.get("__name__"))
+
+
+def _reduce_wrapper(wrapper: Any) -> tuple[Any, ...]:
+    """Sends a wrapper without the globals of its library, which a worker can import."""
+    return _rebuild_wrapper, (
+        wrapper.__code__,
+        _defining_module(wrapper),
+        [cell.cell_contents for cell in wrapper.__closure__],
+        wrapper.__name__,
+        wrapper.__defaults__,
+        vars(wrapper),
+        wrapper.__kwdefaults__,
+    )
+
+
+def _rebuild_wrapper(
+    code: CodeType,
+    module: str,
+    cell_contents: list[Any],
+    name: str,
+    defaults: tuple[Any, ...] | None,
+    attributes: dict[str, Any],
+    keyword_defaults: dict[str, Any] | None,
+) -> FunctionType:
+    namespace = vars(importlib.import_module(module))
+    closure = tuple(map(CellType, cell_contents))
+    wrapper = FunctionType(code, namespace, name, defaults, closure)
+    wrapper.__kwdefaults__ = keyword_defaults
+    vars(wrapper).update(attributes)
+    return wrapper
+
+
+def _marker_name(value: object) -> str | None:
+    """Returns module:name if the value is a library's private marker, as in `np.errstate`.
+
+    The library knows such a marker by its identity, so a copy would not do.
+    """
+    module = type(value).__module__
+    if not type(value).__name__.startswith("_") or is_own(module):
+        return None
+    for name, member in list(_namespace(module).items()):
+        if member is value:
+            return f"{module}:{name}"
+    return None

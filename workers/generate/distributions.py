@@ -1,0 +1,97 @@
+"""Draws from the built-in families. Each value depends only on a key and its instance's index."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssclass.schemas import families
+from ssclass.workers import kernels, streams
+from ssclass.workers.batch import Floats, Ints
+
+# Probabilities have twelve decimals, so that the printed instance is the one that was solved.
+_PROBABILITY_STEPS = 1e12
+
+
+@dataclass(frozen=True)
+class Dice:
+    """The random numbers of some instances of one cell. Every array has a row for each."""
+
+    key: int
+    indices: Ints
+
+    def uniforms(self, stream: int, count: int) -> Floats:
+        """Returns `count` numbers between 0 and 1 for each instance."""
+        return kernels.philox.uniforms(np.uint64(self.key), self.indices, stream, count)
+
+
+def probs(family: str, dice: Dice, count: int) -> tuple[Floats, Floats]:
+    """Returns p and 1 - p."""
+    steps = np.rint(_unrounded_probs(family, dice, count) * _PROBABILITY_STEPS)
+    p = steps / _PROBABILITY_STEPS
+    q = (_PROBABILITY_STEPS - steps) / _PROBABILITY_STEPS
+    return p, q
+
+
+def _unrounded_probs(family: str, dice: Dice, count: int) -> Floats:
+    u = dice.uniforms(streams.PROBS, count)
+    match families.parse("probs", family):
+        case "uniform", (low, high):
+            return low + (high - low) * u
+        case "beta", (a, b):
+            key = np.uint64(dice.key)
+            return kernels.variates.betas(key, dice.indices, streams.PROBS, count, a, b)
+        case "extreme", (width,):
+            return np.where(u < 0.5, 2 * width * u, 1 - 2 * width * (1 - u))
+        case "constant", (p,):
+            return np.full_like(u, p)
+    raise NotImplementedError(family)
+
+
+def _pareto(u: Floats, shape: float) -> Floats:
+    return kernels.variates.power(u, np.full_like(u, -1 / shape))
+
+
+def costs(family: str, dice: Dice, p: Floats, q: Floats) -> Floats:
+    """Returns a cost for each probability."""
+    count = p.shape[1]
+    u = dice.uniforms(streams.COSTS, count)
+    match families.parse("costs", family):
+        case "unit", ():
+            return np.ones_like(u)
+        case "uniform", (low, high):
+            return low + (high - low) * u
+        case "integer", (low, high):
+            return low + np.floor((high - low + 1) * u)
+        case "log-uniform", (low, high):
+            return low * kernels.variates.power(np.full_like(u, high / low), u)
+        case "pareto", (shape,):
+            return _pareto(u, shape)
+        case "exponential", (mean,):
+            return np.asarray(-mean * kernels.variates.logarithms(u))
+        case "lognormal", (mu, sigma):
+            key = np.uint64(dice.key)
+            return kernels.variates.lognormals(key, dice.indices, streams.COSTS, count, mu, sigma)
+        case "correlated", (weight,):
+            followed = p if weight > 0 else q
+            return 1 + 99 * (abs(weight) * followed + (1 - abs(weight)) * u)
+    raise NotImplementedError(family)
+
+
+def weights(family: str, dice: Dice, count: int) -> Ints:
+    """Returns whole, positive weights."""
+    u = dice.uniforms(streams.WEIGHTS, count)
+    match families.parse("weights", family):
+        case "integer", (low, high):
+            return np.asarray(low + np.floor((high - low + 1) * u), np.int64)
+        case "pareto", (shape, high):
+            return np.floor(_pareto(u, shape)).clip(1, high).astype(np.int64)
+    raise NotImplementedError(family)
+
+
+def cuts(family: str, dice: Dice, n: int, classes: int) -> Ints:
+    """Returns the cuts of instances without weights."""
+    if family == "random":
+        shuffled = kernels.philox.shuffles(dice.uniforms(streams.CUTS, classes - 1), n)
+        return np.sort(shuffled[:, : classes - 1]) + 1
+    fixed = np.array(families.spread_cuts(family, n, classes), np.int64)
+    return np.tile(fixed, (len(dice.indices), 1))

@@ -1,0 +1,60 @@
+"""Brings drawn instances to the normal form that the kernels need.
+
+Instances with weights can come to differ in shape on the way, so a batch may fall into parts.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ssclass.workers.batch import Batch, Ints
+from ssclass.workers.generate import typed, weighting
+
+
+def parts(batch: Batch) -> Iterator[tuple[Ints, Batch]]:
+    """Yields batches in normal form, each with the rows that its instances had."""
+    if batch.weights is None or batch.typed:
+        yield np.arange(len(batch)), batch
+        return
+    values = np.hstack([batch.weights, batch.cuts])  # row by row, so that no neighbour matters
+    is_whole = ((values > 0) & (values < 2**31) & (values == np.rint(values))).all(axis=1)
+    yield from _in_integers(batch, np.flatnonzero(is_whole))
+    yield from _in_fractions(batch, np.flatnonzero(~is_whole))
+
+
+def _in_integers(batch: Batch, rows: Ints) -> Iterator[tuple[Ints, Batch]]:
+    """Divides whole, positive weights and their cuts by the weights' common divisor."""
+    weights = batch.points[rows].astype(np.int64)
+    divisors = np.gcd.reduce(weights, axis=1)[:, None]
+    weights = weights // divisors
+    cuts = -(-batch.cuts[rows].astype(np.int64) // divisors)
+    stands = weighting.standing(weights, cuts)
+    cut_counts = stands.sum(axis=1)
+    are_all_1 = weights.max(axis=1) == 1
+    for cut_count in np.unique(cut_counts).tolist():
+        for is_plain in False, True:
+            alike = np.flatnonzero((cut_counts == cut_count) & (are_all_1 == is_plain))
+            if len(alike):
+                part = replace(
+                    batch.take(rows[alike]),
+                    weights=None if is_plain else weights[alike],
+                    cuts=cuts[alike][stands[alike]].reshape(len(alike), cut_count),
+                )
+                yield rows[alike], part
+
+
+def _in_fractions(batch: Batch, rows: Ints) -> Iterator[tuple[Ints, Batch]]:
+    """Takes any other weights through `Instance.normal`, one instance at a time."""
+    has_groups = len(batch.counts) < batch.n
+    instances = {row: typed.to_instance(batch, row) for row in rows.tolist()}
+    by_shape = defaultdict(list)
+    for row, instance in instances.items():
+        shape = instance.shape
+        counts = shape.counts if has_groups else (1,) * shape.n
+        by_shape[counts, shape.classes, shape.problem].append(row)
+    for (counts, _, _), alike in by_shape.items():
+        members = [instances[row] for row in alike]
+        part = typed.from_instances(members, counts, batch.key, batch.indices[alike])
+        yield np.array(alike), replace(part, budget=batch.budget)

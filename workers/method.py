@@ -1,0 +1,190 @@
+"""Computes the costs and ratios of some strategies on instances."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ssclass.schemas.errors import InputError
+from ssclass.schemas.instance import Shape
+from ssclass.workers import kernels
+from ssclass.workers.batch import Batch, Flags, Floats, Ints
+from ssclass.workers.effort import basics, handling
+from ssclass.workers.effort.model import SAMPLES_AT_A_TIME, Effort
+from ssclass.workers.generate import normal
+from ssclass.workers.generate.population import Population
+from ssclass.workers.results import Results, best_known, joined, ratios
+from ssclass.workers.strategies.strategy import Strategy
+
+_NUMBERS_PER_BATCH = 2**17
+
+
+class OutOfReachError(InputError):
+    """A strategy is past its limit on size."""
+
+
+@dataclass(frozen=True)
+class Kept:
+    """Earlier results of a whole shard. They stand, but for the strategies that are `stale`."""
+
+    results: Results
+    stale: Collection[str]
+
+    def of(self, batch: Batch) -> "Kept":
+        """Returns the part that belongs to a batch."""
+        return Kept(self.results.take(batch.indices - self.results.indices[0]), self.stale)
+
+
+class _Step(NamedTuple):
+    strategy: str
+    effort: Effort
+    repeats: int = 1
+
+
+@dataclass(frozen=True)
+class Method:
+    """What to compute on each instance.
+
+    Whether a strategy is sampled or computed exactly follows from the `shape` of the whole cell,
+    so it is the same for all of its instances.
+    """
+
+    strategies: tuple[Strategy, ...]
+    baseline: Strategy
+    estimator: Literal["monte-carlo", "exact", "both", "exact-if-possible"]
+    samples: int
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the strategies."""
+        return tuple(strategy.name for strategy in self.strategies)
+
+    def _is_exact(self, strategy: Strategy, shape: Shape) -> bool:
+        procedure = strategy.on(shape.problem)
+        if self.estimator == "exact" or procedure.simulator is None:
+            return True
+        return self.estimator != "monte-carlo" and not procedure.effort(shape).refusal
+
+    def _is_sampled(self, strategy: Strategy, shape: Shape) -> bool:
+        if self.estimator == "exact" or strategy.on(shape.problem).simulator is None:
+            return False
+        return self.estimator != "exact-if-possible" or not self._is_exact(strategy, shape)
+
+    def to_probe(self, shape: Shape) -> Strategy | None:
+        """Returns the strategy whose work depends on more than this shape, if there is one."""
+        for strategy in (*self.strategies, self.baseline):
+            probe = strategy.on(shape.problem).probe
+            if probe and probe.is_needed(shape):
+                return strategy
+        return None
+
+    def effort(self, shape: Shape, probed: Effort | None = None) -> Effort:
+        """Returns the effort for one instance, and refuses any strategy that cannot be computed.
+
+        `probed` replaces the estimate for the strategy of `to_probe`.
+        """
+        steps = self._steps(shape, probed)
+        for name, work, _ in steps:
+            if work.refusal:
+                raise OutOfReachError(f"{name} is out of reach at n = {shape.n}: {work.refusal}")
+        drawing = 0.0
+        if self.estimator != "exact":
+            drawing = basics.drawing_samples(shape).seconds * self._rounds_of_samples
+        computing = sum(step.effort.seconds * step.repeats for step in steps)
+        seconds = drawing + handling.writing_rows(len(self.strategies)) + computing
+        return Effort(seconds, max(step.effort.memory for step in steps))
+
+    @property
+    def _rounds_of_samples(self) -> int:
+        return -(-self.samples // SAMPLES_AT_A_TIME)
+
+    def _steps(self, shape: Shape, probed: Effort | None) -> list[_Step]:
+        def exact_step(strategy: Strategy) -> _Step:
+            procedure = strategy.on(shape.problem)
+            if probed and procedure.probe:
+                return _Step(strategy.name, probed)
+            return _Step(strategy.name, procedure.effort(shape))
+
+        steps = []
+        for strategy in self.strategies:
+            procedure = strategy.on(shape.problem)
+            if self._is_sampled(strategy, shape):
+                sampling = procedure.sampling_effort(shape)
+                steps.append(_Step(strategy.name, sampling, self._rounds_of_samples))
+            is_counted = procedure.probe and strategy.name == self.baseline.name
+            if (self._is_exact(strategy, shape) or procedure.order) and not is_counted:
+                steps.append(exact_step(strategy))
+        return [exact_step(self.baseline), *steps]
+
+    def compute(self, population: Population, indices: Ints, kept: Kept | None = None) -> Results:
+        """Returns the results of these instances, which are drawn a few at a time."""
+        step = 16 * max(1, _NUMBERS_PER_BATCH // (16 * population.cell.n))
+        parts = []
+        for start in range(0, len(indices), step):
+            for _, batch in normal.parts(population.draw(indices[start : start + step])):
+                parts.append(self.apply(batch, population.shape, kept.of(batch) if kept else None))
+        return joined(parts)
+
+    def apply(self, batch: Batch, shape: Shape, kept: Kept | None = None) -> Results:
+        """Returns the results of a batch in normal form."""
+        size = (len(batch), len(self.strategies))
+        if kept and self.baseline.name not in kept.stale:
+            baseline_cost = kept.results.baseline_cost[:, 0]
+            fell_back = kept.results.fell_back[:, 0]
+        else:
+            baseline_cost, fell_back = self._baseline_costs(batch)
+
+        mc_cost, mc_stderr, exact_cost = np.full((3, *size), np.nan)
+        simulators = {}
+        for column, strategy in enumerate(self.strategies):
+            if kept and strategy.name not in kept.stale:
+                mc_cost[:, column] = kept.results.mc_cost[:, column]
+                mc_stderr[:, column] = kept.results.mc_stderr[:, column]
+                exact_cost[:, column] = kept.results.exact_cost[:, column]
+                continue
+            procedure = strategy.on(batch.problem)
+            if self._is_exact(strategy, shape) and strategy.name == self.baseline.name:
+                exact_cost[:, column] = np.where(fell_back, np.nan, baseline_cost)
+            elif self._is_exact(strategy, shape):
+                exact_cost[:, column] = procedure.cost(batch)
+            if self._is_sampled(strategy, shape) and procedure.simulator:
+                simulators[column] = procedure.simulator(batch)
+        if simulators:
+            means, errors = kernels.sampling.estimate(
+                batch, list(simulators.values()), self.samples
+            )
+            mc_cost[:, list(simulators)] = _rounded_means(means, errors).T
+            mc_stderr[:, list(simulators)] = _rounded_errors(errors).T
+
+        return Results(
+            names=self.names,
+            indices=batch.indices,
+            mc_cost=mc_cost,
+            mc_stderr=mc_stderr,
+            exact_cost=exact_cost,
+            baseline_cost=np.broadcast_to(baseline_cost[:, None], size),
+            ratio=ratios(best_known(exact_cost, mc_cost), baseline_cost[:, None]),
+            fell_back=np.broadcast_to(fell_back[:, None], size),
+            is_present=np.ones(size, np.bool_),
+        )
+
+    def _baseline_costs(self, batch: Batch) -> tuple[Floats, Flags]:
+        """Returns the costs, and where they are the fallback's."""
+        costs = self.baseline.on(batch.problem).cost(batch)
+        fell_back = np.isnan(costs)
+        if fell_back.any() and self.baseline.fallback:
+            costs[fell_back] = self.baseline.fallback.on(batch.problem).cost(batch.take(fell_back))
+        return costs, fell_back
+
+
+def _rounded_means(means: Floats, errors: Floats) -> Floats:
+    """Drops the digits past 2^-13 of the standard error, which would only fill disks."""
+    _, exponents = np.frexp(errors)
+    units = np.ldexp(1.0, exponents - 14)
+    return np.where(errors > 0, np.rint(means / units) * units, means)
+
+
+def _rounded_errors(errors: Floats) -> Floats:
+    """Keeps 21 binary digits, by rounding away the lower half of each double."""
+    return ((errors.view(np.int64) + 2**31) >> 32 << 32).view(np.float64)

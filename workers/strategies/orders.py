@@ -1,0 +1,86 @@
+"""The built-in orders. To add one, add its declaration to `ORDERS`.
+
+The kernels are named inside lambdas, so that reading a declaration does not import Numba.
+"""
+
+from dataclasses import replace
+from fractions import Fraction
+
+from ssclass.schemas.problems import Problem
+from ssclass.workers import kernels
+from ssclass.workers.effort import plain, weighted
+from ssclass.workers.exact import orders as twins
+from ssclass.workers.strategies import guarantees
+from ssclass.workers.strategies.forms import order_procedure, order_strategy
+from ssclass.workers.strategies.parametric import PARAMETRIC
+from ssclass.workers.strategies.strategy import Strategy
+
+ORDERS = [
+    order_strategy(
+        "rr3",
+        "The paper's RR: round robin over P0, P1, Pc",
+        lambda batch: kernels.orders.rr3(batch),
+        twins.rr3,
+        proven=guarantees.RR3,
+    ),
+    order_strategy(
+        "rr2",
+        "The paper's RR2: round robin over P0, P1",
+        lambda batch: kernels.orders.rr2(batch),
+        twins.rr2,
+        proven=guarantees.RR2,
+    ),
+    order_strategy(
+        "rr3-weighted",
+        "Plank and Schewior: P0, P1, Pc with weights 1, 1, sqrt 2",
+        lambda batch: kernels.orders.rr3_weighted(batch),
+        twins.rr3_weighted,
+        proven=guarantees.RR3_WEIGHTED,
+    ),
+    order_strategy(
+        "zeros-first",
+        "P0: by c/(1-p)",
+        lambda batch: kernels.orders.zeros_first(batch),
+        twins.zeros_first,
+    ),
+    order_strategy(
+        "ones-first",
+        "P1: by c/p",
+        lambda batch: kernels.orders.ones_first(batch),
+        twins.ones_first,
+    ),
+    order_strategy(
+        "cheapest-first",
+        "Pc: by c",
+        lambda batch: kernels.orders.cheapest_first(batch),
+        twins.cheapest_first,
+    ),
+    order_strategy(
+        "random",
+        "A seeded shuffle",
+        lambda batch: kernels.orders.shuffled(batch),
+        twins.shuffled,
+        twin_breaks_ties=False,  # the twin does not know an instance's place in a study
+    ),
+    replace(PARAMETRIC["knapsack"].make(Fraction(1)), name="knapsack"),
+    Strategy(
+        name="local-search",
+        kind="order",
+        about="The best round robin, improved by moving single tests",
+        procedures={
+            Problem.PLAIN: order_procedure(
+                "local-search",
+                lambda batch: kernels.local_search.local_search(batch),
+                twins.local_search,
+                plain.local_search,
+                guarantees.NO_WORSE_THAN_RR2,
+            ),
+            Problem.WEIGHTED: order_procedure(
+                "local-search",
+                lambda batch: kernels.local_search.weighted_local_search(batch),
+                twins.weighted_local_search,
+                weighted.local_search,
+            ),
+        },
+    ),
+]

@@ -22,6 +22,9 @@ _ONE_THREAD = {
     "NUMBA_NUM_THREADS": "1",
     "POLARS_MAX_THREADS": "1",
 }
+# Or glibc would return each batch's arrays to the system, and take a page fault for every 4 KiB of
+# the next. These are the highest values that it can reach by itself.
+_REUSE_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 # Socket paths have room for 107 bytes, most of which Ray uses itself.
 _LONGEST_TEMP_PATH = 20
 
@@ -75,6 +78,7 @@ def private_home() -> Iterator[dict[str, str]]:
         Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")  # stops the metadata queries
         yield {
             **_ONE_THREAD,
+            **_REUSE_MEMORY,
             REAL_HOME: str(Path.home()),
             "HOME": home,
             "PYTHONSAFEPATH": "1",  # or a `python -c` among them imports from the working folder

@@ -6,6 +6,7 @@ on the routable address. `start_private` is the only way in which ssclass starts
 
 import logging
 import os
+import subprocess
 import sys
 import time
 from collections.abc import Iterator
@@ -15,6 +16,19 @@ from typing import Any
 
 from ssclass.pipeline.cluster import launch, machine
 from ssclass.schemas.errors import InputError
+
+# A raylet waits for two agents, which serve metrics and runtime environments. We use neither. It
+# insists on a process for each, so it gets one that lasts until the raylet closes its input.
+_IDLE_AGENT = subprocess.list2cmdline([sys.executable, "-I", "-S", "-c", "open(0).read()"])
+_NO_AGENTS = (
+    f"--dashboard_agent_command={_IDLE_AGENT}",
+    f"--runtime_env_agent_command={_IDLE_AGENT}",
+    # -1 is Ray's word for a service that is not there, so nothing connects to these.
+    "--metrics-agent-port=-1",
+    "--metrics_export_port=-1",
+    "--dashboard_agent_listen_port=-1",
+    "--runtime_env_agent_port=-1",
+)
 
 
 def _replace(stack: ExitStack, owner: object, name: str, value: object) -> None:
@@ -73,11 +87,20 @@ def _reread_settings() -> None:
 
 @contextmanager
 def _without_services() -> Iterator[None]:
-    """Leaves out the dashboard's server, the autoscaler and the log monitor, for a quick start."""
+    """Leaves out the dashboard, the autoscaler, the log monitor and the agents, for a quick start."""
     node = import_module("ray._private.node").Node
+    services = import_module("ray._private.services")
+    start_process = services.start_ray_process
+
+    def start_without_agents(command: list[str], kind: str, **options: Any) -> Any:
+        if kind == "raylet":
+            command = [*command, *_NO_AGENTS]  # of a repeated flag, the last counts
+        return start_process(command, kind, **options)
+
     with ExitStack() as stack:
         for name in ("start_api_server", "start_monitor", "start_log_monitor"):
             _replace(stack, node, name, lambda *_, **__: None)
+        _replace(stack, services, "start_ray_process", start_without_agents)
         yield
 
 

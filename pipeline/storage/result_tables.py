@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import polars as pl
 import pyarrow as pa
 from numpy.typing import NDArray
 
@@ -19,20 +20,29 @@ def to_table(cell: CellPlan, results: Results) -> pa.Table:
     width = len(results.names)
     zeros = np.zeros(len(results.indices) * width, np.int8)
     strategies = np.tile(np.arange(width, dtype=np.int8), len(results.indices))
-    columns = {key: pa.array(getattr(results, key).ravel(), from_pandas=True) for key in NUMBERS}
-    columns["instance"] = pa.array(results.indices.repeat(width))
-    columns["strategy"] = pa.DictionaryArray.from_arrays(strategies, results.names)
+    columns = {key: _numbers(getattr(results, key).ravel()) for key in NUMBERS}
+    columns["instance"] = _numbers(results.indices.repeat(width))
+    columns["strategy"] = _texts(strategies, results.names)
     constants = {key: getattr(cell.parameters, key) for key in CELL_PARAMETERS}
     for key, value in (constants | {"cell": cell.label, "baseline": cell.baseline}).items():
         if isinstance(value, str):
-            columns[key] = pa.DictionaryArray.from_arrays(zeros, [value])
+            columns[key] = _texts(zeros, [value])
         else:
-            columns[key] = pa.array(np.full(len(zeros), value, np.int32))
+            columns[key] = _numbers(np.full(len(zeros), value, np.int32))
     if cell.fallback and results.fell_back.any():
         choices = results.fell_back.ravel().astype(np.int8)
-        baselines = [cell.baseline, cell.fallback]
-        columns["baseline"] = pa.DictionaryArray.from_arrays(choices, baselines)
+        columns["baseline"] = _texts(choices, [cell.baseline, cell.fallback])
     return pa.table({key: columns[key] for key in cell.edition.result_columns.names})
+
+
+def _numbers(values: NDArray[Any]) -> pa.Array:
+    """Turns NaN into null. `pa.array` would import pandas, which takes longer than a shard."""
+    return pl.Series(values, nan_to_null=True).to_arrow()
+
+
+def _texts(choices: NDArray[np.int8], texts: Sequence[str]) -> pa.DictionaryArray:
+    dictionary = pl.Series(texts).to_arrow().cast(pa.string())
+    return pa.DictionaryArray.from_arrays(_numbers(choices), dictionary)
 
 
 def from_table(cell: CellPlan, rows: pa.Table, names: Sequence[str] = ()) -> Results:

@@ -30,8 +30,8 @@ def _grid_points(ratios: Floats) -> Floats:
 
 
 def _counted(points: Floats) -> pl.DataFrame:
-    count = pl.len().cast(pl.Int64).alias("count")
-    return pl.LazyFrame({"point": points}).group_by("point").agg(count).collect(engine="in-memory")
+    distinct, counts = np.unique(points, return_counts=True)
+    return pl.DataFrame({"point": distinct, "count": counts})
 
 
 @dataclass(frozen=True)

@@ -65,18 +65,28 @@ def _fill(sets: Lattice, counts: Ints) -> None:
 
 
 @inline
+def successor(sets: Lattice, place: int, groups: int) -> tuple[int, int]:
+    """Returns the first of some groups, and the rank of the set with one more of its tests.
+
+    `groups` has a bit for each group, like `unfinished`.
+    """
+    g = trailing_zeros(groups)
+    code = np.int64(get(sets.codes, place)) + get(sets.strides, g)
+    return g, np.int64(get(sets.ranks, code))
+
+
+@inline
 def successors(sets: Lattice, place: int, stride: int, groups: Ints, rows: Ints) -> int:
     """Lists the groups with a test left, and returns their number.
 
     For each, `rows` gets the rank of the set with one more of its tests, times `stride`.
     """
-    code = np.int64(sets.codes[place])
     bits = np.int64(sets.unfinished[place])
     count = 0
     while bits:
-        g = trailing_zeros(bits)
+        g, rank = successor(sets, place, bits)
         put(groups, count, g)
-        put(rows, count, np.int64(sets.ranks[np.uint64(code + get(sets.strides, g))]) * stride)
+        put(rows, count, rank * stride)
         bits &= bits - 1
         count += 1
     return count

@@ -13,8 +13,10 @@ from ssclass.workers.batch import Batch, Floats, Ints, first_tests
 from ssclass.workers.kernels import proofs
 from ssclass.workers.kernels.jit import inline, kernel
 from ssclass.workers.kernels.lanes import NARROW, Lanes, aligned, get, put
-from ssclass.workers.kernels.lattice import Lattice, lattice, successors, walk_back
+from ssclass.workers.kernels.lattice import Lattice, lattice, successor, successors, walk_back
 from ssclass.workers.sizes import fits_side_by_side, table_size
+
+_MOST_COLUMNS = 3  # that `_fill_values` takes at once; more would not fit the registers of AVX2
 
 
 class _Problems(NamedTuple):
@@ -29,12 +31,12 @@ class _Problems(NamedTuple):
 
 
 class _Level(NamedTuple):
-    """What the sets of one size share. Only the numbers of ones from `low` up to `high` occur."""
+    """The sets of one size. In a table, the state (S, k) is at k size + rank(S)."""
 
-    low: int
-    high: int
+    start: int  # the place of the first set
+    size: int  # the number of sets
+    later_size: int  # the number of sets with one more test
     undecided: Floats  # (ones[, lanes]): 1 or 0
-    is_live: Floats  # (ones,): 1 where any lane is undecided
 
 
 def _pack(batch: Batch, tables: int) -> tuple[Lattice, _Problems, Ints]:
@@ -50,16 +52,20 @@ def _pack(batch: Batch, tables: int) -> tuple[Lattice, _Problems, Ints]:
     firsts = first_tests(batch.counts)
     columns = aligned((3, len(rows), len(firsts), *lane_shape))
     for column, values in zip(columns, (batch.costs, batch.p, batch.q), strict=True):
-        column[:] = values[rows[:, None, :], firsts[:, None]].reshape(column.shape)
+        by_group = values if len(firsts) == batch.n else values.take(firsts, axis=1)
+        by_lane = column.reshape(len(rows), len(firsts), lanes).swapaxes(1, 2)
+        by_lane[:] = by_group.take(rows, axis=0)
     problems = _Problems(
         costs=columns[0],
         p=columns[1],
         q=columns[2],
-        cuts=batch.cuts[rows],
+        cuts=batch.cuts.take(rows, axis=0),
         undecided=aligned(((batch.n + 1) ** 2, *lane_shape)),
         tables=aligned((tables, table_size(batch.counts), *lane_shape)),
     )
-    return lattice(batch.counts), problems, np.argsort(by_cuts)
+    places = np.empty_like(by_cuts)
+    places[by_cuts] = np.arange(len(batch))
+    return lattice(batch.counts), problems, places
 
 
 @inline
@@ -128,8 +134,8 @@ def _adaptive(sets: Lattice, problems: _Problems, target: int | None) -> Floats:
         V(S, k) = min over tests i outside S of c_i M(S, k) + q_i V(S + i, k) + p_i V(S + i, k + 1)
 
     V is 0 where decided. M is 1, or with a target class, P(that class | S, k). The first two
-    tables hold V for sets of even and odd size t, and the last two hold M. A state is at
-    rank(S) (t + 1) + k.
+    tables hold V for sets of even and odd size t, and the last two hold M. A table has a column for
+    each k, with an entry for each set.
     """
     cuts, undecided, tables = problems.cuts, problems.undecided, problems.tables
     n = len(sets.starts) - 2
@@ -139,7 +145,6 @@ def _adaptive(sets: Lattice, problems: _Problems, target: int | None) -> Floats:
     out = np.empty((len(cuts), *tables.shape[2:]))
     inside = np.empty((n + 1, *tables.shape[2:]))
     live = np.empty((n + 1, n + 1))
-    groups, rows = np.empty(len(sets.strides), np.int64), np.empty(len(sets.strides), np.int64)
     for pack in range(len(cuts)):
         costs, p, q = problems.costs[pack], problems.p[pack], problems.q[pack]
         if not _same_cuts(cuts, pack):
@@ -147,83 +152,113 @@ def _adaptive(sets: Lattice, problems: _Problems, target: int | None) -> Floats:
             if target is not None:
                 _mark_class(cuts[pack], target, inside.reshape(n + 1, -1))
         for t in range(n, -1, -1):
-            low, high = _window(live, t)
-            level = _Level(low, high, undecided[t * (n + 1) :], live[t])
+            start = sets.starts[t]
+            end = sets.starts[t + 1]
+            later_size = sets.starts[t + 2] - end if t < n else 0
+            level = _Level(start, end - start, later_size, undecided[t * (n + 1) :])
             value, later = tables[t % 2], tables[1 - t % 2]
             mass, later_mass = tables[-1 - t % 2], tables[t % 2 - 2]
-            for place in range(sets.starts[t], sets.starts[t + 1]):
-                count = successors(sets, place, t + 2, groups, rows)
-                row = (place - sets.starts[t]) * (t + 1)
-                if target is not None:
-                    _fill_mass(level, p, q, groups, rows, inside, later_mass, mass, row)
-                _fill_values(
-                    level, costs, p, q, groups, rows, count, target, mass, later, value, row
-                )
+            low, high = _window(live, t)
+            if target is not None:
+                for k in range(low, high):
+                    _fill_mass(sets, level, k, live[t, k], p, q, inside, later_mass, mass)
+            k = low
+            while k < high:
+                width = 0
+                while width < min(_MOST_COLUMNS, high - k) and live[t, k + width]:
+                    width += 1
+                if width > 0:
+                    _fill_values(sets, level, k, width, costs, p, q, target, mass, later, value)
+                    k += width
+                else:
+                    for rank in range(level.size):
+                        put(value, k * level.size + rank, 0.0)
+                    k += 1
         put(out, pack, get(tables[0], 0))
     return out
 
 
 @inline
 def _fill_mass(
+    sets: Lattice,
     level: _Level,
+    k: int,
+    is_live: float,
     p: Floats,
     q: Floats,
-    groups: Ints,
-    rows: Ints,
     inside: Floats,
     later: Floats,
     mass: Floats,
-    row: int,
 ) -> None:
-    """Fills one set's row with M(S, k) = q_i M(S + i, k) + p_i M(S + i, k + 1), for any one i."""
-    for k in range(level.low, level.high):
-        # Exactly 0 or 1 in a decided lane, whatever its neighbours need.
-        chance = get(inside, k) * (1.0 - get(level.undecided, k))
-        if get(level.is_live, k):
-            g, to = get(groups, 0), get(rows, 0) + k
-            mean = get(q, g) * get(later, to) + get(p, g) * get(later, to + 1)
-            chance = chance + get(level.undecided, k) * mean
-        put(mass, row + k, chance)
+    """Fills one column with M(S, k) = q_i M(S + i, k) + p_i M(S + i, k + 1), for any one i."""
+    undecided = get(level.undecided, k)
+    # Exactly 0 or 1 in a decided lane, whatever its neighbours need.
+    if_decided = get(inside, k) * (1.0 - undecided)
+    for rank in range(level.size):
+        chance = if_decided
+        if is_live:
+            place = level.start + rank
+            g, later_rank = successor(sets, place, np.int64(get(sets.unfinished, place)))
+            to = k * level.later_size + later_rank
+            mean = get(q, g) * get(later, to) + get(p, g) * get(later, to + level.later_size)
+            chance = chance + undecided * mean
+        put(mass, k * level.size + rank, chance)
 
 
 @inline
 def _fill_values(
+    sets: Lattice,
     level: _Level,
+    k: int,
+    width: int,
     costs: Floats,
     p: Floats,
     q: Floats,
-    groups: Ints,
-    rows: Ints,
-    count: int,
     target: int | None,
     mass: Floats,
     later: Floats,
     value: Floats,
-    row: int,
 ) -> None:
-    """Fills one set's row with V(S, k), by trying each of its `count` successors."""
-    k = level.low
-    while k < level.high:
-        if not get(level.is_live, k):
-            put(value, row + k, 0.0)
-            k += 1
-            continue
-        # Two values of k share most of their loads. If k is alone, k2 is k again, and its result
-        # is overwritten.
-        k2 = k + 1 if k + 1 < level.high and get(level.is_live, k + 1) else k
-        best = best2 = get(level.undecided, k) + np.inf
-        for choice in range(count):
-            g, to = get(groups, choice), get(rows, choice)
-            paid = paid2 = get(costs, g)
-            if target is not None:
-                paid, paid2 = paid * get(mass, row + k), paid * get(mass, row + k2)
+    """Fills one to three columns, from k on, with V(S, k), by trying each successor of each set.
+
+    Neighbouring columns share most of their loads. The names' digits count the ones beyond k.
+    """
+    size = level.size
+    step = level.later_size
+    for rank in range(size):
+        place = level.start + rank
+        state = k * size + rank
+        best0 = best1 = best2 = get(level.undecided, k) + np.inf
+        untried = np.int64(get(sets.unfinished, place))
+        while untried:
+            g, later_rank = successor(sets, place, untried)
+            untried &= untried - 1
+            to = k * step + later_rank
+            cost = get(costs, g)
             zero, one = get(q, g), get(p, g)
-            middle = get(later, to + k + 1)
-            best = min(best, paid + zero * get(later, to + k) + one * middle)
-            best2 = min(best2, paid2 + zero * middle + one * get(later, to + k2 + 1))
-        put(value, row + k2, best2 * get(level.undecided, k2))
-        put(value, row + k, best * get(level.undecided, k))
-        k = k2 + 1
+            later1 = get(later, to + step)
+            paid = _paid(cost, target, mass, state)
+            best0 = min(best0, paid + zero * get(later, to) + one * later1)
+            if width > 1:
+                later2 = get(later, to + 2 * step)
+                paid = _paid(cost, target, mass, state + size)
+                best1 = min(best1, paid + zero * later1 + one * later2)
+                if width > 2:
+                    paid = _paid(cost, target, mass, state + 2 * size)
+                    best2 = min(best2, paid + zero * later2 + one * get(later, to + 3 * step))
+        put(value, state, best0 * get(level.undecided, k))
+        if width > 1:
+            put(value, state + size, best1 * get(level.undecided, k + 1))
+        if width > 2:
+            put(value, state + 2 * size, best2 * get(level.undecided, k + 2))
+
+
+@inline
+def _paid(cost: Lanes, target: int | None, mass: Floats, state: int) -> Lanes:
+    """Returns c_i M(S, k)."""
+    if target is None:
+        return cost
+    return cost * get(mass, state)
 
 
 @inline

@@ -5,13 +5,15 @@ import numpy as np
 from ssclass.workers import streams
 from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.kernels.jit import inline, kernel
-from ssclass.workers.kernels.lanes import get
+from ssclass.workers.kernels.lanes import get, put
 from ssclass.workers.kernels.philox import shuffles, uniforms
 
 # Sums that are equal on paper can differ by rounding. Closer than this, they tie.
 TIE = 1 - 1e-12
 # Smaller terms are dropped, because subnormal numbers are very slow.
 _NEGLIGIBLE = 1e-280
+# Up to this many tests, comparing all pairs is quicker than a sort, which mispredicts its branches.
+_MOST_TESTS_BY_PAIRS = 32
 
 
 @inline
@@ -28,10 +30,39 @@ def weight_of(weights: Ints | None, i: int, test: int) -> int:
     return weights[i, test]  # type: ignore[no-any-return]
 
 
+def _by_key(keys: Floats) -> Ints:
+    """Sorts the tests by (m, n) keys. Ties go to the lower index."""
+    if keys.shape[1] > _MOST_TESTS_BY_PAIRS:
+        return np.argsort(keys, kind="stable")
+    return _by_pairs(np.ascontiguousarray(keys.T))
+
+
+@kernel
+def _by_pairs(keys: Floats) -> Ints:
+    """Returns (m, n) orders for (n, m) keys. A test's place is the number of tests that precede it.
+
+    The innermost loops go over the instances, so that they vectorize.
+    """
+    n, m = keys.shape
+    out = np.empty((m, n), np.int64)
+    places = np.empty(m, np.int64)
+    for test in range(n):
+        places[:] = 0
+        for other in range(test):
+            for i in range(m):
+                places[i] += 1 if keys[other, i] <= keys[test, i] else 0
+        for other in range(test + 1, n):
+            for i in range(m):
+                places[i] += 1 if keys[other, i] < keys[test, i] else 0
+        for i in range(m):
+            out[i, places[i]] = test
+    return out
+
+
 def _by_ratio(costs: Floats, chances: Floats) -> Ints:
     """Sorts the tests by cost / chance. No chance comes last, and ties go to the lower index."""
     keys = np.divide(costs, chances, out=np.full(costs.shape, np.inf), where=chances > 0)
-    return np.argsort(keys, kind="stable")
+    return _by_key(keys)
 
 
 def _per_point(batch: Batch) -> Floats:
@@ -51,7 +82,7 @@ def ones_first(batch: Batch) -> Ints:
 
 def cheapest_first(batch: Batch) -> Ints:
     """Returns Pc, the tests by increasing c."""
-    return batch.order("cheapest-first", lambda batch: np.argsort(_per_point(batch), kind="stable"))
+    return batch.order("cheapest-first", lambda batch: _by_key(_per_point(batch)))
 
 
 def rr3(batch: Batch) -> Ints:
@@ -83,36 +114,61 @@ def merge(batch: Batch, weights: list[float]) -> Ints:
         if weight != 0:
             sequences.append(sequence(batch))
             used_weights.append(weight)
-    return _round_robin(batch.costs, np.stack(sequences), np.array(used_weights, np.float64))
+    costs = np.ascontiguousarray(batch.costs)
+    return _round_robin(costs, np.stack(sequences), np.array(used_weights, np.float64))
 
 
 @kernel
 def _round_robin(costs: Floats, sequences: Ints, weights: Floats) -> Ints:
     """Takes the head with the least (spent + cost) / weight, and charges only its sequence.
 
-    `costs` and the result are (m, n), `sequences` is (s, m, n), and `weights` is (s,).
+    `costs` and the result are (m, n), `sequences` is (s, m, n), and `weights` is (s,). The
+    untaken tests of a sequence form a ring, so that its head is found without a search. Sequence s
+    has its links at s (n + 1) + test, and the ring begins and ends at the dummy test n.
     """
     m, n = costs.shape
     out = np.empty((m, n), np.int64)
-    taken_by = np.full(n, -1)  # the last instance that took each test
-    heads = np.empty(len(weights), np.int64)
+    after = np.empty(len(weights) * (n + 1), np.int64)
+    before = np.empty(len(weights) * (n + 1), np.int64)
     spent = np.empty(len(weights))
     for i in range(m):
+        own_costs = costs[i]
         for s in range(len(weights)):
-            heads[s], spent[s] = 0, 0.0
+            spent[s] = 0.0
+            _link(sequences[s, i], s * (n + 1), after, before)
         for t in range(n):
             least, winner = np.inf, 0
             for s in range(len(weights)):
-                while taken_by[sequences[s, i, heads[s]]] == i:
-                    heads[s] += 1
-                load = (spent[s] + costs[i, sequences[s, i, heads[s]]]) / weights[s]
+                head = get(after, s * (n + 1) + n)
+                load = (spent[s] + get(own_costs, head)) / weights[s]
                 if load < least * TIE:
                     least, winner = load, s
-            test = sequences[winner, i, heads[winner]]
+            test = get(after, winner * (n + 1) + n)
             out[i, t] = test
-            taken_by[test] = i
-            spent[winner] += costs[i, test]
+            put(spent, winner, get(spent, winner) + get(own_costs, test))
+            for s in range(len(weights)):
+                _unlink(test, s * (n + 1), after, before)
     return out
+
+
+@inline
+def _link(sequence: Ints, ring: int, after: Ints, before: Ints) -> None:
+    """Joins the dummy and the tests of a sequence in a ring, whose links begin at `ring`."""
+    dummy = len(sequence)
+    previous = dummy
+    for t in range(len(sequence)):
+        put(after, ring + previous, sequence[t])
+        put(before, ring + sequence[t], previous)
+        previous = sequence[t]
+    put(after, ring + previous, dummy)
+
+
+@inline
+def _unlink(test: int, ring: int, after: Ints, before: Ints) -> None:
+    previous = get(before, ring + test)
+    following = get(after, ring + test)
+    put(after, ring + previous, following)
+    put(before, ring + following, previous)
 
 
 @inline
@@ -130,7 +186,8 @@ def fill_gaps(cuts: Ints, gaps: Floats) -> None:
 
 def order_cost(batch: Batch, orders: Ints) -> Floats:
     """Returns the expected cost of each instance's order."""
-    return _order_cost(*batch.arrays, batch.weights, batch.totals, orders)
+    highest = int(batch.totals.max())  # in a kernel, `max` would make loading it import SciPy
+    return _order_cost(*batch.arrays, batch.weights, batch.totals, highest, orders)
 
 
 @kernel
@@ -141,6 +198,7 @@ def _order_cost(
     cuts: Ints,
     weights: Ints | None,
     totals: Ints,
+    highest: int,
     orders: Ints,
 ) -> Floats:
     """Returns W(0, 0), where W(t, k) is the cost to come after t tests with score k.
@@ -153,8 +211,8 @@ def _order_cost(
     """
     m, n = costs.shape
     out = np.empty(m)
-    gaps = np.empty(totals.max() + 1)
-    rest = np.empty(totals.max() + 1)  # W(t, k), by k
+    gaps = np.empty(highest + 1)
+    rest = np.empty(highest + 1)  # W(t, k), by k
     for i in range(m):
         before = totals[i]
         fill_gaps(cuts[i], gaps[: before + 1])

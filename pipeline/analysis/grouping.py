@@ -92,5 +92,6 @@ def frame(rows: list[dict[str, Any]], keys: Sequence[str], columns: pa.Schema) -
             return pl.String
         return pl.Float64
 
-    schema = {key: type_of(key) for key in keys} | dict(pl.DataFrame(columns.empty_table()).schema)
+    empty = pa.Table.from_batches([], columns)  # `empty_table` would import pandas
+    schema = {key: type_of(key) for key in keys} | dict(pl.DataFrame(empty).schema)
     return pl.DataFrame(rows, schema=schema, strict=False)

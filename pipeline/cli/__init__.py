@@ -1,5 +1,7 @@
 """The `ssclass` command. Each subcommand parses, calls one library function and prints."""
 
+import atexit
+import gc
 import logging
 import signal
 import sys
@@ -87,5 +89,6 @@ def main() -> None:
     """Runs the installed program, which treats SIGTERM like Ctrl-C."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     streams.outlast_readers()
+    atexit.register(gc.freeze)  # or the last collections would go through every library's objects
     with clean_interrupts():
         sys.exit(execute(sys.argv[1:]))

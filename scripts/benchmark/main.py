@@ -10,6 +10,7 @@ from pathlib import Path
 
 import baseline
 import numpy as np
+import releases
 import scaling
 from commands import CORES, ssclass, write_study
 
@@ -238,6 +239,7 @@ MEASURES = {
     "opt": dominance,
     "weights": weights,
     "command": whole_command,
+    "release": releases.against_release,
     "small": small_run,
     "workers": scaling.two_workers,
     "reach": reach,

@@ -14,6 +14,7 @@ TIE = 1 - 1e-12
 _NEGLIGIBLE = 1e-280
 # Up to this many tests, comparing all pairs is quicker than a sort, which mispredicts its branches.
 _MOST_TESTS_BY_PAIRS = 32
+_SEATS = 8  # for instances that take turns in a round robin
 
 
 @inline
@@ -113,41 +114,50 @@ def merge(batch: Batch, weights: list[float]) -> Ints:
     for sequence, weight in zip((zeros_first, ones_first, cheapest_first), weights, strict=False):
         if weight != 0:
             sequences.append(sequence(batch))
-            used_weights.append(weight)
+            used_weights.append(float(weight))
     costs = np.ascontiguousarray(batch.costs)
-    return _round_robin(costs, np.stack(sequences), np.array(used_weights, np.float64))
+    return _round_robin(costs, np.stack(sequences), tuple(used_weights))
 
 
 @kernel
-def _round_robin(costs: Floats, sequences: Ints, weights: Floats) -> Ints:
+def _round_robin(costs: Floats, sequences: Ints, weights: tuple[float, ...]) -> Ints:
     """Takes the head with the least (spent + cost) / weight, and charges only its sequence.
 
-    `costs` and the result are (m, n), `sequences` is (s, m, n), and `weights` is (s,). The
-    untaken tests of a sequence form a ring, so that its head is found without a search. Sequence s
-    has its links at s (n + 1) + test, and the ring begins and ends at the dummy test n.
+    `costs` and the result are (m, n), and `sequences` is (s, m, n). The s weights are a tuple, so
+    that the loops over them are unrolled. The untaken tests of a sequence form a ring with the
+    dummy test n, so that its head is found without a search. A step must wait for the one before,
+    so a few instances take turns.
     """
     m, n = costs.shape
+    count = len(weights)
     out = np.empty((m, n), np.int64)
-    after = np.empty(len(weights) * (n + 1), np.int64)
-    before = np.empty(len(weights) * (n + 1), np.int64)
-    spent = np.empty(len(weights))
-    for i in range(m):
-        own_costs = costs[i]
-        for s in range(len(weights)):
-            spent[s] = 0.0
-            _link(sequences[s, i], s * (n + 1), after, before)
+    # Sequence s of the instance in a seat has the ring number seat count + s.
+    after = np.empty(_SEATS * count * (n + 1), np.int64)  # at ring (n + 1) + test
+    before = np.empty_like(after)
+    spent = np.empty(_SEATS * count)  # by ring
+    flat_costs = costs.ravel()
+    for first in range(0, m, _SEATS):
+        seats = min(_SEATS, m - first)
+        for seat in range(seats):
+            for s in range(count):
+                ring = seat * count + s
+                spent[ring] = 0.0
+                _link(sequences[s, first + seat], ring * (n + 1), after, before)
         for t in range(n):
-            least, winner = np.inf, 0
-            for s in range(len(weights)):
-                head = get(after, s * (n + 1) + n)
-                load = (spent[s] + get(own_costs, head)) / weights[s]
-                if load < least * TIE:
-                    least, winner = load, s
-            test = get(after, winner * (n + 1) + n)
-            out[i, t] = test
-            put(spent, winner, get(spent, winner) + get(own_costs, test))
-            for s in range(len(weights)):
-                _unlink(test, s * (n + 1), after, before)
+            for seat in range(seats):
+                i = first + seat
+                least, winner = np.inf, seat * count
+                for s in range(count):
+                    ring = seat * count + s
+                    head = get(after, ring * (n + 1) + n)
+                    load = (get(spent, ring) + get(flat_costs, i * n + head)) / weights[s]
+                    if load < least * TIE:
+                        least, winner = load, ring
+                test = get(after, winner * (n + 1) + n)
+                out[i, t] = test
+                put(spent, winner, get(spent, winner) + get(flat_costs, i * n + test))
+                for s in range(count):
+                    _unlink(test, (seat * count + s) * (n + 1), after, before)
     return out
 
 

@@ -29,6 +29,8 @@ _NO_AGENTS = (
     "--dashboard_agent_listen_port=-1",
     "--runtime_env_agent_port=-1",
 )
+# Through these, a site can give every job a runtime environment, which does need its agent.
+_RUNTIME_ENVIRONMENT_VARIABLES = ("RAY_RUNTIME_ENV_HOOK", "RAY_JOB_CONFIG_JSON_ENV_VAR")
 
 
 def _replace(stack: ExitStack, owner: object, name: str, value: object) -> None:
@@ -87,8 +89,17 @@ def _reread_settings() -> None:
 
 @contextmanager
 def _without_services() -> Iterator[None]:
-    """Leaves out the dashboard, the autoscaler, the log monitor and the agents, for a quick start."""
+    """Leaves out the dashboard's server, the autoscaler and the log monitor, for a quick start."""
     node = import_module("ray._private.node").Node
+    with ExitStack() as stack:
+        for name in ("start_api_server", "start_monitor", "start_log_monitor"):
+            _replace(stack, node, name, lambda *_, **__: None)
+        if not any(name in os.environ for name in _RUNTIME_ENVIRONMENT_VARIABLES):
+            _leave_out_agents(stack)
+        yield
+
+
+def _leave_out_agents(stack: ExitStack) -> None:
     services = import_module("ray._private.services")
     start_process = services.start_ray_process
 
@@ -97,11 +108,10 @@ def _without_services() -> Iterator[None]:
             command = [*command, *_NO_AGENTS]  # of a repeated flag, the last counts
         return start_process(command, kind, **options)
 
-    with ExitStack() as stack:
-        for name in ("start_api_server", "start_monitor", "start_log_monitor"):
-            _replace(stack, node, name, lambda *_, **__: None)
-        _replace(stack, services, "start_ray_process", start_without_agents)
-        yield
+    _replace(stack, services, "start_ray_process", start_without_agents)
+    # This would import the dashboard's libraries, only to choose a flag for its agent.
+    utilities = import_module("ray._private.utils")
+    _replace(stack, utilities, "get_dashboard_dependency_error", lambda: None)
 
 
 def start_private(stack: ExitStack, count: int) -> None:

@@ -65,14 +65,14 @@ def _fill(sets: Lattice, counts: Ints) -> None:
 
 
 @inline
-def successor(sets: Lattice, place: int, groups: int) -> tuple[int, int]:
+def successor(sets: Lattice, place: int, groups: np.int64) -> tuple[int, int]:
     """Returns the first of some groups, and the rank of the set with one more of its tests.
 
     `groups` has a bit for each group, like `unfinished`.
     """
     g = trailing_zeros(groups)
     code = np.int64(get(sets.codes, place)) + get(sets.strides, g)
-    return g, np.int64(get(sets.ranks, code))
+    return g, int(np.int64(get(sets.ranks, code)))
 
 
 @inline

@@ -37,6 +37,7 @@ class _Level(NamedTuple):
     size: int  # the number of sets
     later_size: int  # the number of sets with one more test
     undecided: Floats  # (ones[, lanes]): 1 or 0
+    is_later_live: Floats  # (ones,): 1 where any lane is undecided after one more test
 
 
 def _pack(batch: Batch, tables: int) -> tuple[Lattice, _Problems, Ints]:
@@ -135,7 +136,8 @@ def _adaptive(sets: Lattice, problems: _Problems, target: int | None) -> Floats:
 
     V is 0 where decided. M is 1, or with a target class, P(that class | S, k). The first two
     tables hold V for sets of even and odd size t, and the last two hold M. A table has a column for
-    each k, with an entry for each set.
+    each k, with an entry for each set. A column of V that is decided in all lanes is neither
+    written nor read.
     """
     cuts, undecided, tables = problems.cuts, problems.undecided, problems.tables
     n = len(sets.starts) - 2
@@ -154,8 +156,9 @@ def _adaptive(sets: Lattice, problems: _Problems, target: int | None) -> Floats:
         for t in range(n, -1, -1):
             start = sets.starts[t]
             end = sets.starts[t + 1]
-            later_size = sets.starts[t + 2] - end if t < n else 0
-            level = _Level(start, end - start, later_size, undecided[t * (n + 1) :])
+            later_t = min(t + 1, n)  # the last level is decided, and looks no further
+            later_size = sets.starts[later_t + 1] - end
+            level = _Level(start, end - start, later_size, undecided[t * (n + 1) :], live[later_t])
             value, later = tables[t % 2], tables[1 - t % 2]
             mass, later_mass = tables[-1 - t % 2], tables[t % 2 - 2]
             low, high = _window(live, t)
@@ -164,17 +167,13 @@ def _adaptive(sets: Lattice, problems: _Problems, target: int | None) -> Floats:
                     _fill_mass(sets, level, k, live[t, k], p, q, inside, later_mass, mass)
             k = low
             while k < high:
-                width = 0
-                while width < min(_MOST_COLUMNS, high - k) and live[t, k + width]:
-                    width += 1
-                if width > 0:
+                width = 1
+                if live[t, k]:
+                    while width < min(_MOST_COLUMNS, high - k) and live[t + 1, k + width]:
+                        width += 1
                     _fill_values(sets, level, k, width, costs, p, q, target, mass, later, value)
-                    k += width
-                else:
-                    for rank in range(level.size):
-                        put(value, k * level.size + rank, 0.0)
-                    k += 1
-        put(out, pack, get(tables[0], 0))
+                k += width
+        put(out, pack, get(tables[0], 0) + 0.0)  # a cost of -0.0 must give 0.0
     return out
 
 
@@ -221,14 +220,18 @@ def _fill_values(
 ) -> None:
     """Fills one to three columns, from k on, with V(S, k), by trying each successor of each set.
 
-    Neighbouring columns share most of their loads. The names' digits count the ones beyond k.
+    Neighbouring columns share their loads. Of the later columns that they lead to, only the first
+    and the last may be decided in all lanes. The names' digits count the ones beyond k.
     """
     size = level.size
     step = level.later_size
+    is_first_live = level.is_later_live[k]
+    last_live = width if level.is_later_live[k + width] else width - 1
+    infinity = get(level.undecided, k) + np.inf
     for rank in range(size):
         place = level.start + rank
         state = k * size + rank
-        best0 = best1 = best2 = get(level.undecided, k) + np.inf
+        best0 = best1 = best2 = infinity
         untried = np.int64(get(sets.unfinished, place))
         while untried:
             g, later_rank = successor(sets, place, untried)
@@ -236,16 +239,28 @@ def _fill_values(
             to = k * step + later_rank
             cost = get(costs, g)
             zero, one = get(q, g), get(p, g)
+            total = _paid(cost, target, mass, state)
+            if is_first_live:
+                total = total + zero * get(later, to)
+            if last_live == 0:
+                best0 = min(best0, total)
+                continue
             later1 = get(later, to + step)
-            paid = _paid(cost, target, mass, state)
-            best0 = min(best0, paid + zero * get(later, to) + one * later1)
-            if width > 1:
-                later2 = get(later, to + 2 * step)
-                paid = _paid(cost, target, mass, state + size)
-                best1 = min(best1, paid + zero * later1 + one * later2)
-                if width > 2:
-                    paid = _paid(cost, target, mass, state + 2 * size)
-                    best2 = min(best2, paid + zero * later2 + one * get(later, to + 3 * step))
+            best0 = min(best0, total + one * later1)
+            if width == 1:
+                continue
+            total = _paid(cost, target, mass, state + size) + zero * later1
+            if last_live == 1:
+                best1 = min(best1, total)
+                continue
+            later2 = get(later, to + 2 * step)
+            best1 = min(best1, total + one * later2)
+            if width == 2:
+                continue
+            total = _paid(cost, target, mass, state + 2 * size) + zero * later2
+            if last_live == 3:
+                total = total + one * get(later, to + 3 * step)
+            best2 = min(best2, total)
         put(value, state, best0 * get(level.undecided, k))
         if width > 1:
             put(value, state + size, best1 * get(level.undecided, k + 1))

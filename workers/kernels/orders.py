@@ -146,13 +146,15 @@ def _round_robin(costs: Floats, sequences: Ints, weights: tuple[float, ...]) -> 
         for t in range(n):
             for seat in range(seats):
                 i = first + seat
-                least, winner = np.inf, seat * count
+                least = np.inf
+                choice = 0.0  # a float, which the compiler picks without a branch to mispredict
                 for s in range(count):
                     ring = seat * count + s
                     head = get(after, ring * (n + 1) + n)
                     load = (get(spent, ring) + get(flat_costs, i * n + head)) / weights[s]
                     if load < least * TIE:
-                        least, winner = load, ring
+                        least, choice = load, float(s)
+                winner = seat * count + int(choice)
                 test = get(after, winner * (n + 1) + n)
                 out[i, t] = test
                 put(spent, winner, get(spent, winner) + get(flat_costs, i * n + test))

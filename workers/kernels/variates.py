@@ -43,7 +43,7 @@ def _frexp(x: float) -> tuple[float, int]:
     bits = np.float64(x * _two_to(lift)).view(np.int64)
     exponent = (bits >> _FRACTION_BITS) - (_BIAS - 1)
     fraction = np.int64(bits - (exponent << _FRACTION_BITS)).view(np.float64)
-    return float(fraction), exponent - lift
+    return float(fraction), int(exponent - lift)
 
 
 @inline

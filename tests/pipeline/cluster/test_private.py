@@ -27,6 +27,12 @@ def test_every_socket_is_on_loopback(ray):
     assert addresses and all(address.is_loopback for address in addresses)
 
 
+def test_no_agent_is_started(ray):
+    list(ray.map([Task("a task", os.getpid)], ANY))
+    node = sys.modules["ray"].nodes()[0]
+    assert node["MetricsAgentPort"] == node["RuntimeEnvAgentPort"] == -1
+
+
 def test_tasks_have_the_real_home_and_one_thread(ray):
     for name, value in ("HOME", os.environ["HOME"]), ("POLARS_MAX_THREADS", "1"):
         assert list(ray.map([Task("a task", partial(os.getenv, name))], ANY)) == [value]

@@ -11,6 +11,7 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import Field, PlainSerializer, ValidationInfo, field_validator, model_validator
 
 from ssclass.schemas import families
+from ssclass.schemas.bulk.table import TableCell
 from ssclass.schemas.calls import name_of
 from ssclass.schemas.errors import quote, with_example
 from ssclass.schemas.instance import Instance, Shape
@@ -45,6 +46,8 @@ class Cell:
     given: tuple[Instance, ...] = field(default=(), compare=False, repr=False)
     weights: str = field(default=UNIT, kw_only=True)
     family: str = field(default=NONE, kw_only=True)  # the user's own, or a label of given instances
+    # What stands in for `given`, if the instances came in bulk.
+    table: TableCell | None = field(default=None, kw_only=True, compare=False, repr=False)
 
     @cached_property
     def label(self) -> str:
@@ -57,6 +60,8 @@ class Cell:
         """The shape of a typical instance, or of the heaviest that is given."""
         if self.weights == UNIT:
             weight = 0
+        elif self.table:
+            weight = self.table.weight
         elif self.given:
             weight = max(instance.shape.weight for instance in self.given)
         else:
@@ -68,9 +73,18 @@ class Cell:
         return int.from_bytes(hashlib.sha256(f"{seed} {self.label}".encode()).digest()[:8])
 
 
+def cell_of_table(label: str, rows: TableCell) -> Cell:
+    """Returns the cell of a table's rows of one shape."""
+    weights = GIVEN if rows.weight else UNIT
+    return Cell(
+        rows.n, rows.classes, GIVEN, GIVEN, GIVEN, weights=weights, family=label, table=rows
+    )
+
+
 def own(cell: Cell) -> list[str]:
-    """Returns which of the costs, probs, cuts and weights a user's family draws."""
-    return [key for key in DRAWN if getattr(cell, key) == families.OWN]
+    """Returns which of the costs, probs, cuts and weights come from a user's family or table."""
+    source = GIVEN if cell.table else families.OWN
+    return [key for key in DRAWN if getattr(cell, key) == source]
 
 
 def heaviest(cell: Cell) -> int:

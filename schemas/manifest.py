@@ -15,7 +15,7 @@ from ssclass.schemas.limits import MAX_INSTANCES
 from ssclass.schemas.model import Model
 from ssclass.schemas.study import Study
 
-FORMAT = 2
+FORMAT = 3
 MANIFEST = "manifest.json"
 
 
@@ -66,14 +66,14 @@ class Shard:
 
     @property
     def path(self) -> str:
-        """Its file's name. That follows from the content, so a retry cannot add rows twice."""
+        """Its file's name, which follows from these fields, so a retry cannot add rows twice."""
         folder = "-".join(self.cell.replace("=", "").split()[:2])
         span = f"{self.start:013}-{self.stop:013}-{digest(' '.join(self.strategies), 8)}"
         return f"{self.under}/{folder}-{digest(self.cell, 16)}/{span}.parquet"
 
     @property
     def instances_path(self) -> str:
-        """Where a user's own family has left what it drew."""
+        """Where its instances are stored, if they are a user's family's or came in bulk."""
         return self.path.replace(f"{self.under}/", "instances/", 1)
 
     @property
@@ -148,6 +148,8 @@ class Manifest(Provenance):
     # How often each part has been redone, and while that is going on, the stamps before it.
     revisions: dict[str, int] = Field({}, exclude_if=lambda v: not v)
     earlier: tuple[dict[str, str], ...] = Field((), exclude_if=lambda v: not v)
+    # The stamps that parts keep, whose changed hashes the user has accepted.
+    accepted: dict[str, str] = Field({}, exclude_if=lambda v: not v)
 
     @property
     def under(self) -> str:
@@ -170,7 +172,7 @@ class Manifest(Provenance):
         stamps = dict(self.contents)
         for part, count in self.revisions.items():
             stamps[part] = f"{self.contents.get(part, '')}+{count}"
-        return stamps
+        return stamps | self.accepted
 
     @cached_property
     def _families(self) -> dict[str, list[str]]:
@@ -190,8 +192,12 @@ class Manifest(Provenance):
         return json.dumps([shard.path, *settings, *map(stamps.get, self.parts(shard))])
 
     def instances_identity(self, shard: Shard) -> str | None:
-        """Returns the same for the file of what a user's family drew, if the shard has one."""
-        if shard.cell not in self._families:
-            return None
-        (family,) = self._families[shard.cell]
-        return json.dumps([shard.instances_path, self.study.seed, self.stamps.get(family)])
+        """Returns the same for the file of the shard's instances, if it has one."""
+        if shard.cell in self._families:
+            (family,) = self._families[shard.cell]
+            return json.dumps([shard.instances_path, self.study.seed, self.stamps.get(family)])
+        return json.dumps([shard.instances_path]) if shard.cell in self._in_bulk else None
+
+    @cached_property
+    def _in_bulk(self) -> set[str]:
+        return {cell.label for cell in self.study.cells if cell.table}

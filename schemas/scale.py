@@ -11,7 +11,7 @@ from ssclass.schemas.limits import MAX_WEIGHT
 from ssclass.schemas.numbers import exact, plain
 
 # As a share of all the weights together: several hundred roundings of a double.
-_ROUNDING = Fraction(1, 2**44)
+ROUNDING = Fraction(1, 2**44)
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Scale:
         settled: list[Fraction | int] = []
         for cut in cuts:
             below = self.score(self.step(cut) - 1)
-            is_close = cut - below <= _ROUNDING * self.unit * self.total
+            is_close = cut - below <= ROUNDING * self.unit * self.total
             is_free = below > self.lowest and below not in cuts
             if is_close and is_free and _is_a_double(cut):
                 settled.append(below)

@@ -11,8 +11,20 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, SkipValidation, field_validator, model_validator
 
 from ssclass.schemas import choices
+from ssclass.schemas.bulk.columns import as_bulk
+from ssclass.schemas.bulk.table import GivenTable, read_table
 from ssclass.schemas.errors import InputError, quote, with_example
-from ssclass.schemas.grid import GIVEN, GRID_EXAMPLES, NONE, UNIT, Cell, Grid, Named, as_list
+from ssclass.schemas.grid import (
+    GIVEN,
+    GRID_EXAMPLES,
+    NONE,
+    UNIT,
+    Cell,
+    Grid,
+    Named,
+    as_list,
+    cell_of_table,
+)
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.limits import MAX_CELLS, MAX_INSTANCES, MAX_SAMPLES, MAX_STRATEGIES
 from ssclass.schemas.model import Model, Whole
@@ -28,7 +40,8 @@ class Study(Model):
     """What a run computes. The instances come from one or more grids, or are `given` one by one.
 
     `strategies` and `baseline` take functions too, and `strategies` a mapping from labels. They
-    then hold the labels, and `definitions` what those stand for.
+    then hold the labels, and `definitions` what those stand for. Instances that are `given` in bulk
+    stay doubles, and `tables` describes them.
 
     >>> study = Study(instances=1000, strategies=["rr3"], grid={"n": [8, 10], "classes": 3})
     >>> study.cells[0].label
@@ -48,6 +61,7 @@ class Study(Model):
     # How many of `given`, in turn, go under each label.
     given_labels: dict[str, Annotated[Whole, Field(ge=1)]] = Field({}, exclude_if=_is_empty)
     definitions: dict[str, Named] = Field({}, exclude_if=_is_empty)
+    tables: tuple[GivenTable, ...] = Field(default=(), exclude_if=_is_empty)
 
     _examples: ClassVar = {
         "name": '"my-study"',
@@ -76,7 +90,7 @@ class Study(Model):
             return data
         if not isinstance(data.get("definitions", {}), Mapping):
             return data
-        return data | _labelled_strategies(data) | _labelled_given(data.get("given"))
+        return data | _labelled_strategies(data) | _labelled_given(data)
 
     @field_validator("grid", mode="before")
     @classmethod
@@ -105,13 +119,14 @@ class Study(Model):
 
     @model_validator(mode="after")
     def _has_instances(self) -> Self:
-        if (self.grid is None) == (not self.given):
+        is_given = bool(self.given or self.tables)
+        if (self.grid is not None) == is_given:
             message = 'give either a [grid] table or given = "instances.json"'
             raise ValueError(with_example(message, f"grid = {self._examples['grid']}"))
         if self.grid and self.instances is None:
             message = "instances is missing; add the number per cell"
             raise ValueError(with_example(message, "instances = 1000"))
-        if self.given and self.instances is not None:
+        if is_given and self.instances is not None:
             raise ValueError("instances is the number to draw from a grid; remove it")
         if self.given_labels and sum(self.given_labels.values()) != len(self.given):
             raise ValueError(f"given_labels must add up to the {len(self.given):,} given instances")
@@ -137,10 +152,16 @@ class Study(Model):
         labels = chain(*(repeat(*pair) for pair in self.given_labels.items()), repeat(NONE))
         for instance, label in zip(self.given, labels, strict=False):
             members[_cell_of(instance, label)].append(instance)
-        return tuple(replace(cell, given=tuple(given)) for cell, given in members.items())
+        typed = [replace(cell, given=tuple(given)) for cell, given in members.items()]
+        in_bulk = [
+            cell_of_table(table.label, rows) for table in self.tables for rows in table.cells
+        ]
+        return (*typed, *in_bulk)
 
     def size(self, cell: Cell) -> int:
         """The number of instances in a cell."""
+        if cell.table:
+            return cell.table.count
         return self.instances or len(cell.given)
 
     @cached_property
@@ -154,9 +175,11 @@ class Study(Model):
         return self.total * len(self.strategies)
 
     def to_toml(self) -> str:
-        """The text of a study file. Given instances are named as given.json."""
+        """The text of a study file. Given instances are named as a release holds them."""
 
         def spelt(value: Any) -> str:
+            if isinstance(value, list) and any(isinstance(item, dict) for item in value):
+                return "[" + ", ".join(map(spelt, value)) + "]"
             if isinstance(value, dict):
                 return "{" + ", ".join(f"{spelt(k)} = {spelt(v)}" for k, v in value.items()) + "}"
             return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
@@ -165,8 +188,9 @@ class Study(Model):
             return [f"{key} = {spelt(value)}" for key, value in fields.items() if value != []]
 
         fields = self.model_dump(mode="json", exclude={"given", "grid"}, exclude_none=True)
-        if not self.grid:
+        if self.given:
             fields["given"] = GIVEN_FILE
+        fields["tables"] = [_entry_of(table) for table in self.tables]
         text = lines(fields)
         for grid in self.grids:
             heading = "[grid]" if len(self.grids) == 1 else "[[grid]]"
@@ -177,7 +201,7 @@ class Study(Model):
         """A copy with some fields changed, and checked again."""
         fields = {key: getattr(self, key) for key in Study.model_fields}
         if "given" in changes:
-            del fields["given_labels"]
+            del fields["given_labels"], fields["tables"]
         return Study(**fields | changes)
 
 
@@ -202,17 +226,28 @@ def _labelled_strategies(data: Mapping[str, Any]) -> dict[str, Any]:
     return {"strategies": names, "baseline": baseline, "definitions": definitions}
 
 
-def _labelled_given(given: Any) -> dict[str, Any]:
-    """Returns the given instances as one list, and how many go under each label."""
+def _labelled_given(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns the given instances as one list, how many go under each label, and the tables."""
+    given = data.get("given")
     if given is None:
         return {}
-    if not isinstance(given, Mapping) or "costs" in given:
-        return {"given": as_list(given)}
-    groups = {label: as_list(instances) for label, instances in given.items()}
-    return {
-        "given": list(chain(*groups.values())),
-        "given_labels": {label: len(instances) for label, instances in groups.items()},
-    }
+    has_labels = isinstance(given, Mapping) and "costs" not in given
+    typed = {}
+    tables = list(data.get("tables", ()))
+    for label, instances in given.items() if has_labels else [(NONE, given)]:
+        if bulk := as_bulk(instances):
+            tables.append(read_table(bulk, str(label)))
+        else:
+            typed[label] = as_list(instances)
+    fields = {"given": list(chain(*typed.values())), "tables": tables}
+    if has_labels:
+        return fields | {"given_labels": {label: len(items) for label, items in typed.items()}}
+    return fields
+
+
+def _entry_of(table: GivenTable) -> dict[str, Any]:
+    cells = [cell_of_table(table.label, rows).label for rows in table.cells]
+    return {"file": "instances-*.parquet", "label": table.label, "cells": cells}
 
 
 def _cell_of(instance: Instance, label: str) -> Cell:

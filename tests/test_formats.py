@@ -142,3 +142,13 @@ def test_a_weighted_hunt_of_format_2_holds_and_resumes(of_format_2):
     pipeline.hunt("greedy", n=4, max_weight=6, seed=3, evaluations=50_000, out=hunt)
     wanted = pl.read_parquet(of_format_2 / "weighted-hunt-history.parquet")
     assert pl.read_parquet(hunt / "history").sort("search").equals(wanted)
+
+
+def test_a_stored_run_of_instances_in_bulk_resumes_and_its_release_verifies(tmp_path):
+    folder = shutil.copytree(DATA / "format-3" / "bulk", tmp_path / "bulk")
+    assert not pipeline.status(folder / "unfinished").complete
+    run = pipeline.run(folder / "study.toml", out=folder / "unfinished")
+    released = pl.read_parquet(folder / "release/results-00.parquet")
+    assert rows(run).equals(released.sort("cell", "instance", "strategy"))
+    verification = pipeline.verify(folder / "release", all_rows=True, code=folder / "own.py")
+    assert verification.holds and verification.rows_recomputed == len(released)

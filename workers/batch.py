@@ -38,6 +38,7 @@ class Batch:
     budget: int = MAX_STATES  # of states, for `opt` on each instance
     typed: tuple[Instance, ...] = ()  # the same instances in rationals, if a user typed them
     weights: Ints | None = None  # (m, n); None if all are 1. Kernels need the normal form
+    is_bulk: bool = False  # so that it reaches the normal form without fractions
 
     def __len__(self) -> int:
         return len(self.costs)

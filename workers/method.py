@@ -1,6 +1,6 @@
 """Computes the costs and ratios of some strategies on instances."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -8,10 +8,12 @@ import numpy as np
 
 from ssclass.schemas.errors import InputError
 from ssclass.schemas.instance import Shape
+from ssclass.schemas.limits import MAX_RULE_STATES
 from ssclass.workers import kernels
 from ssclass.workers.batch import Batch, Flags, Floats, Ints
 from ssclass.workers.effort import basics, handling
 from ssclass.workers.effort.model import SAMPLES_AT_A_TIME, Effort
+from ssclass.workers.functions.function import FunctionError
 from ssclass.workers.generate import normal
 from ssclass.workers.generate.population import Population
 from ssclass.workers.results import Results, best_known, joined, ratios
@@ -47,7 +49,8 @@ class Method:
     """What to compute on each instance.
 
     Whether a strategy is sampled or computed exactly follows from the `shape` of the whole cell,
-    so it is the same for all of its instances.
+    so it is the same for all of its instances. But a rule is always sampled on an instance where
+    it passes its budget of states.
     """
 
     strategies: tuple[Strategy, ...]
@@ -136,26 +139,26 @@ class Method:
             baseline_cost, fell_back = self._baseline_costs(batch)
 
         mc_cost, mc_stderr, exact_cost = np.full((3, *size), np.nan)
-        simulators = {}
+        sampled = []
         for column, strategy in enumerate(self.strategies):
             if kept and strategy.name not in kept.stale:
                 mc_cost[:, column] = kept.results.mc_cost[:, column]
                 mc_stderr[:, column] = kept.results.mc_stderr[:, column]
                 exact_cost[:, column] = kept.results.exact_cost[:, column]
                 continue
-            procedure = strategy.on(batch.problem)
             if self._is_exact(strategy, shape) and strategy.name == self.baseline.name:
                 exact_cost[:, column] = np.where(fell_back, np.nan, baseline_cost)
             elif self._is_exact(strategy, shape):
-                exact_cost[:, column] = procedure.cost(batch)
-            if self._is_sampled(strategy, shape) and procedure.simulator:
-                simulators[column] = procedure.simulator(batch)
-        if simulators:
-            means, errors = kernels.sampling.estimate(
-                batch, list(simulators.values()), self.samples
-            )
-            mc_cost[:, list(simulators)] = _rounded_means(means, errors).T
-            mc_stderr[:, list(simulators)] = _rounded_errors(errors).T
+                exact_cost[:, column] = strategy.on(batch.problem).cost(batch)
+            is_past_budget = np.isnan(exact_cost[:, column])
+            if self._is_sampled(strategy, shape):
+                sampled.append(column)
+            elif is_past_budget.any() and strategy.on(batch.problem).simulator:
+                means, errors = self._sample(batch.take(is_past_budget), [column])
+                mc_cost[is_past_budget, column] = means[:, 0]
+                mc_stderr[is_past_budget, column] = errors[:, 0]
+        if sampled:
+            mc_cost[:, sampled], mc_stderr[:, sampled] = self._sample(batch, sampled)
 
         return Results(
             names=self.names,
@@ -169,12 +172,31 @@ class Method:
             is_present=np.ones(size, np.bool_),
         )
 
+    def _sample(self, batch: Batch, columns: Sequence[int]) -> tuple[Floats, Floats]:
+        """Returns the means and standard errors of some strategies, as (instances, columns)."""
+        simulators = []
+        for column in columns:
+            simulator = self.strategies[column].on(batch.problem).simulator
+            assert simulator
+            simulators.append(simulator(batch))
+        means, errors = kernels.sampling.estimate(batch, simulators, self.samples)
+        return _rounded_means(means, errors).T, _rounded_errors(errors).T
+
     def _baseline_costs(self, batch: Batch) -> tuple[Floats, Flags]:
         """Returns the costs, and where they are the fallback's."""
         costs = self.baseline.on(batch.problem).cost(batch)
         fell_back = np.isnan(costs)
-        if fell_back.any() and self.baseline.fallback:
-            costs[fell_back] = self.baseline.fallback.on(batch.problem).cost(batch.take(fell_back))
+        if not fell_back.any():
+            return costs, fell_back
+        if self.baseline.fallback is None:
+            row = int(fell_back.argmax())
+            raise FunctionError(
+                f"{self.baseline.name} reaches over {MAX_RULE_STATES:,} states, so it has no exact "
+                "cost and cannot be the baseline; make it a strategy",
+                int(batch.indices[row]),
+                row,
+            )
+        costs[fell_back] = self.baseline.fallback.on(batch.problem).cost(batch.take(fell_back))
         return costs, fell_back
 
 

@@ -80,7 +80,7 @@ def stored_name(plan: Plan, choice: Choice) -> str:
     """Returns a strategy's name in the run, however it is spelt. No file is read."""
     wanted = definition(choice)
     if callable(wanted):
-        digest = UserFunction.of(wanted).digest()
+        digest = plan.edition.digest(UserFunction.of(wanted))
         for name in plan.names:
             if plan.digests.get(name) == digest:
                 return name

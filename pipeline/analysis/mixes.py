@@ -18,7 +18,7 @@ def cell_keys(plan: Plan) -> list[str]:
     keys = ["cell", *CELL_PARAMETERS]
     taken = {*SUMMARY.names, *COMPARISON.names}
     for cell in plan.cells.values():
-        if cell.population.own_keys:
+        if cell.has_family:
             keys += [
                 key for key in _parameters(cell.parameters.family).keywords if key not in taken
             ]

@@ -9,10 +9,15 @@ from ssclass.pipeline.cli import options
 
 app = typer.Typer()
 
+_MOST_TABLES = 20  # of single instances, where they come in bulk
+
 
 @app.command(cls=options.Command)
 def evaluate(
-    file: Annotated[str, typer.Argument(help="An instance file, or a table with a row per test.")],
+    file: Annotated[
+        str,
+        typer.Argument(help="An instance file, a table with a row per test, or Parquet or .npz."),
+    ],
     strategy: Annotated[
         list[str] | None, typer.Option(help="Several, as rr2,rr3.  [default: all that are quick]")
     ] = None,
@@ -31,10 +36,13 @@ def evaluate(
     """Compare strategies on your own instances."""
     from ssclass.pipeline.cli import print_costs
     from ssclass.pipeline.display import formats
-    from ssclass.pipeline.inputs.files import as_instances
+    from ssclass.pipeline.inputs.files import as_instances, in_bulk
     from ssclass.pipeline.instances.trees import decision_trees
 
-    instances = as_instances(file, cuts=options.cuts(cuts), encoding=encoding)
+    bulk = in_bulk(file, options.cuts(cuts))
+    if bulk:
+        options.note_unused("with instances in bulk", encoding=encoding)
+    instances = bulk or as_instances(file, cuts=options.cuts(cuts), encoding=encoding)
     names = options.listed(strategy)
     code_files = options.repeated(code)
     if tree:
@@ -46,8 +54,10 @@ def evaluate(
         print("".join(texts), end="")
         return
     results = pipeline.evaluate(instances, strategies=names, baseline=baseline, code=code_files)
-    if format == "table":
-        print_costs.evaluations(instances, results)
+    if format == "table" and bulk and results["index"].n_unique() > _MOST_TABLES:
+        print_costs.overview(results)
+    elif format == "table":
+        print_costs.evaluations(as_instances(instances), results)
     elif format == "json":
         print(formats.to_json(results), end="")
     else:

@@ -21,6 +21,36 @@ def evaluations(instances: Sequence[Instance], results: pl.DataFrame) -> None:
         _print_evaluation(instance, rows.to_dicts())
 
 
+def overview(results: pl.DataFrame) -> None:
+    """Prints each strategy's mean and largest ratio, where there are too many instances to list."""
+    ratios = results.group_by("strategy", "baseline", maintain_order=True).agg(
+        count=pl.col("ratio").count(),
+        mean=pl.mean("ratio"),
+        largest=pl.max("ratio"),
+        row=pl.col("index")
+        .sort_by("ratio", descending=True, nulls_last=True, maintain_order=True)
+        .first(),
+        is_estimate=pl.col("mc_cost").is_not_null().any(),
+    )
+    shown = [
+        {
+            "strategy": row["strategy"],
+            "against": row["baseline"],
+            "instances": f"{row['count']:,}",
+            "mean ratio": ratio_text(row["mean"], is_estimate=row["is_estimate"]),
+            "largest": ratio_text(row["largest"], is_estimate=row["is_estimate"]),
+            "in row": str(row["row"]),
+        }
+        for row in ratios.filter(pl.col("count") > 0).to_dicts()
+    ]
+    table(shown, right=["instances", "mean ratio", "largest", "in row"])
+    for baseline in filter(is_lower_bound, ratios["baseline"].unique(maintain_order=True)):
+        line(f"Ratios to {baseline}, a lower bound, only bound the true ratios from above.")
+    if ratios["is_estimate"].any():
+        line("~ marks a figure that rests on Monte Carlo estimates.")
+    line("For every instance's rows, add --format csv or --format json.")
+
+
 def _print_evaluation(instance: Instance, rows: Sequence[Mapping[str, Any]]) -> None:
     tests = f"{instance.n} tests"
     if instance.weights:

@@ -34,6 +34,10 @@ def run(
         list[str] | None,
         typer.Option(help="A strategy or family to compute again, as after an edit."),
     ] = None,
+    accept: Annotated[
+        list[str] | None,
+        typer.Option(help="A function whose hash has changed. Its rows stay if a sample agrees."),
+    ] = None,
     summary: Annotated[bool, typer.Option(help="End with a summary.")] = True,
 ) -> None:
     """Run, resume or grow a study, and print its ratio distributions."""
@@ -42,7 +46,12 @@ def run(
     if dry_run:
         options.note_unused("in a dry run", workers=workers, address=address)
         forecast = pipeline.dry_run(
-            study, out=out, instances=instances, shard_size=shard_size, redo=options.listed(redo)
+            study,
+            out=out,
+            instances=instances,
+            shard_size=shard_size,
+            redo=options.listed(redo),
+            accept=options.listed(accept),
         )
         print_studies.forecast(forecast)
         return
@@ -56,6 +65,7 @@ def run(
             shard_size=shard_size,
             redo=options.listed(redo),
             summarize=summary,
+            accept=options.listed(accept),
         )
     if finished.summary is not None:
         print_ratios.summary(finished.summary, finished.location, brief=True)

@@ -1,12 +1,13 @@
 """Keeps a place busy with tasks, and decides what follows each attempt. It is the same anywhere."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import Future
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from queue import Empty, SimpleQueue
 from typing import Any, Generic, NamedTuple
 
 from ssclass.pipeline.cluster.tasks import Attempt, Place, Result, Task, Verdict
+from ssclass.pipeline.cluster.tasks import attempt as try_here
 from ssclass.schemas.errors import RunError
 
 ATTEMPTS = 4
@@ -20,6 +21,7 @@ class Finished(NamedTuple):
     turn: int  # its place among the tasks
     task: Task[Any]
     result: Any
+    slow_seconds: Mapping[str, float]  # that it spent in each plain Python function
 
 
 @dataclass
@@ -86,15 +88,18 @@ class Dispatcher(Generic[Result]):
             case Verdict.DONE:
                 ticket.failures.pop(attempt.node, None)
                 self._place.blame(ticket.failures)
-                return Finished(ticket.turn, ticket.task, attempt.value)
+                return Finished(ticket.turn, ticket.task, attempt.value, attempt.slow_seconds)
             case Verdict.HANDED_OVER:
                 self._notify(_BLIND)
-                rest = attempt.value or ticket.task.work
-                return Finished(ticket.turn, ticket.task, rest())
+                rest = try_here(attempt.value or ticket.task.work)
+                seconds = {**attempt.slow_seconds, **rest.slow_seconds}
+                return self._settle(ticket, replace(rest, slow_seconds=seconds))
             case Verdict.HOPELESS:
                 raise RunError(attempt.cause)
             case Verdict.FAILED:
                 _count_failure(ticket, attempt)
+            case Verdict.TURNED_AWAY:
+                pass  # the place will not use that node again, so this is no failure
             case Verdict.TOO_SLOW:
                 self._place = self._on_ray()
         self._start(ticket)

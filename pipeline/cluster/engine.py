@@ -14,6 +14,7 @@ from ssclass.pipeline.cluster.on_ray import OnRay
 from ssclass.pipeline.cluster.tasks import Place, Result, Task, Workload
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.display.progress import Pace, display
+from ssclass.pipeline.display.slowness import Slowness
 
 # These are of estimated work. A slow core takes three times as long, as Ray does to start.
 _QUICK_SECONDS = 2
@@ -93,9 +94,12 @@ class Engine:
         self.expect(workload)
         place = self._ray or self._in_this_process(workload)
         dispatcher = Dispatcher[Result](place, partial(self._on_ray, workload), self._notify)
+        slowness = Slowness()
         with closing(dispatcher.run(tasks, until)) as finished:
             shown = self._with_progress(finished, workload)
             for done in in_turn(shown) if workload.is_pass else shown:
+                share = done.task.seconds / workload.seconds if workload.seconds else 0
+                slowness.add(done.slow_seconds, share)
                 yield done.result
 
     def _needs_ray(self, workload: Workload) -> bool:

@@ -5,7 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from ssclass.pipeline.cluster.tasks import Attempt, Task, Verdict, attempt
-from ssclass.workers.functions.calling import on_call
+from ssclass.workers.functions.watching import on_call
 
 _PATIENCE_SECONDS = 3  # inside users' functions, whose speed no estimate knows
 

@@ -3,11 +3,12 @@
 import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any, Generic, Protocol, TypeVar
 
 from ssclass.schemas.errors import InputError, RunError
+from ssclass.workers.functions.watching import timing_slow_functions
 
 Result = TypeVar("Result")
 
@@ -59,6 +60,7 @@ class Attempt:
     cause: str = ""
     node: str = ""
     notices: Sequence[str] = ()  # that were given in another process
+    slow_seconds: Mapping[str, float] = field(default_factory=dict)  # in plain Python functions
 
 
 class Place(Protocol):
@@ -83,10 +85,11 @@ class Place(Protocol):
 def attempt(work: Callable[[], Any]) -> Attempt:
     """Does some work, and turns any error into a verdict."""
     try:
-        return Attempt(Verdict.DONE, work())
+        with timing_slow_functions() as seconds:
+            return Attempt(Verdict.DONE, work(), slow_seconds=seconds)
     except (InputError, RunError) as error:
-        is_the_machines = isinstance(error.__cause__, OSError)
-        verdict = Verdict.FAILED if is_the_machines else Verdict.HOPELESS
+        from_the_disk_or_store = isinstance(error.__cause__, OSError)
+        verdict = Verdict.FAILED if from_the_disk_or_store else Verdict.HOPELESS
         return Attempt(verdict, cause=str(error))
     except Exception as error:
         return Attempt(Verdict.FAILED, cause=f"{type(error).__name__}: {error}")
@@ -100,5 +103,5 @@ def attempt_elsewhere(task: Task[Any]) -> Attempt:
         return Attempt(Verdict.HANDED_OVER)
     tried = attempt(task.hand_over)
     if tried.verdict is Verdict.DONE:
-        return Attempt(Verdict.HANDED_OVER, tried.value)
+        return replace(tried, verdict=Verdict.HANDED_OVER)
     return tried

@@ -14,6 +14,7 @@ from ssclass.schemas.errors import InputError
 from ssclass.schemas.paths import expanded
 from ssclass.workers.functions import syntax
 from ssclass.workers.functions.code import Code, Source
+from ssclass.workers.functions.function import Hashes
 
 _MOST_HELPERS = 500
 
@@ -47,17 +48,17 @@ def read_code(file: str, function: str) -> Code:
     return Code(function, main, tuple(helpers))
 
 
-def fingerprint(code: Code) -> str:
-    """Returns the function's hash.
+def fingerprints(code: Code) -> Hashes:
+    """Returns the function's hashes.
 
     Refuses an installed module that this process and a new worker would see differently.
     """
-    hashed = code.fingerprint()
+    hashed, as_before = code.fingerprints()
     for name in sorted(hashed.modules):
         module = sys.modules.get(name)
         if module is not None:
             _check_unedited(module, code)
-    return hashed.digest
+    return Hashes(hashed.digest, as_before.digest)
 
 
 def _check_unedited(module: ModuleType, code: Code) -> None:

@@ -8,12 +8,17 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import polars as pl
+
 from ssclass.pipeline.display.messages import located, log
+from ssclass.pipeline.inputs.bulk_files import is_bulk_file, read_bulk_file
 from ssclass.pipeline.inputs.decoding import read_text
 from ssclass.pipeline.inputs.parsing import parse_json, unfenced
 from ssclass.pipeline.inputs.repeated_names import refuse_levels, repeated_names_notice
 from ssclass.pipeline.inputs.tables import has_table, read_sheet_table, read_text_table
 from ssclass.pipeline.inputs.workbooks import is_workbook, read_sheets
+from ssclass.schemas.bulk.columns import Bulk, as_bulk
+from ssclass.schemas.bulk.groups import groups
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.instance import Instance, stray_keys, with_settled_cuts
@@ -22,7 +27,15 @@ from ssclass.schemas.paths import Place, expanded
 _JSON_START = re.compile(r"(?:\A(?:\s*//.*\n)*|```\w*\n)\s*(?:\[\s*)?\{")
 
 
-Instances: TypeAlias = Instance | Mapping[str, Any] | Iterable[Instance | Mapping[str, Any]] | Place
+Instances: TypeAlias = (
+    Instance
+    | Mapping[str, Any]
+    | Iterable[Instance | Mapping[str, Any]]
+    | Place
+    | Bulk
+    | pl.DataFrame
+    | pl.LazyFrame
+)
 
 
 def as_list(given: Any) -> list[Any]:
@@ -43,6 +56,8 @@ def _load(
     path: Place, cuts: Sequence[float | Fraction] | None, encoding: str | None
 ) -> list[Instance]:
     path = expanded(path)
+    if is_bulk_file(path):
+        return _one_by_one(read_bulk_file(path, cuts))
     with located(path):
         content, is_json = _read_content(path, encoding)
         if not is_json and cuts is None:
@@ -105,9 +120,26 @@ def as_instances(
     """
     if isinstance(source, str | PathLike):
         instances = _load(source, cuts, encoding)
+    elif (bulk := as_bulk(source)) and not bulk.dicts:
+        instances = _one_by_one(bulk)
     else:
         instances = _from_python(as_list(source))
     return [with_settled_cuts(instance) for instance in instances]
+
+
+def in_bulk(source: Instances, cuts: Sequence[float | Fraction] | None = None) -> Bulk | None:
+    """Returns the instances of a source that holds them in bulk, and otherwise None."""
+    if isinstance(source, str | PathLike):
+        path = expanded(source)
+        return read_bulk_file(path, cuts) if is_bulk_file(path) else None
+    return as_bulk(source)
+
+
+def _one_by_one(bulk: Bulk) -> list[Instance]:
+    by_row: dict[int, Instance] = {}
+    for group in groups(bulk):
+        by_row.update(zip(group.rows.tolist(), group.instances(), strict=True))
+    return [by_row[row] for row in range(len(by_row))]
 
 
 def _from_python(items: Sequence[object]) -> list[Instance]:

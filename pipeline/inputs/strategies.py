@@ -1,11 +1,12 @@
 """From what names a strategy to the strategy. Nothing further in looks a name up."""
 
+import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ssclass.pipeline.display.messages import log
-from ssclass.pipeline.inputs.code import fingerprint, read_code
+from ssclass.pipeline.inputs.code import fingerprints, read_code
 from ssclass.schemas import calls
 from ssclass.schemas.calls import Call
 from ssclass.schemas.choices import Choice, Choices, Definition, definition, label_for, labelled
@@ -30,7 +31,7 @@ def user_functions(source: Definition, *, pin: bool) -> list[UserFunction]:
     """
     if not isinstance(source, str):
         function = UserFunction.of(source)
-        return [function.pinned() if pin else function]
+        return [function.pinned() if pin else function.without_stale_code()]
     file, _, name = calls.head_of(source).rpartition(":")
     if not file or not name.strip().isidentifier():
         raise InputError(f"{quote(source)} names no function; write file.py:function")
@@ -38,8 +39,9 @@ def user_functions(source: Definition, *, pin: bool) -> list[UserFunction]:
     if sweep[0].args:
         raise InputError(f"{quote(source)}: give parameters by name, like {name}(alpha=0.5)")
     code = read_code(file, name.strip())
-    digest = fingerprint(code)
-    return [UserFunction.from_file(code, call.keywords, digest) for call in sweep]
+    hashes = fingerprints(code)
+    read_at = time.time_ns()
+    return [UserFunction.from_file(code, call.keywords, hashes, read_at) for call in sweep]
 
 
 def resolve(choices: Choices) -> list[Strategy]:

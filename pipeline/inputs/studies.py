@@ -7,17 +7,20 @@ from pathlib import Path
 from typing import Any
 
 from ssclass.pipeline.display.messages import located
+from ssclass.pipeline.inputs.bulk_files import is_bulk_file, read_bulk_file
 from ssclass.pipeline.inputs.decoding import read_text
 from ssclass.pipeline.inputs.files import load_instances
 from ssclass.pipeline.inputs.parsing import parse_toml
 from ssclass.pipeline.inputs.strategies import is_users
+from ssclass.schemas.bulk.columns import Bulk, is_frame
+from ssclass.schemas.bulk.table import GivenTable, read_table
 from ssclass.schemas.errors import InputError, quote, unknown, with_example
 from ssclass.schemas.grid import as_list
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.paths import expanded
 from ssclass.schemas.study import Study
 
-_ENTRY_KEYS = ("file", "cuts", "label", "encoding")
+_ENTRY_KEYS = ("file", "cuts", "label", "encoding", "cells")
 _ENTRY = 'given = [{file = "tests.csv", cuts = [2, 4]}]'
 
 
@@ -31,6 +34,9 @@ def study_from(fields: Mapping[str, Any], folder: Path = Path()) -> Study:
     fields = {str(key): value for key, value in fields.items()}
     if "given" in fields:
         fields["given"] = _given(fields["given"], fields.pop("cuts", None), folder)
+    if any(map(_names_a_file, as_list(fields.get("tables", ())))):  # as a release names them
+        entries = (_read_entry(entry, None, None, folder) for entry in as_list(fields["tables"]))
+        fields["tables"] = [_as_table(label, instances) for label, instances in entries]
     study = Study(**fields)
 
     def placed(name: Any) -> Any:
@@ -51,6 +57,12 @@ def study_from(fields: Mapping[str, Any], folder: Path = Path()) -> Study:
     )
 
 
+def _as_table(label: str, instances: list[Instance] | Bulk) -> GivenTable:
+    if not isinstance(instances, Bulk):
+        raise InputError("tables takes only Parquet and .npz files; use given")
+    return read_table(instances, label)
+
+
 def _names_a_file(entry: Any) -> bool:
     return isinstance(entry, str | PathLike) or (isinstance(entry, Mapping) and "file" in entry)
 
@@ -61,14 +73,17 @@ def _given(given: Any, cuts: Any, folder: Path) -> Any:
         label, instances = _read_entry(given, None, cuts, folder)
         has_a_label = isinstance(given, Mapping) and "label" in given
         return {label: instances} if has_a_label else instances
-    entries: list[tuple[Any, Any]] = [(None, entry) for entry in as_list(given)]
+    entries: list[tuple[Any, Any]] = []
     if isinstance(given, Mapping):
         entries = list(given.items())
+    elif not is_frame(given):
+        given = given if isinstance(given, list | tuple) else as_list(given)
+        entries = [(None, entry) for entry in given]
     if "costs" in dict(entries) or not any(_names_a_file(entry) for _, entry in entries):
         if cuts is not None:
             raise InputError("cuts goes with a given file; an instance has its own")
         return given
-    groups: dict[str, list[Instance]] = {}
+    groups: dict[str, list[Instance] | Bulk] = {}
     for key, entry in entries:
         if not _names_a_file(entry):
             raise InputError(with_example(f"given: {quote(entry)} names no file", _ENTRY))
@@ -83,7 +98,7 @@ def _given(given: Any, cuts: Any, folder: Path) -> Any:
 
 def _read_entry(
     entry: Any, label: str | None, cuts: Any, folder: Path
-) -> tuple[str, list[Instance]]:
+) -> tuple[str, list[Instance] | Bulk]:
     """Returns a file's label and its instances. The entry's own label and cuts come first."""
     options = dict(entry) if isinstance(entry, Mapping) else {"file": entry}
     if strays := set(options) - set(_ENTRY_KEYS):
@@ -92,10 +107,16 @@ def _read_entry(
     cuts = options.get("cuts", cuts)
     if cuts is not None:
         cuts = as_list(cuts)
+    label = str(options.get("label", label or path.stem))
+    if is_bulk_file(path):
+        cells = [str(cell) for cell in as_list(options["cells"])] if "cells" in options else None
+        return label, read_bulk_file(path, cuts, cells)
+    if "cells" in options:
+        raise InputError(f"{path}: only a Parquet file has cells to pick from")
     try:
         instances = load_instances(path, cuts=cuts, encoding=options.get("encoding"))
     except InputError as error:
         if "--cuts" not in str(error):
             raise
         raise InputError(with_example(f"{path}: a table needs its cuts", _ENTRY)) from None
-    return str(options.get("label", label or path.stem)), instances
+    return label, instances

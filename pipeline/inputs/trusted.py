@@ -18,7 +18,7 @@ from ssclass.schemas.instance import Instance
 from ssclass.schemas.paths import Place
 from ssclass.workers.functions.as_strategy import as_strategy
 from ssclass.workers.functions.function import UserFunction
-from ssclass.workers.legacy import digest_of_version_1
+from ssclass.workers.legacy import version_1, version_2
 from ssclass.workers.strategies.registry import built_in
 from ssclass.workers.strategies.strategy import Strategy, relabelled
 
@@ -41,8 +41,12 @@ class Trusted:
         for place, item in enumerate(self._items):
             for function in _candidates(item, definition):
                 is_named = not callable(function.source) or function.definition == definition
-                # A certificate does not say which version made it, so either hash will do.
-                has_the_hash = digest in (function.digest(), digest_of_version_1(function))
+                # A certificate does not say which version made it, so any version's hash will do.
+                has_the_hash = digest in (
+                    function.digest(),
+                    version_2.digest(function),
+                    version_1.digest(function),
+                )
                 if has_the_hash or (digest is None and is_named):
                     self._used.add(place)
                     return replace(function, name=name)

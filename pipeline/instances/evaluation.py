@@ -8,27 +8,28 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ssclass.pipeline.display.messages import located, log
-from ssclass.pipeline.inputs.files import Instances, as_instances
+from ssclass.pipeline.display.messages import located
+from ssclass.pipeline.display.slowness import Slowness
+from ssclass.pipeline.inputs.files import Instances, as_instances, in_bulk
 from ssclass.pipeline.inputs.strategies import resolve_comparison
 from ssclass.pipeline.inputs.trusted import Code, Trusted
+from ssclass.pipeline.instances.bulk_evaluation import evaluate_bulk
+from ssclass.pipeline.instances.methods import method_for, note_left_out
 from ssclass.schemas.choices import Choice, Choices
-from ssclass.schemas.errors import InputError, RunError, quote
+from ssclass.schemas.errors import RunError, quote
 from ssclass.schemas.instance import Instance, origin, points, scale_of
-from ssclass.schemas.problems import Problem
 from ssclass.schemas.results import NUMBERS
 from ssclass.workers.effort.model import Effort
 from ssclass.workers.exact.orders import order_cost
 from ssclass.workers.functions.function import FunctionError
+from ssclass.workers.functions.watching import timing_slow_functions
 from ssclass.workers.generate import typed
-from ssclass.workers.method import Method, OutOfReachError
+from ssclass.workers.method import Method
 from ssclass.workers.results import ratios
 from ssclass.workers.strategies.registry import BUILT_IN
 from ssclass.workers.strategies.strategy import Strategy
 
-_PATIENCE_SECONDS = 3  # for the default baseline, and for each strategy that was not asked for
 _MOST_RATIONAL_SETS = 2**9  # up to here, rationals finish before Numba has been imported
-_SAMPLES = 4096
 _SCHEMA: dict[str, Any] = {
     "instance": pl.String,
     "index": pl.Int64,  # the instance's place in the file: names need not differ
@@ -54,6 +55,8 @@ def evaluate(
 ) -> pl.DataFrame:
     """A row for each instance and strategy, with its cost, its ratio and, for an order, the order.
 
+    `instances` may come in bulk: as a dict of 2-D arrays, a data frame with a list in each cell, or
+    a Parquet or .npz file. The rows keep their order.
     `strategies` are names, functions or fixed orders, or a mapping from labels to them.
     Without any, takes every built-in one that is quick at the instance's size. On a certificate,
     its two sides then come first; `code` gives the file or function of a side that is a user's.
@@ -62,9 +65,13 @@ def evaluate(
     >>> evaluate(two, strategies="rr3")["exact_cost"].item()
     2.5
     """
-    given = as_instances(instances)
+    bulk = in_bulk(instances)
+    given = [] if bulk else as_instances(instances)
     chosen, against = resolve_comparison(strategies, baseline)
     trusted = Trusted(code)
+    if bulk:
+        trusted.note_unused()
+        return evaluate_bulk(bulk, chosen, against, _SCHEMA)
     methods = []
     for index, instance in enumerate(given):
         with located(f"instance {quote(instance.name or index)}"):
@@ -72,11 +79,14 @@ def evaluate(
             methods.append(_method(instance, chosen, against, sides))
     trusted.note_unused()
     if not chosen:
-        _note_left_out(given, methods)
+        note_left_out(methods, (instance.shape for instance in given))
     is_small = sum(2 ** min(instance.n, 64) for instance in given) <= _MOST_RATIONAL_SETS
+    slowness = Slowness()
     rows = []
     for index, (instance, method) in enumerate(zip(given, methods, strict=True)):
-        rows += _rows(instance, index, method, in_rationals=is_small)
+        with timing_slow_functions() as seconds:
+            rows += _rows(instance, index, method, in_rationals=is_small)
+        slowness.add(seconds, 1 / len(given))
     return pl.DataFrame(rows, schema=_SCHEMA).fill_nan(None)
 
 
@@ -86,31 +96,10 @@ def _method(
     baseline: Strategy | None,
     sides: Sequence[Strategy],
 ) -> Method:
-    """Chooses whatever the user has left open, and refuses what is out of reach."""
-    shape = instance.shape
     opt = BUILT_IN["opt"]
     is_opt_wanted = not chosen or baseline in (None, opt) or opt in chosen
     opt_effort = _effort_of_opt(instance) if is_opt_wanted else None
-
-    def is_quick(strategy: Strategy) -> bool:
-        if shape.problem not in strategy.procedures:
-            return False
-        effort = strategy.on(shape.problem).effort(shape)
-        if strategy is opt and opt_effort:
-            effort = opt_effort
-        return not effort.refusal and effort.seconds <= _PATIENCE_SECONDS
-
-    if baseline is None:
-        baseline = opt if shape.has_formula or is_quick(opt) else BUILT_IN["lower-bound"]
-    if not chosen:
-        by_default = (*sides, *filter(is_quick, BUILT_IN.values()))
-        chosen = list({strategy.name: strategy for strategy in by_default}.values())
-    method = Method(tuple(chosen), baseline, "exact-if-possible", _SAMPLES)
-    try:
-        method.effort(shape, opt_effort)
-    except OutOfReachError as error:
-        raise InputError(f"{error}. Leave it out; lower-bound works at any n") from None
-    return method
+    return method_for(instance.shape, chosen, baseline, sides=sides, opt_effort=opt_effort)
 
 
 def _effort_of_opt(instance: Instance) -> Effort:
@@ -118,16 +107,6 @@ def _effort_of_opt(instance: Instance) -> Effort:
     if procedure.probe and procedure.probe.is_needed(instance.shape):
         return procedure.probe.measure(typed.alone(instance))
     return procedure.effort(instance.shape)
-
-
-def _note_left_out(instances: Sequence[Instance], methods: Sequence[Method]) -> None:
-    left_out = {name for method in methods for name in BUILT_IN if name not in method.names}
-    if not left_out:
-        return
-    why = "too slow or too large"
-    if any(instance.shape.problem is Problem.WEIGHTED for instance in instances):
-        why = f"not defined with weights, {why}"
-    log.warning(f"Left out where {why}: {', '.join(sorted(left_out))}.")
 
 
 def _rows(

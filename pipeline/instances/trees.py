@@ -16,12 +16,12 @@ from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.choices import Choice, Choices
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.instance import Instance, origin, points, scale_of
+from ssclass.schemas.limits import MAX_RULE_STATES
 from ssclass.workers.exact import rules
 from ssclass.workers.exact.scores import is_decided
 from ssclass.workers.strategies.strategy import Strategy
 
-_MOST_STATES = 2**14 * 15
-_MOST_TESTS = 500
+_MOST_TESTS = 500  # but for an adaptive rule, whose states can be counted beforehand
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,7 @@ def _tree(instance: Instance, strategy: Strategy) -> DecisionTree:
         raise InputError(
             f"{strategy.name} is a bound or knows the class, so it has no decision tree"
         )
-    if instance.n > _MOST_TESTS:
+    if instance.n > _MOST_TESTS and strategy.kind != "adaptive":
         raise _too_large(instance, f"the limit is {_MOST_TESTS} tests")
     if refusal := procedure.twin_refusal(instance.shape, 0, instance.normal):
         raise _too_large(instance, refusal)
@@ -134,9 +134,8 @@ def _tree(instance: Instance, strategy: Strategy) -> DecisionTree:
 
 
 def _too_large(instance: Instance, why: str) -> InputError:
-    return InputError(
-        f"instance {quote(instance.name)} is too large for a tree: {why}. Its costs need no tree"
-    )
+    title = f"instance {quote(instance.name)}" if instance.name else "the instance"
+    return InputError(f"{title} is too large for a tree: {why}. Leave out --tree to get its costs")
 
 
 class _State(NamedTuple):
@@ -167,8 +166,8 @@ def _steps(instance: Instance, rule: rules.AnyRule) -> list[Step]:
     goal(_State(0, 0, 0, None))
     steps = []
     for state in states:  # which grows as it goes
-        if len(states) > _MOST_STATES:
-            raise _too_large(instance, f"the limit is {_MOST_STATES:,} steps")
+        if len(states) > MAX_RULE_STATES:
+            raise _too_large(instance, f"the limit is {MAX_RULE_STATES:,} steps")
         untested = frozenset(test for test in range(normal.n) if not state.taken >> test & 1)
         test, memory = rules.step(rule, untested, state.score, state.memory)
         weight = points(instance)[users_tests[test]]

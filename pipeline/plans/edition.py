@@ -9,6 +9,7 @@ import pyarrow as pa
 from ssclass.schemas.instance import Instance, with_settled_cuts
 from ssclass.schemas.results import RESULTS, SUMMARY
 from ssclass.workers.batch import Floats
+from ssclass.workers.functions.function import UserFunction
 from ssclass.workers.generate.population import Population
 from ssclass.workers.strategies.strategy import Strategy
 from ssclass.workers.sums import Moments, RatioSums
@@ -41,6 +42,7 @@ class Edition:
     strategy: Callable[[Strategy], Strategy] = unchanged
     population: Callable[[Population], Population] = unchanged
 
+    digest: Callable[[UserFunction], str] = UserFunction.digest  # of a family, or of an object
     given_instance: Callable[[Instance], Instance] = with_settled_cuts
     opt_has_budget: bool = True  # so that `opt` can give up on a large instance without weights
     sum_ratios: Callable[[Floats, Floats], Moments] = _ratio_sums  # also gets their grid points

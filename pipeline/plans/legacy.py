@@ -7,8 +7,8 @@ from typing import Self
 import polars as pl
 
 from ssclass.pipeline.plans.edition import TODAY, unchanged
-from ssclass.workers import legacy
 from ssclass.workers.batch import Floats
+from ssclass.workers.legacy import version_1, version_2
 from ssclass.workers.sums import Z95, Mean
 
 _OFFSET_UNIT = 2.0**-44  # of the grid point; an offset is then below 2^30 units
@@ -47,14 +47,16 @@ class _OffsetSums:
 _VERSION_2 = replace(
     TODAY,
     version=2,
-    population=legacy.population_of_version_2,
+    strategy=version_2.strategy,
+    population=version_2.population,
+    digest=version_2.digest,
     given_instance=unchanged,
     lacks=frozenset({"min_estimate", "max_estimate"}),
 )
 _VERSION_1 = replace(
     _VERSION_2,
     version=1,
-    strategy=legacy.strategy_of_version_1,
+    strategy=version_1.strategy,
     opt_has_budget=False,
     sum_ratios=_OffsetSums.of,
     mean_tolerance=1e-13,  # it let rounding take a mean just past the least or the largest ratio

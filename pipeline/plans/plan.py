@@ -3,18 +3,20 @@
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 import pyarrow as pa
 
 from ssclass.pipeline.plans.edition import Edition
 from ssclass.pipeline.plans.versions import edition_of
+from ssclass.schemas.bulk.table import Arrays, kind_of
 from ssclass.schemas.errors import InputError
-from ssclass.schemas.grid import Cell
+from ssclass.schemas.grid import Cell, cell_of_table
 from ssclass.schemas.instance import Shape
-from ssclass.schemas.manifest import Provenance
+from ssclass.schemas.manifest import Provenance, family_part
 from ssclass.schemas.results import FALLBACK, instances_schema
+from ssclass.workers.batch import Ints
 from ssclass.workers.functions.family import UserFamily
 from ssclass.workers.generate.population import Population, population_of
 from ssclass.workers.method import Method
@@ -51,6 +53,11 @@ class CellPlan:
     def shape(self) -> Shape:
         """The shape of a typical instance."""
         return self.population.shape
+
+    @property
+    def has_family(self) -> bool:
+        """Whether a user's function draws some of the numbers."""
+        return bool(self.population.own_keys) and not self.parameters.table
 
     @property
     def fallback(self) -> str | None:
@@ -101,6 +108,11 @@ class Plan:
         """The cells by label, as a release has them."""
         return [self.cells[label] for label in sorted(self.cells)]
 
+    @property
+    def functions(self) -> set[str]:
+        """The parts that are users' code: strategies, the baseline and families."""
+        return {*self.digests, *map(family_part, self.families)}
+
     def built_in(self, name: str) -> Strategy | None:
         """Returns what a name stands for, unless that is a user's function."""
         return None if name in self.digests else self.strategies.get(name)
@@ -127,11 +139,19 @@ def plan_of(
     families = families or {}
     has_rows = study.keep == "rows"
     names = tuple(sorted(study.strategies))
+    first_rows = {
+        cell_of_table(table.label, rows).label: table.source.first[kind_of(rows)]
+        for table in study.tables
+        if table.source
+        for rows in table.cells
+    }
     cells = {}
     for cell in study.cells:
         population = edition.population(population_of(cell, study.seed, study.size(cell)))
         if cell.family in families:
             population = families[cell.family].drawing(population)
+        if cell.label in first_rows:
+            population = population.drawn_by(partial(_rows_at, first_rows[cell.label]))
         baseline = stored.baselines[cell.label]
         cells[cell.label] = CellPlan(population, names, baseline, has_rows, edition)
     return Plan(
@@ -149,6 +169,11 @@ def plan_of(
         | {strategy.name: strategy for strategy in functions},
         families=families,
     )
+
+
+def _rows_at(first: Arrays, indices: Ints) -> Arrays:
+    """Serves estimates, before a table's rows are stored. Past its first rows, it repeats them."""
+    return {key: rows[indices % len(rows)] for key, rows in first.items()}
 
 
 def _built_ins(stored: Provenance, edition: Edition) -> dict[str, Strategy]:

@@ -50,7 +50,7 @@ class Recount:
 
     def _can_be_recomputed(self, cell: CellPlan) -> bool:
         """A tally comes with neither the instances nor the baseline's costs."""
-        can_be_drawn = not cell.population.own_keys or cell.population.own_draws is not None
+        can_be_drawn = not cell.has_family or cell.population.own_draws is not None
         return cell.has_rows or (can_be_drawn and cell.baseline not in self.unknown)
 
     @cached_property
@@ -175,6 +175,8 @@ def _check_rows(
 
 def _check_tally(piece: ReleasePiece, method: Method, unknown: Collection[str]) -> None:
     cell = piece.cell
+    if cell.parameters.table:
+        cell = replace(cell, population=piece.population)
     (computed,) = Recipe(cell, method).row_groups(piece.start, piece.stop)
     (stored,) = piece.tallies()
 

@@ -56,6 +56,8 @@ def check_instances(release: Release, plan: Plan) -> str:
     sentence = f"all {plan.total:,} instances are the study's"
     if set(release.manifest.families) - set(plan.families):
         sentence += ", but for what a user's family drew"
+    if release.manifest.study.tables:
+        sentence += ", but for those given in bulk, which are valid and taken as they are"
     return sentence
 
 

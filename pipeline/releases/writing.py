@@ -89,7 +89,9 @@ def release(
 def _layouts(run: Run, *, with_instances: bool) -> list[tables.Layout]:
     """Returns that of the results, and then that of the instances if there is one."""
     layouts = [tables.results(run.plan)]
-    if run.plan.has_rows and with_instances:
+    if run.manifest.study.tables and not with_instances:
+        raise InputError("instances that were given in bulk cannot be drawn again; keep them")
+    if run.manifest.study.tables or (run.plan.has_rows and with_instances):
         layouts.append(tables.instances(run.plan))
     elif run.plan.has_rows and run.manifest.families:
         raise InputError("only its own code can draw a user's family again; keep the instances")

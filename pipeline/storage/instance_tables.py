@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from ssclass.schemas.bulk.checks import first_fault
 from ssclass.schemas.errors import RunError
 from ssclass.schemas.instance import Instance, points, scale_of
 from ssclass.workers.batch import Floats, Ints
 from ssclass.workers.generate import weighting
-from ssclass.workers.generate.checks import first_fault
 from ssclass.workers.generate.population import GivenPopulation, Population
 
 
@@ -36,7 +36,7 @@ def instance_table(population: Population, schema: pa.Schema, indices: Ints) -> 
     batch = population.draw(indices)
     arrays = {"costs": batch.costs, "probs": batch.p, "cuts": batch.cuts, "weights": batch.points}
     table = list_table(indices, {key: arrays[key] for key in schema.names if key in arrays})
-    if batch.weights is not None:
+    if batch.weights is not None and not batch.is_bulk:
         stands = weighting.standing(batch.weights, batch.cuts)
         offsets = np.r_[0, np.cumsum(stands.sum(axis=1))]
         cuts = pa.ListArray.from_arrays(offsets, batch.cuts[stands])
@@ -55,7 +55,7 @@ def _lists(instance: Instance) -> dict[str, list[float]]:
 
 
 def own_arrays(population: Population, table: pa.Table) -> dict[str, Floats]:
-    """Returns what a user's family drew, from its stored lists, which may be a stranger's."""
+    """Returns the arrays of a user's family or table. The stored lists may be a stranger's."""
     cell = population.cell
     arrays = {}
     for key in population.own_keys:

@@ -124,6 +124,15 @@ class Run:
         """Returns a shard's file, which need not exist."""
         return ShardFile.of(self.manifest, shard, self.folder)
 
+    def first_stored(self, cell: CellPlan, name: str) -> Shard | None:
+        """Returns a cell's first shard that has a file and is meant to hold this strategy."""
+        for block in self._blocks[cell.label]:
+            if name in block.strategies and self.files:
+                for shard in block.shards(self.manifest.under):
+                    if shard.path in self.files:
+                        return shard
+        return None
+
     def piece_size(self, cell: CellPlan) -> int:
         """Returns how many instances a task should read."""
         sizes = (min(block.shard_size, block.stop) for block in self._blocks[cell.label])

@@ -1,6 +1,6 @@
 """One shard's files, and how far they can be believed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -9,9 +9,11 @@ import pyarrow.compute as pc
 
 from ssclass.pipeline.storage import parquet
 from ssclass.pipeline.storage.folder import Folder
+from ssclass.pipeline.storage.instance_tables import list_table
 from ssclass.schemas.limits import MAX_INSTANCES
 from ssclass.schemas.manifest import Manifest, Shard, spans
 from ssclass.schemas.results import WINDOW
+from ssclass.workers.batch import Floats, Ints
 
 
 class RowGroup(NamedTuple):
@@ -69,7 +71,7 @@ class ShardFile:
     folder: Folder
     identity: str
     earlier: tuple[_Seal, ...]  # while some part is being redone
-    instances_identity: str | None  # if a user's family draws them
+    instances_identity: str | None  # if its instances are stored
     shared: frozenset[str]  # the parts on which every row depends
 
     @classmethod
@@ -89,8 +91,12 @@ class ShardFile:
             shared=frozenset(parts[len(shard.strategies) :]),
         )
 
+    def sealed_instances(self, indices: Ints, arrays: Mapping[str, Floats]) -> bytes:
+        """Returns the file that stores these instances."""
+        return parquet.sealed([list_table(indices, arrays)], str(self.instances_identity))
+
     def instances(self) -> pa.Table | None:
-        """Returns what a user's family drew, unless that file is missing or damaged."""
+        """Returns the stored instances, unless their file is missing or damaged."""
         data = self.folder.read(self.shard.instances_path)
         if data and parquet.is_intact(data, str(self.instances_identity)):
             return parquet.reader(pa.BufferReader(data)).read(use_threads=False)

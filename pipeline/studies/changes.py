@@ -1,36 +1,35 @@
 """How a study may differ from the one that its folder holds: it grows, or a part is redone."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from ssclass.pipeline.inputs.files import as_list
 from ssclass.pipeline.plans.plan import Plan
 from ssclass.pipeline.storage.runs import Run
 from ssclass.schemas import calls
-from ssclass.schemas.errors import InputError, RunError, quote, unknown
+from ssclass.schemas.bulk.table import digest_of_first, kind_of
+from ssclass.schemas.errors import InputError, quote, unknown
+from ssclass.schemas.grid import Cell
 from ssclass.schemas.manifest import FORMAT, Manifest, family_part
 from ssclass.schemas.study import Study
 from ssclass.workers.functions.function import UserFunction
 
-_CELLS_REDRAWN = 20
 _MOST_CONFLICTS_SHOWN = 10
 
 
-def parts_to_redo(redo: Any, study: Study, plan: Plan) -> set[str]:
-    """Returns the parts that `redo` names. A name without its parameters is all of its sweep."""
+def named_parts(option: str, given: Any, study: Study, plan: Plan) -> set[str]:
+    """Returns the parts that an option names. A name without its parameters is all of its sweep."""
     names = {name: name for name in (*plan.names, plan.baseline) if name != "auto"}
     names |= {family_part(name): name for name in plan.families}
     parts: set[str] = set()
-    for wanted in as_list(redo):
+    for wanted in as_list(given):
         text = _name_of(wanted, study, plan) if callable(wanted) else str(wanted).strip()
         spellings = {text} if text in names.values() else _spellings(text)
         spellings |= {f"my-{spelling}" for spelling in spellings if spelling not in names.values()}
         matches = {part for part, name in names.items() if {name, calls.head_of(name)} & spellings}
         if not matches:
-            raise InputError(f"redo: {unknown('name', text, names.values())}")
+            raise InputError(f"{option}: {unknown('name', text, names.values())}")
         parts |= matches
     return parts
 
@@ -52,32 +51,46 @@ def _spellings(text: str) -> set[str]:
     return {str(call) for call in calls.sweep(Path(head).name + text.removeprefix(head))}
 
 
-def redone(old: Manifest, new: Manifest, parts: set[str]) -> Manifest:
-    """Gives these parts new stamps, which leaves their old rows stale and all others good."""
-    if not parts:
+def restamped(old: Manifest, new: Manifest, redo: set[str], accept: set[str]) -> Manifest:
+    """Gives new stamps to the parts to redo, which leaves their old rows stale and all others good.
+
+    An accepted part keeps its old stamp under its new hash, so its rows stay good.
+    """
+    changed = {part for part in accept & set(old.stamps) if old.stamps[part] != new.stamps[part]}
+    if not (redo or changed):
         return new
     fields = {key: getattr(new, key) for key in Manifest.model_fields}
-    fields["revisions"] = old.revisions | {part: old.revisions.get(part, 0) + 1 for part in parts}
-    fields["earlier"] = (old.stamps, *old.earlier)
+    accepted = old.accepted | {part: old.stamps[part] for part in sorted(changed)}
+    fields["accepted"] = {part: stamp for part, stamp in accepted.items() if part not in redo}
+    if redo:
+        counts = {part: old.revisions.get(part, 0) + 1 for part in sorted(redo)}
+        fields["revisions"] = old.revisions | counts
+        fields["earlier"] = (old.stamps, *old.earlier)
     fields["format"] = FORMAT
     return Manifest(**fields)
 
 
-def refuse_conflicts(run: Run, new: Manifest, plan: Plan, redo: set[str]) -> None:
-    """Refuses a study that is neither the run's nor the run's grown, and lists the differences."""
+def refuse_conflicts(run: Run, new: Manifest, plan: Plan, excused: set[str]) -> None:
+    """Refuses a study that is neither the run's nor the run's grown, and lists the differences.
+
+    The `excused` parts may have changed.
+    """
     old = run.manifest
-    kept = {*plan.names, plan.baseline, *map(family_part, new.families)} - redo
+    kept = {*plan.names, plan.baseline, *map(family_part, new.families)} - excused
     edited = {part for part in kept if old.contents.get(part) != new.contents.get(part)}
     conflicts = [
         *_other_settings(old.study, new.study),
         *_edits(run, plan, edited),
         *_other_cells(old, new),
     ]
-    if old.study.seed == new.study.seed:
-        conflicts += _other_streams(run, plan, kept - edited)
+    refuse(run.folder, conflicts)
+
+
+def refuse(folder: object, conflicts: Sequence[str]) -> None:
+    """Raises an error that lists the conflicts, if there are any."""
     if not conflicts:
         return
-    lines = [f"{run.folder} holds a different study:", *conflicts[:_MOST_CONFLICTS_SHOWN]]
+    lines = [f"{folder} holds a different study:", *conflicts[:_MOST_CONFLICTS_SHOWN]]
     if len(conflicts) > _MOST_CONFLICTS_SHOWN:
         lines.append(f"and {len(conflicts) - _MOST_CONFLICTS_SHOWN} more")
     message = "\n  ".join(lines)
@@ -109,10 +122,14 @@ def _edits(run: Run, plan: Plan, edited: set[str]) -> Iterator[str]:
     families = {family_part(name): name for name in plan.families}
     for part in sorted(edited & with_rows):
         title = part if part in families else f"strategy {part}"
-        yield (
+        name = quote(families.get(part, part))
+        conflict = (
             f"{title}: it, or something that it uses, has been edited. To compute its rows again, "
-            f"add --redo {quote(families.get(part, part))}"
+            f"add --redo {name}"
         )
+        if part in plan.functions:
+            conflict += f". If its answers are the same, add --accept {name}, which checks a sample"
+        yield conflict
 
 
 def _other_cells(old: Manifest, new: Manifest) -> Iterator[str]:
@@ -125,29 +142,15 @@ def _other_cells(old: Manifest, new: Manifest) -> Iterator[str]:
             old.baselines[label] != new.baselines[label]
         ):
             yield f"cell {label}: auto meant {old.baselines[label]} there, but no longer"
-        elif cells[label].given[: len(cell.given)] != cell.given:
+        elif not _begins_with(new.study, cells[label], cell):
             yield f"cell {label}: its given instances have changed"
 
 
-def _other_streams(run: Run, plan: Plan, parts: set[str]) -> Iterator[str]:
-    """NumPy does not promise that a new version draws the same numbers."""
-    cells = [
-        cell
-        for label, cell in run.plan.cells.items()
-        if label in plan.cells and family_part(cell.parameters.family) in parts
-    ]
-    first = np.arange(1)
-    for cell in cells[:_CELLS_REDRAWN]:
-        draw = plan.cells[cell.label].population.own_draws
-        try:
-            stored = run.piece(cell, 0, 1).own_draws(first)
-        except RunError:
-            continue
-        drawn = draw(first) if draw else {}
-        if not all(np.array_equal(stored[key], drawn[key]) for key in stored):
-            family = cell.parameters.family
-            yield (
-                f"family {family}: it now draws other instances, as a new NumPy may. To "
-                f"compute its cells again, add --redo {quote(family)}"
-            )
-            return
+def _begins_with(study: Study, now: Cell, was: Cell) -> bool:
+    """Says whether a cell's given instances are the earlier ones, with any more after them."""
+    if not (now.table and was.table):
+        return now.table == was.table and now.given[: len(was.given)] == was.given
+    if now.table.count <= was.table.count:
+        return now.table == was.table
+    (table,) = (table for table in study.tables if table.label == now.family)
+    return digest_of_first(table, kind_of(was.table), was.table.count) == was.table.digest

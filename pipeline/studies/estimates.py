@@ -48,7 +48,7 @@ class Estimates:
                 fix += " spread the costs more widely,"
             fix += ' or leave it out (baseline = "auto" works at any n)'
             raise InputError(f"study {quote(self._plan.name)}: {error}. {fix}") from None
-        if cell.population.own_keys:
+        if cell.has_family:
             return replace(effort, seconds=effort.seconds + functions.SECONDS_PER_DRAW)
         return effort
 

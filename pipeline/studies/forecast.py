@@ -24,7 +24,8 @@ from ssclass.workers.effort import handling
 _TRIALS = 16
 _GOLDEN = (5**0.5 - 1) / 2
 _TRIAL_SECONDS = 2.0  # for all together; the work of opt has a long tail
-_LONGEST_TRIAL = 1.0  # past this, even one instance is not tried
+_LONGEST_INSTANCE = 20  # seconds by the estimate, past which not even one is tried
+_PATIENCE_SECONDS = 15  # after which no further trial begins
 
 
 @dataclass(frozen=True)
@@ -70,18 +71,19 @@ def dry_run(
     instances: int | None = None,
     shard_size: int | None = None,
     redo: Redo = (),
+    accept: Redo = (),
 ) -> Forecast:
     """What `run` would do with the same arguments. Starts no Ray and writes nothing."""
-    prepared = prepare(study, out, instances, shard_size, redo)
+    prepared = prepare(study, out, instances, shard_size, redo, accept)
     works = list(_work_left(prepared))
     if not works:
         return Forecast(0, 0, 0, 0, 0, 0, 0)
     by_time = _spread([work.seconds for work in works])
     by_rows = _spread([work.rows for work in works])
-    tried = {*by_time, *by_rows}
-    trials = {i: _trial(prepared.plan, works[i], _TRIAL_SECONDS / len(tried)) for i in tried}
-    slowness = fmean(trials[index].slowness for index in by_time)
-    bytes_per_row = fmean(trials[index].bytes_per_row for index in by_rows)
+    trials = _trials(prepared.plan, works, list(dict.fromkeys([*by_time, *by_rows])))
+    slowness = fmean(trials[index].slowness for index in by_time if index in trials)
+    sizes = [trials[index].bytes_per_row for index in by_rows if index in trials]
+    bytes_per_row = fmean(sizes or [handling.BYTES_PER_ROW])
 
     shards = sum(work.shards for work in works)
     rows = sum(work.rows for work in works)
@@ -129,25 +131,38 @@ def _spread(weights: Sequence[float]) -> list[int]:
     return [bisect_left(ends, ends[-1] * ((0.5 + pick * _GOLDEN) % 1)) for pick in range(_TRIALS)]
 
 
+def _trials(plan: Plan, works: Sequence[_Work], picks: Sequence[int]) -> dict[int, _Trial]:
+    trials = {picks[0]: _trial(plan, works[picks[0]], _TRIAL_SECONDS / len(picks))}
+    deadline = time.perf_counter() + _PATIENCE_SECONDS  # only now, since the first has compiled
+    for index in picks[1:]:
+        if time.perf_counter() < deadline:
+            trials[index] = _trial(plan, works[index], _TRIAL_SECONDS / len(picks))
+    return trials
+
+
 def _trial(plan: Plan, work: _Work, seconds: float) -> _Trial:
-    if work.seconds_each > _LONGEST_TRIAL:
+    """Computes more and more instances, until that takes about so many seconds."""
+    if work.seconds_each > _LONGEST_INSTANCE:
         return _Trial(1, handling.BYTES_PER_ROW)
     block = work.block
-    fewest = 16 if work.seconds_each < 0.05 else 1
-    wanted = max(int(seconds / work.seconds_each), fewest)
-    count = min(wanted, block.stop, max(block.shard_size, 4096))
     cell = plan.cells[block.cell]
     recipe = Recipe(cell, plan.method(cell, block.strategies))
 
-    def size_of(count: int) -> int:
-        return len(sealed((computed.table for computed in recipe.row_groups(0, count)), ""))
+    def timed(count: int) -> tuple[float, int]:
+        began = time.perf_counter()
+        file = sealed((computed.table for computed in recipe.row_groups(0, count)), "")
+        return time.perf_counter() - began, len(file)
 
-    smallest = size_of(min(count, 3))  # this also compiles
-    began = time.thread_time()
-    size = size_of(count)
-    slowness = (time.thread_time() - began) / (count * work.seconds_each)
+    _, size_of_one = timed(1)  # this also loads and compiles
+    most = min(block.stop, max(block.shard_size, 4096))
+    count = min(16 if work.seconds_each < 1e-3 else 1, most)
+    took, size = timed(count)
+    while took < seconds / 2 and count < most:
+        count = min(int(count * min(seconds / took, 32)), most)
+        took, size = timed(count)
+    slowness = took / (count * work.seconds_each)
     if not cell.has_rows:
         return _Trial(slowness, handling.BYTES_PER_TALLY / min(PART, block.shard_size, block.stop))
     if count < 16:
         return _Trial(slowness, handling.BYTES_PER_ROW)
-    return _Trial(slowness, (size - smallest) / ((count - 3) * len(block.strategies)))
+    return _Trial(slowness, (size - size_of_one) / ((count - 1) * len(block.strategies)))

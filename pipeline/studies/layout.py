@@ -39,7 +39,7 @@ def lay_out(
         )
     fields = dict(provenance)
     if old:
-        fields |= {"revisions": old.revisions, "earlier": old.earlier}
+        fields |= {"revisions": old.revisions, "earlier": old.earlier, "accepted": old.accepted}
     if old and not new_blocks:
         fields |= {"format": old.format, "versions": old.versions}
     return Manifest(**fields, blocks=blocks)

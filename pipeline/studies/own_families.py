@@ -12,7 +12,6 @@ from ssclass.schemas.errors import InputError, with_example
 from ssclass.schemas.families import OWN
 from ssclass.schemas.grid import DRAWN, NONE, Cell, Grid
 from ssclass.schemas.study import Study
-from ssclass.workers.functions.code import printing_aside
 from ssclass.workers.functions.family import UserFamily
 
 
@@ -48,7 +47,7 @@ def _settled(grid: Grid, family: UserFamily) -> Iterator[Grid]:
     sizes = defaultdict(list)
     for n in grid.n:
         cell = Cell(n, min(grid.classes, default=0), OWN, OWN, OWN)
-        with printing_aside():
+        with family.function.surroundings():
             drawn = family.draw(cell, 0, 0)
         classes = grid.classes
         if not classes and "cuts" in drawn:

@@ -13,6 +13,7 @@ from ssclass.pipeline.storage.folder import Folder
 from ssclass.pipeline.storage.runs import Run, read_manifest
 from ssclass.pipeline.studies import changes
 from ssclass.pipeline.studies.estimates import Estimates
+from ssclass.pipeline.studies.given_tables import as_it_began
 from ssclass.pipeline.studies.layout import lay_out
 from ssclass.pipeline.studies.listing import as_study
 from ssclass.pipeline.studies.pilot import largest_within_reach
@@ -36,6 +37,7 @@ class Prepared:
     folder: Folder
     shard_size: int | None
     redo: set[str]  # the parts whose rows are computed again
+    accept: set[str]  # those whose hashes may have changed, if a sample of their rows has not
 
     def manifest(self) -> Manifest:
         """Returns the manifest that the run will have. Refuses a folder that holds another."""
@@ -43,8 +45,8 @@ class Prepared:
         new = lay_out(self.plan, self.provenance, self.estimates, old, self.shard_size)
         if old is None:
             return new
-        changes.refuse_conflicts(Run(self.folder, old), new, self.plan, self.redo)
-        return changes.redone(old, new, self.redo)
+        changes.refuse_conflicts(Run(self.folder, old), new, self.plan, self.redo | self.accept)
+        return changes.restamped(old, new, self.redo, self.accept)
 
 
 def prepare(
@@ -53,6 +55,7 @@ def prepare(
     instances: int | None,
     shard_size: int | None,
     redo: Redo,
+    accept: Redo,
 ) -> Prepared:
     """Checks the arguments of `run`, and gives the notices that they call for."""
     study = as_study(source)
@@ -60,17 +63,22 @@ def prepare(
         study = study.replace(instances=instances)
     if shard_size is not None and not (isinstance(shard_size, Integral) and shard_size >= 1):
         raise InputError(f"the shard size is {quote(shard_size)}; give 1 or more")
+    if any(table.source is None for table in study.tables):
+        raise InputError("a run's manifest only describes instances in bulk; give them again")
     folder = Folder.at(_default_folder(study) if out is None else out)
     old = _old_manifest(folder)
-    plan, provenance = resolve_study(study, edition_to_write(folder, old))
+    plan, provenance = resolve_study(as_it_began(study, old), edition_to_write(folder, old))
     notices = (notice for grid in provenance.study.grids for notice in grid.expand()[1])
     for notice in dict.fromkeys(notices):
         log.warning(f"Notice: {notice}.")
     if old and shard_size and any(block.shard_size != shard_size for block in old.blocks):
         log.warning(f"--shard-size holds only for what is new; {folder} keeps the shards it has.")
-    parts = changes.parts_to_redo(redo, study, plan)
-    prepared = Prepared(plan, provenance, Estimates(plan), folder, shard_size, parts)
-    prepared.manifest()
+    to_redo = changes.named_parts("redo", redo, study, plan)
+    to_accept = changes.named_parts("accept", accept, study, plan)
+    if odd := (to_accept - plan.functions) | (to_accept & to_redo):
+        raise InputError(f"accept: {min(odd)} must be a function of yours that is not being redone")
+    prepared = Prepared(plan, provenance, Estimates(plan), folder, shard_size, to_redo, to_accept)
+    prepared.manifest()  # so that a conflict is refused before the folder is locked
     if plan.baseline == "auto":
         _advise_opt(plan)
     return prepared

@@ -29,14 +29,14 @@ def resolve_study(study: Study, edition: Edition = TODAY) -> tuple[Plan, Provena
     )
     if study.given:
         given = [edition.given_instance(instance) for instance in study.given]
-        study = study.replace(given=given, given_labels=study.given_labels)
+        study = study.replace(given=given, given_labels=study.given_labels, tables=study.tables)
     with located(f"study {quote(study.name)}"):
         study, families = settle_families(study)
     provenance = Provenance(
         study=study,
         algorithms=edition.version,
         code=digests(functions),
-        families={name: family.function.digest() for name, family in families.items()},
+        families={name: edition.digest(family.function) for name, family in families.items()},
         baselines={
             cell.label: baseline.name if baseline else automatic_baseline(cell.shape)
             for cell in study.cells

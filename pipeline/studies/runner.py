@@ -1,6 +1,7 @@
 """Runs, resumes, repairs or grows a study."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,8 +15,11 @@ from ssclass.pipeline.storage.checking import Status, check
 from ssclass.pipeline.storage.folder import is_bookkeeping
 from ssclass.pipeline.storage.lock import is_seen, locked
 from ssclass.pipeline.storage.runs import Run
+from ssclass.pipeline.studies.behaviour import refuse_other_answers
 from ssclass.pipeline.studies.estimates import Estimates
+from ssclass.pipeline.studies.given_tables import store_instances
 from ssclass.pipeline.studies.preparing import Prepared, Redo, prepare
+from ssclass.pipeline.studies.second_process import second_process
 from ssclass.pipeline.studies.shards import Recipe, ShardJob
 from ssclass.pipeline.tallies.tally import Tallies, merge
 from ssclass.schemas.errors import InputError
@@ -36,31 +40,43 @@ def run(
     progress: bool = True,
     redo: Redo = (),
     summarize: bool = False,
+    accept: Redo = (),
 ) -> Status:
     """Computes whatever of a study is not yet in `out` (by default runs/NAME).
 
     `study` is a dict, a `Study`, a TOML file or a built-in name; `instances` replaces its number
     per cell. `redo` names strategies or families whose rows are computed again, as after an edit.
+    `accept` names functions whose changed hashes are let pass, if a sample of their rows agrees.
     With `summarize`, the status has the `summary`, for which nothing is read twice.
     Uses the Ray that the caller started, or the one at `address`, or else starts and stops a
     private one. The rows depend neither on `workers` nor on `shard_size`.
     """
     launch.check_workers(workers)
-    prepared = prepare(study, out, instances, shard_size, redo)
+    prepared = prepare(study, out, instances, shard_size, redo, accept)
     if is_on_this_machine(address):
         _check_memory(prepared.estimates)
     folder = prepared.folder
     totals: Tallies | None = {} if summarize else None
-    with locked(folder) as token, open_engine(workers, address, progress) as engine:
+    with (
+        locked(folder) as token,
+        open_engine(workers, address, progress) as engine,
+        second_process(prepared.plan) as second,
+    ):
         manifest = prepared.manifest()  # afresh, since the folder could change until it was locked
         stored = Run(folder, manifest, engine)
         status = check(stored, totals)
+        refuse_other_answers(stored, prepared.plan, prepared.accept)
         _tidy(stored, status)
-        if to_do := {*status.missing, *status.damaged}:
-            shards = [shard for shard in manifest.shards() if shard.path in to_do]
-            _compute(prepared, stored, shards, token, totals)
-        if manifest.earlier:
+        to_do = {*status.missing, *status.damaged}
+        shards = [shard for shard in manifest.shards() if shard.path in to_do] if to_do else []
+        with _noting_redo(prepared):
+            for tallies in _compute(prepared, stored, shards, token, wants_totals=summarize):
+                second.go_on()
+                if totals is not None:
+                    merge(totals, tallies)
+        if manifest.earlier or prepared.accept:
             folder.write(MANIFEST, manifest.model_copy(update={"earlier": ()}).to_json())
+        second.finish()
     status = replace(status, rows_done=status.rows, missing=(), damaged=())
     if totals is None:
         return status
@@ -93,15 +109,18 @@ def _tidy(stored: Run, status: Status) -> None:
 
 
 def _compute(
-    prepared: Prepared, stored: Run, shards: Sequence[Shard], token: str, totals: Tallies | None
-) -> None:
+    prepared: Prepared, stored: Run, shards: Sequence[Shard], token: str, *, wants_totals: bool
+) -> Iterator[Tallies]:
+    """Yields what each shard adds to the summary, as it is finished."""
+    if not shards:
+        return
     plan = prepared.plan
     estimates = prepared.estimates
 
     def task(shard: Shard) -> Task[Tallies]:
         cell = plan.cells[shard.cell]
         recipe = Recipe(cell.part(shard.start, shard.stop), plan.method(cell, shard.strategies))
-        job = ShardJob(stored.file(shard), recipe, wants_totals=totals is not None)
+        job = ShardJob(stored.file(shard), recipe, wants_totals)
         memory = estimates.by_cell[shard.cell].memory
         return Task(
             name=f"the shard of instances {shard.start} to {shard.stop - 1} in cell {shard.cell}",
@@ -110,7 +129,7 @@ def _compute(
             instances=shard.stop - shard.start,
             memory=memory + WORKER_BYTES if memory > WORKER_BYTES else 0,
             sees=partial(is_seen, stored.folder, token),
-            hand_over=job.hand_over,
+            hand_over=None if cell.parameters.table else job.hand_over,
         )
 
     workload = Workload(
@@ -120,10 +139,14 @@ def _compute(
     )
     stored.engine.expect(workload)  # first, so that a wrong address leaves the folder as it was
     stored.folder.write(MANIFEST, stored.manifest.to_json())
+    store_instances(stored, prepared.provenance.study.tables, shards)
+    yield from stored.engine.map(map(task, shards), workload)
+
+
+@contextmanager
+def _noting_redo(prepared: Prepared) -> Iterator[None]:
     try:
-        for tallies in stored.engine.map(map(task, shards), workload):
-            if totals is not None:
-                merge(totals, tallies)
+        yield
     except KeyboardInterrupt as interrupt:
         if prepared.redo:
             interrupt.add_note(REDO_GOES_ON)

@@ -1,7 +1,7 @@
 """The task that computes one shard, and writes its file."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -12,10 +12,11 @@ from ssclass.pipeline.display.messages import show_command
 from ssclass.pipeline.plans.plan import CellPlan
 from ssclass.pipeline.storage import parquet, result_tables
 from ssclass.pipeline.storage.folder import Folder
-from ssclass.pipeline.storage.instance_tables import list_table
+from ssclass.pipeline.storage.instance_tables import own_arrays
 from ssclass.pipeline.storage.shards import ShardFile
 from ssclass.pipeline.tallies import records
 from ssclass.pipeline.tallies.tally import Query, Tallies, merge, only_distributions, tally
+from ssclass.schemas.errors import RunError
 from ssclass.schemas.manifest import family_part, spans
 from ssclass.schemas.results import VARYING, WINDOW
 from ssclass.schemas.tallies import PART, WORST
@@ -64,14 +65,27 @@ class Recipe:
 
 
 @dataclass(frozen=True)
-class _OwnDraws:
-    """What a user's family drew for a whole shard. It is drawn once, and stored with the rows."""
+class _OwnInstances:
+    """A whole shard's numbers from a user's family or table."""
 
     indices: Ints
     arrays: Mapping[str, Floats]
 
     def __call__(self, indices: Ints) -> Mapping[str, Floats]:
         return {key: array[indices - self.indices[0]] for key, array in self.arrays.items()}
+
+
+@dataclass
+class _Gathered:
+    """What is kept of a shard's row groups, each of which is dropped once it is written."""
+
+    named: set[int]  # the instances that its tallies point to
+    totals: Tallies = field(default_factory=dict)
+
+    def take_table(self, computed: Computed) -> pa.Table:
+        self.named |= records.named_instances(computed.tallies.values())
+        merge(self.totals, only_distributions(computed.tallies))
+        return computed.table
 
 
 @dataclass(frozen=True)
@@ -95,44 +109,44 @@ class ShardJob:
     def _compute(self, write: Callable[[str, bytes], None], kept: Kept | None) -> Tallies:
         shard = self.file.shard
         cell = self.recipe.cell
-        drawn = None
-        if cell.population.own_draws:
-            indices = np.arange(shard.start, shard.stop)
-            drawn = _OwnDraws(indices, cell.population.own_draws(indices))
-            cell = replace(cell, population=cell.population.drawn_by(drawn))
+        own = self._own_instances()
+        if own:
+            cell = replace(cell, population=cell.population.drawn_by(own))
+        drawn = own if cell.has_family else None
 
-        totals: Tallies = {}
-        named = {shard.start}
+        def store(indices: Ints) -> None:
+            assert drawn
+            write(shard.instances_path, self.file.sealed_instances(indices, drawn(indices)))
+
+        computed = replace(self.recipe, cell=cell).row_groups(
+            shard.start, shard.stop, kept, wants_tallies=self.wants_totals
+        )
+        gathered = _Gathered(named={shard.start})
         try:
-            data = parquet.sealed(self._tables(cell, kept, totals, named), self.file.identity)
+            data = parquet.sealed(map(gathered.take_table, computed), self.file.identity)
         except FunctionError as error:
             if drawn:  # so that the instance to blame can be shown
-                write(shard.instances_path, self._instances_file(drawn, drawn.indices))
+                store(drawn.indices)
             command = show_command(str(self.file.folder), shard.cell, error.index or 0)
             raise FunctionError(f"{error}\nThe instance: {command}") from None
         if drawn:
-            to_keep = drawn.indices if cell.has_rows else np.array(sorted(named))
-            write(shard.instances_path, self._instances_file(drawn, to_keep))
+            store(drawn.indices if cell.has_rows else np.array(sorted(gathered.named)))
         write(shard.path, data)
-        return totals
+        return gathered.totals if self.wants_totals else {}
 
-    def _tables(
-        self, cell: CellPlan, kept: Kept | None, totals: Tallies, named: set[int]
-    ) -> Iterator[pa.Table]:
-        """Yields the row groups, and meanwhile fills `totals` and the `named` instances."""
+    def _own_instances(self) -> _OwnInstances | None:
+        """Draws those of a user's family, or reads those of a table, which the driver stored."""
         shard = self.file.shard
-        recipe = replace(self.recipe, cell=cell)
-        for table, tallies in recipe.row_groups(
-            shard.start, shard.stop, kept, wants_tallies=self.wants_totals
-        ):
-            named.update(records.named_instances(tallies.values()))
-            if self.wants_totals:
-                merge(totals, only_distributions(tallies))
-            yield table
-
-    def _instances_file(self, drawn: _OwnDraws, indices: Ints) -> bytes:
-        table = list_table(indices, drawn(indices))
-        return parquet.sealed([table], str(self.file.instances_identity))
+        population = self.recipe.cell.population
+        if not population.own_keys:
+            return None
+        indices = np.arange(shard.start, shard.stop)
+        if population.own_draws:
+            return _OwnInstances(indices, population.own_draws(indices))
+        table = self.file.instances()
+        if table is None:
+            raise RunError(f"{shard.instances_path} is damaged or lost; run the study again")
+        return _OwnInstances(indices, own_arrays(population, table))
 
     def _kept(self) -> Kept | None:
         """Returns what the file has from before a part was redone."""

@@ -143,7 +143,7 @@ def _decode_distribution(cell: CellPlan, record: Record) -> Distribution:
         extent=Extent.of(cell),
         minimum=float(record["min"]),
         maximum=float(worst["ratio"]),
-        is_minimum_estimate=record["estimate"],  # a cell's ratios are all exact, or none is
+        is_minimum_estimate=record["estimate"],  # the record says no more about the least
         is_maximum_estimate=worst["exact_cost"] is None,
         worst=(cell.label, worst["instance"]),
         sums=RatioSums(int(record["total"]), int(record["squares"])),

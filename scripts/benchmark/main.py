@@ -2,38 +2,26 @@
 
 import sys
 import tempfile
-import time
-from collections.abc import Callable
 from functools import partial
 from itertools import product
 from pathlib import Path
 
 import baseline
 import numpy as np
+import own_work
 import releases
 import scaling
 from commands import CORES, ssclass, write_study
+from racing import ROUNDS, best_times, draw
 
 from ssclass import pipeline
-from ssclass.pipeline.inputs.strategies import resolve
-from ssclass.schemas import Instance, Study
-from ssclass.schemas.problems import Problem
+from ssclass.schemas import Instance
 from ssclass.workers import kernels, solvers
 from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.exact.tight_claims import mean_clocks
-from ssclass.workers.generate import normal
-from ssclass.workers.generate.population import population_of
 from ssclass.workers.generate.typed import to_instance
 
 SAMPLES = 1024
-ROUNDS = 5
-
-
-def draw(n: int, count: int, **grid: object) -> Batch:
-    """Returns the largest part of some random instances in normal form."""
-    study = Study(instances=count, strategies="rr3", grid={"n": n, "classes": 3} | grid)
-    parts = normal.parts(population_of(study.cells[0], 0, count).draw(np.arange(count)))
-    return max((part for _, part in parts), key=len)
 
 
 def three_orders(batch: Batch) -> list[Ints]:
@@ -46,17 +34,6 @@ def our_monte_carlo(batch: Batch, orders: list[Ints], samples: int) -> tuple[Flo
     """Returns the kernels' means and standard errors."""
     simulators = [kernels.sampling.order_simulator(batch, order) for order in orders]
     return kernels.sampling.estimate(batch, simulators, samples)
-
-
-def best_times(*contestants: tuple[Callable[[], object], int]) -> list[float]:
-    """Seconds per instance, taking turns so that all meet the same load on the machine."""
-    times = np.empty((ROUNDS, len(contestants)))
-    for turn, c in np.ndindex(times.shape):
-        work, count = contestants[c]
-        began = time.perf_counter()
-        work()
-        times[turn, c] = (time.perf_counter() - began) / count
-    return times.min(axis=0).tolist()
 
 
 def race_monte_carlo(n: int, **grid: object) -> list[float]:
@@ -185,16 +162,6 @@ def groups(_: Path) -> None:
     print(f"opt and opt-nonadaptive on groups of 200, 4 and 4: {seconds * 1e3:.0f} ms")
 
 
-def own_strategies(_: Path) -> None:
-    """Times the examples of users' functions, plain and batched."""
-    names = ["decisive", "follow_the_forecast"]
-    for name in names:
-        forms = resolve(f"examples/ideas.py:{name}{end}" for end in ("", "_batched"))
-        costs = (lambda form=form: form.on(Problem.PLAIN).cost(draw(10, 2000)) for form in forms)
-        plain, batched = best_times(*((cost, 2000) for cost in costs))
-        print(f"{name}: {plain * 1e6:.1f} us an instance, batched {batched * 1e6:.1f} us")
-
-
 def tightness(_: Path) -> None:
     """Measures how close lower-bound comes to opt."""
     for costs, classes in product(["uniform(1, 100)", "log-uniform(1, 1000)", "unit"], [3, 5]):
@@ -244,7 +211,9 @@ MEASURES = {
     "workers": scaling.two_workers,
     "reach": reach,
     "groups": groups,
-    "own": own_strategies,
+    "own": own_work.rules,
+    "bulk": own_work.bulk,
+    "ten-million": own_work.ten_million,
     "bound": tightness,
     "other-bounds": other_bounds,
     "scale": scaling.scale,

@@ -88,13 +88,49 @@ def driver(folder: Path) -> None:
             print(f"A task's tallies for a {name}: {len(sent) / 1e3:.0f} kB, merged in {took}")
 
 
+# Fewer instances than the built-in studies have, so that each run takes about 20 seconds.
+_FORESEEN = {
+    "quickstart": 60_000,
+    "large": 150,
+    "medium": 400,
+    "survey": 1000,
+    "weighted": 400,
+    "billion": 4_000_000,
+}
+_SLOW_ORDER = """
+def order(costs, probs, cuts):
+    for _ in range(100):
+        keys = sorted(range(len(costs)), key=lambda test: costs[test] / probs[test])
+    return keys
+"""
+
+
 def forecasts(folder: Path) -> None:
-    """Compares dry runs with the real ones."""
-    for name in "quickstart", "large", "weighted":
-        foreseen = pipeline.dry_run(name, out=folder / name)
-        run = ssclass("run", name, "--out", folder / name, "--no-summary", cores=CORES)
-        real = run.seconds * len(CORES) / 3600, size(folder / name), run.largest_peak
-        shares = np.divide([foreseen.core_hours, foreseen.disk_bytes, foreseen.worker_bytes], real)
+    """Compares dry runs with the real ones: of the built-in studies, and of users' functions."""
+    examples = Path(__file__).parents[2] / "examples"
+    (folder / "slow.py").write_text(_SLOW_ORDER)
+    studies: dict[str, tuple[str | Path, int]] = {
+        name: (name, _FORESEEN[name]) for name in _FORESEEN
+    }
+    for name, function, n, instances in (
+        ("a slow order", folder / "slow.py:order", 10, 60_000),
+        ("a Python rule", examples / "ideas.py:follow_the_forecast", 30, 1000),
+        ("a compiled rule", examples / "compiled.py:follow_the_forecast", 30, 20_000),
+    ):
+        (folder / name).mkdir()
+        study = write_study(folder / name, instances, n, "lower-bound", f'["{function}"]')
+        studies[name] = study, instances
+    for name, (study, instances) in studies.items():
+        out = folder / name / "run"
+        began = time.perf_counter()
+        foreseen = pipeline.dry_run(study, out=out, instances=instances)
+        took = time.perf_counter() - began
+        run = ssclass("run", study, "--out", out, "--instances", instances, cores=CORES)
+        real = run.seconds * len(CORES) / 3600, size(out), run.largest_peak
+        times, disk, memory = np.divide(
+            [foreseen.core_hours, foreseen.disk_bytes, foreseen.worker_bytes], real
+        )
         print(
-            "{}, forecast over fact: time {:.2f}, disk {:.2f}, memory {:.2f}".format(name, *shares)
+            f"{name}, forecast over fact: time {times:.2f}, disk {disk:.2f}, memory {memory:.2f} "
+            f"(the dry run took {took:.0f} s, the run {run.seconds:.0f} s)"
         )

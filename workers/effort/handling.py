@@ -2,7 +2,7 @@
 
 from ssclass.schemas.tallies import PART
 
-SECONDS_TO_START_RAY = 10  # of both cores, on a machine with two
+SECONDS_TO_START_RAY = 7  # of both cores, on a machine with two
 SECONDS_TO_START_HERE = 1
 SECONDS_PER_SHARD = 0.005  # in the engine, and on the disk
 SECONDS_PER_SEARCH_STEP = 3e-7  # of a hunt, for each instance that it proposes

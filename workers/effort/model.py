@@ -1,14 +1,19 @@
 """What an estimate is, and the parts that all kinds of problem share."""
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
 from ssclass.schemas.instance import Shape
+from ssclass.schemas.limits import MAX_RULE_STATES
 from ssclass.workers.sizes import MOST_MEMORY
 
 MOST_SETS = 2**26
+MOST_TESTS_FOR_A_RULE = 10_000
+MOST_TESTS_FOR_A_TREE = 12  # beyond, it pays to merge the paths of a rule that meet
+MOST_TESTS_WITHOUT_A_BUDGET = 24  # up to which a built-in rule's cost is always exact
 SAMPLES_AT_A_TIME = 1024  # an estimate of sampling is for this many
 
 
@@ -55,9 +60,24 @@ def moves(shape: Shape) -> float:
 
 
 def reached_states(shape: Shape) -> float:
-    """Returns about how many states an adaptive rule meets: far fewer than there are."""
-    every_path = 2.0 ** min(shape.n, 64)
-    return min(every_path, shape.n * shape.highest_score * float(shape.states) ** 0.2 / 3)
+    """Returns about how many states a typical adaptive rule reaches: far fewer than there are."""
+    n = shape.n
+    merged = (n**2 / 2 + n**3 / 30) * shape.highest_score / n
+    return min(2.0 ** min(n, 64), merged, MAX_RULE_STATES)
+
+
+def following(shape: Shape, seconds_per_choice: float) -> Effort:
+    """Estimates the exact cost of a rule, which takes this long to choose its test in a state."""
+    per_state = 5e-8 + 2e-10 * shape.n + seconds_per_choice
+    return up_to(MOST_TESTS_FOR_A_RULE, shape, reached_states(shape) * per_state)
+
+
+def budget_of_states(shape: Shape, *, merges_groups: bool = False) -> int:
+    """Returns how many states a built-in rule may reach. Where they cannot be many, any number."""
+    has_few_sets = merges_groups and shape.states <= 2**40 and shape.n <= 2000
+    if shape.n <= MOST_TESTS_WITHOUT_A_BUDGET or has_few_sets:
+        return sys.maxsize
+    return MAX_RULE_STATES
 
 
 def sampled_nodes(shape: Shape) -> float:
@@ -66,8 +86,11 @@ def sampled_nodes(shape: Shape) -> float:
 
 
 def whole_tree(shape: Shape) -> Effort:
-    """Estimates the exact cost of a rule whose paths are not merged."""
-    return up_to(24, shape, 1e-9 * (30 + 2 * shape.n) * 1.9 ** min(shape.n, 64))
+    """Estimates the exact cost of a rule whose paths cannot be merged."""
+    nodes = 1.9 ** min(shape.n, 64)
+    if shape.n > MOST_TESTS_WITHOUT_A_BUDGET:
+        nodes = MAX_RULE_STATES / 16  # most trees are plainly too large, and are not begun
+    return up_to(1000, shape, 1e-9 * (30 + 2 * shape.n) * nodes)
 
 
 def tree_sampling(shape: Shape) -> Effort:

@@ -1,6 +1,5 @@
 """The effort of each built-in strategy on one instance without weights."""
 
-import math
 from dataclasses import replace
 
 from ssclass.schemas.instance import Shape
@@ -9,7 +8,6 @@ from ssclass.workers.effort import model
 from ssclass.workers.effort.model import Effort
 from ssclass.workers.sizes import fits_side_by_side, table_size
 
-MOST_TESTS_FOR_A_TREE = 12  # beyond, it pays to merge the paths of a rule that meet
 MOST_TESTS_BY_DOMINANCE = 60  # a set is one word
 SECONDS_PER_STATE = 3.5e-8  # of the solver that uses dominance
 _BYTES_PER_STATE = 45
@@ -108,22 +106,21 @@ def verifier_sampling(shape: Shape) -> Effort:
     return order_sampling(shape, min(shape.classes, 30))
 
 
-def rule(shape: Shape, most_sets: int = 2**40) -> Effort:
+def rule(shape: Shape) -> Effort:
     """Estimates the exact cost of `thresholds` or `greedy`."""
-    if shape.n <= MOST_TESTS_FOR_A_TREE:
+    if shape.n <= model.MOST_TESTS_FOR_A_TREE:
         return Effort(1e-9 * (100 * shape.n + 15 * 2**shape.n))
-    if shape.states > most_sets:
-        different = most_sets.bit_length() - 1
-        return Effort(math.inf, refusal=f"its exact cost takes {different} different tests")
-    return model.up_to(2000, shape, 1e-9 * model.reached_states(shape) * (250 + 3 * shape.n))
+    return model.following(shape, 5e-8 + 2e-10 * shape.n)
 
 
 def thresholds_sampling(shape: Shape) -> Effort:
     """Estimates a walk on which a step does not depend on n."""
-    return model.up_to(10_000, shape, 1e-9 * model.sampled_nodes(shape) * (40 + shape.classes))
+    return model.up_to(
+        model.MOST_TESTS_FOR_A_RULE, shape, 1e-9 * model.sampled_nodes(shape) * (40 + shape.classes)
+    )
 
 
 def greedy_sampling(shape: Shape) -> Effort:
     """Estimates a walk on which each step looks at all tests, many at a time."""
     step = 40 + shape.classes + 0.2 * shape.n
-    return model.up_to(10_000, shape, 1e-9 * model.sampled_nodes(shape) * step)
+    return model.up_to(model.MOST_TESTS_FOR_A_RULE, shape, 1e-9 * model.sampled_nodes(shape) * step)

@@ -68,3 +68,10 @@ def certificate(shape: Shape) -> Effort:
 def lower_bound(shape: Shape) -> Effort:
     """Estimates four passes for each class, and the linear program."""
     return Effort(order(shape, 4 * shape.classes).seconds + 5e-6 * shape.n)
+
+
+def greedy(shape: Shape) -> Effort:
+    """Estimates the exact cost of `greedy`, which looks at every test in every state."""
+    if shape.n <= model.MOST_TESTS_FOR_A_TREE:
+        return model.whole_tree(shape)
+    return model.up_to(1000, shape, model.following(shape, 3e-9 * shape.n).seconds)

@@ -3,11 +3,13 @@
 import inspect
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from inspect import Parameter
+from types import CodeType
 from typing import Any
 
 from ssclass.schemas.calls import head_of
-from ssclass.schemas.errors import InputError
+from ssclass.schemas.errors import InputError, quote
 
 NAMES = ("costs", "probs", "cuts", "untested", "ones")  # what an adaptive rule takes
 _ORDER_NAMES = NAMES[:3]
@@ -47,11 +49,37 @@ class Binding:
         """Our names for all the values that the function gets."""
         return *self.positional, *self.keywords.values()
 
-    def call(self, function: Callable[..., Any], values: Mapping[str, Any]) -> Any:
-        """Calls the function with the values that it takes. `values` goes by our names."""
-        positional = [values[name] for name in self.positional]
-        keywords = {theirs: values[ours] for theirs, ours in self.keywords.items()}
-        return function(*positional, **keywords)
+    def adapter(
+        self,
+        function: Callable[..., Any],
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        has_weights: bool,
+    ) -> Callable[..., Any]:
+        """Returns a function of (costs, probs, cuts, weights, untested, score) that calls this one.
+
+        It is written out as source, so that Numba can compile it. Only names go into that text.
+        """
+        values = {name: name for name in self.names} | {"ones": "score"}
+        scope = {"__name__": __name__, "function": function}
+        if self.defaults and not has_weights:
+            values["weights"] = "default"
+            scope["default"] = self.defaults["weights"]
+        arguments = [values[name] for name in self.positional]
+        arguments += [f"{theirs}={values[ours]}" for theirs, ours in self.keywords.items()]
+        for number, (name, value) in enumerate((parameters or {}).items()):
+            if not name.isidentifier():
+                raise InputError(f"{quote(name)} cannot be the name of a parameter")
+            if name not in self.keywords:
+                arguments.append(f"{name}=parameter_{number}")
+                scope[f"parameter_{number}"] = value
+        return eval(_adapter_code(", ".join(arguments)), scope)  # type: ignore[no-any-return]
+
+
+@cache
+def _adapter_code(arguments: str) -> CodeType:
+    source = f"lambda costs, probs, cuts, weights, untested, score: function({arguments})"
+    return compile(source, "<adapter>", "eval")
 
 
 class _Signature:

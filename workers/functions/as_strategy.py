@@ -5,17 +5,19 @@ from functools import partial
 
 import numpy as np
 
-from ssclass.schemas.errors import InputError, quote
+from ssclass.schemas.errors import InputError
 from ssclass.schemas.instance import Instance
+from ssclass.schemas.limits import MAX_RULE_STATES
 from ssclass.schemas.problems import Problem
 from ssclass.workers import kernels
-from ssclass.workers.batch import Batch, Flags, Ints
+from ssclass.workers.batch import Batch
 from ssclass.workers.effort import functions as effort
-from ssclass.workers.exact.rules import Rule
+from ssclass.workers.exact import rules
 from ssclass.workers.functions.arguments import NAMES, Binding, bind, without_weights
 from ssclass.workers.functions.calling import Caller
 from ssclass.workers.functions.function import UserFunction
 from ssclass.workers.generate import typed
+from ssclass.workers.states import Rule, States
 from ssclass.workers.strategies.forms import order_procedure, rule_procedure
 from ssclass.workers.strategies.strategy import Procedure, Strategy
 
@@ -50,49 +52,33 @@ def as_strategy(function: UserFunction, binding: Binding | None = None) -> Strat
 
 
 def _as_order(caller: Caller) -> Procedure:
-    def order(batch: Batch) -> Ints:
-        orders = caller.ask(batch, np.arange(len(batch)), (batch.n,))
-        is_wrong = (np.sort(orders) != np.arange(batch.n)).any(axis=1)
-        if is_wrong.any():
-            row = int(is_wrong.argmax())
-            answer = quote(orders[row].tolist())
-            problem = f"returned {answer}, which is not a permutation of 0 to {batch.n - 1}"
-            raise caller.failure(batch, row, problem)
-        return orders
-
     def twin(instance: Instance) -> list[int]:
-        return list(map(int, order(typed.alone(instance))[0]))
+        return list(map(int, caller.orders(typed.alone(instance))[0]))
 
-    estimate = partial(effort.order, is_batched=caller.is_batched)
-    return order_procedure(caller.function.name, order, twin, estimate)
+    estimate = partial(effort.order, style=caller.style)
+    return order_procedure(caller.function.name, caller.orders, twin, estimate)
 
 
 def _as_rule(caller: Caller) -> Procedure:
-    def rule(batch: Batch, rows: Ints, untested: Flags, ones: Ints) -> Ints:
-        tests = caller.ask(batch, rows, (), untested=untested, ones=ones)
-        is_allowed = (untested & (np.arange(batch.n) == tests[:, None])).any(axis=1)
-        if not is_allowed.all():
-            state = int(is_allowed.argmin())
-            allowed = quote(np.flatnonzero(untested[state]).tolist())
-            problem = f"returned {tests[state]}, but the untested tests are {allowed}"
-            raise caller.failure(batch, rows[state], problem)
-        return tests
+    def rule(batch: Batch) -> Rule:
+        return partial(caller.next_tests, batch)
 
-    def twin(instance: Instance) -> Rule:
+    def twin(instance: Instance) -> rules.Rule:
         batch = typed.alone(instance)
 
-        def next_test(untested: frozenset[int], ones: int) -> int:
-            flags = np.isin(np.arange(instance.n), list(untested))
-            return int(rule(batch, np.array([0]), flags[None], np.array([ones]))[0])
+        def next_test(untested: frozenset[int], score: int) -> int:
+            mask = np.zeros((1, instance.n), np.bool_)
+            mask[0, list(untested)] = True
+            state = States.of(np.zeros(1, np.int64), mask, np.array([score]), batch.points)
+            return int(caller.next_tests(batch, state)[0])
 
         return next_test
 
     return rule_procedure(
         twin,
-        cost=lambda batch: kernels.following.exact_cost(
-            batch, partial(rule, batch), (1,) * batch.n
-        ),
-        effort=partial(effort.rule, is_batched=caller.is_batched),
-        simulator=lambda batch: kernels.following.simulator(batch, partial(rule, batch)),
-        sampling_effort=partial(effort.rule_sampling, is_batched=caller.is_batched),
+        rule=rule,
+        follow=lambda batch: kernels.following.exact_cost(batch, rule(batch), MAX_RULE_STATES),
+        effort=partial(effort.rule, style=caller.style),
+        simulator=lambda batch: kernels.following.simulator(batch, rule(batch)),
+        sampling_effort=partial(effort.rule_sampling, style=caller.style),
     )

@@ -1,28 +1,29 @@
 """Asks a user's function, and checks that it answers as a strategy must."""
 
-import inspect
-import time
 from collections.abc import Callable
-from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
+from time import perf_counter
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ssclass.schemas.errors import quote
 from ssclass.workers.batch import Batch, Ints
+from ssclass.workers.effort.functions import Style
+from ssclass.workers.functions import answering
+from ssclass.workers.functions.answering import Answerer, NoAnswerError, Questions
 from ssclass.workers.functions.arguments import Binding
-from ssclass.workers.functions.code import printing_aside
 from ssclass.workers.functions.function import FunctionError, UserFunction
+from ssclass.workers.states import States
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Is told the seconds that each call took, and may raise to stop the work.
-on_call: ContextVar[Callable[[float], None] | None] = ContextVar("on_call", default=None)
+_NUMBERS_AT_A_TIME = 2**20  # questions times tests
 
-_FIRST_RECHECKS = 24
-_RECHECKED_SHARE = 1 / 32
+_FIRST_RECHECKS = 24  # which is also the most at one time
+_RECHECKED_SHARE = 1 / 64
+_QUESTIONS_IN_A_CALL = 8  # what a call counts as, if it takes many
 _RECHECKING_SECONDS = 0.02
 
 
@@ -32,100 +33,100 @@ def batched(function: Function) -> Function:
     return function
 
 
-def _is_batched(function: Any) -> bool:
-    is_marked = getattr(function, "is_batched", False)
-    return is_marked or (isinstance(function, partial) and _is_batched(function.func))
-
-
 @dataclass
 class Caller:
     """Puts questions to one function."""
 
     function: UserFunction
     binding: Binding
-    _rechecks: float = _FIRST_RECHECKS  # that are due
+    _rechecks_due: float = _FIRST_RECHECKS
 
     @cached_property
-    def is_batched(self) -> bool:
-        """Whether the function takes many questions at once."""
-        return _is_batched(self.function.loaded)
+    def style(self) -> Style:
+        """How the function is called."""
+        if answering.is_batched(self.function.loaded):
+            return Style.BATCHED
+        if answering.can_be_compiled_in(self.function.loaded):
+            return Style.COMPILED
+        return Style.PYTHON
 
-    def failure(self, batch: Batch, row: int, problem: str) -> FunctionError:
-        """Returns the error that blames one instance."""
-        return FunctionError(f"{self.function.name} {problem}", int(batch.indices[row]), row)
+    @cached_property
+    def _first_copy(self) -> Answerer:
+        return answering.answerer(self.function, self.function.loaded, self.binding)
 
-    def _call(self, function: Any, values: dict[str, Any], shape: tuple[int, ...]) -> Ints | str:
-        """The answer, or what is wrong with it."""
-        began = time.perf_counter()
-        try:
-            found = self.binding.call(function, values)
-            answer = np.asarray(list(found) if inspect.isgenerator(found) else found)
-        except (Exception, SystemExit) as error:
-            return f"raised {self.function.explain(error)}"
-        if watcher := on_call.get():
-            watcher(time.perf_counter() - began)
-        if answer.shape != shape or answer.dtype.kind not in "iu":
-            wanted = f"whole numbers of shape {shape}" if shape else "the index of one test"
-            return f"returned {quote(found)}, but must return {wanted}"
-        return answer.astype(np.int64)
+    @cached_property
+    def _second_copy(self) -> Answerer:
+        if self.function.second_copy is self.function.loaded:
+            return self._first_copy
+        return answering.answerer(self.function, self.function.second_copy, self.binding)
 
-    def ask(self, batch: Batch, rows: Ints, shape: tuple[int, ...], **state: Any) -> Ints:
-        """An answer of this shape for each row. The function gets copies, and may change them."""
-        arrays = {"costs": batch.costs, "probs": batch.p, "cuts": batch.cuts}
-        defaults = self.binding.defaults if batch.weights is None else {}
-        if "weights" in self.binding.names and not defaults:
-            arrays["weights"] = batch.points
+    def orders(self, batch: Batch) -> Ints:
+        """Returns the function's order for each instance."""
+        questions = Questions(batch, np.arange(len(batch)))
+        orders = self._ask(questions)
+        is_wrong = (np.sort(orders) != np.arange(batch.n)).any(axis=1)
+        if is_wrong.any():
+            place = int(is_wrong.argmax())
+            answer = quote(orders[place].tolist())
+            problem = f"returned {answer}, which is not a permutation of 0 to {batch.n - 1}"
+            raise self._failure(questions, place, problem)
+        return orders
 
-        def call(function: Any, part: Any) -> Ints | str:
-            values: dict[str, Any] = {
-                name: array[rows[part]].copy() for name, array in arrays.items()
-            }
-            values |= defaults
-            if self.is_batched:
-                values |= {name: array[part].copy() for name, array in state.items()}
-                values["score"] = values.get("ones")
-                return self._call(function, values, (len(values["costs"]), *shape))
-            if state:
-                values["untested"] = np.flatnonzero(state["untested"][part]).tolist()
-                values["ones"] = values["score"] = int(state["ones"][part])
-            return self._call(function, values, shape)
+    def next_tests(self, batch: Batch, states: States) -> Ints:
+        """Returns the function's test in each state."""
+        questions = Questions(batch, states.rows, states)
+        tests = self._ask(questions)
+        is_allowed = states.allow(tests, batch.n)
+        if not is_allowed.all():
+            place = int(is_allowed.argmin())
+            untested = np.flatnonzero(states.take(slice(place, place + 1)).masks(batch.n))
+            problem = (
+                f"returned {tests[place]}, but the untested tests are {quote(untested.tolist())}"
+            )
+            raise self._failure(questions, place, problem)
+        return tests
 
-        def one(function: Any, s: int) -> Ints:
-            answer = call(function, slice(s, s + 1) if self.is_batched else s)
-            if isinstance(answer, str):
-                raise self.failure(batch, rows[s], answer)
-            return answer.reshape(shape)
+    def _failure(self, questions: Questions, place: int, problem: str) -> FunctionError:
+        row = int(questions.rows[place])
+        index = int(questions.batch.indices[row])
+        return FunctionError(f"{self.function.name} {problem}", index, row)
 
-        with printing_aside():
-            whole = call(self.function.loaded, slice(None)) if self.is_batched else ""
-            answers = np.empty((len(rows), *shape), np.int64) if isinstance(whole, str) else whole
-            if isinstance(whole, str):
-                for s in range(len(rows)):  # for a batched function, to find whom to blame
-                    answers[s] = one(self.function.loaded, s)
-                if whole:
-                    problem = f"{whole} (in a batch; each instance alone is fine)"
-                    raise self.failure(batch, rows[0], problem)
-            self._recheck(batch, rows, answers, one)
+    def _ask(self, questions: Questions) -> Ints:
+        step = max(_NUMBERS_AT_A_TIME // questions.batch.n, 1)
+        with self.function.surroundings():
+            parts = [
+                self._answers(self._first_copy, questions.take(slice(start, start + step)))
+                for start in range(0, len(questions), step)
+            ]
+            answers = np.concatenate(parts)
+            self._recheck(questions, answers)
         return answers
 
-    def _recheck(
-        self, batch: Batch, rows: Ints, answers: Ints, one: Callable[[Any, int], Ints]
-    ) -> None:
+    def _answers(self, copy: Answerer, questions: Questions) -> Ints:
+        try:
+            return copy(questions)
+        except NoAnswerError as error:
+            raise self._failure(questions, error.place, str(error)) from None
+
+    def _recheck(self, questions: Questions, answers: Ints) -> None:
         """Asks a few questions again. A cost is exact only if the answers are always the same."""
-        self._rechecks += _RECHECKED_SHARE * (4 if self.is_batched else len(rows))
-        due, deadline = min(int(self._rechecks), _FIRST_RECHECKS), None
-        self._rechecks %= 1
+        asked = len(questions) if self.style is Style.PYTHON else _QUESTIONS_IN_A_CALL
+        self._rechecks_due += _RECHECKED_SHARE * asked
+        due = min(int(self._rechecks_due), _FIRST_RECHECKS)
+        self._rechecks_due %= 1
+        deadline = None
         for turn in range(due):
-            s = (turn * 7919 + len(rows) // 2) % len(rows)
-            again = one(self.function.loaded if turn % 3 == 2 else self.function.second_copy, s)
-            if (again != answers[s]).any():
-                raise self.failure(
-                    batch,
-                    rows[s],
-                    f"gave two answers to one question, {quote(answers[s].tolist())} and "
+            place = (turn * 7919 + len(questions) // 2) % len(questions)
+            copy = self._first_copy if turn % 3 == 2 else self._second_copy
+            (again,) = self._answers(copy, questions.take(slice(place, place + 1)))
+            if (again != answers[place]).any():
+                problem = (
+                    f"gave two answers to one question, {quote(answers[place].tolist())} and "
                     f"{quote(again.tolist())}. An answer must depend only on its own instance; "
-                    "seed any randomness from the arguments",
+                    "seed any randomness from the arguments"
                 )
-            deadline = deadline or time.perf_counter() + _RECHECKING_SECONDS
-            if time.perf_counter() > deadline:
+                raise self._failure(questions, place, problem)
+            if deadline is None:  # only now, since the first may have loaded the second copy
+                deadline = perf_counter() + _RECHECKING_SECONDS
+            elif perf_counter() > deadline:
                 break

@@ -7,14 +7,14 @@ import threading
 import traceback
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import chdir, closing, contextmanager
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from ssclass.schemas.errors import InputError, unknown
 from ssclass.workers.cache import cache_folder, put
@@ -23,7 +23,7 @@ from ssclass.workers.functions.origins import is_own
 
 _PACKAGE_PREFIX = "_ssclass_"
 _MAIN = "_main"  # the user's file, as a module of its private package
-_probing = threading.RLock()  # two probes of the same files would share one package name
+_loading = threading.RLock()  # two executions of the same files can share one package name
 
 
 @dataclass(frozen=True)
@@ -48,20 +48,32 @@ class Code:
         """The function's name in the form file.py:function."""
         return f"{Path(self.file.path).name}:{self.function}"
 
-    def load(self, copy: str) -> Callable[..., Any]:
-        """Returns the function. Each `copy` comes from a separate execution of the files."""
-        return self._function_in(_cached_package(self.file, self.helpers, copy))
+    def load(self, copy: str, read_at: int) -> "Loaded":
+        """Returns the function. Each `copy` comes from a separate execution of the files.
 
-    def fingerprint(self) -> Fingerprint:
-        """Hashes the function.
+        They are executed again for a command that read them later than the last one did, since
+        they may have kept something from the world as it was then.
+        """
+        key = (self.file, self.helpers, copy)
+        with _loading:
+            if key in _packages and _packages[key].read_at < read_at:
+                _packages.pop(key).close()
+            if key not in _packages:
+                _packages[key] = _Package(*key, read_at)
+            package = _packages[key]
+            return Loaded(self._function_in(package), package.working_folder)
+
+    def fingerprints(self) -> tuple[Fingerprint, Fingerprint]:
+        """Hashes the function: as today, and as format 2 did.
 
         The files are executed afresh, so that they read their data files as those are at present,
         and no earlier call has left a trace in them.
         """
-        with _probing, closing(_Package(self.file, self.helpers, "probe")) as package:
+        folder = str(Path(self.file.path).parent)
+        with _loading, closing(_Package(self.file, self.helpers, "probe")) as package:
             function = self._function_in(package)
             with printing_aside():
-                return Fingerprint(function, str(Path(self.file.path).parent))
+                return Fingerprint(function, folder), Fingerprint(function, folder, as_before=True)
 
     def _function_in(self, package: "_Package") -> Callable[..., Any]:
         file = Path(self.file.path).name
@@ -78,6 +90,13 @@ class Code:
         return functions[self.function]
 
 
+class Loaded(NamedTuple):
+    """A function, and the folder that its file changed to while it loaded, if it did."""
+
+    function: Callable[..., Any]
+    working_folder: Path | None = None
+
+
 def explain(error: BaseException, home: str | None) -> str:
     """Describes an error, with the last line of the user's code that led to it.
 
@@ -86,8 +105,9 @@ def explain(error: BaseException, home: str | None) -> str:
     where = ""
     for frame, line in traceback.walk_tb(error.__traceback__):
         file = frame.f_code.co_filename
-        if isinstance(frame.f_globals.get("__loader__"), _Package):
-            file = frame.f_globals["__file__"]
+        is_a_copy = file == "<dynamic-code>"  # as cloudpickle calls every file
+        if is_a_copy or isinstance(frame.f_globals.get("__loader__"), _Package):
+            file = frame.f_globals.get("__file__", file)
         if is_own(frame.f_globals.get("__name__")) and not file.startswith("<frozen"):
             where = f" at line {line}"
             if file != home:
@@ -101,7 +121,11 @@ class _Package:
     To Python's import system, it is both the finder and the loader of those modules.
     """
 
-    def __init__(self, file: Source, helpers: Sequence[Source], copy: str) -> None:
+    def __init__(
+        self, file: Source, helpers: Sequence[Source], copy: str, read_at: int = 0
+    ) -> None:
+        self.read_at = read_at
+        self.working_folder: Path | None = None
         self._sources = {helper.module: helper for helper in helpers}
         self._sources[_MAIN] = file
         digest = hashlib.sha256(repr((self._sources, copy)).encode()).hexdigest()
@@ -112,8 +136,13 @@ class _Package:
 
     @cached_property
     def main(self) -> ModuleType:
-        """The user's file, which is executed on first use."""
-        return import_module(f"{self._name}.{_MAIN}")
+        """The user's file, which is executed on first use. It cannot move us to another folder."""
+        before = Path.cwd()
+        with chdir(before):
+            module = import_module(f"{self._name}.{_MAIN}")
+            if Path.cwd() != before:
+                self.working_folder = Path.cwd()
+        return module
 
     def close(self) -> None:
         """Takes the package and its modules out of the import system."""
@@ -165,7 +194,7 @@ class _Package:
         exec(compile(source.text, filename, "exec"), vars(module))
 
 
-_cached_package = lru_cache(maxsize=None)(_Package)
+_packages: dict[tuple[Source, tuple[Source, ...], str], _Package] = {}
 
 
 class _Switch:
@@ -176,6 +205,10 @@ class _Switch:
     def __init__(self) -> None:
         self.stream = sys.stdout
         self.threads = Counter[int]()  # how many `printing_aside` blocks each thread is in
+
+    def __reduce__(self) -> str:
+        """A function that has kept `sys.stdout` gets the same hash in every process."""
+        return "stdout"
 
     def __getattr__(self, name: str) -> Any:
         if self.threads[threading.get_ident()]:

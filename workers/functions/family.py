@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ssclass.schemas.bulk.checks import first_fault
 from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.grid import DRAWN, Cell, own
 from ssclass.workers.batch import Floats, Ints
-from ssclass.workers.functions.code import printing_aside
 from ssclass.workers.functions.function import FunctionError, UserFunction
-from ssclass.workers.generate.checks import first_fault
 from ssclass.workers.generate.population import Population
 
 
@@ -71,7 +70,7 @@ class UserFamily:
         sizes = {name: cell.classes - 1 if name == "cuts" else cell.n for name in own(cell)}
         arrays = {name: np.empty((len(indices), size)) for name, size in sizes.items()}
         first = int(indices[0])
-        with printing_aside():
+        with self.function.surroundings():
             for row, index in enumerate(indices.tolist()):
                 drawn = self.draw(cell, key, index)
                 self._check_sizes(cell, index, drawn, sizes)

@@ -10,6 +10,7 @@ import dis
 import gc
 import hashlib
 import logging
+import os
 import random
 import re
 from collections.abc import Collection, Mapping
@@ -22,7 +23,7 @@ from typing import Any, cast
 import numpy as np
 
 from ssclass.workers.functions import syntax
-from ssclass.workers.functions.origins import is_own
+from ssclass.workers.functions.origins import is_compiled, is_compiled_class, is_own
 
 # Code that mentions one of these can reach a module's member without naming it.
 _DYNAMIC_LOOKUPS = {"getattr", "globals", "vars", "eval", "exec", "__dict__", "attrgetter"}
@@ -44,12 +45,21 @@ class Fingerprint:
 
     `digest` is the hash, and `modules` names the user's own modules that were met on the way.
     Paths within `folder` count from there, so that a project can be moved.
+
+    `as_before` gives the hash that format 2 stored. That one also changed with the spelling of the
+    folder, and with the cell of a notebook in which an import stood.
     """
 
-    def __init__(self, function: object, folder: str = "") -> None:
+    def __init__(self, function: object, folder: str = "", *, as_before: bool = False) -> None:
+        self.has_compiled = False  # whether it reaches a function that Numba compiles
+        self._as_before = as_before
         self.modules: set[str] = set()
         self._hash = hashlib.sha256()
         self._folder = folder
+        self._spellings = [folder]
+        if folder and not as_before:
+            self._spellings += [os.path.normpath(folder), os.path.realpath(folder)]
+            self._spellings.sort(key=len, reverse=True)  # one may hold another
         # Each object's number, by its id. The object is kept, so that no other takes its id.
         self._seen: dict[int, tuple[int, object]] = {}
         self._namespaces: dict[int, Mapping[str, Any]] = {}  # of modules used as values, by id
@@ -72,7 +82,8 @@ class Fingerprint:
         elif type(value) is tuple:
             self._add_items("tuple", value)
         elif type(value) in (set, frozenset):
-            self._write("set", sorted(Fingerprint(item, self._folder).digest for item in value))
+            items = (Fingerprint(item, self._folder, as_before=self._as_before) for item in value)
+            self._write("set", sorted(item.digest for item in items))
         elif isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
             self._write(value.dtype.descr, value.shape)
             self._hash.update(value.tobytes())
@@ -84,8 +95,9 @@ class Fingerprint:
             self._add_object(value)
 
     def _without_folder(self, text: str) -> str:
-        if len(self._folder) > 1:  # the root would match every separator
-            return text.replace(self._folder, "")
+        for spelling in self._spellings:
+            if len(spelling) > 1:  # the root would match every separator
+                text = text.replace(spelling, "")
         return text
 
     def _add_items(self, kind: str, items: Collection[Any]) -> None:
@@ -111,6 +123,7 @@ class Fingerprint:
         elif any(value is generator for generator in _SHARED_GENERATORS):
             self._write("generator")
         elif _is_compiled_or_cached(value):  # its own state changes with every call
+            self.has_compiled |= is_compiled(value)
             options = (vars(value).get("targetoptions"), vars(value).get("is_batched"))
             self._add((type(value), value.__wrapped__, repr(options)))
         elif isinstance(value, logging.Logger):
@@ -142,7 +155,8 @@ class Fingerprint:
             self._write("library", cls.__module__.partition(".")[0], cls.__qualname__)
             return
         self.modules.add(str(cls.__module__))
-        members = sorted(_attributes(cls).items())
+        # What Numba adds to a class differs in every process. The user's own class is its base.
+        members = [] if is_compiled_class(cls) else sorted(_attributes(cls).items())
         self._add((cls.__bases__, members))
 
     def _add_module(self, module: ModuleType) -> None:
@@ -186,7 +200,8 @@ class Fingerprint:
 
         self.modules.add(str(module))
         attributes = _attributes(function)
-        self._add((syntax.meaning(function), function.__defaults__, function.__kwdefaults__))
+        meaning = syntax.meaning(function, knows_cells=not self._as_before)
+        self._add((meaning, function.__defaults__, function.__kwdefaults__))
         self._add((attributes, closure))
 
         global_names: set[str] = set()
@@ -221,9 +236,9 @@ def _is_copied(key: object) -> bool:
 
 
 def _is_compiled_or_cached(value: object) -> bool:
-    is_compiled = type(value).__module__.startswith("numba")
+    is_numbas = type(value).__module__.startswith("numba")
     is_cached = hasattr(type(value), "cache_info")
-    return (is_compiled or is_cached) and "__wrapped__" in getattr(value, "__dict__", ())
+    return (is_numbas or is_cached) and "__wrapped__" in getattr(value, "__dict__", ())
 
 
 def _attributes(owner: object) -> dict[str, Any]:

@@ -2,14 +2,17 @@
 
 import inspect
 import pickle
-from collections.abc import Callable, Mapping
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import chdir, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from ssclass.schemas.calls import Call, name_of
 from ssclass.schemas.errors import InputError, RunError, unknown
-from ssclass.workers.functions.code import Code, explain
+from ssclass.workers.functions.code import Code, Loaded, explain, printing_aside
 from ssclass.workers.functions.fingerprint import Fingerprint
 from ssclass.workers.functions.origins import pickled
 
@@ -23,7 +26,21 @@ class FunctionError(RunError):
         self.row = row
 
 
-_unpickled = lru_cache(maxsize=128)(pickle.loads)
+class Hashes(NamedTuple):
+    """A function's hash, and the one that format 2 would have stored for it."""
+
+    today: str
+    before: str
+
+
+@lru_cache(maxsize=128)
+def _unpickled(data: bytes, read_at: int) -> Callable[..., Any]:
+    """The tasks of one command share a copy, and no other command gets it."""
+    return pickle.loads(data)  # type: ignore[no-any-return]
+
+
+def _digest_of(value: object) -> str:
+    return Fingerprint(value).digest
 
 
 @dataclass(frozen=True)
@@ -34,7 +51,8 @@ class UserFunction:
     definition: str  # its name without a label
     source: Code | bytes | Callable[..., Any]  # bytes are a copy of a function and all that it uses
     keywords: Mapping[str, Any]
-    fingerprint: str | None = None  # without the keywords, once it has been taken
+    hashes: Hashes | None = None  # without the keywords, once they have been taken
+    read_at: int = 0  # when a command took it from the user, in nanoseconds
 
     @classmethod
     def of(cls, function: Callable[..., Any]) -> "UserFunction":
@@ -45,10 +63,12 @@ class UserFunction:
         return cls(name, name, function, {})
 
     @classmethod
-    def from_file(cls, code: Code, keywords: Mapping[str, Any], fingerprint: str) -> "UserFunction":
+    def from_file(
+        cls, code: Code, keywords: Mapping[str, Any], hashes: Hashes, read_at: int
+    ) -> "UserFunction":
         """Wraps a function that is named like file.py:function(alpha=0.5)."""
         name = str(Call(code.name, (), keywords))
-        return cls(name, name, code, keywords, fingerprint)
+        return cls(name, name, code, keywords, hashes, read_at)
 
     def __getstate__(self) -> dict[str, Any]:
         """What has been loaded stays behind."""
@@ -59,33 +79,45 @@ class UserFunction:
         if not callable(self.source):
             return self
         try:
-            data = pickled(self.loaded, Fingerprint(self.loaded).modules)
+            data = pickled(self.loaded, Fingerprint(self.loaded).modules, _digest_of)
             pickle.loads(data)
         except Exception as error:
             raise InputError(
                 f"{self.name} cannot be sent to workers ({type(error).__name__}: {error}); let it "
                 "use only values that can be pickled, or put it in a file and name file.py:function"
             ) from None
-        return replace(self, source=data, keywords={}, fingerprint=self.digest())
+        hashes = Hashes(self.digest(), self.digest(as_before=True))
+        return replace(self, source=data, keywords={}, hashes=hashes, read_at=time.time_ns())
 
-    def digest(self) -> str:
+    def without_stale_code(self) -> "UserFunction":
+        """Returns a copy if Numba may have compiled a part of it, with globals that it had then."""
+        if "numba" in sys.modules and Fingerprint(self.source).has_compiled:
+            with suppress(InputError):
+                return self.pinned()
+        return self
+
+    def digest(self, *, as_before: bool = False) -> str:
         """Returns the hash that a run stores: of the function, and of its keywords."""
-        fingerprint = self.fingerprint or Fingerprint(self.source).digest
+        if self.hashes:
+            digest = self.hashes.before if as_before else self.hashes.today
+        else:
+            digest = Fingerprint(self.source, as_before=as_before).digest
         if not self.keywords:
-            return fingerprint
-        return Fingerprint((fingerprint, sorted(self.keywords.items()))).digest
+            return digest
+        return Fingerprint((digest, sorted(self.keywords.items())), as_before=as_before).digest
 
-    def _load(self, copy: str = "") -> Callable[..., Any]:
-        function = self.source
-        if isinstance(function, Code):
-            function = function.load(f"{self.fingerprint}{copy}")
-        elif isinstance(function, bytes):
-            function = _unpickled(function)
-        assert callable(function)
+    def _load(self, copy: str = "") -> Loaded:
+        if isinstance(self.source, Code):
+            assert self.hashes
+            loaded = self.source.load(f"{self.hashes.today}{copy}", self.read_at)
+        elif isinstance(self.source, bytes):
+            loaded = Loaded(_unpickled(self.source, self.read_at))
+        else:
+            loaded = Loaded(self.source)
         if not self.keywords:
-            return function
-        self._check_keywords(function)
-        return partial(function, **self.keywords)
+            return loaded
+        self._check_keywords(loaded.function)
+        return Loaded(partial(loaded.function, **self.keywords), loaded.working_folder)
 
     def _check_keywords(self, function: Callable[..., Any]) -> None:
         parameters = inspect.signature(function).parameters.values()
@@ -96,9 +128,20 @@ class UserFunction:
             raise InputError(f"{self.definition}: {unknown('parameter', min(strays), names)}")
 
     @cached_property
+    def _first_load(self) -> Loaded:
+        return self._load()
+
+    @property
     def loaded(self) -> Callable[..., Any]:
         """The function itself, with its keywords filled in."""
-        return self._load()
+        return self._first_load.function
+
+    @contextmanager
+    def surroundings(self) -> Iterator[None]:
+        """While it is called, the function has the working folder it chose, and prints aside."""
+        folder = self._first_load.working_folder
+        with printing_aside(), chdir(folder) if folder else nullcontext():
+            yield
 
     @cached_property
     def second_copy(self) -> Callable[..., Any]:
@@ -106,7 +149,7 @@ class UserFunction:
         if isinstance(self.source, Code):
             sources = (self.source.file, *self.source.helpers)
             if any("random" in source.text for source in sources):
-                return self._load("again")
+                return self._load("again").function
         return self.loaded
 
     def explain(self, error: BaseException) -> str:

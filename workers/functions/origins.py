@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import cache, lru_cache
 from pathlib import Path
-from types import CellType, CodeType, FunctionType, ModuleType
+from types import CellType, CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import cloudpickle
@@ -32,6 +32,16 @@ def is_own(module: str | None) -> bool:
     if top_level == "__main__" or _INSTALL_FOLDERS.isdisjoint(_location(top_level).parts):
         return True
     return all(_is_from_a_folder(name) for name in _distributions().get(top_level, ()))
+
+
+def is_compiled(value: object) -> bool:
+    """Tells whether a value is a function under `numba.njit`, without importing Numba."""
+    return type(value).__module__.startswith("numba") and type(value).__name__ == "CPUDispatcher"
+
+
+def is_compiled_class(value: object) -> bool:
+    """Tells whether a value is a class under Numba's `jitclass`."""
+    return type(value).__module__.startswith("numba") and type(value).__name__ == "JitClassType"
 
 
 def _namespace(module: str) -> dict[str, Any]:
@@ -62,8 +72,11 @@ def _is_from_a_folder(name: str) -> bool:
     return installer is None or "conda" not in installer
 
 
-def pickled(value: object, modules: Iterable[str]) -> bytes:
-    """Pickles a value with whatever it uses of these modules, which a worker cannot import."""
+def pickled(value: object, modules: Iterable[str], digest: Callable[[object], str]) -> bytes:
+    """Pickles a value with whatever it uses of these modules, which a worker cannot import.
+
+    It loads as a true copy, also in this process. Compiled functions of one `digest` share code.
+    """
     file = io.BytesIO()
     with _registering, ExitStack() as stack:
         for name in set(modules) - cloudpickle.list_registry_pickle_by_value():
@@ -71,22 +84,55 @@ def pickled(value: object, modules: Iterable[str]) -> bytes:
             if isinstance(module, ModuleType) and module.__name__ == name:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        _Pickler(file).dump(value)
+        _Pickler(file, digest).dump(value)
     return file.getvalue()
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Handles three kinds of value that cloudpickle would send in a form that does not work."""
+    """Handles the values that cloudpickle would send in a form that does not work, or is stale."""
+
+    def __init__(self, file: io.BytesIO, digest: Callable[[object], str]) -> None:
+        super().__init__(file)
+        self._digest = digest
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, _LRU_CACHE_WRAPPER) and is_own(value.__module__):
             return _reduce_cached(value)
+        if is_compiled(value) and is_own(value.__module__):
+            return _reduce_compiled(value, self._digest(value))
+        if is_compiled_class(value) and is_own(value.__module__):
+            return _rebuild_compiled_class, (value.__base__, list(value.class_type.struct.items()))
         if _is_wrapper_from_a_library(value):
             return _reduce_wrapper(value)
         marker = _marker_name(value)
         if marker is not None:
             return pkgutil.resolve_name, (marker,)
-        return super().reducer_override(value)
+        return _untracked(super().reducer_override(value))
+
+
+def _untracked(reduced: Any) -> Any:
+    """Drops the id by which cloudpickle would load a class into the user's own, and change that."""
+    if reduced is NotImplemented or not reduced[0].__name__.startswith("_make_skeleton_"):
+        return reduced
+    make, (*arguments, _, extra), *rest = reduced
+    return make, (*arguments, None, extra), *rest
+
+
+def _reduce_compiled(compiled: Any, digest: str) -> tuple[Any, ...]:
+    """Numba would load this as the very function, whose machine code keeps its first globals."""
+    rebuild, (parts,) = compiled.__reduce__()
+    states = parts.states | {"uuid": digest}
+    flags = {"is_batched": True} if vars(compiled).get("is_batched") else None
+    return _rebuild_compiled, (rebuild, parts.ctor, states), flags
+
+
+def _rebuild_compiled(rebuild: Callable[[Any], Any], cls: type, states: dict[str, Any]) -> Any:
+    """Numba's own holder of the parts would pickle them apart, and so its helpers in its way."""
+    return rebuild(SimpleNamespace(ctor=cls, states=states))
+
+
+def _rebuild_compiled_class(cls: type, fields: list[tuple[str, Any]]) -> Any:
+    return pkgutil.resolve_name("numba.experimental:jitclass")(cls, fields)
 
 
 def _reduce_cached(cached: Any) -> tuple[Any, ...]:

@@ -12,18 +12,21 @@ from typing import Any
 
 _IGNORED_FIELDS = {"ctx", "kind", "type_comment", "annotation", "returns"}
 # Remembered, because a file may change while its old code goes on running.
-_meanings: dict[CodeType, str] = {}
+_meanings: dict[tuple[CodeType, bool], str] = {}
 
 
-def meaning(function: FunctionType) -> str:
-    """Describes a function's code, alike on every version of Python if its source can be found."""
-    code = function.__code__
-    if code not in _meanings:
-        description = _from_source(function)
+def meaning(function: FunctionType, *, knows_cells: bool = True) -> str:
+    """Describes a function's code, alike on every version of Python if its source can be found.
+
+    A notebook compiles each statement of a cell apart, which can give other code than a file does.
+    """
+    key = (function.__code__, knows_cells)
+    if key not in _meanings:
+        description = _from_source(function, knows_cells)
         if description is None:
-            description = _from_bytecode(code)
-        _meanings[code] = description
-    return _meanings[code]
+            description = _from_bytecode(function.__code__)
+        _meanings[key] = description
+    return _meanings[key]
 
 
 def nested(code: CodeType) -> Iterator[CodeType]:
@@ -53,11 +56,11 @@ def _is_docstring(node: object) -> bool:
     return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
 
 
-def _from_source(function: FunctionType) -> str | None:
+def _from_source(function: FunctionType, knows_cells: bool) -> str | None:
     """Describes the function by its source, if a text at hand compiles to this very code."""
     for text in _possible_sources(function):
         with suppress(SyntaxError, ValueError, TypeError):
-            definition = _definition_of(function.__code__, text)
+            definition = _definition_of(function.__code__, text, knows_cells)
             if definition is not None:
                 return ascii([tree(definition.args), tree(definition.body)])
     return None
@@ -73,10 +76,12 @@ def _possible_sources(function: FunctionType) -> list[str]:
     return [from_loader, from_file]
 
 
-def _definition_of(code: CodeType, text: str) -> ast.FunctionDef | ast.Lambda | None:
+def _definition_of(
+    code: CodeType, text: str, knows_cells: bool
+) -> ast.FunctionDef | ast.Lambda | None:
     """Finds the one definition in the text that the code was compiled from."""
     module, codes = _parse_and_compile(text)
-    if code not in codes:
+    if code not in codes and not (knows_cells and code in _codes_by_statement(text)):
         return None
     definitions = [
         node
@@ -95,6 +100,17 @@ def _parse_and_compile(text: str) -> tuple[ast.Module, set[CodeType]]:
         module = ast.parse(text)
         code = compile(text, "", "exec", dont_inherit=True)
     return module, set(nested(code))
+
+
+@lru_cache(maxsize=64)
+def _codes_by_statement(text: str) -> set[CodeType]:
+    codes: set[CodeType] = set()
+    with warnings.catch_warnings(action="ignore"):
+        for statement in ast.parse(text).body:
+            codes.update(
+                nested(compile(ast.Module([statement], []), "", "exec", dont_inherit=True))
+            )
+    return codes
 
 
 def _name_and_line(node: ast.FunctionDef | ast.Lambda) -> tuple[str, int]:

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ssclass.schemas.bulk.units import in_steps
 from ssclass.workers.batch import Batch, Ints
 from ssclass.workers.generate import typed, weighting
 
@@ -17,6 +18,9 @@ def parts(batch: Batch) -> Iterator[tuple[Ints, Batch]]:
     """Yields batches in normal form, each with the rows that its instances had."""
     if batch.weights is None or batch.typed:
         yield np.arange(len(batch)), batch
+        return
+    if batch.is_bulk:
+        yield from _in_doubles(batch)
         return
     values = np.hstack([batch.weights, batch.cuts])  # row by row, so that no neighbour matters
     is_whole = ((values > 0) & (values < 2**31) & (values == np.rint(values))).all(axis=1)
@@ -43,6 +47,35 @@ def _in_integers(batch: Batch, rows: Ints) -> Iterator[tuple[Ints, Batch]]:
                     cuts=cuts[alike][stands[alike]].reshape(len(alike), cut_count),
                 )
                 yield rows[alike], part
+
+
+def with_positive_weights(batch: Batch, steps: Ints) -> Batch:
+    """Gives the batch the sizes of these weights. A negative one swaps its test's outcomes."""
+    is_negative = steps < 0
+    p = np.where(is_negative, batch.q, batch.p)
+    q = np.where(is_negative, batch.p, batch.q)
+    return replace(batch, p=p, q=q, weights=abs(steps))
+
+
+def _in_doubles(batch: Batch) -> Iterator[tuple[Ints, Batch]]:
+    """Takes any weights to whole, positive ones, and drops the tests of weight 0."""
+    steps = in_steps(batch.points.astype(np.float64), batch.cuts.astype(np.float64))
+    whole = replace(with_positive_weights(batch, steps.weights), cuts=steps.cuts)
+    sizes = np.count_nonzero(steps.weights, axis=1)
+    for n in np.unique(sizes).tolist():
+        rows = np.flatnonzero(sizes == n)
+        alike = whole.take(rows)
+        counts = alike.points > 0
+        alike = replace(
+            alike,
+            costs=alike.costs[counts].reshape(-1, n),
+            p=alike.p[counts].reshape(-1, n),
+            q=alike.q[counts].reshape(-1, n),
+            weights=alike.points[counts].reshape(-1, n),
+            counts=(1,) * n,
+        )
+        for places, part in _in_integers(alike, np.arange(len(rows))):
+            yield rows[places], part
 
 
 def _in_fractions(batch: Batch, rows: Ints) -> Iterator[tuple[Ints, Batch]]:

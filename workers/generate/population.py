@@ -9,7 +9,7 @@ import numpy as np
 
 from ssclass.schemas.errors import RunError, quote
 from ssclass.schemas.grid import UNIT, Cell, heaviest, own
-from ssclass.schemas.instance import Instance, Shape
+from ssclass.schemas.instance import Instance, Shape, with_settled_cuts
 from ssclass.workers import streams
 from ssclass.workers.batch import Batch, Floats, Ints, first_tests
 from ssclass.workers.generate import distributions, typed, weighting
@@ -38,7 +38,7 @@ class Population(ABC):
 
     @property
     def own_keys(self) -> list[str]:
-        """Which of the costs, probs, cuts and weights a user's family draws."""
+        """Which of the costs, probs, cuts and weights come from a user's family or table."""
         return own(self.cell)
 
     def drawn_by(self, draws: OwnDraws | None) -> Self:
@@ -151,6 +151,36 @@ class DrawnPopulation(Population):
         return cuts
 
 
+@dataclass(frozen=True, kw_only=True)
+class TablePopulation(Population):
+    """Instances that the user gave in bulk. `own_draws` looks them up."""
+
+    def part(self, start: int, stop: int) -> Self:
+        """Returns the population without any rows: a task reads its own from the run's folder."""
+        return replace(self, own_draws=None)
+
+    def draw(self, indices: Ints) -> Batch:
+        """Returns these instances, with any weights and their cuts in the score's own units."""
+        assert self.own_draws
+        return batch_of_arrays(self.own_draws(indices), self.key, indices)
+
+    def instance(self, index: int) -> Instance:
+        """Returns one instance, named after its place in the study."""
+        assert self.own_draws
+        lists = {key: rows[0].tolist() for key, rows in self.own_draws(np.array([index])).items()}
+        return with_settled_cuts(Instance(name=f"{self.label} instance={index}", **lists))
+
+
+def batch_of_arrays(arrays: Mapping[str, Floats], key: int, indices: Ints) -> Batch:
+    """Returns instances in bulk, which have been checked."""
+    costs = np.array(arrays["costs"], order="C")
+    p = np.array(arrays["probs"], order="C")
+    weights: Numbers | None = arrays.get("weights")
+    cuts: Numbers = arrays["cuts"].astype(np.int64) if weights is None else arrays["cuts"]
+    counts = (1,) * costs.shape[1]
+    return Batch(costs, p, 1 - p, cuts, counts, key, indices, weights=weights, is_bulk=True)
+
+
 def population_of(cell: Cell, seed: int, size: int) -> Population:
     """Returns the first `size` instances of a cell, in a study with this seed."""
     highest_score = max(cell.n, heaviest(cell))
@@ -163,6 +193,7 @@ def population_of(cell: Cell, seed: int, size: int) -> Population:
             key=cell.key(seed),
             instances=dict(enumerate(cell.given)),
         )
-    return DrawnPopulation(
+    kind = TablePopulation if cell.table else DrawnPopulation
+    return kind(
         cell=cell, shape=cell.shape, highest_score=highest_score, size=size, key=cell.key(seed)
     )

@@ -1,5 +1,7 @@
 from . import annealing as annealing
 from . import bounds as bounds
+from . import classes as classes
+from . import compiled as compiled
 from . import covers as covers
 from . import dominance as dominance
 from . import following as following

@@ -3,14 +3,20 @@
 One walk through the decision tree gives the exact cost, or deals sampled outcomes to the leaves.
 """
 
+import sys
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ssclass.schemas.limits import MAX_RULE_STATES
 from ssclass.workers.batch import Batch, Flags, Floats, Ints, Words
+from ssclass.workers.effort import model
 from ssclass.workers.exact import covers, rules
+from ssclass.workers.kernels import following
 from ssclass.workers.kernels.jit import inline, kernel
 from ssclass.workers.kernels.sampling import Samples, Simulator, record
+from ssclass.workers.states import Followed, Rule, States
 
 _TIED = 1e-14  # of a test's cost: a smaller residual is rounding
 _MOST_TESTS_IN_RATIONALS = 16
@@ -41,7 +47,7 @@ class _Path(NamedTuple):
     spans: Ints  # (n + 1, 3): where the node's samples begin, where its ones begin, and their end
 
 
-def _describe(batch: Batch, rows: slice, is_dual: bool) -> _Tests:
+def _describe(batch: Batch, rows: slice | Flags, is_dual: bool) -> _Tests:
     return _Tests(
         costs=batch.costs[rows],
         p=batch.p[rows],
@@ -52,17 +58,60 @@ def _describe(batch: Batch, rows: slice, is_dual: bool) -> _Tests:
     )
 
 
-def exact_cost(batch: Batch, *, is_dual: bool) -> Floats:
-    """Returns the expected cost of `dual-greedy`, or else of `greedy`."""
-    tests = _describe(batch, slice(None), is_dual)
+def follow(batch: Batch, *, is_dual: bool) -> Followed:
+    """Returns the expected cost of `dual-greedy`, or else of `greedy`.
+
+    The choice of `dual-greedy` depends on its path, so each node of its tree is a state.
+    """
+    if is_dual or batch.n <= model.MOST_TESTS_FOR_A_TREE:
+        return walk_the_tree(batch, is_dual=is_dual)
+    followed = following.exact_cost(batch, greedy(batch), model.budget_of_states(batch.shape))
+    _let_the_twin_decide(batch, followed.costs, is_dual=False)
+    return followed
+
+
+def walk_the_tree(batch: Batch, *, is_dual: bool) -> Followed:
+    """Returns the expected cost from the whole decision tree, without merging any paths."""
+    budget = model.budget_of_states(batch.shape)
+    costs = np.full(len(batch), np.nan)
+    nodes = np.full(len(batch), MAX_RULE_STATES + 1)
+    is_tried = np.ones(len(batch), np.bool_)
+    if budget == MAX_RULE_STATES:
+        is_tried = _log_of_fewest_nodes(batch) <= np.log(2 * budget)
     no_outcomes = np.empty((0, 0, 0), np.uint64)
     no_tallies = np.empty((0, 4))
-    costs = _walk(tests, no_outcomes, 0, no_tallies)
+    tests = _describe(batch, is_tried, is_dual)
+    costs[is_tried], nodes[is_tried] = _walk(tests, no_outcomes, 0, no_tallies, budget)
+    _let_the_twin_decide(batch, costs, is_dual=is_dual)
+    return Followed(costs, nodes)
+
+
+def _log_of_fewest_nodes(batch: Batch) -> Floats:
+    """Bounds the size of any rule's tree from below, which spares a walk that must fail.
+
+    If a cut stays open through any a - 1 ones and b - 1 zeros, however heavy, then the tree has
+    at least C(a + b, a) - 1 nodes. A test with a sure outcome does not branch, so it voids this.
+    """
+    heaviest = np.cumsum(-np.sort(-batch.points), axis=1)[:, None]
+    cuts = batch.cuts[:, :, None]
+    a = 1 + (heaviest < cuts).sum(axis=2)
+    b = 1 + (heaviest <= batch.totals[:, None, None] - cuts).sum(axis=2)
+    log_factorials = np.cumsum(np.log(np.arange(2 * batch.n + 3).clip(1)))
+    logs = log_factorials[a + b] - log_factorials[a] - log_factorials[b]
+    all_branch = ((batch.p > 0) & (batch.q > 0)).all(axis=1)
+    return np.where(all_branch, logs.max(axis=1, initial=0), 0)
+
+
+def greedy(batch: Batch) -> Rule:
+    """Returns `greedy` as a rule that can be followed."""
+    return partial(_choose_all, _describe(batch, slice(None), is_dual=False))
+
+
+def _let_the_twin_decide(batch: Batch, costs: Floats, *, is_dual: bool) -> None:
     for row in _rows_for_the_twin(batch):
         instance = batch.typed[row]
         rule = covers.DualGreedy(instance) if is_dual else rules.greedy(instance)
         costs[row] = float(rules.rule_cost(instance, rule))
-    return costs
 
 
 def _rows_for_the_twin(batch: Batch) -> list[int]:
@@ -78,7 +127,7 @@ def simulator(batch: Batch, *, is_dual: bool) -> Simulator:
     """Returns the simulator of `dual-greedy`, or else of `greedy`."""
 
     def simulate(rows: slice, samples: Samples, tallies: Floats) -> None:
-        _walk(_describe(batch, rows, is_dual), samples.outcomes, samples.size, tallies)
+        _walk(_describe(batch, rows, is_dual), samples.outcomes, samples.size, tallies, sys.maxsize)
 
     return simulate
 
@@ -116,6 +165,22 @@ def _choose(costs: Floats, before: Floats, gains: Floats, untested: Flags, after
         after[t] = rest if rest > _TIED * costs[t] else 0.0
         chosen = t if untested[t] and after[t] == 0 else chosen
     return chosen
+
+
+@kernel
+def _choose_all(tests: _Tests, states: States) -> Ints:
+    """Returns the test that `greedy` takes in each state."""
+    n = tests.costs.shape[1]
+    out = np.empty(len(states.rows), np.int64)
+    gains = np.zeros(n)
+    residuals = np.empty(n)
+    untested = np.empty(n, np.bool_)
+    for s, i in enumerate(states.rows):
+        for t in range(n):
+            untested[t] = np.int64(states.untested[s, t >> 6]) >> (t & 63) & 1
+        _gains(tests, i, float(states.scores[s]), float(states.left[s]), gains)
+        out[s] = _choose(tests.costs[i], tests.costs[i], gains, untested, residuals)
+    return out
 
 
 @inline
@@ -166,15 +231,18 @@ def _descend(path: _Path, d: int, outcome: int, cost: float, chance: float, weig
 
 
 @kernel
-def _walk(tests: _Tests, outcomes: Words, size: int, tallies: Floats) -> Floats:
+def _walk(
+    tests: _Tests, outcomes: Words, size: int, tallies: Floats, budget: int
+) -> tuple[Floats, Ints]:
     """Goes depth first through each instance's decision tree.
 
     With `size` 0 it returns the (m,) exact costs: each node's chance times its test's cost.
     Otherwise it goes only where that many samples lead, and adds them to the (m, 4) tallies.
-    `outcomes` is as in `Samples`.
+    `outcomes` is as in `Samples`. It also counts the nodes, and past `budget` the cost is NaN.
     """
     m, n = tests.costs.shape
     out = np.zeros(m)
+    nodes = np.zeros(m, np.int64)
     gains = np.zeros(n)
     residuals = np.empty((n + 1, n))  # by depth
     untested = np.ones(n, np.bool_)
@@ -193,6 +261,11 @@ def _walk(tests: _Tests, outcomes: Words, size: int, tallies: Floats) -> Floats:
                         record(tallies[i], path.paid[d], spans[d, 2] - spans[d, 0])
                     d -= 1
                     continue
+                nodes[i] += 1
+                if nodes[i] > budget:
+                    out[i] = np.nan
+                    untested[:] = True
+                    break
                 keeps_residuals = tests.is_dual and d > 0 and path.cut[d] == path.cut[d - 1]
                 before = residuals[d - 1] if keeps_residuals else costs
                 test = _choose(costs, before, gains, untested, residuals[d])
@@ -213,4 +286,4 @@ def _walk(tests: _Tests, outcomes: Words, size: int, tallies: Floats) -> Floats:
             if occurs:
                 _descend(path, d, outcome, costs[test], chance, tests.weights[i, test])
                 d += 1
-    return out
+    return out, nodes

@@ -1,82 +1,200 @@
-"""Follows any adaptive rule, a level of its decision tree at a time, over a whole batch."""
+"""Follows any adaptive rule over a whole batch, one test at a time, and merges paths that meet.
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeAlias
+A state is a set of untested tests and a score. If the rule takes test t in a state of chance x,
+then x c[t] is added to the cost, x q[t] goes to the state without t, and x p[t] to the one that
+also has t's points. The rule is asked once in each state that is undecided and has a chance.
+"""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ssclass.workers import kernels
-from ssclass.workers.batch import Batch, Flags, Floats, Ints
+from ssclass.workers.batch import Batch, Floats, Ints, Words
+from ssclass.workers.kernels.jit import inline, kernel
+from ssclass.workers.kernels.sampling import Samples, Simulator, record_each
+from ssclass.workers.states import Followed, Rule, States
 
-if TYPE_CHECKING:
-    from ssclass.workers.kernels.sampling import Samples, Simulator
-
-# From undecided states (the batch's rows, what is untested, the score so far) to their next tests.
-Rule: TypeAlias = Callable[[Ints, Flags, Ints], Ints]
-
-_SETS_AT_A_TIME = 2**22
-
-
-def _undecided(batch: Batch, rows: Ints, untested: Flags, score: Ints) -> Flags:
-    """Of states that have all taken equally many tests."""
-    missing, left = batch.cuts[rows] - score[:, None], untested[:1].sum()
-    if batch.weights is not None:
-        left = (untested * batch.weights[rows]).sum(axis=1)[:, None]
-    return np.asarray(((missing > 0) & (missing <= left)).any(axis=1))
+_STATES_AT_A_TIME = 2**14  # unless they are all of one instance
+_NOWHERE = -1
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
-def exact_cost(batch: Batch, rule: Rule, counts: tuple[int, ...]) -> Floats:
-    """Carries the chance of each state that the rule reaches, merging paths that meet.
+def _first_states(batch: Batch, rows: Ints) -> States:
+    if batch.cuts.shape[1] == 0:  # one class needs no test
+        rows = rows[:0]
+    is_untested = np.ones((len(rows), batch.n), np.bool_)
+    return States.of(rows, is_untested, np.zeros(len(rows), np.int64), batch.points)
 
-    The rule must take the tests of each group in `counts` in the order of their indices.
+
+def exact_cost(batch: Batch, rule: Rule, budget: int) -> Followed:
+    """Returns the rule's expected costs, but gives up on an instance with over `budget` states."""
+    costs = np.zeros(len(batch))
+    counts = np.zeros(len(batch), np.int64)
+    first = _first_states(batch, np.arange(len(batch)))
+    waiting = [(first, np.ones(first.size))]
+    while waiting:
+        states, chances = waiting.pop()
+        if states.size == 0:
+            continue
+        if states.size > _STATES_AT_A_TIME and states.rows[0] != states.rows[-1]:
+            middle = np.searchsorted(states.rows, (states.rows[0] + states.rows[-1] + 1) // 2)
+            for half in slice(middle, None), slice(middle):
+                waiting.append((states.take(half), chances[half]))
+            continue
+        if _count(states.rows, counts) > budget:
+            fits = counts[states.rows] <= budget
+            states = states.take(fits)
+            chances = chances[fits]
+        if states.size:
+            tests = rule(states)
+            shares = _pay(batch.costs, batch.p, batch.q, states.rows, tests, chances, costs)
+            following, chances, _ = _successors(batch.points, batch.cuts, states, tests, shares)
+            waiting.append((following, chances))
+    return Followed(np.where(counts > budget, np.nan, costs), counts)
+
+
+@kernel
+def _count(rows: Ints, counts: Ints) -> int:
+    """Adds each state to its instance's count, and returns the largest of those counts."""
+    largest = 0
+    for row in rows:
+        counts[row] += 1
+        largest = max(largest, counts[row])
+    return largest
+
+
+@kernel
+def _pay(
+    costs: Floats, p: Floats, q: Floats, rows: Ints, tests: Ints, chances: Floats, totals: Floats
+) -> Floats:
+    """Adds each state's expected cost to its total, and returns the (s, 2) outcomes' chances."""
+    shares = np.empty((len(rows), 2))
+    for s, row in enumerate(rows):
+        totals[row] += chances[s] * costs[row, tests[s]]
+        shares[s, 0] = chances[s] * q[row, tests[s]]
+        shares[s, 1] = chances[s] * p[row, tests[s]]
+    return shares
+
+
+@inline
+def _is_undecided(cuts: Ints, row: int, score: int, left: int) -> bool:
+    is_open = False
+    for j in range(cuts.shape[1]):
+        is_open |= (score < cuts[row, j]) & (cuts[row, j] <= score + left)
+    return is_open
+
+
+@inline
+def _find(
+    table: NDArray[np.int32], mask: int, first: int, untested: Words, scores: Ints, new: int
+) -> int:
+    """Returns the state from `first` on that equals the one at `new`, which it enters if none does.
+
+    The table is addressed by a hash. Entries below `first` are an earlier instance's, and are free.
     """
-    *strides, sets = np.cumprod([1, *(count + 1 for count in counts)]).tolist()
-    n, total, scores = batch.n, np.zeros(len(batch)), int(batch.totals.max()) + 1
-    step = max(1, _SETS_AT_A_TIME // min(sets, 2 ** (10 + sets.bit_length() // 4)))
-    jumps = np.repeat(strides, counts) * scores  # a state's key is (row, set, score)
-    for first in range(0, len(batch), step):
-        keys = np.arange(first, min(first + step, len(batch))) * sets * scores
-        chances: Floats = np.ones(len(keys))
-        untested: Flags = np.ones((len(keys), n), np.bool_)
-        for _ in range(n):
-            rows, ones = keys // (sets * scores), keys % scores
-            live = np.flatnonzero(_undecided(batch, rows, untested, ones) & (chances > 0))
-            if not len(live):
-                break
-            rows, keys, chances, untested = rows[live], keys[live], chances[live], untested[live]
-            tests = rule(rows, untested, ones[live])
-            total += np.bincount(rows, chances * batch.costs[rows, tests], len(batch))
-            untested[np.arange(len(rows)), tests] = False
-            after = (keys + jumps[tests])[:, None] + batch.points[rows, tests, None] * (0, 1)
-            shares = np.stack([batch.q[rows, tests], batch.p[rows, tests]], 1) * chances[:, None]
-            keys, parents, merged = np.unique(after.ravel(), return_index=True, return_inverse=True)
-            chances = np.bincount(merged, shares.ravel()).astype(np.float64, copy=False)
-            untested = untested[parents // 2]
-    return total
+    mixed = np.uint64(scores[new])
+    for word in range(untested.shape[1]):
+        mixed = (mixed * _MIXER + untested[new, word]) * _MIXER
+        mixed ^= mixed >> np.uint64(32)
+    slot = np.int64(mixed * _MIXER >> np.uint64(36)) & mask
+    while table[slot] >= first:
+        other = table[slot]
+        is_same = scores[other] == scores[new]
+        for word in range(untested.shape[1]):
+            is_same &= untested[other, word] == untested[new, word]
+        if is_same:
+            return other  # type: ignore[no-any-return]
+        slot = (slot + 1) & mask
+    table[slot] = new
+    return new
 
 
-def simulator(batch: Batch, rule: Rule) -> "Simulator":
-    """Samples that have seen the same outcomes share a node, which the rule is asked about once."""
+@inline
+def _power_of_two_from(number: int) -> int:
+    power = 1
+    while power < number:
+        power *= 2
+    return power
 
-    def simulate(part: slice, samples: "Samples", tallies: Floats) -> None:
-        count, n = len(tallies), batch.n
+
+@kernel
+def _successors(
+    points: Ints, cuts: Ints, states: States, tests: Ints, shares: Floats
+) -> tuple[States, Floats, Ints]:
+    """Returns the undecided states after each state's test, in the order in which they are met.
+
+    `shares` is (s, 2), by state and outcome, and an outcome whose share is 0 is not followed. The
+    second result sums the shares that lead to each new state. The third, (s, 2), says which new
+    state each outcome leads to, if any.
+    """
+    count, words = states.untested.shape
+    rows = np.empty(2 * count, np.int64)
+    untested = np.empty((2 * count, words), np.uint64)
+    scores = np.empty(2 * count, np.int64)
+    left = np.empty(2 * count, np.int64)
+    sums = np.zeros(2 * count)
+    links = np.full((count, 2), _NOWHERE)
+    table = np.full(_power_of_two_from(4 * count), _NOWHERE, np.int32)
+    new = first = end = mask = 0
+    for s, row in enumerate(states.rows):
+        if s == end:  # the next instance begins, and gets a table that fits its states
+            while end < count and states.rows[end] == row:
+                end += 1
+            first = new
+            mask = _power_of_two_from(4 * (end - s)) - 1
+        test = tests[s]
+        for outcome in range(2):
+            scores[new] = states.scores[s] + outcome * points[row, test]
+            left[new] = states.left[s] - points[row, test]
+            if shares[s, outcome] > 0 and _is_undecided(cuts, row, scores[new], left[new]):
+                rows[new] = row
+                for word in range(words):
+                    untested[new, word] = states.untested[s, word]
+                untested[new, test >> 6] ^= np.uint64(1) << np.uint64(test & 63)
+                links[s, outcome] = _find(table, mask, first, untested, scores, new)
+                sums[links[s, outcome]] += shares[s, outcome]
+                if links[s, outcome] == new:
+                    new += 1
+    return States(rows[:new], untested[:new], scores[:new], left[:new]), sums[:new], links
+
+
+def simulator(batch: Batch, rule: Rule) -> Simulator:
+    """Returns a simulator that asks the rule once in each state that some sample reaches."""
+
+    def simulate(part: slice, samples: Samples, tallies: Floats) -> None:
+        count = len(tallies)
         paid = np.zeros((count, samples.size))
-        owner, sample = np.indices(paid.shape).reshape(2, -1)
-        node, rows = owner, np.arange(count) + part.start
-        ones, untested = np.zeros(count, np.int64), np.ones((count, n), np.bool_)
-        for _ in range(n):
-            live, tests = _undecided(batch, rows, untested, ones), np.zeros(len(rows), np.int64)
-            if not live.any():
-                break
-            tests[live] = rule(rows[live], untested[live], ones[live])
-            untested[np.arange(len(rows)), tests] = False
-            owner, sample, node = (array[live[node]] for array in (owner, sample, node))
-            paid[owner, sample] += batch.costs[rows[node], tests[node]]
-            words = samples.outcomes[owner, tests[node], sample // 64].view(np.int64)
-            children, node = np.unique(2 * node + (words >> sample % 64 & 1), return_inverse=True)
-            parents = children // 2
-            rows, untested = rows[parents], untested[parents]
-            ones = ones[parents] + children % 2 * batch.points[rows, tests[parents]]
-        kernels.sampling.record_each(tallies, paid)
+        states = _first_states(batch, np.arange(count) + part.start)
+        links = np.arange(count)
+        turns = np.repeat(links, samples.size).reshape(paid.shape)
+        while states.size:
+            tests = rule(states)
+            shares = _deal(batch.costs[part], samples.outcomes, links.ravel(), tests, turns, paid)
+            states, _, links = _successors(batch.points, batch.cuts, states, tests, shares)
+        record_each(tallies, paid)
 
     return simulate
+
+
+@kernel
+def _deal(
+    costs: Floats, outcomes: Words, links: Ints, tests: Ints, turns: Ints, paid: Floats
+) -> Floats:
+    """Takes every sample through one more test, and marks the (s, 2) outcomes that occur.
+
+    `turns` and `paid` are (instances, samples). A turn is twice the sample's last state plus its
+    outcome there, and `links` leads from that to its present state.
+    """
+    shares = np.zeros(2 * len(tests))
+    for i in range(len(turns)):
+        for sample in range(turns.shape[1]):
+            turn = turns[i, sample]
+            state = _NOWHERE if turn == _NOWHERE else links[turn]
+            if state == _NOWHERE:
+                turns[i, sample] = _NOWHERE
+                continue
+            test = tests[state]
+            paid[i, sample] += costs[i, test]
+            outcome = np.int64(outcomes[i, test, sample >> 6]) >> (sample & 63) & 1
+            turns[i, sample] = 2 * state + outcome
+            shares[2 * state + outcome] = 1
+    return shares.reshape(-1, 2)

@@ -11,11 +11,12 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ssclass.workers.batch import Batch, Flags, Floats, Ints
-from ssclass.workers.effort.plain import MOST_TESTS_FOR_A_TREE
+from ssclass.workers.effort import model
 from ssclass.workers.kernels import following, orders
 from ssclass.workers.kernels.jit import inline, kernel
 from ssclass.workers.kernels.lanes import WIDTH, any_bit, count_bits, get, put
 from ssclass.workers.kernels.sampling import Samples, Simulator, record, spread
+from ssclass.workers.states import Followed, Rule, States
 
 _FREE = 1e200  # progress per cost of a free test: above any other, and far from overflow
 _P0, _P1, _PLACE_IN_P0, _PLACE_IN_P1 = range(4)  # the rows of `sequences`
@@ -140,34 +141,44 @@ def _most_progress(view: _View, on_zero: float, on_one: float) -> int:
 
 
 @kernel
-def choose(tests: _Tests, rows: Ints, untested: Flags, ones: Ints) -> Ints:
-    """Returns the next test in each of these states. Those of one instance should be neighbours.
-
-    `untested` is (states, n). The batch's `rows`, `ones` and the result are (states,).
-    """
-    out = np.empty(len(rows), np.int64)
-    view = _new_view(untested.shape[1])
-    for s, i in enumerate(rows):
-        if s == 0 or i != rows[s - 1]:
+def _choose_all(tests: _Tests, states: States) -> Ints:
+    """Returns the next test in each state. The view changes only where neighbours differ."""
+    n = tests.gains.shape[2]
+    out = np.empty(len(states.rows), np.int64)
+    view = _new_view(n)
+    viewed = np.empty(states.untested.shape[1], np.int64)  # the view's untested tests, as bits
+    for s, i in enumerate(states.rows):
+        if s == 0 or i != states.rows[s - 1]:
             _start(tests, i, view)
-        left = 0
-        for test in range(untested.shape[1]):
-            left += untested[s, test]
-            if untested[s, test] != view.untested[test]:
-                _mark(tests, i, view, test, untested[s, test])
-        out[s] = _next_test(tests, i, view, left, ones[s])
+            viewed[:] = -1
+            viewed[-1] = (2 << (n - 1) % 64) - 1
+        for word in range(len(viewed)):
+            bits = np.int64(states.untested[s, word])
+            changed = bits ^ viewed[word]
+            viewed[word] = bits
+            while changed:
+                bit = trailing_zeros(changed)
+                _mark(tests, i, view, 64 * word + bit, bits >> bit & 1 == 1)
+                changed &= changed - 1
+        out[s] = _next_test(tests, i, view, states.left[s], states.scores[s])
     return out
 
 
-def exact_cost(batch: Batch, *, is_greedy: bool) -> Floats:
+def rule(batch: Batch, *, is_greedy: bool) -> Rule:
+    """Returns `greedy`, or else `thresholds`, as a rule that can be followed."""
+    return partial(_choose_all, describe(batch, is_greedy=is_greedy))
+
+
+def follow(batch: Batch, *, is_greedy: bool) -> Followed:
     """Returns the expected cost of `greedy`, or else of `thresholds`.
 
     A small decision tree is walked whole. In a larger one, paths that meet are merged.
     """
-    tests = describe(batch, is_greedy=is_greedy)
-    if batch.n <= MOST_TESTS_FOR_A_TREE:
-        return tree_cost(tests, batch.costs, batch.p, batch.q)
-    return following.exact_cost(batch, partial(choose, tests), batch.counts)
+    if batch.n <= model.MOST_TESTS_FOR_A_TREE:
+        costs = tree_cost(describe(batch, is_greedy=is_greedy), batch.costs, batch.p, batch.q)
+        return Followed(costs, np.full(len(batch), 2**batch.n))
+    budget = model.budget_of_states(batch.shape, merges_groups=True)
+    return following.exact_cost(batch, rule(batch, is_greedy=is_greedy), budget)
 
 
 def simulator(batch: Batch, *, is_greedy: bool) -> Simulator:

@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from ssclass.schemas.instance import Instance
+from ssclass.schemas.instance import Instance, Shape
 from ssclass.schemas.problems import Problem
 from ssclass.workers import kernels
-from ssclass.workers.batch import Batch, Floats, Ints
-from ssclass.workers.effort import basics, plain
+from ssclass.workers.batch import Batch, Ints
+from ssclass.workers.effort import basics, model, plain, rationals
 from ssclass.workers.effort.model import Estimate
 from ssclass.workers.exact import orders, proofs, rules
+from ssclass.workers.generate import typed
+from ssclass.workers.states import Followed, Rule
 from ssclass.workers.strategies.guarantees import Guarantee
 from ssclass.workers.strategies.strategy import Procedure, Strategy
 
@@ -76,15 +78,30 @@ def order_strategy(
 def rule_procedure(
     twin: Callable[[Instance], rules.AnyRule],
     *,
-    cost: Callable[[Batch], Floats],
+    rule: Callable[[Batch], Rule] | None,
+    follow: Callable[[Batch], Followed],
     effort: Estimate,
     simulator: Callable[[Batch], "Simulator"],
     sampling_effort: Estimate,
     proven: Guarantee | None = None,
 ) -> Procedure:
     """Declares an adaptive rule. Its twin gives the next test in any state."""
+
+    def twin_limit(shape: Shape, bits: int, instance: Instance | None) -> str | None:
+        """The kernel counts an instance's states, unless there can only be a few."""
+        if refusal := effort(shape).refusal:
+            return refusal
+        states = model.reached_states(shape)
+        if instance and shape.n > model.MOST_TESTS_FOR_A_TREE:
+            states = int(follow(typed.alone(instance)).states[0])
+        elif rule is None:
+            states = 2 ** min(shape.n, 64)
+        return rationals.rule_refusal(states, shape, bits)
+
     return Procedure(
-        cost=cost,
+        cost=lambda batch: follow(batch).costs,
+        rule=rule,
+        twin_limit=twin_limit,
         twin=lambda instance: rules.rule_cost(instance, twin(instance)),
         effort=effort,
         proven=proven,

@@ -2,7 +2,7 @@
 
 from ssclass.schemas.problems import Problem
 from ssclass.workers import kernels
-from ssclass.workers.effort import model, plain
+from ssclass.workers.effort import model, plain, weighted
 from ssclass.workers.exact import covers, orders, rules
 from ssclass.workers.strategies import guarantees
 from ssclass.workers.strategies.forms import rule_procedure, verifier_strategy
@@ -10,7 +10,8 @@ from ssclass.workers.strategies.strategy import Strategy
 
 _THRESHOLDS = rule_procedure(
     rules.thresholds,
-    cost=lambda batch: kernels.rules.exact_cost(batch, is_greedy=False),
+    rule=lambda batch: kernels.rules.rule(batch, is_greedy=False),
+    follow=lambda batch: kernels.rules.follow(batch, is_greedy=False),
     effort=plain.rule,
     simulator=lambda batch: kernels.rules.simulator(batch, is_greedy=False),
     sampling_effort=plain.thresholds_sampling,
@@ -18,7 +19,8 @@ _THRESHOLDS = rule_procedure(
 )
 _GREEDY = rule_procedure(
     rules.greedy,
-    cost=lambda batch: kernels.rules.exact_cost(batch, is_greedy=True),
+    rule=lambda batch: kernels.rules.rule(batch, is_greedy=True),
+    follow=lambda batch: kernels.rules.follow(batch, is_greedy=True),
     effort=plain.rule,
     simulator=lambda batch: kernels.rules.simulator(batch, is_greedy=True),
     sampling_effort=plain.greedy_sampling,
@@ -26,15 +28,17 @@ _GREEDY = rule_procedure(
 )
 _WEIGHTED_GREEDY = rule_procedure(
     rules.greedy,
-    cost=lambda batch: kernels.covers.exact_cost(batch, is_dual=False),
-    effort=model.whole_tree,
+    rule=lambda batch: kernels.covers.greedy(batch),
+    follow=lambda batch: kernels.covers.follow(batch, is_dual=False),
+    effort=weighted.greedy,
     simulator=lambda batch: kernels.covers.simulator(batch, is_dual=False),
     sampling_effort=model.tree_sampling,
     proven=guarantees.GREEDY,
 )
 _DUAL_GREEDY = rule_procedure(
     covers.DualGreedy,
-    cost=lambda batch: kernels.covers.exact_cost(batch, is_dual=True),
+    rule=None,
+    follow=lambda batch: kernels.covers.follow(batch, is_dual=True),
     effort=model.whole_tree,
     simulator=lambda batch: kernels.covers.simulator(batch, is_dual=True),
     sampling_effort=model.tree_sampling,

@@ -12,6 +12,7 @@ from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.effort import basics, rationals
 from ssclass.workers.effort.model import Effort, Estimate
 from ssclass.workers.exact.rules import AnyRule
+from ssclass.workers.states import Rule
 from ssclass.workers.strategies.guarantees import Guarantee
 
 if TYPE_CHECKING:
@@ -42,6 +43,9 @@ class Procedure:
     # Only an order has these.
     order: Callable[[Batch], Ints] | None = None
     twin_order: Callable[[Instance], list[int]] | None = None
+
+    # Only an adaptive rule has this, if its choice depends on nothing but the state.
+    rule: Callable[[Batch], Rule] | None = None
 
     # Only what can be carried out, test by test, has these.
     twin_rule: Callable[[Instance], AnyRule] | None = None

@@ -51,10 +51,12 @@ def test_every_figure_matches_a_paired_test_of_the_rows(run, by):
 
 
 def test_a_comparison_is_the_same_from_other_shards_and_marks_estimates(run, tmp_path):
-    other = pipeline.run(STUDY, out=tmp_path, shard_size=77)
+    other = pipeline.run(STUDY, out=tmp_path / "other", shard_size=77)
     assert pipeline.compare(other, A, B).equals(pipeline.compare(run, A, B))
-    assert pipeline.compare(run, "thresholds", B)["estimate"].to_list() == [True, False]
-    assert "~-" in ssclass("compare", run, "thresholds", B).stdout
+    study = STUDY.replace(strategies=["dual-greedy", B], instances=20)
+    sampled = pipeline.run(study, out=tmp_path / "sampled").location
+    assert pipeline.compare(sampled, "dual-greedy", B)["estimate"].to_list() == [True, False]
+    assert "~-" in ssclass("compare", sampled, "dual-greedy", B).stdout
     printed = ssclass("compare", run, A, B, "--by", "n", "--format", "json").stdout
     assert json.loads(printed) == pipeline.compare(run, A, B, by="n").to_dicts()
     with pytest.raises(InputError, match="Did you mean 'rr2'"):

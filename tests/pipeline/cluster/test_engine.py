@@ -23,6 +23,8 @@ from support import (
 
 from ssclass import pipeline
 from ssclass.pipeline.cluster import engine, here, session
+from ssclass.pipeline.cluster.dispatch import Dispatcher
+from ssclass.pipeline.cluster.tasks import Attempt, Task, Verdict
 
 # Should Ray ever start by itself, that fails here before it can do anything.
 GUARD = """
@@ -162,3 +164,20 @@ def test_workers_import_nothing_that_merely_lies_in_the_working_folder(tmp_path)
     ssclass("run", study, "--address", "local", "--out", "run", cwd=tmp_path, env={})
     assert not (tmp_path / "ran").exists()
     assert_undisturbed(tmp_path / "run")
+
+
+def test_what_the_driver_writes_for_a_worker_is_retried_too():
+    failures = [OSError("a passing fault")]
+
+    def write():
+        if failures:
+            raise failures.pop()
+        return "written"
+
+    class Blind(here.Here):
+        def outcome(self, future):
+            return Attempt(Verdict.HANDED_OVER, write)
+
+    dispatcher = Dispatcher(Blind(watched=0), on_ray=None, notify=lambda _: None)
+    (finished,) = dispatcher.run([Task("a shard", int)], until=lambda: False)
+    assert finished.result == "written" and not failures

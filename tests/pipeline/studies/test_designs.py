@@ -9,6 +9,7 @@ import pytest
 from support import ROOT, rows, shards, small, ssclass
 
 from ssclass import pipeline
+from ssclass.pipeline.cluster import session
 from ssclass.schemas import InputError, RunError
 
 MINE = """
@@ -82,6 +83,7 @@ def test_lost_instances_are_damage_and_other_streams_are_refused(tmp_path, monke
     max(tmp_path.glob("instances/*/*.parquet")).write_bytes(b"PAR1")
     assert len(pipeline.status(run).damaged) == 1 and drawn(run).equals(wanted[:5])
     assert drawn(pipeline.run(study, out=run)).equals(wanted)
+    monkeypatch.setattr(session, "is_running", bool)  # a worker would not have this other NumPy
     monkeypatch.setattr(np.random, "PCG64", np.random.SFC64)
     with pytest.raises(InputError, match="draws other instances"):
         pipeline.run(study, out=run, instances=10)

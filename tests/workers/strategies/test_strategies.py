@@ -1,7 +1,6 @@
 """What local search, the adaptive rules, the lower bound and groups promise."""
 
 from fractions import Fraction
-from functools import partial
 
 import numpy as np
 import oracle
@@ -56,9 +55,9 @@ def test_the_compiled_walk_takes_the_tests_that_the_rational_rule_takes(name):
     instance = Instance(costs=instance.costs, probs=instance.probs, cuts=[20, 33, 36, 50])
     batch, rule = batch_of(instance), getattr(rules, name)(instance)
 
-    def slowly(_, untested, ones):
-        states = zip(untested, ones.tolist(), strict=True)
-        return np.array([rule(frozenset(np.flatnonzero(u).tolist()), k) for u, k in states])
+    def slowly(states):
+        pairs = zip(states.masks(batch.n), states.scores.tolist(), strict=True)
+        return np.array([rule(frozenset(np.flatnonzero(u).tolist()), k) for u, k in pairs])
 
     walked = sample(batch, plain(name).simulator(batch), 12)
     assert np.allclose(
@@ -118,6 +117,5 @@ def test_two_hundred_free_tests_and_eight_sure_ones_show_the_known_adaptivity_ga
 @pytest.mark.parametrize("name", ["thresholds", "greedy"])
 def test_walking_a_rules_tree_agrees_with_merging_its_paths(name):
     batch = draw(300, n=11, classes=4, costs="integer(0, 4)", probs="beta(0.05, 0.05)")
-    tests = kernels.rules.describe(batch, is_greedy=name == "greedy")
-    merged = kernels.following.exact_cost(batch, partial(kernels.rules.choose, tests), batch.counts)
+    merged = kernels.following.exact_cost(batch, plain(name).rule(batch), 2**11).costs
     assert cost(name, batch) == pytest.approx(merged, rel=1e-12)

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ssclass.schemas.bulk.units import NoUnitError, in_steps
 from ssclass.schemas.errors import quote
 from ssclass.schemas.instance import Shape
-from ssclass.schemas.limits import MAX_COST_EXPONENT, MAX_WEIGHT
+from ssclass.schemas.limits import MAX_COST_EXPONENT
 from ssclass.schemas.problems import Problem
-from ssclass.workers.batch import Flags, Floats, first_tests
-from ssclass.workers.generate import weighting
 
 _LARGEST = 10.0**MAX_COST_EXPONENT
 _RANGE = f"0, or from {1 / _LARGEST:g} to {_LARGEST:g}"
@@ -23,14 +23,15 @@ class Fault(NamedTuple):
     problem: str
 
 
-def first_fault(shape: Shape, arrays: Mapping[str, Floats]) -> Fault | None:
+def first_fault(shape: Shape, arrays: Mapping[str, NDArray[np.float64]]) -> Fault | None:
     """Checks some of "costs", "probs", "cuts" and "weights", with a row for each instance."""
     has_groups = len(shape.counts) < shape.n
     for name, values in arrays.items():
         rule, is_good = _rule_for(name, values, shape)
         if has_groups and name != "cuts":
             rule += ", and equal within a group"
-            is_good &= values == values[:, np.repeat(first_tests(shape.counts), shape.counts)]
+            firsts = np.cumsum((0, *shape.counts[:-1]))
+            is_good &= values == values[:, np.repeat(firsts, shape.counts)]
         if not is_good.all():
             row, place = np.argwhere(~is_good)[0]
             shown = f"{values[row, place]:g} among the {name} {quote(values[row].tolist())}"
@@ -38,7 +39,9 @@ def first_fault(shape: Shape, arrays: Mapping[str, Floats]) -> Fault | None:
     return _without_normal_form(arrays["weights"]) if "weights" in arrays else None
 
 
-def _rule_for(name: str, values: Floats, shape: Shape) -> tuple[str, Flags]:
+def _rule_for(
+    name: str, values: NDArray[np.float64], shape: Shape
+) -> tuple[str, NDArray[np.bool_]]:
     """Returns what the values must be, and where they are."""
     is_in_range = (values == 0) | ((abs(values) >= 1 / _LARGEST) & (abs(values) <= _LARGEST))
     if name == "costs":
@@ -53,12 +56,9 @@ def _rule_for(name: str, values: Floats, shape: Shape) -> tuple[str, Flags]:
     return f"whole, rising, and from 1 to {shape.n}", is_good
 
 
-def _without_normal_form(weights: Floats) -> Fault | None:
-    is_whole = ((weights > 0) & (weights == np.rint(weights))).all(axis=1)
-    is_surely_fine = is_whole & (weights.sum(axis=1) <= MAX_WEIGHT)
-    for row in np.flatnonzero(~is_surely_fine):
-        try:
-            weighting.scales(weights[row, None])
-        except ValueError as error:
-            return Fault(int(row), f"the weights {quote(weights[row].tolist())}: {error}")
+def _without_normal_form(weights: NDArray[np.float64]) -> Fault | None:
+    try:
+        in_steps(weights, weights[:, :0])
+    except NoUnitError as error:
+        return Fault(error.row, f"the weights {quote(weights[error.row].tolist())}: {error}")
     return None

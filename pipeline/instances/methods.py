@@ -1,0 +1,61 @@
+"""Chooses what `evaluate` computes on an instance, as far as the user has left that open."""
+
+from collections.abc import Iterable, Sequence
+
+from ssclass.pipeline.display.messages import log
+from ssclass.schemas.errors import InputError
+from ssclass.schemas.instance import Shape
+from ssclass.schemas.problems import Problem
+from ssclass.workers.effort.model import Effort
+from ssclass.workers.method import Method, OutOfReachError
+from ssclass.workers.strategies.registry import BUILT_IN
+from ssclass.workers.strategies.strategy import Strategy
+
+_PATIENCE_SECONDS = 3  # for the default baseline, and for each strategy that was not asked for
+_SAMPLES = 4096
+
+
+def method_for(
+    shape: Shape,
+    chosen: Sequence[Strategy],
+    baseline: Strategy | None,
+    *,
+    sides: Sequence[Strategy] = (),
+    opt_effort: Effort | None = None,
+) -> Method:
+    """Fills in the defaults, and refuses what is out of reach.
+
+    A certificate's `sides` come first among the defaults. `opt_effort` is known for one instance.
+    """
+    opt = BUILT_IN["opt"]
+
+    def is_quick(strategy: Strategy) -> bool:
+        if shape.problem not in strategy.procedures:
+            return False
+        effort = strategy.on(shape.problem).effort(shape)
+        if strategy is opt and opt_effort:
+            effort = opt_effort
+        return not effort.refusal and effort.seconds <= _PATIENCE_SECONDS
+
+    if baseline is None:
+        baseline = opt if shape.has_formula or is_quick(opt) else BUILT_IN["lower-bound"]
+    if not chosen:
+        by_default = (*sides, *filter(is_quick, BUILT_IN.values()))
+        chosen = list({strategy.name: strategy for strategy in by_default}.values())
+    method = Method(tuple(chosen), baseline, "exact-if-possible", _SAMPLES)
+    try:
+        method.effort(shape, opt_effort)
+    except OutOfReachError as error:
+        raise InputError(f"{error}. Leave it out; lower-bound works at any n") from None
+    return method
+
+
+def note_left_out(methods: Iterable[Method], shapes: Iterable[Shape]) -> None:
+    """Names the built-in strategies that the defaults lack somewhere."""
+    left_out = {name for method in methods for name in BUILT_IN if name not in method.names}
+    if not left_out:
+        return
+    why = "too slow or too large"
+    if any(shape.problem is Problem.WEIGHTED for shape in shapes):
+        why = f"not defined with weights, {why}"
+    log.warning(f"Left out where {why}: {', '.join(sorted(left_out))}.")

@@ -1,0 +1,123 @@
+"""Checks instances in bulk, and sorts each chunk of them into groups of one shape."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssclass.schemas.bulk.checks import first_fault
+from ssclass.schemas.bulk.columns import Bulk, Chunk
+from ssclass.schemas.bulk.units import in_steps
+from ssclass.schemas.errors import InputError, quote
+from ssclass.schemas.instance import Instance, Shape, with_settled_cuts
+from ssclass.schemas.limits import MAX_TESTS
+
+
+class Group(NamedTuple):
+    """Some instances with equally many tests and cuts, all with weights or all without."""
+
+    rows: NDArray[np.int64]  # their places in the input, rising
+    arrays: Mapping[str, NDArray[np.float64]]  # a row for each
+    shape: Shape  # with the weight of the heaviest
+    names: list[str] | None
+
+    def instances(self) -> Iterator[Instance]:
+        """Yields them one by one, in fractions."""
+        for place, row in enumerate(self.rows.tolist()):
+            lists = {key: array[place].tolist() for key, array in self.arrays.items()}
+            name = self.names[place] if self.names else str(row)
+            yield with_settled_cuts(Instance(name=name, **lists))
+
+
+def groups(bulk: Bulk) -> Iterator[Group]:
+    """Yields groups, chunk by chunk. A bad value is refused with its row, counted from 0."""
+    first = 0
+    try:
+        for chunk in bulk.chunks():
+            yield from _groups_of(chunk, first)
+            first += len(chunk.columns["costs"].lengths)
+        if first == 0:
+            raise InputError("there are no rows; give at least one instance")
+    except InputError as error:
+        raise InputError(f"{bulk.title}: {error}" if bulk.title else str(error)) from None
+
+
+def _groups_of(chunk: Chunk, first: int) -> Iterator[Group]:
+    lengths = {key: column.lengths for key, column in chunk.columns.items()}
+    _check_lengths(lengths, first)
+    n = lengths["costs"]
+    has_weights = lengths.get("weights", np.full(len(n), -1)) >= 0
+    kinds = (n * (int(lengths["cuts"].max()) + 1) + lengths["cuts"]) * 2 + has_weights
+    for kind in np.unique(kinds):
+        places = np.flatnonzero(kinds == kind)
+        arrays = {
+            key: column.take(places, int(column.lengths[places[0]]))
+            for key, column in chunk.columns.items()
+            if column.lengths[places[0]] >= 0
+        }
+        for rows, alike in _with_and_without_weights(arrays):
+            names = None
+            if chunk.names is not None:
+                names = [_name(chunk.names[place], first + place) for place in places[rows]]
+            indices = first + places[rows]
+            yield Group(indices, alike, _checked_shape(alike, indices), names)
+
+
+def _name(name: object, row: int) -> str:
+    return str(row if name is None else name)
+
+
+def _check_lengths(lengths: Mapping[str, NDArray[np.int64]], first: int) -> None:
+    n = lengths["costs"]
+    for key, counts in lengths.items():
+        if key == "cuts":
+            is_wrong = counts < 0
+        elif key == "costs":
+            is_wrong = (counts < 1) | (counts > MAX_TESTS)
+        else:
+            is_wrong = (counts != n) & ((counts >= 0) | (key == "probs"))
+        if not is_wrong.any():
+            continue
+        at = int(is_wrong.argmax())
+        problem = f"{key} has {counts[at]:,} values but costs has {n[at]:,}; give one for each test"
+        if key == "costs":
+            problem = f"there are {n[at]:,} tests; give from 1 to {MAX_TESTS:,}"
+        if counts[at] < 0:
+            problem = f"{key} is missing"
+        raise InputError(f"row {first + at}: {problem}")
+
+
+def _with_and_without_weights(
+    arrays: Mapping[str, NDArray[np.float64]],
+) -> Iterator[tuple[NDArray[np.bool_] | slice, Mapping[str, NDArray[np.float64]]]]:
+    """Weights that are all 1 are no weights, as in a scan of a run that has both kinds."""
+    if "weights" not in arrays:
+        yield slice(None), arrays
+        return
+    are_whole = (arrays["cuts"] == np.rint(arrays["cuts"])).all(axis=1)
+    is_plain = (arrays["weights"] == 1).all(axis=1) & are_whole
+    if is_plain.any():
+        yield is_plain, {key: array[is_plain] for key, array in arrays.items() if key != "weights"}
+    if not is_plain.all():
+        yield ~is_plain, {key: array[~is_plain] for key, array in arrays.items()}
+
+
+def _checked_shape(arrays: Mapping[str, NDArray[np.float64]], rows: NDArray[np.int64]) -> Shape:
+    n = arrays["costs"].shape[1]
+    cuts = arrays["cuts"]
+    shape = Shape((1,) * n, cuts.shape[1] + 1, n if "weights" in arrays else 0)
+    if fault := first_fault(shape, arrays):
+        raise InputError(f"row {rows[fault.row]}: found {fault.problem}")
+    if "weights" not in arrays:
+        return shape
+    steps = in_steps(arrays["weights"], cuts)
+    totals = abs(steps.weights).sum(axis=1, keepdims=True)
+    is_outside = ((steps.cuts < 1) | (steps.cuts > totals)).any(axis=1)
+    if is_outside.any():
+        at = int(is_outside.argmax())
+        raise InputError(
+            f"row {rows[at]}: the cuts {quote(cuts[at].tolist())} must lie above the lowest score "
+            f"and up to the highest, with the weights {quote(arrays['weights'][at].tolist())}"
+        )
+    return Shape(shape.counts, shape.classes, int(totals.max()))

@@ -1,0 +1,108 @@
+"""What a study records of instances in bulk: how many there are of each shape, and their hash."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, SkipValidation
+
+from ssclass.schemas.bulk.columns import KEYS, Bulk
+from ssclass.schemas.bulk.groups import Group, groups
+from ssclass.schemas.errors import InputError
+from ssclass.schemas.limits import MAX_CELLS, MAX_INSTANCES, MAX_TESTS, MAX_WEIGHT
+from ssclass.schemas.model import Model
+
+Arrays: TypeAlias = Mapping[str, NDArray[np.float64]]
+Kind: TypeAlias = tuple[int, int, bool]  # n, classes, and whether there are weights
+
+_FIRST_ROWS = 1024  # of each cell, which are kept for estimates
+_FIRST_NUMBERS = 2**17
+
+
+class TableCell(Model):
+    """The rows of a table that have one shape. They are its instances, in their order."""
+
+    n: int = Field(ge=1, le=MAX_TESTS)
+    classes: int = Field(ge=1)
+    weight: int = Field(ge=0, le=MAX_WEIGHT)  # of the heaviest, in normal form; 0 without weights
+    count: int = Field(ge=1, le=MAX_INSTANCES)
+    digest: str
+
+
+def kind_of(rows: Group | TableCell) -> Kind:
+    """Returns what tells a cell, or that of a group, from the table's other cells."""
+    shape = rows.shape if isinstance(rows, Group) else rows
+    return shape.n, shape.classes, shape.weight > 0
+
+
+def row_bytes(arrays: Arrays, count: int | None = None) -> bytes:
+    """Returns what is hashed of some rows, however they are cut into chunks."""
+    return np.hstack([arrays[key][:count] for key in KEYS if key in arrays]).astype("<f8").tobytes()
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """A table's rows, which only the process that read the study has."""
+
+    bulk: Bulk
+    first: Mapping[Kind, Arrays]  # a few of each cell
+
+
+class GivenTable(Model):
+    """Instances in bulk, under one label."""
+
+    label: str
+    cells: tuple[TableCell, ...] = Field(min_length=1)
+    source: SkipValidation[Any] = Field(default=None, exclude=True, repr=False)  # any `Rows`
+
+
+def digest_of_first(table: GivenTable, kind: Kind, count: int) -> str:
+    """Returns the hash that a cell had when it had only so many rows."""
+    digest = hashlib.sha256()
+    for group in groups(table.source.bulk):
+        if count > 0 and kind_of(group) == kind:
+            digest.update(row_bytes(group.arrays, count))
+            count -= len(group.rows)
+    return digest.hexdigest()
+
+
+@dataclass
+class _Reading:
+    first: Arrays
+    count: int = 0
+    weight: int = 0
+    digest: Any = field(default_factory=hashlib.sha256)
+
+    def add(self, group: Group) -> None:
+        wanted = min(_FIRST_ROWS, max(_FIRST_NUMBERS // group.shape.n, 128)) - self.count
+        if wanted > 0:
+            more = group.arrays
+            self.first = {key: np.vstack([self.first[key], more[key][:wanted]]) for key in more}
+        self.count += len(group.rows)
+        self.weight = max(self.weight, group.shape.weight)
+        self.digest.update(row_bytes(group.arrays))
+
+
+def read_table(bulk: Bulk, label: str) -> GivenTable:
+    """Checks and describes all the rows, in bounded memory."""
+    readings: dict[Kind, _Reading] = {}
+    for group in groups(bulk):
+        empty = {key: array[:0] for key, array in group.arrays.items()}
+        readings.setdefault(kind_of(group), _Reading(empty)).add(group)
+        if len(readings) > MAX_CELLS:
+            raise InputError(f"the instances have over {MAX_CELLS:,} shapes; split them")
+    cells = tuple(
+        TableCell(
+            n=n,
+            classes=classes,
+            weight=read.weight,
+            count=read.count,
+            digest=read.digest.hexdigest(),
+        )
+        for (n, classes, _), read in sorted(readings.items())
+    )
+    first = {kind: reading.first for kind, reading in readings.items()}
+    return GivenTable(label=label, cells=cells, source=Rows(bulk, first))

@@ -1,0 +1,274 @@
+"""The three ways to get answers from a user's function: one by one, in batches, or compiled.
+
+The function always gets copies of the arrays, so it may change them.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import repeat
+from time import perf_counter
+from typing import Any, Protocol
+
+import numpy as np
+
+from ssclass.schemas.errors import quote
+from ssclass.workers import kernels
+from ssclass.workers.batch import Batch, Ints
+from ssclass.workers.cache import log
+from ssclass.workers.functions import watching
+from ssclass.workers.functions.arguments import Binding
+from ssclass.workers.functions.fingerprint import Fingerprint
+from ssclass.workers.functions.function import UserFunction
+from ssclass.workers.functions.origins import is_compiled
+from ssclass.workers.states import States
+
+_SECONDS_BETWEEN_REPORTS = 0.05
+_UNANSWERED = np.iinfo(np.int64).min
+_MOST_LOOPS = 256
+
+# A compiled loop, or None where there can be none, by all that it depends on.
+_loops: dict[tuple[str, str], Callable[..., None] | None] = {}
+
+
+@dataclass(frozen=True)
+class Questions:
+    """What a function is asked: an order for each of some rows, or a test in some states."""
+
+    batch: Batch
+    rows: Ints
+    states: States | None = None
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of one answer."""
+        return (self.batch.n,) if self.states is None else ()
+
+    def take(self, places: slice) -> "Questions":
+        """Returns some of the questions."""
+        states = None if self.states is None else self.states.take(places)
+        return Questions(self.batch, self.rows[places], states)
+
+
+class NoAnswerError(Exception):
+    """The function raised, or returned something that is no answer, at this question."""
+
+    def __init__(self, place: int, problem: str) -> None:
+        super().__init__(problem)
+        self.place = place
+
+
+class Answerer(Protocol):
+    """One way to ask one loaded copy of a function."""
+
+    def __call__(self, questions: Questions) -> Ints:
+        """Returns whole numbers of the right shape for each question, or raises `NoAnswerError`."""
+
+
+def is_batched(function: Any) -> bool:
+    """Says whether a function is marked `@batched`."""
+    if getattr(function, "is_batched", False):
+        return True
+    return isinstance(function, partial) and is_batched(function.func)
+
+
+def can_be_compiled_in(function: Any) -> bool:
+    """Says whether a function is under `numba.njit`, and takes one question at a time."""
+    if is_batched(function):
+        return False
+    if isinstance(function, partial):
+        return not function.args and is_compiled(function.func)
+    return is_compiled(function)
+
+
+def answerer(function: UserFunction, copy: Callable[..., Any], binding: Binding) -> Answerer:
+    """Returns the fastest way to ask a loaded copy of the function."""
+    if is_batched(copy):
+        return _InBatches(function, copy, binding)
+    if can_be_compiled_in(copy):
+        return _Compiled(function, copy, binding)
+    return _OneByOne(function, copy, binding)
+
+
+def _as_indices(answer: Any, shape: tuple[int, ...]) -> Ints | None:
+    """Returns an answer as whole numbers of this shape, if it is that."""
+    is_only_iterable = isinstance(answer, Iterable) and not hasattr(answer, "__getitem__")
+    if is_only_iterable and not isinstance(answer, set | frozenset):  # a set has no order
+        answer = list(answer)
+    array = np.asarray(answer)
+    if array.shape != shape or array.dtype.kind not in "iu":
+        return None
+    return array.astype(np.int64)
+
+
+def _misshapen(answer: Any, shape: tuple[int, ...]) -> str:
+    wanted = f"whole numbers of shape {shape}" if shape else "the index of one test"
+    return f"returned {quote(answer)}, but must return {wanted}"
+
+
+@dataclass
+class _OneByOne:
+    function: UserFunction
+    copy: Callable[..., Any]
+    binding: Binding
+
+    def __call__(self, questions: Questions) -> Ints:
+        answers: list[Any] = []
+        shape = questions.shape
+        reported = perf_counter()
+        calls = self._calls(questions)
+        for place in range(len(questions)):
+            try:
+                answer = next(calls)
+                is_plain_index = not shape and type(answer) in (int, np.int64)
+                indices = answer if is_plain_index else _as_indices(answer, shape)
+            except (Exception, SystemExit) as error:
+                raise NoAnswerError(place, f"raised {self.function.explain(error)}") from None
+            if indices is None or (is_plain_index and not -(2**63) <= answer < 2**63):
+                raise NoAnswerError(place, _misshapen(answer, shape))
+            answers.append(indices)
+            now = perf_counter()
+            if now - reported > _SECONDS_BETWEEN_REPORTS:
+                watching.report(now - reported, slow_function=self.function.name)
+                reported = now
+        watching.report(perf_counter() - reported, slow_function=self.function.name)
+        return np.array(answers, np.int64)
+
+    def _untested(self, states: States, n: int) -> Iterable[Any]:
+        return np.nonzero(states.masks(n))[1].reshape(states.size, -1).tolist()
+
+    def _calls(self, questions: Questions) -> Iterator[Any]:
+        batch = questions.batch
+        call = self.binding.adapter(self.copy, has_weights=batch.weights is not None)
+        wants_weights = "weights" in self.binding.names
+        untested: Iterable[Any] = repeat(None)
+        scores: Iterable[Any] = repeat(None)
+        if questions.states is not None:
+            untested = self._untested(questions.states, batch.n)
+            scores = questions.states.scores.tolist()
+        last_row = None
+        for row, tests, score in zip(questions.rows.tolist(), untested, scores, strict=False):
+            if row != last_row:
+                last_row = row
+                costs = batch.costs[row]
+                probs = batch.p[row]
+                cuts = batch.cuts[row]
+            weights = batch.points[row].copy() if wants_weights else None
+            yield call(costs.copy(), probs.copy(), cuts.copy(), weights, tests, score)
+
+
+class _OneByOneWithArrays(_OneByOne):
+    """Asks the Python self of a compiled function, which expects `untested` as an array."""
+
+    def _untested(self, states: States, n: int) -> Iterable[Any]:
+        return [np.array(tests) for tests in super()._untested(states, n)]
+
+
+@dataclass
+class _InBatches:
+    function: UserFunction
+    copy: Callable[..., Any]
+    binding: Binding
+
+    def __call__(self, questions: Questions) -> Ints:
+        try:
+            return self._together(questions)
+        except NoAnswerError as error:
+            if len(questions) == 1:
+                raise
+            problem = f"{error} (in a batch; each instance alone is fine)"
+        for place in range(len(questions)):  # to find the one to blame
+            try:
+                self._together(questions.take(slice(place, place + 1)))
+            except NoAnswerError as error:
+                raise NoAnswerError(place, str(error)) from None
+        raise NoAnswerError(0, problem)
+
+    def _together(self, questions: Questions) -> Ints:
+        batch = questions.batch
+        rows = questions.rows
+        states = questions.states
+        call = self.binding.adapter(self.copy, has_weights=batch.weights is not None)
+        weights = batch.points[rows] if "weights" in self.binding.names else None
+        untested = None if states is None else states.masks(batch.n)
+        scores = None if states is None else states.scores.copy()
+        shape = (len(questions), *questions.shape)
+        began = perf_counter()
+        try:
+            answer = call(
+                batch.costs[rows], batch.p[rows], batch.cuts[rows], weights, untested, scores
+            )
+            indices = _as_indices(answer, shape)
+        except (Exception, SystemExit) as error:
+            raise NoAnswerError(0, f"raised {self.function.explain(error)}") from None
+        watching.report(perf_counter() - began)
+        if indices is None:
+            raise NoAnswerError(0, _misshapen(answer, shape))
+        return indices
+
+
+class _Compiled:
+    def __init__(self, function: UserFunction, copy: Any, binding: Binding) -> None:
+        self._function = function
+        self._binding = binding
+        self._from_python = _OneByOne(function, copy, binding)
+        self._digest = Fingerprint(copy).digest
+        self._dispatcher: Any = copy.func if isinstance(copy, partial) else copy
+        self._keywords = copy.keywords if isinstance(copy, partial) else {}
+
+    def __call__(self, questions: Questions) -> Ints:
+        batch = questions.batch
+        loop = self._loop(has_weights=batch.weights is not None)
+        if loop is None:
+            return self._from_python(questions)
+        weights = batch.points if "weights" in self._binding.names else batch.points[:, :0]
+        arrays = [batch.costs, batch.p, batch.cuts, weights, questions.rows]
+        if questions.states is not None:
+            arrays += [questions.states.untested, questions.states.scores]
+        answers = np.full((len(questions), *questions.shape), _UNANSWERED)
+        began = perf_counter()
+        problem = f"returned an order of another length than {batch.n}"
+        try:
+            loop(*(np.require(array, requirements=["C", "W"]) for array in arrays), answers)
+        except Exception as error:
+            problem = f"raised {self._function.explain(error)}"
+        watching.report(perf_counter() - began)
+        if answers.flat[-1] == _UNANSWERED:
+            place = int((answers.reshape(len(answers), -1)[:, 0] == _UNANSWERED).argmax())
+            raise NoAnswerError(place, self._in_python(questions, place) or problem)
+        return answers
+
+    def _loop(self, *, has_weights: bool) -> Callable[..., None] | None:
+        gets_default = bool(self._binding.defaults) and not has_weights
+        key = (self._digest, f"{self._binding} {gets_default}")
+        if key not in _loops:
+            if len(_loops) >= _MOST_LOOPS:
+                _loops.clear()
+            _loops[key] = self._compile(has_weights)
+        return _loops[key]
+
+    def _compile(self, has_weights: bool) -> Callable[..., None] | None:
+        compiled = kernels.compiled
+        fresh = compiled.afresh(self._dispatcher)
+        call = self._binding.adapter(fresh, self._keywords, has_weights=has_weights)
+        try:
+            return (compiled.rule_loop if self._binding.is_rule else compiled.order_loop)(call)
+        except compiled.NotCompiledError as error:
+            log.warning(
+                f"{self._function.name} cannot be called from inside the kernels, so it is called "
+                f"from Python, which is slower: {error}"
+            )
+            return None
+
+    def _in_python(self, questions: Questions, place: int) -> str | None:
+        """Asks the function's Python self, whose errors come with their line."""
+        python_self = partial(self._dispatcher.py_func, **self._keywords)
+        ask = _OneByOneWithArrays(self._function, python_self, self._binding)
+        try:
+            ask(questions.take(slice(place, place + 1)))
+        except NoAnswerError as error:
+            return str(error)
+        return None

@@ -1,0 +1,124 @@
+"""Calls a user's `numba.njit` function from a compiled loop, with no Python in between.
+
+These loops are compiled in each process, together with the function, and are not kept on disk.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from numba.core.errors import NumbaError
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from ssclass.workers.batch import Floats, Ints, Words
+
+_FLOATS = types.float64[::1]
+_INTS = types.int64[::1]
+_INSTANCE = (_FLOATS, _FLOATS, _INTS, _INTS)
+_BATCH = (types.float64[:, ::1], types.float64[:, ::1], types.int64[:, ::1], types.int64[:, ::1])
+_HELPER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+class NotCompiledError(Exception):
+    """Numba cannot compile a function for the arrays that it would get."""
+
+
+def afresh(function: Any) -> Any:
+    """Returns a copy that is compiled with today's globals, and that checks indices as Python does.
+
+    If the user has said whether indices are checked, that stands.
+    """
+    options = dict(function.targetoptions)
+    if options.get("boundscheck") is None:
+        options["boundscheck"] = True
+    return numba.jit(locals=function.locals, **options)(function.py_func)
+
+
+def _compiled(call: Callable[..., Any], untested: Any, score: Any) -> tuple[Any, Any]:
+    """Compiles a function of (costs, probs, cuts, weights, untested, score), and gives its type."""
+    try:
+        compiled = numba.njit((*_INSTANCE, untested, score), **_HELPER)(call)
+    except NumbaError as error:
+        lines = [line.strip() for line in str(error).splitlines()]
+        reasons = [line for line in lines if line and not line.startswith("Failed in")]
+        raise NotCompiledError(reasons[0] if reasons else type(error).__name__) from None
+    return compiled, compiled.nopython_signatures[0].return_type
+
+
+@numba.njit(forceinline=True, **_HELPER)  # type: ignore[untyped-decorator]
+def _copy_row(array: Any, row: int, copy: Any) -> None:
+    for place in range(len(copy)):
+        copy[place] = array[row, place]
+
+
+def rule_loop(call: Callable[..., Any]) -> Callable[..., None]:
+    """Returns a loop that fills `tests` with a rule's answer in each state."""
+    rule, returned = _compiled(call, _INTS, types.int64)
+    if not isinstance(returned, types.Integer):
+        raise NotCompiledError(f"it returns {returned}, which is not the index of a test")
+
+    def loop(
+        costs: Floats,
+        probs: Floats,
+        cuts: Ints,
+        weights: Ints,
+        rows: Ints,
+        sets: Words,
+        scores: Ints,
+        tests: Ints,
+    ) -> None:
+        # The function gets copies, since it may change them.
+        c = np.empty(costs.shape[1])
+        p = np.empty(costs.shape[1])
+        k = np.empty(cuts.shape[1], np.int64)
+        w = np.empty(weights.shape[1], np.int64)
+        untested = np.empty(costs.shape[1], np.int64)
+        for s in range(len(rows)):
+            _copy_row(costs, rows[s], c)
+            _copy_row(probs, rows[s], p)
+            _copy_row(cuts, rows[s], k)
+            _copy_row(weights, rows[s], w)
+            count = 0
+            for word in range(sets.shape[1]):
+                bits = np.int64(sets[s, word])
+                while bits:
+                    untested[count] = 64 * word + trailing_zeros(bits)
+                    count += 1
+                    bits &= bits - 1
+            tests[s] = rule(c, p, k, w, untested[:count], scores[s])
+
+    signature = (*_BATCH, _INTS, types.uint64[:, ::1], _INTS, _INTS)
+    return numba.njit(signature, no_cfunc_wrapper=True)(loop)  # type: ignore[no-any-return]
+
+
+def order_loop(call: Callable[..., Any]) -> Callable[..., None]:
+    """Returns a loop that fills `orders` with an order for each row. It stops at a wrong length."""
+    order, returned = _compiled(call, types.none, types.none)
+    is_flat = isinstance(returned, types.Sized | types.Array) and getattr(returned, "ndim", 1) == 1
+    is_range = isinstance(returned, types.RangeType)
+    if not (is_range or (is_flat and isinstance(getattr(returned, "dtype", None), types.Integer))):
+        raise NotCompiledError(f"it returns {returned}, which is not an array or a list of indices")
+
+    def loop(
+        costs: Floats, probs: Floats, cuts: Ints, weights: Ints, rows: Ints, orders: Ints
+    ) -> None:
+        # The function gets copies, since it may change them.
+        c = np.empty(costs.shape[1])
+        p = np.empty(costs.shape[1])
+        k = np.empty(cuts.shape[1], np.int64)
+        w = np.empty(weights.shape[1], np.int64)
+        for s in range(len(rows)):
+            _copy_row(costs, rows[s], c)
+            _copy_row(probs, rows[s], p)
+            _copy_row(cuts, rows[s], k)
+            _copy_row(weights, rows[s], w)
+            tests = order(c, p, k, w, None, None)
+            if len(tests) != len(c):
+                return
+            for place, test in enumerate(tests):
+                orders[s, place] = test
+
+    signature = (*_BATCH, _INTS, types.int64[:, ::1])
+    return numba.njit(signature, no_cfunc_wrapper=True)(loop)  # type: ignore[no-any-return]

@@ -1,12 +1,13 @@
 """A certificate: an instance, with a claim about a ratio on it."""
 
 from fractions import Fraction
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import PlainSerializer, PlainValidator, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from ssclass.schemas.instance import Instance, points, scale_of
 from ssclass.schemas.manifest import Versioned, digest
+from ssclass.schemas.model import Whole
 from ssclass.schemas.numbers import exact, plain
 
 
@@ -14,7 +15,8 @@ class Certificate(Instance, Versioned):
     """Claims that `strategy` costs at least `ratio` times as much as `against`.
 
     A `ratio` of None claims an infinite one. `code` holds the hash of each of the user's own
-    strategies, and `checksum` shows whether the instance has been altered.
+    strategies, and `checksum` shows whether the instance has been altered. With `in_class`, both
+    costs count only on the outcomes of that class, the lowest being 0.
     """
 
     model_config = Instance.model_config
@@ -23,16 +25,25 @@ class Certificate(Instance, Versioned):
     strategy: str
     against: str
     ratio: Annotated[Fraction, PlainValidator(exact), PlainSerializer(plain)] | None
+    in_class: Whole | None = Field(default=None, ge=0, exclude_if=lambda j: j is None)
     code: dict[str, str] | None = None
     checksum: str | None = None
 
     @model_validator(mode="before")
     @classmethod
-    def _weights_need_format_2(cls, data: Any) -> Any:
-        """Raises the default format if there are weights, which an older ssclass would ignore."""
+    def _lowest_format(cls, data: Any) -> Any:
+        """Raises the default format if there is a key that an older ssclass would ignore."""
+        if isinstance(data, dict) and data.get("in_class") is not None:
+            return {"format": 3} | data
         if isinstance(data, dict) and data.get("weights") is not None:
             return {"format": 2} | data
         return data
+
+    @model_validator(mode="after")
+    def _has_its_class(self) -> Self:
+        if self.in_class is not None and self.in_class >= self.classes:
+            raise ValueError(f"in_class: the classes go from 0 to {self.classes - 1}")
+        return self
 
     @property
     def expected_checksum(self) -> str:
@@ -42,4 +53,6 @@ class Certificate(Instance, Versioned):
         if self.weights:
             parts += [str(weight) for weight in points(self)]
             parts.append(str(scale_of(self).unit))
+        if self.in_class is not None:
+            parts.append(f"class {self.in_class}")
         return digest(" ".join(parts), 16)

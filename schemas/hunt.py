@@ -1,10 +1,13 @@
 """A hunt: the ratio to maximize, the instances to search among, and the record of its searches."""
 
-from typing import Self
+import re
+from typing import Any, Self
 
 import pyarrow as pa
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from ssclass.schemas import families
+from ssclass.schemas.grid import as_list
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.limits import MAX_WEIGHT
 from ssclass.schemas.manifest import Stored
@@ -30,6 +33,54 @@ class Question(Model):
     floor: Probability = Field(0, validate_default=True)
     max_weight: Whole = Field(1, ge=1)
     starts: tuple[Instance, ...] = ()
+    cuts: str | None = Field(default=None, exclude_if=lambda cuts: cuts is None)  # that are held
+    by_class: bool = Field(default=False, exclude_if=lambda by_class: not by_class)
+
+    @field_validator("cuts", mode="before")
+    @classmethod
+    def _as_in_a_grid(cls, value: Any) -> str | None:
+        """Random cuts can be any, so they are searched."""
+        if value is None:
+            return None
+        if not isinstance(value, str):
+            value = as_list(value)
+        elif re.fullmatch(r"\[?[-\d\s,.]+\]?", value):
+            value = "[" + ", ".join(re.findall(r"[-\d.]+", value)) + "]"
+        cuts = families.canonical("cuts", value)
+        if cuts in (families.OWN, "[]"):
+            raise ValueError(
+                f"{cuts} gives no cut; write a family like majority, or a list like 2,4"
+            )
+        return None if cuts == "random" else cuts
+
+    def cuts_up_to(self, highest_score: int) -> tuple[int, ...]:
+        """Returns the cuts that are held, for an instance with this highest score."""
+        assert self.cuts
+        return families.spread_cuts(self.cuts, highest_score, self.classes or 0)
+
+    @property
+    def held_classes(self) -> int | None:
+        """The number of classes, if it is given or follows from the cuts."""
+        if self.cuts is None:
+            return self.classes
+        return len(self.cuts_up_to(self.n * self.max_weight)) + 1
+
+    @model_validator(mode="after")
+    def _can_have_its_cuts(self) -> Self:
+        if self.cuts is None:
+            return self
+        if self.cuts == "even" and self.classes is None:
+            raise ValueError("cuts: even needs a number of classes; add --classes")
+        highest = self.n * self.max_weight
+        cuts = self.cuts_up_to(highest)
+        if cuts[-1] > highest or len(set(cuts)) < len(cuts) or len(cuts) > self.n:
+            raise ValueError(f"cuts: {self.cuts} needs more than {self.n} tests; raise n")
+        if self.classes not in (None, self.held_classes):
+            raise ValueError(
+                f"cuts: {self.cuts} makes {self.held_classes} classes, but classes is "
+                f"{self.classes}; leave out --classes"
+            )
+        return self
 
     @model_validator(mode="after")
     def _has_instances(self) -> Self:

@@ -312,6 +312,17 @@ def origin(normal: Instance) -> tuple[tuple[int, ...], int]:
     return _cached(normal, "_origin", _own_origin)
 
 
+def for_each_class(instance: Instance, values: Sequence[_Value], empty: _Value) -> list[_Value]:
+    """Spreads a value for each class of the normal form over the instance's own classes.
+
+    A class that holds no score is not in the normal form, and gets `empty`.
+    """
+    scale = scale_of(instance)
+    edges = [0, *map(scale.step, instance.cuts), scale.total + 1]
+    remaining = iter(values)
+    return [next(remaining) if low < end else empty for low, end in pairwise(edges)]
+
+
 def _cached(instance: Instance, key: str, compute: Callable[[Instance], _Value]) -> _Value:
     """Computes a value once and keeps it on the instance, as `cached_property` would."""
     cache = instance.__dict__

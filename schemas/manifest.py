@@ -13,7 +13,7 @@ from pydantic import Field, model_validator
 from ssclass.schemas.errors import quote
 from ssclass.schemas.limits import MAX_INSTANCES
 from ssclass.schemas.model import Model
-from ssclass.schemas.study import Study
+from ssclass.schemas.study import FAMILY, Study
 
 FORMAT = 3
 MANIFEST = "manifest.json"
@@ -114,7 +114,8 @@ class Provenance(Stored):
     algorithms: int
     code: dict[str, str]  # the hash of each of the user's own strategies
     families: dict[str, str] = Field({}, exclude_if=lambda v: not v)  # likewise
-    baselines: dict[str, str]  # by cell: what "auto" came to
+    quantities: tuple[str, ...] = Field((), exclude_if=lambda v: not v)  # among the strategies
+    baselines: dict[str, str]  # by cell: what "auto" or "best" came to
     versions: dict[str, str]
 
     @property
@@ -122,11 +123,16 @@ class Provenance(Stored):
         """The names of the strategies and the baselines."""
         return list(dict.fromkeys([*self.study.strategies, *self.baselines.values()]))
 
+    @property
+    def baseline_varies(self) -> bool:
+        """Whether each cell has `opt` or `lower-bound`. A user's function may be called "best"."""
+        return self.study.baseline in ("auto", "best") and self.study.baseline not in self.code
+
     @model_validator(mode="after")
     def _has_every_baseline(self) -> Self:
         if self.baselines.keys() != {cell.label for cell in self.study.cells}:
             raise ValueError("baselines: there must be one for each cell of the study")
-        allowed = {"opt", "lower-bound"} if self.study.baseline == "auto" else {self.study.baseline}
+        allowed = {"opt", "lower-bound"} if self.baseline_varies else {self.study.baseline}
         if not set(self.baselines.values()) <= allowed:
             raise ValueError("baselines: they must be what the study asks for")
         return self
@@ -134,7 +140,7 @@ class Provenance(Stored):
 
 def family_part(family: str) -> str:
     """Keeps a family apart from a strategy of the same name."""
-    return f"family {family}"
+    return FAMILY + family
 
 
 class Manifest(Provenance):

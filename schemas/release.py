@@ -13,7 +13,11 @@ SUMMARIES = {"summary.csv": (), "summary-by-cell.csv": ("cell",)}  # and what ea
 STUDY = "study.toml"
 UNFINISHED = "UNFINISHED"  # is there from before the first file until after the last
 
+SOURCE_FILE = r"[A-Za-z0-9_][A-Za-z0-9._-]{0,150}\.py"
+
 # Zenodo takes up to 100 files.
+MOST_FILES = 99
+OTHER_FILES = 11  # at most, beside the tables, certificates and sources
 MOST_CERTIFICATES = 24
 MOST_FILES_PER_TABLE = 32
 
@@ -29,3 +33,6 @@ class ReleaseManifest(Provenance):
     )
     instances: tuple[Annotated[str, Field(pattern=r"^instances-\d\d\.parquet$")], ...]
     certificates: tuple[Annotated[str, Field(pattern=r"^certificate-\d\d\.json$")], ...]
+    sources: tuple[Annotated[str, Field(pattern=f"^{SOURCE_FILE}$")], ...] = Field(
+        default=(), exclude_if=lambda sources: not sources
+    )

@@ -121,6 +121,8 @@ COMPARISON = pa.schema(
         *map(SUMMARY.field, ("estimate", "upper_bound", "partial")),
         column("widest_win_estimate", pa.bool_(), "Whether that win is a Monte Carlo estimate"),
         column("widest_loss_estimate", pa.bool_(), "Whether that loss is one"),
+        column("p_value", pa.float64(), "Against the hypothesis that the mean difference is 0"),
+        column("test", pa.string(), "The test that gave the p-value"),
     ]
 )
 

@@ -30,6 +30,7 @@ from ssclass.schemas.limits import MAX_CELLS, MAX_INSTANCES, MAX_SAMPLES, MAX_ST
 from ssclass.schemas.model import Model, Whole
 
 GIVEN_FILE = "given.json"
+FAMILY = "family "  # in front of a family's name, where a strategy could have the same
 
 
 def _is_empty(value: Any) -> bool:
@@ -223,6 +224,7 @@ def _labelled_strategies(data: Mapping[str, Any]) -> dict[str, Any]:
     definitions = {
         label: choices.definition(source) for label, source in sources.items() if source != label
     }
+    definitions |= {key: source for key, source in known.items() if str(key).startswith(FAMILY)}
     return {"strategies": names, "baseline": baseline, "definitions": definitions}
 
 

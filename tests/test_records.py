@@ -18,8 +18,25 @@ def test_the_docs_list_every_record():
 
 @pytest.mark.parametrize(("shown", "name"), TABLE)
 def test_a_record_holds_in_exact_arithmetic_and_in_the_kernels(shown, name):
-    verdict = pipeline.certify(ROOT / "examples" / "records" / name)
+    code = [ROOT / "examples" / "cuts.py"] if name == "soft.json" else []
+    verdict = pipeline.certify(ROOT / "examples" / "records" / name, code=code)
     claim = verdict.certificate
     assert verdict.holds and 0 <= verdict.ratio - Fraction(shown) < 1e-4
-    ratio = fast(claim.strategy, claim) / fast(claim.against, claim)
+    if code:
+        ours = pipeline.evaluate(claim, strategies=f"{code[0]}:soft")["exact_cost"].item()
+    else:
+        ours = fast(claim.strategy, claim)
+    ratio = ours / fast(claim.against, claim)
     assert ratio == pytest.approx(float(verdict.ratio), rel=1e-12)
+
+
+def test_no_choice_of_the_cut_escapes_the_tight_family():
+    k = 12
+    family = {
+        "costs": [2, 2, 1.001],
+        "probs": [1, 0, 0.5],
+        "counts": [k, k, 2 * k],
+        "cuts": [k, 3 * k + 1],
+    }
+    rules = ["thresholds", f"{ROOT}/examples/cuts.py:shared"]
+    assert pipeline.evaluate(family, strategies=rules)["exact_cost"].to_list() == [4 * k] * 2

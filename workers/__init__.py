@@ -1,5 +1,5 @@
 """What is computed: arrays in, arrays out."""
 
-from ssclass.workers.functions.calling import batched
+from ssclass.workers.functions.marks import batched, quantity
 
-__all__ = ["batched"]
+__all__ = ["batched", "quantity"]

@@ -1,23 +1,20 @@
 """Two strategies of a run, paired on the same instances."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from ssclass.pipeline.analysis import grouping
-from ssclass.pipeline.plans.plan import Plan
+from ssclass.pipeline.analysis.names import Labels, checked_labels, stored_name, with_labels
 from ssclass.pipeline.storage.sources import opened
-from ssclass.pipeline.tallies.pairs import Pair
+from ssclass.pipeline.tallies.pairs import TEST, Pair
 from ssclass.pipeline.tallies.tally import Query
-from ssclass.schemas import calls
-from ssclass.schemas.choices import Choice, definition
-from ssclass.schemas.errors import InputError, unknown
+from ssclass.schemas.choices import Choice
+from ssclass.schemas.errors import InputError
 from ssclass.schemas.paths import Place
 from ssclass.schemas.results import COMPARISON
-from ssclass.workers.functions.function import UserFunction
-from ssclass.workers.strategies.registry import built_in, is_lower_bound
+from ssclass.workers.strategies.registry import is_lower_bound
 
 
 def compare(
@@ -28,12 +25,17 @@ def compare(
     by: str | Sequence[str] = (),
     workers: int | None = None,
     address: str | None = None,
+    labels: Labels | None = None,
 ) -> pl.DataFrame:
-    """A row for each baseline and value of the `by` columns. A negative difference favours `a`."""
+    """A row for each baseline and value of the `by` columns. A negative difference favours `a`.
+
+    `p_value` is that of a two-sided paired t-test on the ratios. `labels` renames strategies.
+    """
     rows = []
     read = 0
     with opened(run, workers, address) as source:
         keys = grouping.group_keys(source.plan, by)
+        shown = checked_labels(source.plan, labels)
         first = stored_name(source.plan, a)
         second = stored_name(source.plan, b)
         if first == second:
@@ -52,7 +54,8 @@ def compare(
                     }
                     rows.append(values | about | _statistics(pair))
     is_partial = grouping.note_if_partial(source, read, 2 * source.plan.total)
-    return grouping.frame([row | {"partial": is_partial} for row in rows], keys, COMPARISON)
+    rows = [row | {"partial": is_partial} for row in rows]
+    return with_labels(grouping.frame(rows, keys, COMPARISON), shown)
 
 
 def _statistics(pair: Pair) -> dict[str, Any]:
@@ -65,6 +68,8 @@ def _statistics(pair: Pair) -> dict[str, Any]:
         "wins": pair.wins,
         "ties": pair.count - pair.wins - pair.losses,
         "losses": pair.losses,
+        "p_value": pair.p_value,
+        "test": TEST,
     }
     for key, sign in ("widest_win", 1), ("widest_loss", -1):
         widest = getattr(pair, key)
@@ -74,35 +79,3 @@ def _statistics(pair: Pair) -> dict[str, Any]:
             row[f"{key}_instance"] = widest.instance
             row[f"{key}_estimate"] = widest.is_estimate
     return row
-
-
-def stored_name(plan: Plan, choice: Choice) -> str:
-    """Returns a strategy's name in the run, however it is spelt. No file is read."""
-    wanted = definition(choice)
-    if callable(wanted):
-        digest = plan.edition.digest(UserFunction.of(wanted))
-        for name in plan.names:
-            if plan.digests.get(name) == digest:
-                return name
-        raise InputError(
-            f"the run was not made with this {calls.name_of(wanted)}, or it has changed since; "
-            f"give one of the run's names: {'; '.join(plan.names)}"
-        )
-    if wanted in plan.names:
-        return wanted
-    spelling = _usual_spelling(wanted)
-    for name, defined_as in plan.definitions.items():
-        if spelling in (name, defined_as):
-            return name
-    raise InputError(unknown("strategy", wanted, plan.names, "\n  "))
-
-
-def _usual_spelling(text: str) -> str | None:
-    sweep = calls.sweep(text)
-    if len(sweep) > 1:
-        return None
-    try:
-        return built_in(text).name
-    except InputError:
-        call = sweep[0]
-        return str(calls.Call(Path(call.head).name, call.args, call.keywords))

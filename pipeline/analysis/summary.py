@@ -8,6 +8,7 @@ import polars as pl
 
 from ssclass.pipeline.analysis import grouping, sweeps
 from ssclass.pipeline.analysis.mixes import cell_keys
+from ssclass.pipeline.analysis.names import Labels, checked_labels, with_labels
 from ssclass.pipeline.plans.plan import Plan
 from ssclass.pipeline.storage.sources import Source, opened
 from ssclass.pipeline.tallies.distribution import Distribution, Extent
@@ -26,21 +27,29 @@ def summarize(
     by: str | Sequence[str] = (),
     workers: int | None = None,
     address: str | None = None,
+    labels: Labels | None = None,
 ) -> pl.DataFrame:
     """A row for each strategy, baseline and value of the `by` columns. See docs/results.md.
 
-    `by` names parameters of the cells, or ones that the strategies sweep.
+    `by` names parameters of the cells, or ones that the strategies sweep. `labels` renames
+    strategies and baselines.
     """
     with opened(location, workers, address) as source:
-        plan = source.plan
-        swept = sweeps.swept_values(plan.definitions)
-        keys = grouping.group_keys(plan, by, swept)
-        keys_of_cells = [key for key in keys if key in cell_keys(plan)]
-        rows = [
-            values | row
-            for values, tallies in grouping.by_group(source, Query(), keys_of_cells)
-            for row in summary_rows(plan, tallies)
-        ]
+        shown = checked_labels(source.plan, labels)
+        return with_labels(summary_of(source, by), shown)
+
+
+def summary_of(source: Source, by: str | Sequence[str]) -> pl.DataFrame:
+    """Reads an open run, and returns its summary."""
+    plan = source.plan
+    swept = sweeps.swept_values(plan.definitions)
+    keys = grouping.group_keys(plan, by, swept)
+    keys_of_cells = [key for key in keys if key in cell_keys(plan)]
+    rows = [
+        values | row
+        for values, tallies in grouping.by_group(source, Query(), keys_of_cells)
+        for row in summary_rows(plan, tallies)
+    ]
     if keys_of_strategies := [key for key in keys if key not in keys_of_cells]:
         for row in rows:
             row.update({key: swept[key].get(row["strategy"]) for key in keys_of_strategies})
@@ -67,7 +76,7 @@ def summary_frame(source: Source, rows: list[dict[str, Any]], keys: Sequence[str
 
 def statistics(plan: Plan, name: str, baseline: str, ratios: Distribution) -> dict[str, Any]:
     """Returns one row of a summary."""
-    fell_back = baseline == FALLBACK and plan.baseline == "opt"
+    fell_back = baseline == FALLBACK and (plan.baseline == "opt" or plan.wants_the_best)
     row: dict[str, Any] = {
         "strategy": name,
         "baseline": baseline,

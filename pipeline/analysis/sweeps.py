@@ -36,8 +36,16 @@ def sweeps(definitions: Mapping[str, str]) -> dict[str, Sweep]:
     varied: dict[str, Sweep] = defaultdict(dict)
     for (key, title), line in lines.items():
         if len(line) > 1:
-            varied[key][title] = line
+            varied[key][_as_labelled(title, line)] = line
     return dict(varied)
+
+
+def _as_labelled(title: str, line: Line) -> str:
+    """A sweep that was given one label goes under that label."""
+    heads = {calls.head_of(name) for name in line.values()}
+    if len(heads) > 1:
+        return title
+    return heads.pop() + title.removeprefix(calls.head_of(title))
 
 
 def swept_values(definitions: Mapping[str, str]) -> dict[str, dict[str, Any]]:

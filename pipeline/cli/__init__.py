@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from ssclass.pipeline.cli import hunts, instances, publishing, runs, streams
+from ssclass.pipeline.cli import analysis, hunts, instances, publishing, runs, streams
 from ssclass.pipeline.cluster.interrupts import clean_interrupts
 from ssclass.pipeline.display.messages import log
 from ssclass.schemas.errors import InputError, RunError
@@ -23,6 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(runs.app)
+app.add_typer(analysis.app)
 app.add_typer(instances.app)
 app.add_typer(hunts.app)
 app.add_typer(publishing.app)

@@ -34,10 +34,23 @@ def hunt(
     start_from: Annotated[
         str | None, typer.Option(help="Start from a run's worst instances, or an instance file.")
     ] = None,
+    cuts: Annotated[
+        str | None, typer.Option(help="Hold the cuts, as in a grid: unanimous, majority or 2,4.")
+    ] = None,
+    target: Annotated[
+        float | None, typer.Option(help="Stop once this ratio is certified. Exits 1 if it is not.")
+    ] = None,
+    by_class: Annotated[
+        bool, typer.Option("--by-class", help="Seek the worst ratio on one class's outcomes.")
+    ] = False,
     workers: options.Workers = None,
     address: options.Address = None,
 ) -> None:
     """Search for the instance with the largest ratio, and print its certificate."""
+    from ssclass.pipeline.cli import print_losses
+    from ssclass.pipeline.display.messages import log
+    from ssclass.pipeline.hunts.jury import as_target
+
     with options.resumable():
         best = pipeline.hunt(
             strategy,
@@ -55,8 +68,17 @@ def hunt(
             start_from=start_from,
             workers=workers,
             address=address,
+            cuts=cuts,
+            target=target,
+            by_class=by_class,
         )
-    print(best.to_json(), end="")
+    print(best.to_json(), end="", flush=True)
+    print_losses.after_a_hunt(best, strategy)
+    wanted = as_target(target)
+    if wanted is not None and best.ratio is not None and best.ratio < wanted:
+        more = "raise --evaluations" if evaluations else "run the same command again"
+        log.warning(f"The target {target} was not reached. To search on, {more}.")
+        raise typer.Exit(1)
 
 
 @app.command(cls=options.Command)

@@ -6,6 +6,7 @@ import typer
 
 from ssclass import pipeline
 from ssclass.pipeline.cli import options
+from ssclass.schemas.errors import InputError
 
 app = typer.Typer()
 
@@ -25,19 +26,21 @@ def evaluate(
     cuts: options.Cuts = None,
     format: Literal["table", "json", "csv"] = "table",
     tree: Annotated[
-        Literal["text", "dot"] | None,
+        Literal["text", "dot", "svg"] | None,
         typer.Option(
             help="Print the decision tree of --strategy, of a certificate's sides, or else of opt."
         ),
     ] = None,
     encoding: options.Encoding = None,
     code: options.Code = None,
+    by_class: Annotated[
+        bool, typer.Option("--by-class", help="Split each cost by the class of the outcome.")
+    ] = False,
 ) -> None:
     """Compare strategies on your own instances."""
     from ssclass.pipeline.cli import print_costs
     from ssclass.pipeline.display import formats
     from ssclass.pipeline.inputs.files import as_instances, in_bulk
-    from ssclass.pipeline.instances.trees import decision_trees
 
     bulk = in_bulk(file, options.cuts(cuts))
     if bulk:
@@ -47,14 +50,15 @@ def evaluate(
     code_files = options.repeated(code)
     if tree:
         options.note_unused("with --tree", format=format != "table", baseline=baseline != "auto")
-        texts = [
-            drawn.to_text() if tree == "text" else drawn.to_dot()
-            for drawn in decision_trees(instances, names, code_files)
-        ]
-        print("".join(texts), end="")
+        options.note_unused("with --tree", **{"by-class": by_class})
+        print_costs.trees(instances, names, code_files, tree)
         return
-    results = pipeline.evaluate(instances, strategies=names, baseline=baseline, code=code_files)
-    if format == "table" and bulk and results["index"].n_unique() > _MOST_TABLES:
+    results = pipeline.evaluate(
+        instances, strategies=names, baseline=baseline, code=code_files, by_class=by_class
+    )
+    if format == "table" and by_class:
+        print_costs.by_class(results)
+    elif format == "table" and bulk and results["index"].n_unique() > _MOST_TABLES:
         print_costs.overview(results)
     elif format == "table":
         print_costs.evaluations(as_instances(instances), results)
@@ -62,6 +66,34 @@ def evaluate(
         print(formats.to_json(results), end="")
     else:
         print(formats.to_csv(results), end="")
+
+
+@app.command(cls=options.Command)
+def explain(
+    file: Annotated[str, typer.Argument(help="An instance file, a table or a certificate.")],
+    strategy: Annotated[
+        str | None, typer.Option(help="[default: the one that a certificate is about]")
+    ] = None,
+    cuts: options.Cuts = None,
+    format: Literal["table", "json", "csv"] = "table",
+    encoding: options.Encoding = None,
+    code: options.Code = None,
+) -> None:
+    """Say in which states a strategy loses against the best one, and how much."""
+    from ssclass.pipeline.cli import print_losses
+    from ssclass.pipeline.display import formats
+    from ssclass.pipeline.inputs.files import as_instances
+
+    if strategy and len(options.listed([strategy])) > 1:
+        raise InputError("explain takes one strategy at a time")
+    instances = as_instances(file, cuts=options.cuts(cuts), encoding=encoding)
+    losses = pipeline.explain(instances, strategy=strategy, code=options.repeated(code))
+    if format == "table":
+        print_losses.losses(losses)
+    elif format == "json":
+        print(formats.to_json(losses), end="")
+    else:
+        print(formats.to_csv(losses), end="")
 
 
 @app.command(cls=options.Command)

@@ -33,6 +33,10 @@ Code = Annotated[
     list[str] | None,
     typer.Option(help="A Python file that you trust, for a strategy that is not built in."),
 ]
+Label = Annotated[
+    list[str] | None,
+    typer.Option(help="Another name to print, like 'rr2=Round robin'. Can be repeated."),
+]
 Encoding = Annotated[str | None, typer.Option(help="The file's code page, like cp1250.")]
 
 # A quoted text where a value can begin, or else any one character.
@@ -66,8 +70,8 @@ def repeated(texts: list[str] | None) -> Sequence[str]:
     return () if texts is None else texts
 
 
-def _split(text: str) -> list[str]:
-    """Splits a text at the commas that are outside brackets and quotes."""
+def _split(text: str, separator: str = ",") -> list[str]:
+    """Splits a text at the separators that are outside brackets and quotes."""
     parts = [""]
     depth = 0
     for token in _TOKEN.findall(text):
@@ -75,7 +79,7 @@ def _split(text: str) -> list[str]:
             depth += 1
         elif token in (")", "]", "}"):
             depth -= 1
-        if token == "," and depth == 0:
+        if token == separator and depth == 0:
             parts.append("")
         else:
             parts[-1] += token
@@ -102,6 +106,19 @@ def listed(texts: list[str] | None) -> list[str]:
     if not names:  # a blank value must be refused, not taken for the default
         return list(texts)
     return names
+
+
+def labels(texts: list[str] | None) -> dict[str, str]:
+    """Reads the values of --label. A name ends at its first = that is outside brackets."""
+    pairs = {}
+    for text in repeated(texts):
+        name = _split(text, "=")[0]
+        if name == text:
+            raise InputError(f"--label {quote(text)} needs a name and a label, like rr2=Ours")
+        if name.strip() in pairs:
+            raise InputError(f"{name.strip()} is given two labels; keep one")
+        pairs[name.strip()] = text.removeprefix(f"{name}=").strip()
+    return pairs
 
 
 def cuts(texts: list[str] | None) -> list[Any] | None:

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping
-from decimal import Decimal
 from fractions import Fraction
 from itertools import groupby
 from operator import itemgetter
@@ -11,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from ssclass.pipeline.cli.layout import line, table
-from ssclass.pipeline.display.formats import ratio_text
+from ssclass.pipeline.display.formats import fraction_text, ratio_text
 from ssclass.pipeline.hunts.certifying import Verdict, rounded_down
 from ssclass.schemas.instance import spelt
 
@@ -58,18 +57,29 @@ def _exact_ratio_text(ratio: Fraction | None) -> str:
         return "infinite"
     if ratio.denominator == 1:
         return str(ratio)
-    # Through Decimal, because str() refuses long integers.
-    fraction = f"{Decimal(ratio.numerator):f}/{Decimal(ratio.denominator):f}"
-    return f"{rounded_down(ratio, 15)} = {fraction}"
+    return f"{rounded_down(ratio, 15)} = {fraction_text(ratio)}"
 
 
 def verdict(file: str, outcome: Verdict) -> None:
     """Prints the exact costs of a certificate's two sides, and whether its claim holds."""
     certificate = outcome.certificate
     line(f"{file}: {certificate.n} tests, cuts {spelt(certificate.cuts)}")
+    if certificate.in_class is not None:
+        name = certificate.class_names[certificate.in_class]
+        line(f"Costs count only on the outcomes of class {certificate.in_class}, {name}.")
     line(f"{certificate.strategy} costs {rounded_down(outcome.cost)}")
     line(f"{certificate.against} costs {rounded_down(outcome.against_cost)}")
     if outcome.method:
         line(f"opt was found by {outcome.method}.")
-    line(f"ratio: {_exact_ratio_text(outcome.ratio)}")
-    line("The certificate holds." if outcome.holds else f"FAILED: {outcome.problem}.", "bold")
+    if outcome.caveat and outcome.ratio is not None:
+        line(f"ratio: about {rounded_down(outcome.ratio, 15)}")
+    else:
+        line(f"ratio: {_exact_ratio_text(outcome.ratio)}")
+    if not outcome.holds:
+        line(f"FAILED: {outcome.problem}.", "bold")
+    elif outcome.caveat:
+        line("The claim holds in floating point, so the proof is not exact.", "bold")
+    else:
+        line("The certificate holds.", "bold")
+    if outcome.caveat:
+        line(f"Why floating point: {outcome.caveat}.")

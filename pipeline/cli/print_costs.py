@@ -7,7 +7,10 @@ import polars as pl
 
 from ssclass.pipeline.cli.layout import first_few, line, table
 from ssclass.pipeline.display.formats import ratio_text
+from ssclass.pipeline.inputs.files import Instances
+from ssclass.pipeline.inputs.trusted import Code
 from ssclass.schemas.certificate import Certificate
+from ssclass.schemas.choices import Choices
 from ssclass.schemas.instance import Instance, spelt
 from ssclass.workers.strategies.registry import is_lower_bound
 
@@ -19,6 +22,29 @@ def evaluations(instances: Sequence[Instance], results: pl.DataFrame) -> None:
         if index > 0:
             line()
         _print_evaluation(instance, rows.to_dicts())
+
+
+def trees(instances: Instances, strategies: Choices, code: Code, format: str) -> None:
+    """Prints decision trees as text, for Graphviz, or as one SVG picture."""
+    from ssclass.pipeline.instances.trees import as_one_picture, decision_trees
+
+    drawn = decision_trees(instances, strategies, code)
+    if format == "svg":
+        print(as_one_picture(drawn), end="")
+        return
+    for tree in drawn:
+        print(tree.to_text() if format == "text" else tree.to_dot(), end="")
+
+
+def by_class(results: pl.DataFrame) -> None:
+    """Prints a table of the strategies' costs for each instance and class."""
+    for part in results.partition_by("index", "class", maintain_order=True):
+        rows = part.to_dicts()
+        heading = "{instance}, class {class}: {class_name}, with chance {chance:.4g}"
+        line(heading.format_map(rows[0]), "bold")
+        _print_apart(rows, [_cells(row) for row in rows])
+        line()
+    line("A cost counts only the outcomes of its class, so the classes add up.")
 
 
 def overview(results: pl.DataFrame) -> None:
@@ -58,17 +84,8 @@ def _print_evaluation(instance: Instance, rows: Sequence[Mapping[str, Any]]) -> 
     line(f"{rows[0]['instance']}: {tests}, cuts {spelt(instance.cuts)}", "bold")
 
     baseline = rows[0]["baseline"]
-    ratio_key = f"ratio to {baseline}"
-    shown = [
-        {
-            "strategy": row["strategy"],
-            "cost": _cost_text(row),
-            ratio_key: ratio_text(row["ratio"], is_estimate=row["exact_cost"] is None),
-            "order": _order_text(row, rows),
-        }
-        for row in rows
-    ]
-    table(shown, right=["cost", ratio_key])
+    _print_apart(rows, [_cells(row) | {"order": _order_text(row, rows)} for row in rows])
+    _print_saving(rows)
     if isinstance(instance, Certificate):
         _print_claimed_ratio(instance, rows)
 
@@ -78,6 +95,51 @@ def _print_evaluation(instance: Instance, rows: Sequence[Mapping[str, Any]]) -> 
         line(f"Ratios to {baseline}, a lower bound, only bound the true ratios from above.")
     if any(row["exact_cost"] is None for row in rows):
         line("~ marks a Monte Carlo estimate, with its standard error.")
+
+
+def _cells(row: Mapping[str, Any]) -> dict[str, str]:
+    cells = {"strategy": row["strategy"], "cost": _cost_text(row)}
+    if row["baseline"] is not None:
+        is_estimate = row["exact_cost"] is None
+        cells[f"ratio to {row['baseline']}"] = ratio_text(row["ratio"], is_estimate)
+    return cells
+
+
+def _print_apart(rows: Sequence[Mapping[str, Any]], cells: Sequence[Mapping[str, str]]) -> None:
+    """Prints the strategies that one can run, and then the others."""
+    pairs = list(zip(rows, cells, strict=True))
+    figures = [key for key in cells[0] if key not in ("strategy", "order")]
+    table([shown for row, shown in pairs if row["can_be_run"]], right=figures)
+    others = [
+        {"cannot be run": shown["strategy"]} | {key: shown[key] for key in figures}
+        for row, shown in pairs
+        if not row["can_be_run"]
+    ]
+    if others:
+        line()
+        table(others, right=figures)
+
+
+def _print_saving(rows: Sequence[Mapping[str, Any]]) -> None:
+    """Holds the cheapest strategy that one can run against taking every test."""
+    costs = {
+        row["strategy"]: row["mc_cost"] if row["exact_cost"] is None else row["exact_cost"]
+        for row in rows
+        if row["can_be_run"]
+    }
+    if rows[0]["baseline"] == "opt":
+        costs["opt"] = rows[0]["baseline_cost"]
+    whole = rows[0]["cost_of_all_tests"]
+    if not costs or whole == 0:
+        return
+    if costs.get("opt") is not None:
+        best = "opt"
+        who = "The best strategy, opt,"
+    else:
+        best = min((name for name in costs if costs[name] is not None), key=costs.__getitem__)
+        who = f"The best of these, {best},"
+    saving = max(whole - costs[best], 0)
+    line(f"Taking every test costs {whole:.7g}. {who} saves {saving:.4g}, or {saving / whole:.1%}.")
 
 
 def _cost_text(row: Mapping[str, Any]) -> str:
@@ -101,6 +163,9 @@ def _print_claimed_ratio(certificate: Certificate, rows: Sequence[Mapping[str, A
     costs = {row["strategy"]: row["exact_cost"] for row in rows}
     cost = costs.get(certificate.strategy)
     against_cost = costs.get(certificate.against)
+    if certificate.in_class is not None:
+        line(f"The certificate is about class {certificate.in_class} alone; see --by-class.")
+        return
     if cost is None or against_cost is None or against_cost == 0:
         return
     ratio = ratio_text(cost / against_cost)

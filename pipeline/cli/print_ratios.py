@@ -11,6 +11,7 @@ import polars as pl
 from ssclass.pipeline.analysis.summary import proof_note
 from ssclass.pipeline.cli.layout import line, table, whole_line, width
 from ssclass.pipeline.display import formats
+from ssclass.pipeline.display.crosstabs import Block
 from ssclass.pipeline.display.messages import short_name, show_command
 from ssclass.schemas.results import HISTOGRAM_EDGES
 
@@ -108,4 +109,14 @@ def comparison(frame: pl.DataFrame, location: str) -> None:
     if not frame.is_empty():
         line("Low to high is the mean difference's 95% interval. A win is a lower cost.")
     for note in formats.summary_notes(frame):
+        line(note)
+
+
+def crosstab(blocks: Sequence[Block], notes: Sequence[str]) -> None:
+    """Prints a table that has strategies down and a parameter across."""
+    for heading, rows in blocks:
+        line(heading, "bold")
+        table(rows, right=list(rows[0])[1:])
+        line()
+    for note in notes:
         line(note)

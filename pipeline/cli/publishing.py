@@ -19,12 +19,19 @@ def report(
         str | None, typer.Option(help="A folder for the figures, as PDF and SVG.")
     ] = None,
     title: Title = None,
+    label: options.Label = None,
     workers: options.Workers = None,
     address: options.Address = None,
 ) -> None:
     """Write a run's results as one HTML page that works offline."""
     page = pipeline.report(
-        run, out=out, figures=figures, title=title, workers=workers, address=address
+        run,
+        out=out,
+        figures=figures,
+        title=title,
+        workers=workers,
+        address=address,
+        labels=options.labels(label),
     )
     print(page)
 
@@ -43,6 +50,9 @@ def release(
     ] = None,
     code: options.Code = None,
     instances: Annotated[bool, typer.Option(help="Include the instances themselves.")] = True,
+    source: Annotated[
+        bool, typer.Option("--source", help="Include your functions' files, as --code names them.")
+    ] = False,
     workers: options.Workers = None,
     address: options.Address = None,
 ) -> None:
@@ -56,6 +66,7 @@ def release(
         certificates=options.repeated(certificate),
         code=options.repeated(code),
         instances=instances,
+        source=source,
         workers=workers,
         address=address,
     )

@@ -1,8 +1,8 @@
-"""The commands that make and read runs. Imports wait until one is chosen, to keep --help quick."""
+"""The commands that make and inspect runs. Imports wait until one is chosen, for a quick --help."""
 
 import shlex
 import sys
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -10,9 +10,6 @@ from ssclass import pipeline
 from ssclass.pipeline.cli import options
 
 app = typer.Typer()
-By = Annotated[
-    list[str] | None, typer.Option(help="cell, or a parameter such as n or costs. Takes several.")
-]
 
 
 @app.command(cls=options.Command)
@@ -70,49 +67,6 @@ def run(
     if finished.summary is not None:
         print_ratios.summary(finished.summary, finished.location, brief=True)
     print(f"More: ssclass summarize {shlex.quote(finished.location)} --by n", file=sys.stderr)
-
-
-@app.command(cls=options.Command)
-def summarize(
-    run: options.Run,
-    by: By = None,
-    format: Literal["table", "csv", "json", "latex"] = "table",
-    workers: options.Workers = None,
-    address: options.Address = None,
-) -> None:
-    """Print a run's ratio distributions."""
-    from ssclass.pipeline.cli import print_ratios
-    from ssclass.pipeline.display import formats, latex
-
-    summary = pipeline.summarize(run, by=options.listed(by), workers=workers, address=address)
-    if format == "table":
-        print_ratios.summary(summary, run)
-    else:
-        render = {"csv": formats.to_csv, "json": formats.to_json, "latex": latex.summary}
-        print(render[format](summary), end="")
-
-
-@app.command(cls=options.Command)
-def compare(
-    run: options.Run,
-    a: Annotated[str, typer.Argument(help="A strategy of the run.")],
-    b: Annotated[str, typer.Argument(help="The one to compare it with.")],
-    by: By = None,
-    format: Literal["table", "csv", "json", "latex"] = "table",
-    workers: options.Workers = None,
-    address: options.Address = None,
-) -> None:
-    """Compare two strategies on the same instances."""
-    from ssclass.pipeline.cli import print_ratios
-    from ssclass.pipeline.display import formats, latex
-
-    keys = options.listed(by)
-    comparison = pipeline.compare(run, a, b, by=keys, workers=workers, address=address)
-    if format == "table":
-        print_ratios.comparison(comparison, run)
-    else:
-        render = {"csv": formats.to_csv, "json": formats.to_json, "latex": latex.comparison}
-        print(render[format](comparison), end="")
 
 
 @app.command(cls=options.Command)

@@ -4,6 +4,8 @@ import json
 import math
 import re
 from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from fractions import Fraction
 from itertools import groupby
 from typing import Any
 
@@ -25,12 +27,24 @@ def ratio_text(value: float | None, is_estimate: bool = False) -> str:
     return f"~{text}" if is_estimate else text
 
 
+def fraction_text(number: Fraction) -> str:
+    """Spells a fraction. It goes through Decimal, because str() refuses long integers."""
+    return f"{Decimal(number.numerator):f}/{Decimal(number.denominator):f}"
+
+
 def gap_text(value: float | None, is_estimate: bool = False) -> str:
     """Spells a difference of ratios with its sign, and with ~ in front of an estimate."""
     if value is None:
         return ""
     text = f"{value:+.4f}" if 1e-4 <= abs(value) < 10 else f"{value:+.2g}"
     return f"~{text}" if is_estimate else text
+
+
+def p_text(p_value: float | None) -> str:
+    """Spells a p-value. Below a thousandth, its digits rest on more than the test can know."""
+    if p_value is None:
+        return ""
+    return "<0.001" if p_value < 0.001 else f"{p_value:.3f}"
 
 
 def bound_text(bound: float | None) -> str:
@@ -76,6 +90,8 @@ def summary_notes(summary: pl.DataFrame) -> list[str]:
             f"On {count:,} of the instances opt passed its budget. There it gives way to "
             "lower-bound as a baseline, and has no ratio as a strategy."
         )
+    if "test" in summary and len(summary):
+        notes.append(f"p is from a {summary['test'][0]} on the ratios.")
     if summary["estimate"].any():
         notes.append("~ marks what rests on Monte Carlo estimates; noise inflates their maximum.")
     if summary["partial"].any():
@@ -128,6 +144,7 @@ def comparison_cells(row: dict[str, Any]) -> dict[str, str]:
         "difference": gap_text(row["mean_difference"], row["estimate"]),
         "low": gap_text(row["low"]),
         "high": gap_text(row["high"]),
+        "p": p_text(row["p_value"]),
         "count": f"{row['count']:,}",
         "wins": f"{row['wins']:,}",
         "ties": f"{row['ties']:,}",

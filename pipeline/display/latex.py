@@ -1,12 +1,15 @@
 """Tables for a paper. They need no package, and fit a text column of 8 cm or more."""
 
+import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import polars as pl
 
 from ssclass.pipeline.display import formats
+from ssclass.pipeline.display.crosstabs import Best, Block
+from ssclass.pipeline.display.messages import log
 
 _Row: TypeAlias = Mapping[str, str]  # the cells by their headings; the first is the row's name
 _Group: TypeAlias = tuple[str, Sequence[_Row]]  # a heading, and the rows under it
@@ -21,7 +24,16 @@ _MARKS = {
     "[": "{[}",
     "*": "{*}",
     "±": r"$\pm$",
+    "†": r"$^\dagger$",
 } | {mark: "\\" + mark for mark in "&%$#_{}"}
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+)
+_SYMBOLS = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True))
+_SYMBOLS |= {"≤": "leq", "≥": "geq", "≠": "neq", "≈": "approx", "√": "surd", "∞": "infty"}
+_MARKS |= {symbol: f"$\\{name}$" for symbol, name in _SYMBOLS.items()}
+_LAST_LATIN_LETTER = "ž"
 _LONGEST_NAME = 30  # a longer one gets a line of its own
 _LINES_PER_TABULAR = 30  # a page can break only between two
 _END_OF_ROW = r" \tabularnewline"
@@ -29,6 +41,9 @@ _END_OF_ROW = r" \tabularnewline"
 # Widths are in em.
 _GAP = 0.5  # between columns
 _DIGIT_WIDTH = 0.5
+_BOLD = 1.16  # times as wide
+_WIDEST_HEADING = 4.6  # a wider one wraps
+_WIDEST_FIGURES = 16.5  # together, which leaves 6 for the names in a column of 8 cm
 _WIDTHS = dict.fromkeys(".,il", 0.28) | dict.fromkeys("mw%~±+-", 0.84) | dict.fromkeys("dnx", 0.56)
 
 
@@ -47,15 +62,19 @@ def _breakable(text: str, longest: int) -> str:
 
 
 def _width(text: str) -> float:
-    return sum(_WIDTHS.get(char, _DIGIT_WIDTH) for char in text)
+    width = sum(_WIDTHS.get(char, _DIGIT_WIDTH) for char in text)
+    return width * _BOLD if isinstance(text, Best) else width
+
+
+def _column_width(key: str, rows: Sequence[_Row]) -> float:
+    """Includes the gap before the column."""
+    heading = min(_width(key), _WIDEST_HEADING)
+    return _GAP + max([heading, *(_width(row[key]) for row in rows)])
 
 
 def _column_format(figure_keys: Sequence[str], rows: Sequence[_Row]) -> str:
     """Lays out the columns. The first wraps, and takes the room that the figures leave."""
-    widths = []
-    for key in figure_keys:
-        cells = [key, *(row[key] for row in rows)]
-        widths.append(_GAP + max(map(_width, cells)))
+    widths = [_column_width(key, rows) for key in figure_keys]
     name_column = rf"p{{\dimexpr\linewidth-{sum(widths) + 0.1:.2f}em\relax}}"
     figure_column = rf"@{{\hspace{{{_GAP}em}}}}r"
     return "@{}" + name_column + figure_column * len(figure_keys) + "@{}"
@@ -67,7 +86,18 @@ def _across(text: str, columns: int) -> str:
     return rf"\multicolumn{{{columns}}}{{@{{}}p{{\linewidth}}@{{}}}}{{{cell}}}" + _END_OF_ROW
 
 
-def _line(cells: Sequence[str]) -> str:
+def _figure(text: str) -> str:
+    escaped = re.sub(r"^-", "$-$", _escaped(text))
+    return rf"\textbf{{{escaped}}}" if isinstance(text, Best) else escaped
+
+
+def _heading(text: str) -> str:
+    if _width(text) <= _WIDEST_HEADING:
+        return _escaped(text)
+    return rf"\parbox[t]{{{_WIDEST_HEADING}em}}{{\raggedleft {_breakable(text, 7)}\strut}}"
+
+
+def _line(cells: Sequence[str], spell: Callable[[str], str] = _figure) -> str:
     """Returns the line for a name and its figures."""
     name, *figures = cells
     above = ""
@@ -75,8 +105,7 @@ def _line(cells: Sequence[str]) -> str:
         above = _across(name, len(cells)) + "\n"
         name = ""
     name_cell = rf"\raggedright {_breakable(name, 8)}"
-    figure_cells = [re.sub(r"^-", "$-$", _escaped(figure)) for figure in figures]
-    return above + " & ".join([name_cell, *figure_cells]) + _END_OF_ROW
+    return above + " & ".join([name_cell, *map(spell, figures)]) + _END_OF_ROW
 
 
 def _bodies(groups: Sequence[_Group], keys: Sequence[str]) -> list[list[str]]:
@@ -104,11 +133,15 @@ def _bodies(groups: Sequence[_Group], keys: Sequence[str]) -> list[list[str]]:
 def _table(groups: Sequence[_Group], notes: Iterable[str]) -> str:
     rows = [row for _, group_rows in groups for row in group_rows]
     keys = list(rows[0]) if rows else ["strategy"]
-    top = [rf"\begin{{tabular}}{{{_column_format(keys[1:], rows)}}}", r"\hline", _line(keys)]
+    begin = rf"\begin{{tabular}}{{{_column_format(keys[1:], rows)}}}"
+    top = [begin, r"\hline", _line(keys, _heading)]
     tabulars = [[*top, *body, r"\hline"] for body in _bodies(groups, keys)]
     tabulars[-1] += [_across(note, len(keys)) for note in notes]
     texts = [r"\noindent" + "\n".join([*lines, r"\end{tabular}"]) for lines in tabulars]
-    return "\n\n".join(texts) + "\n"
+    text = "\n\n".join(texts) + "\n"
+    if (odd := max(text)) > _LAST_LATIN_LETTER:
+        log.warning(f"A name holds {odd}, for which pdflatex may need a package; or use --label.")
+    return text
 
 
 def _with_count(name: str, count: int, usual_count: int) -> str:
@@ -136,8 +169,11 @@ def summary(frame: pl.DataFrame) -> str:
 
 def _comparison_row(row: dict[str, Any], name_key: str, usual_count: int) -> _Row:
     margin = None if row["low"] is None else (row["high"] - row["low"]) / 2
+    name = _with_count(row["group"], row["count"], usual_count)
+    if p := formats.p_text(row["p_value"]):  # for which there is no room in a column
+        name += f", p{p}" if p.startswith("<") else f", p={p}"
     cells = {
-        name_key: _with_count(row["group"], row["count"], usual_count),
+        name_key: name,
         "mean": formats.comparison_cells(row)["difference"],
         "±95%": formats.ratio_text(margin),
     }
@@ -155,3 +191,20 @@ def comparison(frame: pl.DataFrame) -> str:
         heading = f"{title}, on {count:,} instances each"
         groups.append((heading, [_comparison_row(row, name_key, count) for row in rows]))
     return _table(groups, formats.summary_notes(frame))
+
+
+def _narrow_parts(rows: Sequence[_Row]) -> list[list[_Row]]:
+    """Shares the columns out evenly among as few tables as fit. Each begins with the names."""
+    name_key, *keys = rows[0]
+    widest = max(_column_width(key, rows) for key in keys)
+    most = max(int(_WIDEST_FIGURES / widest), 1)
+    size = math.ceil(len(keys) / math.ceil(len(keys) / most))
+    parts = [[name_key, *keys[start : start + size]] for start in range(0, len(keys), size)]
+    return [[{key: row[key] for key in part} for row in rows] for part in parts]
+
+
+def crosstab(blocks: Sequence[Block], notes: Sequence[str]) -> str:
+    """Writes a table that has strategies down and a parameter across."""
+    groups = [(heading, part) for heading, rows in blocks for part in _narrow_parts(rows)]
+    *earlier, last = groups
+    return "\n".join([*(_table([group], ()) for group in earlier), _table([last], notes)])

@@ -17,6 +17,7 @@ from ssclass.schemas.hunt import BEST
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.paths import Place, expanded
 from ssclass.workers.exact import optimum
+from ssclass.workers.functions.on_fractions import Rounded
 from ssclass.workers.hunts.contest import Contest
 from ssclass.workers.strategies.registry import built_in
 from ssclass.workers.strategies.strategy import digests
@@ -48,6 +49,14 @@ class Verdict:
         return None
 
     @property
+    def caveat(self) -> str | None:
+        """Why this is no exact proof, if a user's quantity could not be computed in fractions."""
+        for cost in self.cost, self.against_cost:
+            if isinstance(cost, Rounded):
+                return cost.why
+        return None
+
+    @property
     def problem(self) -> str | None:
         """Why the certificate fails, if it does."""
         certificate = self.certificate
@@ -70,17 +79,24 @@ def rounded_down(number: Fraction, digits: int = 12) -> Decimal:
     return Context(digits, ROUND_FLOOR).divide(number.numerator, number.denominator)
 
 
-def make_certificate(instance: Instance, contest: Contest) -> Certificate:
-    """Claims the instance's exact ratio, rounded down to twelve digits."""
+def make_certificate(instance: Instance, contest: Contest) -> Verdict:
+    """Claims the exact ratio of the instance, or of its worst class, to twelve digits."""
     fields: dict[str, Any] = instance.model_dump(exclude_none=True) | {
         "strategy": contest.strategy.name,
         "against": contest.against.name,
         "code": digests(contest.sides) or None,
     }
+    if contest.by_class:
+        by_class = contest.exact_class_costs(instance)
+        ratios = [ours / theirs if theirs else 0 for ours, theirs in by_class]
+        fields["in_class"] = ratios.index(max(ratios))
+        costs = by_class[fields["in_class"]]
+    else:
+        costs = contest.exact_costs(instance)
     draft = Certificate(**fields, ratio=None)
-    ratio = Verdict(draft, *contest.exact_costs(instance)).ratio
+    ratio = Verdict(draft, *costs).ratio
     claim = None if ratio is None else Fraction(rounded_down(ratio))
-    return Certificate(**fields, ratio=claim, checksum=draft.expected_checksum)
+    return Verdict(Certificate(**fields, ratio=claim, checksum=draft.expected_checksum), *costs)
 
 
 def as_certificate(source: Certificate | Mapping[str, Any] | Place) -> Certificate:
@@ -123,4 +139,6 @@ def judge(certificate: Certificate, trusted: Trusted) -> Verdict:
     bits += sum(c.denominator.bit_length() for c in set(certificate.costs))
     if refusal := contest.refusal(certificate.shape, bits, certificate):
         raise InputError(f"{refusal}. Use fewer tests or digits, or group equal tests")
+    if certificate.in_class is not None:
+        return Verdict(certificate, *contest.exact_class_costs(certificate)[certificate.in_class])
     return Verdict(certificate, *contest.exact_costs(certificate))

@@ -26,7 +26,7 @@ def starts_from(source: Instances, searches: Searches, engine: Engine) -> tuple[
     if not starts:
         raise InputError(
             f"no instance to start from has n = {searches.question.n} and fits the search; give "
-            "--n, --groups, --classes and --max-weight as the instances have them"
+            "--n, --groups, --classes, --cuts and --max-weight as the instances have them"
         )
     return tuple(starts)
 
@@ -54,7 +54,10 @@ def _first_of(given: list[Instance], searches: Searches) -> list[Instance]:
 
 
 def _fits(searches: Searches, normal: Instance) -> bool:
-    is_light_enough = max(points(normal)) <= searches.question.max_weight
+    question = searches.question
+    if question.cuts and normal.cuts != question.cuts_up_to(normal.shape.highest_score):
+        return False
+    is_light_enough = max(points(normal)) <= question.max_weight
     return is_light_enough and _has_room_for(searches, normal.shape)
 
 
@@ -63,7 +66,7 @@ def _has_room_for(searches: Searches, shape: Shape) -> bool:
     counts = shape.counts if question.groups else (1,) * shape.n
     return (
         shape.n == question.n
-        and shape.classes == (question.classes or max(shape.classes, 2))
+        and shape.classes == (question.held_classes or max(shape.classes, 2))
         and len(counts) <= (question.groups or shape.n)
         and (question.max_weight > 1 or shape.problem is Problem.PLAIN)
         and not searches.refusal(counts, shape.classes)

@@ -192,7 +192,8 @@ def _from_fields(fields: Mapping[str, Any]) -> Instance:
     sides: dict[str, Any] = {key: fields.get(key) for key in ("strategy", "against")}
     if not all(isinstance(side, str) for side in sides.values()):
         return instance
-    return Certificate(**dict(instance), **sides, ratio=None, code=fields.get("code"))
+    more: dict[str, Any] = {key: fields.get(key) for key in ("code", "in_class")}
+    return Certificate(**dict(instance), **sides, **more, ratio=None)
 
 
 def _without_sides(instance: Instance) -> Instance:

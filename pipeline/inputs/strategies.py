@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Literal, TypeAlias
 
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.inputs.code import fingerprints, read_code
@@ -17,6 +18,9 @@ from ssclass.workers.functions.function import UserFunction
 from ssclass.workers.strategies.parametric import PARAMETRIC
 from ssclass.workers.strategies.registry import BUILT_IN, built_in
 from ssclass.workers.strategies.strategy import Strategy, relabelled
+
+# Both words stand for `opt` on some instances, and for `lower-bound` on the others.
+Baseline: TypeAlias = Strategy | Literal["auto", "best"]
 
 
 def is_users(name: str) -> bool:
@@ -60,8 +64,8 @@ def resolve_comparison(
     *,
     known: Mapping[str, Definition] | None = None,
     pin: bool = False,
-) -> tuple[tuple[Strategy, ...], Strategy | None]:
-    """Returns each strategy once, and the baseline unless it is "auto".
+) -> tuple[tuple[Strategy, ...], Baseline]:
+    """Returns each strategy once, and the baseline.
 
     `known` defines labels, and `pin` readies Python functions to travel to workers.
     """
@@ -70,9 +74,11 @@ def resolve_comparison(
     against = definition(baseline)
     resolved = tuple(resolver.resolve(chosen))
     if isinstance(against, str) and against.strip().lower() == "auto":
-        return resolved, None
+        return resolved, "auto"
     label = against if isinstance(against, str) else label_for(against, chosen)
     source = {**(known or {}), **chosen}.get(label, against)
+    if isinstance(source, str) and source.strip().lower() == "best":  # and is nobody's label
+        return resolved, "best"
     if isinstance(source, str) and not is_users(source):
         label = source  # a built-in baseline keeps its own name
     return resolved, _only(resolver.resolve({label: source}))
@@ -96,7 +102,7 @@ class _Resolver:
 
     def _register(self, strategy: Strategy) -> Strategy:
         name = strategy.name
-        if strategy.definition and _is_taken(name):
+        if strategy.definition and is_taken(name):
             raise InputError(f"the label {quote(name)} is built in; choose another")
         first = self._by_name.setdefault(name, strategy)
         if first is not strategy and _meaning(first) != _meaning(strategy):
@@ -118,13 +124,14 @@ class _Resolver:
                 yield strategy if label in (source, strategy.name) else relabelled(strategy, name)
             return
         for function, name in zip(user_functions(source, pin=self.pin), names, strict=True):
-            if callable(source) and name == function.name and _is_taken(name):
+            if callable(source) and name == function.name and is_taken(name):
                 log.warning(f"Your function {name} is called my-{name}, since {name} is built in.")
                 name = f"my-{name}"
             yield as_strategy(function if label == source else replace(function, name=name))
 
 
-def _is_taken(label: str) -> bool:
+def is_taken(label: str) -> bool:
+    """Says whether a label is a built-in name."""
     return label in BUILT_IN or label.lower() == "auto" or calls.head_of(label) in PARAMETRIC
 
 

@@ -97,12 +97,12 @@ class Trusted:
                 )
         return sides
 
-    def note_unused(self) -> None:
+    def note_unused(self, why: str = "nothing here was made with it") -> None:
         """Warns of each file or function that nothing has needed."""
         for place, item in enumerate(self._items):
             if place not in self._used:
                 name = calls.name_of(item) if callable(item) else item
-                log.warning(f"--code {name} is not used: nothing here was made with it.")
+                log.warning(f"--code {name} is not used: {why}.")
 
 
 def _candidates(item: Place | Callable[..., Any], definition: str) -> Iterator[UserFunction]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.display.slowness import Slowness
+from ssclass.pipeline.inputs.strategies import Baseline
 from ssclass.pipeline.instances.methods import method_for, note_left_out
 from ssclass.schemas.bulk.columns import Bulk
 from ssclass.schemas.bulk.groups import Group, groups
@@ -32,7 +33,7 @@ _SECONDS_PER_BATCH = 1
 
 
 def evaluate_bulk(
-    bulk: Bulk, chosen: Sequence[Strategy], baseline: Strategy | None, schema: dict[str, Any]
+    bulk: Bulk, chosen: Sequence[Strategy], baseline: Baseline, schema: dict[str, Any]
 ) -> pl.DataFrame:
     """Returns the rows in the order of the input. All are checked before any is computed."""
     table = read_table(bulk, "")
@@ -84,6 +85,7 @@ def _frames(group: Group, method: Method, shape: Shape) -> Iterator[pl.DataFrame
             "index": group.rows[places],
             "baseline": baselines.gather(results.fell_back[:, 0].astype(np.int64)),
             "class_probabilities": _lists(chances[places]),
+            "cost_of_all_tests": batch.costs[places].sum(axis=1),
         }
         for column, strategy in enumerate(method.strategies):
             numbers = {key: getattr(results, key)[:, column] for key in NUMBERS}
@@ -91,7 +93,10 @@ def _frames(group: Group, method: Method, shape: Shape) -> Iterator[pl.DataFrame
             if order := strategy.on(part.problem).order:
                 orders = pl.lit(_lists(_as_the_users(batch.points[places], order(part))))
             yield pl.DataFrame(shared | numbers).with_columns(
-                strategy=pl.lit(strategy.name), order=orders, order_names=orders
+                strategy=pl.lit(strategy.name),
+                order=orders,
+                order_names=orders,
+                can_be_run=strategy.on(part.problem).can_be_run,
             )
 
 

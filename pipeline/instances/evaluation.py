@@ -1,8 +1,6 @@
 """Compares strategies on users' own instances, without Ray."""
 
-import math
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,13 +9,14 @@ import polars as pl
 from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.display.slowness import Slowness
 from ssclass.pipeline.inputs.files import Instances, as_instances, in_bulk
-from ssclass.pipeline.inputs.strategies import resolve_comparison
+from ssclass.pipeline.inputs.strategies import Baseline, resolve_comparison
 from ssclass.pipeline.inputs.trusted import Code, Trusted
 from ssclass.pipeline.instances.bulk_evaluation import evaluate_bulk
+from ssclass.pipeline.instances.by_class import class_chances, evaluate_by_class
 from ssclass.pipeline.instances.methods import method_for, note_left_out
 from ssclass.schemas.choices import Choice, Choices
 from ssclass.schemas.errors import RunError, quote
-from ssclass.schemas.instance import Instance, origin, points, scale_of
+from ssclass.schemas.instance import Instance, origin
 from ssclass.schemas.results import NUMBERS
 from ssclass.workers.effort.model import Effort
 from ssclass.workers.exact.orders import order_cost
@@ -27,7 +26,7 @@ from ssclass.workers.generate import typed
 from ssclass.workers.method import Method
 from ssclass.workers.results import ratios
 from ssclass.workers.strategies.registry import BUILT_IN
-from ssclass.workers.strategies.strategy import Strategy
+from ssclass.workers.strategies.strategy import QUANTITY, Strategy
 
 _MOST_RATIONAL_SETS = 2**9  # up to here, rationals finish before Numba has been imported
 _SCHEMA: dict[str, Any] = {
@@ -43,6 +42,8 @@ _SCHEMA: dict[str, Any] = {
     "order": pl.List(pl.Int64),
     "order_names": pl.List(pl.String),
     "class_probabilities": pl.List(pl.Float64),
+    "can_be_run": pl.Boolean,
+    "cost_of_all_tests": pl.Float64,
 }
 
 
@@ -52,6 +53,7 @@ def evaluate(
     strategies: Choices = (),
     baseline: Choice = "auto",
     code: Code = (),
+    by_class: bool = False,
 ) -> pl.DataFrame:
     """A row for each instance and strategy, with its cost, its ratio and, for an order, the order.
 
@@ -60,15 +62,18 @@ def evaluate(
     `strategies` are names, functions or fixed orders, or a mapping from labels to them.
     Without any, takes every built-in one that is quick at the instance's size. On a certificate,
     its two sides then come first; `code` gives the file or function of a side that is a user's.
+    `by_class` gives a row for each class too, with the expected cost on that class's outcomes.
 
     >>> two = Instance(costs=[1, 3], probs=[0.5, 0.9], cuts=[1])
     >>> evaluate(two, strategies="rr3")["exact_cost"].item()
     2.5
     """
-    bulk = in_bulk(instances)
+    bulk = None if by_class else in_bulk(instances)
     given = [] if bulk else as_instances(instances)
     chosen, against = resolve_comparison(strategies, baseline)
     trusted = Trusted(code)
+    if by_class:
+        return evaluate_by_class(given, chosen, against, trusted)
     if bulk:
         trusted.note_unused()
         return evaluate_bulk(bulk, chosen, against, _SCHEMA)
@@ -93,11 +98,11 @@ def evaluate(
 def _method(
     instance: Instance,
     chosen: Sequence[Strategy],
-    baseline: Strategy | None,
+    baseline: Baseline,
     sides: Sequence[Strategy],
 ) -> Method:
     opt = BUILT_IN["opt"]
-    is_opt_wanted = not chosen or baseline in (None, opt) or opt in chosen
+    is_opt_wanted = not chosen or baseline in ("auto", "best", opt) or opt in chosen
     opt_effort = _effort_of_opt(instance) if is_opt_wanted else None
     return method_for(instance.shape, chosen, baseline, sides=sides, opt_effort=opt_effort)
 
@@ -116,14 +121,18 @@ def _rows(
         "instance": instance.name or str(index),
         "index": index,
         "baseline": method.baseline.name,
-        "class_probabilities": _class_probabilities(instance),
+        "class_probabilities": class_chances(instance),
+        "cost_of_all_tests": float(sum(cost for cost, _ in instance.tests)),
     }
-    compute = _in_rationals if in_rationals else _in_doubles
+    # A quantity gets doubles here, as it does in a study.
+    has_a_quantity = any(side.kind == QUANTITY for side in (*method.strategies, method.baseline))
+    compute = _in_rationals if in_rationals and not has_a_quantity else _in_doubles
     try:
         rows = [shared | row for row in compute(instance.normal, method)]
     except FunctionError as error:
         raise RunError(f"instance {quote(shared['instance'])}: {error}") from None
-    for row in rows:
+    for row, strategy in zip(rows, method.strategies, strict=True):
+        row["can_be_run"] = strategy.on(instance.shape.problem).can_be_run
         if row["order"]:
             row["order"] = _as_the_users(instance, row["order"])
             row["order_names"] = [instance.test_names[test] for test in row["order"]]
@@ -134,16 +143,6 @@ def _as_the_users(instance: Instance, order: Sequence[int]) -> list[int]:
     """Numbers an order of the normal form as the user does. Tests of weight 0 come last."""
     users_tests, _ = origin(instance.normal)
     return list(dict.fromkeys([*(users_tests[test] for test in order), *range(instance.n)]))
-
-
-def _class_probabilities(instance: Instance) -> list[float]:
-    normal = instance.normal
-    scores = np.ones(1)
-    for (_, p), weight in zip(normal.tests, points(normal), strict=True):
-        scores = np.pad(scores * float(1 - p), (0, weight)) + np.pad(scores * float(p), (weight, 0))
-        scores[scores < 1e-280] = 0  # subnormal numbers are slow
-    edges = [0, *map(scale_of(instance).step, instance.cuts), len(scores)]
-    return [math.fsum(scores[low:end]) for low, end in pairwise(edges)]
 
 
 def _in_rationals(normal: Instance, method: Method) -> Iterator[dict[str, Any]]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from ssclass.pipeline.display.messages import log
+from ssclass.pipeline.inputs.strategies import Baseline
 from ssclass.schemas.errors import InputError
 from ssclass.schemas.instance import Shape
 from ssclass.schemas.problems import Problem
@@ -15,10 +16,15 @@ _PATIENCE_SECONDS = 3  # for the default baseline, and for each strategy that wa
 _SAMPLES = 4096
 
 
+def is_worth_waiting_for(effort: Effort) -> bool:
+    """Says whether some work is quick enough to be done without being asked for."""
+    return not effort.refusal and effort.seconds <= _PATIENCE_SECONDS
+
+
 def method_for(
     shape: Shape,
     chosen: Sequence[Strategy],
-    baseline: Strategy | None,
+    baseline: Baseline,
     *,
     sides: Sequence[Strategy] = (),
     opt_effort: Effort | None = None,
@@ -29,16 +35,18 @@ def method_for(
     """
     opt = BUILT_IN["opt"]
 
-    def is_quick(strategy: Strategy) -> bool:
-        if shape.problem not in strategy.procedures:
-            return False
-        effort = strategy.on(shape.problem).effort(shape)
+    def effort_of(strategy: Strategy) -> Effort:
         if strategy is opt and opt_effort:
-            effort = opt_effort
-        return not effort.refusal and effort.seconds <= _PATIENCE_SECONDS
+            return opt_effort
+        return strategy.on(shape.problem).effort(shape)
 
-    if baseline is None:
+    def is_quick(strategy: Strategy) -> bool:
+        return shape.problem in strategy.procedures and is_worth_waiting_for(effort_of(strategy))
+
+    if baseline == "auto":
         baseline = opt if shape.has_formula or is_quick(opt) else BUILT_IN["lower-bound"]
+    elif baseline == "best":
+        baseline = BUILT_IN["lower-bound"] if effort_of(opt).refusal else opt
     if not chosen:
         by_default = (*sides, *filter(is_quick, BUILT_IN.values()))
         chosen = list({strategy.name: strategy for strategy in by_default}.values())

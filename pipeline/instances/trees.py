@@ -1,36 +1,22 @@
-"""A strategy's decision tree, as text and for Graphviz."""
+"""A strategy's decision tree: as text, for Graphviz, and as a picture."""
 
 import textwrap
-from bisect import bisect_right
-from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
 
 from ssclass.pipeline.display.formats import printable
 from ssclass.pipeline.inputs.files import Instances, as_instances
 from ssclass.pipeline.inputs.strategies import resolve, resolve_one
 from ssclass.pipeline.inputs.trusted import Code, Trusted
+from ssclass.pipeline.instances import pictures
+from ssclass.pipeline.instances.steps import Step, chances_of, name_of_test, steps_of
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.choices import Choice, Choices
-from ssclass.schemas.errors import InputError, quote
-from ssclass.schemas.instance import Instance, origin, points, scale_of
-from ssclass.schemas.limits import MAX_RULE_STATES
-from ssclass.workers.exact import rules
-from ssclass.workers.exact.scores import is_decided
+from ssclass.schemas.errors import InputError
+from ssclass.schemas.instance import Instance
+from ssclass.workers.exact.scores import total
 from ssclass.workers.strategies.strategy import Strategy
-
-_MOST_TESTS = 500  # but for an adaptive rule, whose states can be counted beforehand
-
-
-@dataclass(frozen=True)
-class Step:
-    """Take this test, and go on by its outcome: to a step's index, or to a class's name."""
-
-    test: int
-    on_zero: int | str
-    on_one: int | str
 
 
 @dataclass(frozen=True)
@@ -42,28 +28,17 @@ class DecisionTree:
     steps: tuple[Step, ...]
     strategy: str = "opt"
 
-    @property
-    def _title(self) -> str:
-        # A certificate's name is that of both its sides.
-        name = self.strategy
-        if self.instance.name and not isinstance(self.instance, Certificate):
-            name = f"{self.instance.name}, {self.strategy}"
-        return f"{name}: expected cost {float(self.cost):.7g}"
-
-    def _test_name(self, step: Step) -> str:
-        name = self.instance.test_names[step.test]
-        return name if self.instance.names else f"test {name}"
-
     def to_text(self) -> str:
         """Returns the steps as a numbered list."""
 
         def goal(to: int | str) -> str:
             return f"go to {to + 1}" if isinstance(to, int) else f"stop, {to}"
 
-        lines = [self._title]
+        lines = [_title(self)]
         for number, step in enumerate(self.steps, start=1):
+            name = name_of_test(self.instance, step.test)
             outcomes = f"If 0: {goal(step.on_zero)}. If 1: {goal(step.on_one)}."
-            lines.append(f"{number}. {self._test_name(step)}. {outcomes}")
+            lines.append(f"{number}. {name}. {outcomes}")
         if not self.steps:
             lines.append("There is one class, so no test is needed.")
         wrapped = (textwrap.fill(printable(line), 80, subsequent_indent="    ") for line in lines)
@@ -76,15 +51,42 @@ class DecisionTree:
             escaped = printable(text).replace("\\", "\\\\").replace("&", "&amp;")
             return '"' + escaped.replace('"', '\\"') + '"'
 
-        lines = [f"label={quoted(self._title)}"]
+        lines = [f"label={quoted(_title(self))}"]
         for index, step in enumerate(self.steps):
-            lines.append(f"s{index} [shape=box, label={quoted(self._test_name(step))}]")
+            name = name_of_test(self.instance, step.test)
+            lines.append(f"s{index} [shape=box, label={quoted(name)}]")
             for outcome, to in enumerate([step.on_zero, step.on_one]):
                 node = f"s{to}" if isinstance(to, int) else f"s{index}_{outcome}"
                 if isinstance(to, str):
                     lines.append(f"{node} [shape=plaintext, label={quoted(to)}]")
                 lines.append(f"s{index} -> {node} [label={outcome}]")
         return "digraph {\n" + "".join(f"  {line};\n" for line in lines) + "}\n"
+
+    def to_svg(self) -> str:
+        """Returns the tree as a picture, which marks the steps at which it loses against `opt`."""
+        return as_one_picture([self])
+
+    def _repr_svg_(self) -> str | None:
+        """A notebook shows this."""
+        return self.to_svg() if len(self.steps) <= pictures.MOST_STEPS else None
+
+
+def _title(tree: DecisionTree) -> str:
+    # A certificate's name is that of both its sides.
+    name = tree.strategy
+    if tree.instance.name and not isinstance(tree.instance, Certificate):
+        name = f"{tree.instance.name}, {tree.strategy}"
+    return f"{name}: expected cost {float(tree.cost):.7g}"
+
+
+def as_one_picture(trees: Sequence[DecisionTree]) -> str:
+    """Returns an SVG document with the trees one below the other."""
+    return pictures.svg(
+        [
+            pictures.Subject(_title(tree), tree.instance, tree.steps, tree.strategy == "opt")
+            for tree in trees
+        ]
+    )
 
 
 def decision_tree(instance: Instances, *, strategy: Choice = "opt") -> DecisionTree:
@@ -116,63 +118,7 @@ def decision_trees(instances: Instances, strategies: Choices, code: Code) -> lis
 
 
 def _tree(instance: Instance, strategy: Strategy) -> DecisionTree:
-    procedure = strategy.on(instance.shape.problem)
-    if not procedure.twin_rule:
-        raise InputError(
-            f"{strategy.name} is a bound or knows the class, so it has no decision tree"
-        )
-    if instance.n > _MOST_TESTS and strategy.kind != "adaptive":
-        raise _too_large(instance, f"the limit is {_MOST_TESTS} tests")
-    if refusal := procedure.twin_refusal(instance.shape, 0, instance.normal):
-        raise _too_large(instance, refusal)
-    steps = _steps(instance, procedure.twin_rule(instance.normal))
-    costs: dict[int | str, Fraction] = defaultdict(Fraction)  # from each step on
-    for index, step in reversed(list(enumerate(steps))):
-        cost, p = instance.tests[step.test]
-        costs[index] = cost + (1 - p) * costs[step.on_zero] + p * costs[step.on_one]
-    return DecisionTree(instance, costs[0], tuple(steps), strategy.name)
-
-
-def _too_large(instance: Instance, why: str) -> InputError:
-    title = f"instance {quote(instance.name)}" if instance.name else "the instance"
-    return InputError(f"{title} is too large for a tree: {why}. Leave out --tree to get its costs")
-
-
-class _State(NamedTuple):
-    """What is known at one step, in terms of the normal form."""
-
-    taken: int  # a bit for each test
-    weight: int  # of those tests
-    score: int
-    memory: Hashable  # the rule's own
-
-
-def _steps(instance: Instance, rule: rules.AnyRule) -> list[Step]:
-    """Goes through the normal form level by level, and gives tests and outcomes as the user's."""
-    normal = instance.normal
-    users_tests, _ = origin(normal)
-    class_names = instance.class_names
-    states: list[_State] = []
-    indices: dict[_State, int] = {}
-
-    def goal(state: _State) -> int | str:
-        if is_decided(normal, state.weight, state.score):
-            return class_names[bisect_right(instance.cuts, scale_of(instance).score(state.score))]
-        if state not in indices:
-            indices[state] = len(states)
-            states.append(state)
-        return indices[state]
-
-    goal(_State(0, 0, 0, None))
-    steps = []
-    for state in states:  # which grows as it goes
-        if len(states) > MAX_RULE_STATES:
-            raise _too_large(instance, f"the limit is {MAX_RULE_STATES:,} steps")
-        untested = frozenset(test for test in range(normal.n) if not state.taken >> test & 1)
-        test, memory = rules.step(rule, untested, state.score, state.memory)
-        weight = points(instance)[users_tests[test]]
-        same = _State(state.taken | 1 << test, state.weight + abs(weight), state.score, memory)
-        higher = same._replace(score=state.score + abs(weight))
-        on_zero, on_one = (same, higher) if weight > 0 else (higher, same)
-        steps.append(Step(users_tests[test], goal(on_zero), goal(on_one)))
-    return steps
+    steps = steps_of(instance, strategy)
+    pairs = zip(steps, chances_of(instance, steps), strict=True)
+    cost = total(chance * instance.tests[step.test][0] for step, chance in pairs)
+    return DecisionTree(instance, cost, tuple(steps), strategy.name)

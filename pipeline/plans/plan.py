@@ -1,6 +1,6 @@
 """A plan: a study in which every name, default and version has been settled."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -75,7 +75,7 @@ class Plan:
 
     name: str
     definitions: Mapping[str, str]  # of the strategies, by their names, in the study's order
-    baseline: str  # as the study asks for it, which may be "auto"
+    baseline: str  # as the study asks for it, which may be "auto" or "best"
     estimator: Literal["monte-carlo", "exact", "both"]
     samples: int
     has_rows: bool
@@ -83,6 +83,7 @@ class Plan:
     cells: Mapping[str, CellPlan]  # by label, in the study's order
     instance_columns: pa.Schema
     digests: Mapping[str, str]  # of the strategies and baselines that are users' functions
+    quantities: Collection[str]  # those of them that return a number
 
     # A plan that is made only for reading has no user's code.
     strategies: Mapping[str, Strategy]  # and baselines
@@ -116,6 +117,18 @@ class Plan:
     def built_in(self, name: str) -> Strategy | None:
         """Returns what a name stands for, unless that is a user's function."""
         return None if name in self.digests else self.strategies.get(name)
+
+    @property
+    def wants_the_best(self) -> bool:
+        """Whether the baseline is `opt` wherever that is within reach."""
+        return self.baseline == "best" and "best" not in self.digests
+
+    def is_a_contender(self, name: str) -> bool:
+        """Says whether a name is that of an order or a rule, and so can be called the best."""
+        strategy = self.built_in(name)
+        if strategy is None:
+            return name not in self.quantities
+        return strategy.kind in ("order", "adaptive")
 
     def is_opt(self, name: str) -> bool:
         """Says whether a name stands for `opt`."""
@@ -165,6 +178,7 @@ def plan_of(
         cells=cells,
         instance_columns=instances_schema(study),
         digests=stored.code,
+        quantities=stored.quantities,
         strategies=_built_ins(stored, edition)
         | {strategy.name: strategy for strategy in functions},
         families=families,

@@ -14,7 +14,7 @@ from ssclass.schemas.errors import RunError, quote
 from ssclass.schemas.release import CHECKSUMS, PACKAGE, RELEASE, STUDY
 from ssclass.schemas.study import GIVEN_FILE
 
-_ENTRY = r"([0-9a-f]{64}) [ *](\.?[A-Za-z0-9][A-Za-z0-9._-]{,200})"  # cannot lead out of the folder
+_ENTRY = r"([0-9a-f]{64}) [ *](\.?\w[\w.-]{,200})"  # cannot lead out of the folder
 
 
 def _text(release: Release, name: str) -> str:
@@ -40,7 +40,7 @@ def check_hashes(release: Release) -> str:
     listed = {}
     problems = []
     for line in _text(release, CHECKSUMS).splitlines():
-        if entry := re.fullmatch(_ENTRY, line):
+        if entry := re.fullmatch(_ENTRY, line, re.ASCII):
             listed[entry[2]] = entry[1]
         else:
             problems.append(f"{CHECKSUMS}: {quote(line)} is not a hash and a plain file name")
@@ -81,8 +81,9 @@ def check_contents(release: Release) -> str:
     Readers take the tables by pattern, and would take that one too.
     """
     manifest = release.manifest
-    listed = {*manifest.results, *manifest.instances, *manifest.certificates}
+    listed = {*manifest.results, *manifest.instances, *manifest.certificates, *manifest.sources}
     data = {name for name in _present(release) if re.search(r"^certificate|\.parquet$", name)}
+    data |= _present(release) & set(manifest.sources)
     if odd := data ^ listed:
         raise RunError(f"{min(odd)} is in the folder or in {RELEASE}, but not in both")
     with located(STUDY):

@@ -249,6 +249,12 @@ def data_card(release: Release, credits: Credits, summary: pl.DataFrame) -> str:
         columns = [{"column": column.name, "meaning": _description(column)} for column in schema]
         blocks += [f"## `{name}-*.parquet`", _markdown_table(columns)]
     blocks += ["## Checking it", _HOW_TO_CHECK]
+    if release.manifest.sources:
+        names = ", ".join(f"`{name}`" for name in release.manifest.sources)
+        blocks.append(
+            f"The authors' own functions are in {names}. `ssclass run study.toml` runs that code, "
+            "so read it first. `verify` runs a file only if you name it with `--code`."
+        )
     return "\n\n".join(blocks) + "\n"
 
 

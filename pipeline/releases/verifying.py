@@ -168,8 +168,12 @@ class _Verifier:
         sides = {certificate.strategy, certificate.against}
         if sides - set(self._trusted.strategies(sorted(sides), certificate.code or {})):
             self._skip(name, f"{name}: pass its strategy's file with --code")
-        elif problem := judge(certificate, self._trusted).problem:
-            raise InputError(problem)
+            return
+        verdict = judge(certificate, self._trusted)
+        if verdict.problem:
+            raise InputError(verdict.problem)
+        if verdict.caveat:
+            self._result.checked.append(f"{name} holds only in floating point: {verdict.caveat}")
         else:
             self._result.checked.append(f"{name} holds in exact arithmetic")
 

@@ -14,8 +14,9 @@ from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.hunts.certifying import as_certificate, judge
 from ssclass.pipeline.inputs.files import as_list
 from ssclass.pipeline.inputs.trusted import Code, Trusted
-from ssclass.pipeline.releases import metadata, summaries, tables
+from ssclass.pipeline.releases import metadata, sources, summaries, tables
 from ssclass.pipeline.releases.metadata import Credits
+from ssclass.pipeline.releases.sources import Sources
 from ssclass.pipeline.reports.page import query_for, render
 from ssclass.pipeline.storage.checking import check
 from ssclass.pipeline.storage.folder import LOCK, TEMPORARY, Folder, is_bookkeeping
@@ -25,11 +26,13 @@ from ssclass.pipeline.storage.runs import Run
 from ssclass.pipeline.storage.sources import as_run, opened
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, quote
-from ssclass.schemas.manifest import Provenance
+from ssclass.schemas.manifest import FORMAT, Provenance
 from ssclass.schemas.paths import Place, expanded
 from ssclass.schemas.release import (
     CHECKSUMS,
     MOST_CERTIFICATES,
+    MOST_FILES,
+    OTHER_FILES,
     PACKAGE,
     RELEASE,
     STUDY,
@@ -58,28 +61,38 @@ def release(
     instances: bool = True,
     workers: int | None = None,
     address: str | None = None,
+    source: bool = False,
 ) -> Path:
     """Writes a finished run to the new folder `out`, and returns it. See docs/releases.md.
 
     An author is "Family, Given", or else one name. `license` is an SPDX identifier. `code` names
-    the files of any user's strategies in the certificates.
+    the files of any user's strategies in the certificates. With `source`, it names those of the
+    run's functions too, and the release carries them all.
     """
     folder = Folder.at(out)
     names = as_list(authors)
     for text in (*names, title or "", license or ""):
         if not isinstance(text, str):
             raise InputError(f"an author, a title or a licence is a text, but {quote(text)} is not")
-    with opened(location, workers, address) as source:
-        run = as_run(source)
+    with opened(location, workers, address) as stored:
+        run = as_run(stored)
         credits = Credits.checked(run.plan.name if title is None else title, names, license)
         if Path(folder.root).is_relative_to(Path(run.folder.root, run.manifest.under)):
             raise InputError(f"{folder} would be read as part of the run; choose another --out")
         layouts = _layouts(run, with_instances=instances)
-        _leftovers(folder)
-        claims = _certified(as_list(certificates), Trusted(code))
+        folder.holds(UNFINISHED)  # which refuses a folder with anything else, before the work
+        trusted = Trusted(code)
+        claims = _certified(as_list(certificates), trusted)
+        carried = sources.gather(run.manifest, claims, trusted) if source else sources.NO_SOURCES
+        if source:
+            trusted.note_unused()
+        else:
+            trusted.note_unused("no certificate needs it, and --source is not given")
+        _check_the_count(layouts, claims, carried)
+        _leftovers(folder, carried)
         _refuse_if_unfinished(run, layouts)
-        with _unfinished(folder) as token:
-            writer = _Writer(run, folder, token)
+        with _unfinished(folder, carried) as token:
+            writer = _Writer(run, folder, token, carried)
             size = writer.write_tables(layouts)
             writer.write_the_rest(layouts, credits, claims)
     _give_notices(size, len(layouts) > 1, credits)
@@ -98,6 +111,17 @@ def _layouts(run: Run, *, with_instances: bool) -> list[tables.Layout]:
     return layouts
 
 
+def _check_the_count(
+    layouts: Sequence[tables.Layout], claims: Sequence[Certificate], carried: Sources
+) -> None:
+    room = MOST_FILES - OTHER_FILES - len(claims) - sum(len(layout.files) for layout in layouts)
+    if len(carried.texts) > room:
+        raise InputError(
+            f"your functions come in {len(carried.texts)} files, but Zenodo's limit leaves room "
+            f"for {room}; leave out --source, or some certificates"
+        )
+
+
 def _refuse_if_unfinished(run: Run, layouts: Sequence[tables.Layout]) -> None:
     reading = run.plan.total * seconds_each(run.plan, query_for(run.plan))
     writing = sum(layout.seconds for layout in layouts)
@@ -111,10 +135,10 @@ def _refuse_if_unfinished(run: Run, layouts: Sequence[tables.Layout]) -> None:
 
 
 @contextmanager
-def _unfinished(folder: Folder) -> Iterator[str]:
+def _unfinished(folder: Folder, carried: Sources) -> Iterator[str]:
     """Locks and empties the folder, and marks it until the release is whole. Yields the token."""
     with locked(folder) as token:
-        leftovers = _leftovers(folder)
+        leftovers = _leftovers(folder, carried)
         folder.write(UNFINISHED, b"Run ssclass release again.\n")
         for name in leftovers:
             folder.delete(name)
@@ -147,11 +171,11 @@ def _sees_both(run: Callable[[], bool], folder: Folder, token: str) -> bool:
     return run() and is_seen(folder, token)
 
 
-def _leftovers(folder: Folder) -> set[str]:
+def _leftovers(folder: Folder, carried: Sources) -> set[str]:
     """Returns the files of a release that was interrupted, and refuses any others."""
     folder.holds(UNFINISHED)
     names = {name for name in folder.files() if not is_bookkeeping(name)} - {UNFINISHED}
-    if strangers := [name for name in names if not _OURS.fullmatch(name)]:
+    if strangers := [name for name in names - set(carried.texts) if not _OURS.fullmatch(name)]:
         raise InputError(
             f"{folder} holds other files, such as {min(strangers)}; choose a new or empty --out"
         )
@@ -163,7 +187,6 @@ def _certified(certificates: Sequence[Certificate | Place], trusted: Trusted) ->
         raise InputError(f"a release takes up to {MOST_CERTIFICATES} certificates; give fewer")
     claims = [as_certificate(certificate) for certificate in certificates]
     verdicts = [judge(claim, trusted) for claim in claims]
-    trusted.note_unused()
     for number, verdict in enumerate(verdicts, start=1):
         if not verdict.holds:
             raise InputError(f"certificate {number} of those given fails: {verdict.problem}")
@@ -173,8 +196,9 @@ def _certified(certificates: Sequence[Certificate | Place], trusted: Trusted) ->
 class _Writer:
     """Writes a release's files, and keeps their hashes."""
 
-    def __init__(self, run: Run, folder: Folder, token: str) -> None:
+    def __init__(self, run: Run, folder: Folder, token: str, carried: Sources) -> None:
         self._run = run
+        self._carried = carried
         self._folder = folder
         self._token = token
         self._digests: dict[str, str] = {}
@@ -199,7 +223,7 @@ class _Writer:
         frames, groups = summaries.summaries(new, query_for(new.plan))
         for name, summary in frames.items():
             self._put(name, summaries.summary_csv(new, summary))
-        self._put("report.html", render(new, groups, ".", credits.title).html)
+        self._put("report.html", render(new, groups, ".", credits.title, labels={}).html)
         self._put("README.md", metadata.data_card(new, credits, frames["summary.csv"]))
         if credits.authors:
             self._put("CITATION.cff", metadata.citation(new, credits))
@@ -214,11 +238,19 @@ class _Writer:
         certificates = {f"certificate-{i:02}.json": claim for i, claim in enumerate(claims)}
         for name, claim in certificates.items():
             self._put(name, claim.to_json())
+        for name, text in self._carried.texts.items():
+            self._put(name, text)
+        fields = {key: getattr(self._run.manifest, key) for key in Provenance.model_fields}
+        if self._carried.texts:
+            study = self._run.manifest.study
+            definitions = {**study.definitions, **self._carried.definitions}
+            fields.update(format=FORMAT, study=study.replace(definitions=definitions))
         manifest = ReleaseManifest(
-            **{key: getattr(self._run.manifest, key) for key in Provenance.model_fields},
+            **fields,
             results=tuple(layouts[0].files),
             instances=tuple(name for layout in layouts[1:] for name in layout.files),
             certificates=tuple(certificates),
+            sources=tuple(sorted(self._carried.texts)),
         )
         self._put(RELEASE, manifest.to_json().decode())
         self._put(STUDY, manifest.study.to_toml())

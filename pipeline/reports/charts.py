@@ -13,6 +13,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from numpy.typing import NDArray
 
 from ssclass.pipeline.analysis.aggregates import Group, Point
+from ssclass.pipeline.analysis.names import Labels
 from ssclass.pipeline.display.formats import bound_text, printable
 from ssclass.pipeline.reports.style import PaperFigure
 from ssclass.pipeline.tallies.agreement import Z_EDGES, Agreement
@@ -76,9 +77,12 @@ def _ratio_scale(axes: Axes, which: Literal["x", "y"], low: float, high: float) 
 
 
 def tails(
-    group: Group, names: Sequence[str], ratio: str, proven: Sequence[float], reach: float
+    group: Group, names: Mapping[str, str], ratio: str, proven: Sequence[float], reach: float
 ) -> Figure:
-    """Draws, for each x up to `reach`, the share of instances whose ratio is at least x."""
+    """Draws, for each x up to `reach`, the share of instances whose ratio is at least x.
+
+    `names` has the label of each strategy to draw.
+    """
     figure = Figure((4.8, 4))
     axes = figure.subplots()
     ends = [1.0, *proven]  # what the x axis must show
@@ -99,7 +103,7 @@ def tails(
     if max(ends) > reach:
         lowest = min(end for end in ends if end != 0)
         axes.set_xlim(lowest / 1.05, reach * 1.05)
-    _legend(figure, axes, names)
+    _legend(figure, axes, list(names.values()))
     return figure
 
 
@@ -173,7 +177,7 @@ class Trend:
         return width, height
 
 
-def trends(*rows: Trend) -> Figure:
+def trends(*rows: Trend, labels: Labels) -> Figure:
     """Draws two panels for each trend: the mean with its 95% interval, and the largest ratio."""
     widths, heights = zip(*(trend.size for trend in rows), strict=True)
     figure = PaperFigure((max(widths), sum(heights)))
@@ -189,7 +193,7 @@ def trends(*rows: Trend) -> Figure:
         else:
             left.set_ylabel(trend.x)
             left.set_xlabel(trend.ratio)
-        _legend(part, left, list(trend.looks))
+        _legend(part, left, [labels.get(name, name) for name in trend.looks])
     return figure
 
 
@@ -283,8 +287,13 @@ def _name_axis(axes: Axes, values: Sequence[Any]) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(4))
 
 
-def heat_map(found: Mapping[str, Mapping[str, Point]], names: Sequence[str], ratio: str) -> Figure:
-    """Draws the mean ratio of each strategy on each family. `found` is by strategy, then family."""
+def heat_map(
+    found: Mapping[str, Mapping[str, Point]], names: Mapping[str, str], ratio: str
+) -> Figure:
+    """Draws the mean ratio of each strategy on each family.
+
+    `found` is by strategy, then family. `names` has the label of each strategy to draw.
+    """
     families = list(dict.fromkeys(family for name in names for family in found[name]))
     families = families[:MOST_FAMILIES]
     means = np.full((len(families), len(names)), np.nan)
@@ -300,7 +309,7 @@ def heat_map(found: Mapping[str, Mapping[str, Point]], names: Sequence[str], rat
     _shaded_cells(axes, means)
     axes.set_xticks(
         np.arange(len(names)) + 0.5,
-        [_short(name, 26) for name in names],
+        [_short(label, 26) for label in names.values()],
         size=8,
         rotation=35,
         ha="right",

@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import product
@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from ssclass.pipeline.analysis.aggregates import Group, gather
 from ssclass.pipeline.analysis.mixes import uneven
+from ssclass.pipeline.analysis.names import Labels, checked_labels, with_labels
 from ssclass.pipeline.analysis.summary import proof_note, statistics, summary_frame
 from ssclass.pipeline.analysis.sweeps import sweeps
 from ssclass.pipeline.display import formats
@@ -43,8 +44,13 @@ _WHERE_VARIED = ("n", "classes", "cuts", "groups", "weights", "family")
 class Report:
     """A page, and its figures by the names of their files."""
 
+    labels: Labels
     html: str = ""
     figures: dict[str, Figure] = field(default_factory=dict)
+
+    def labelled(self, names: Iterable[str]) -> dict[str, str]:
+        """Returns what each of some strategies is called on the page."""
+        return {name: self.labels.get(name, name) for name in names}
 
     def embed(self, name: str, figure: Figure) -> dict[str, Any]:
         """Keeps a figure, and returns what the template needs in order to show it."""
@@ -63,7 +69,7 @@ def _section(
     """Returns all that the page says about one baseline. The rows come best first."""
     ranked = [row["strategy"] for row in rows]
     drawn = [name for name in plan.names if name in ranked[: charts.MOST_LINES]]
-    ratio = plots.ratio_title(baseline, group)
+    ratio = plots.ratio_title(baseline, group, page.labels)
     cells = group.cells
     families = {_families(cell) for cell in cells}
     proven = sorted({row["proven"] for row in rows if row["strategy"] in drawn} - {None})
@@ -79,17 +85,15 @@ def _section(
         if (trend := plots.by_sweep(group, key, sweep, list(looks), ratio))
     }
     figures = {
-        "tails": charts.tails(group, drawn, ratio, proven, reach),
-        **{key: charts.trends(trend) for key, trend in (trends | swept).items()},
+        "tails": charts.tails(group, page.labelled(drawn), ratio, proven, reach),
+        **{
+            key: charts.trends(trend, labels=page.labels) for key, trend in (trends | swept).items()
+        },
     }
     if len(families) > 1:
-        figures["families"] = charts.heat_map(group.by(_families), ranked[:_MOST_DUELLISTS], ratio)
-
-    def is_usable(row: dict[str, Any]) -> bool:
-        strategy = plan.built_in(row["strategy"])
-        return strategy is None or strategy.kind in ("order", "adaptive")
-
-    usable = list(filter(is_usable, rows))
+        columns = page.labelled(ranked[:_MOST_DUELLISTS])
+        figures["families"] = charts.heat_map(group.by(_families), columns, ratio)
+    usable = [row for row in rows if plan.is_a_contender(row["strategy"])]
     return {
         "baseline": baseline,
         "is_bound": is_lower_bound(baseline),
@@ -128,7 +132,7 @@ def query_for(plan: Plan) -> Query:
     return Query.of_all(plan.names, _WORST)
 
 
-def _template() -> jinja2.Template:
+def _template(labels: Labels) -> jinja2.Template:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -141,12 +145,15 @@ def _template() -> jinja2.Template:
         "bound": formats.bound_text,
         "cells": formats.summary_cells,
         "plain": formats.printable,
+        "label": lambda name: labels.get(name, name),
         "count": "{:,}".format,
     }
     return templates.get_template("page.html")
 
 
-def render(source: Source, groups: Mapping[str, Group], location: str, title: str) -> Report:
+def render(
+    source: Source, groups: Mapping[str, Group], location: str, title: str, labels: Labels
+) -> Report:
     """Makes the page from what was gathered. `location` is how its commands name the run."""
     plan = source.plan
     rows = [
@@ -161,7 +168,7 @@ def render(source: Source, groups: Mapping[str, Group], location: str, title: st
     counted = summary.filter(summary["count"] > 0)
     agreements = [agreement for group in groups.values() for agreement in group.agreement.values()]
     agreement = sum(agreements, Agreement())
-    page = Report()
+    page = Report(labels)
     with style.styled():
         sections = [
             _section(page, plan, baseline, group, counted.filter(baseline=baseline).to_dicts())
@@ -171,12 +178,12 @@ def render(source: Source, groups: Mapping[str, Group], location: str, title: st
         sampling = None
         if agreement.count:
             sampling = page.embed("monte-carlo", charts.agreement(agreement))
-    page.html = _template().render(
+    page.html = _template(labels).render(
         title=title,
         manifest=source.manifest,
         study=source.manifest.study,
         sections=sections,
-        notes=[proof_note(summary), *formats.summary_notes(summary)],
+        notes=[proof_note(summary), *formats.summary_notes(with_labels(summary, labels))],
         is_partial=summary["partial"].any(),
         agreement=agreement,
         sampling=sampling,
@@ -194,8 +201,12 @@ def report(
     title: str | None = None,
     workers: int | None = None,
     address: str | None = None,
+    labels: Labels | None = None,
 ) -> Path:
-    """Writes the report on a run or release to `out`, and its figures to the folder `figures`."""
+    """Writes the report on a run or release to `out`, and its figures to the folder `figures`.
+
+    `labels` renames strategies and baselines.
+    """
     path = expanded(out)
     if path.suffix.lower() not in (".html", ".htm") or "://" in str(out) or path.is_dir():
         raise InputError(f"{out}: name a file on this disk that ends in .html")
@@ -205,8 +216,9 @@ def report(
     if any((place / RELEASE).exists() for place in (path.parent, *filter(None, [folder]))):
         raise InputError("a release must stay as it is, or it will not verify; write elsewhere")
     with opened(location, workers, address) as source:
+        shown = checked_labels(source.plan, labels)
         groups = gather(source, query_for(source.plan))
-    page = render(source, groups, str(source.folder), title or source.plan.name)
+    page = render(source, groups, str(source.folder), title or source.plan.name, shown)
     try:
         write_atomically(path, page.html.encode(errors="replace"))
         if folder:

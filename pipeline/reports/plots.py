@@ -6,9 +6,9 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ssclass.pipeline.analysis.aggregates import Group, Point, gather
-from ssclass.pipeline.analysis.comparison import stored_name
 from ssclass.pipeline.analysis.grouping import note_if_partial
 from ssclass.pipeline.analysis.mixes import cell_keys, mixes, uneven, value_of
+from ssclass.pipeline.analysis.names import Labels, checked_labels, stored_name
 from ssclass.pipeline.analysis.sweeps import Sweep, sweeps
 from ssclass.pipeline.display.formats import printable
 from ssclass.pipeline.display.messages import log
@@ -31,10 +31,12 @@ def plot(
     strategies: Choices = (),
     workers: int | None = None,
     address: str | None = None,
+    labels: Labels | None = None,
 ) -> Figure:
     """The mean ratios with their 95% intervals, and the largest, in a row for each baseline.
 
-    `by` is a cell's parameter, or one that strategies sweep. `strategies` picks some of the run's.
+    `by` is a cell's parameter, or one that strategies sweep. `strategies` picks some of the run's,
+    and `labels` renames them.
     """
     with opened(run, workers, address) as source:
         plan = source.plan
@@ -44,25 +46,28 @@ def plot(
         keys = [key for key in cell_keys(plan) if key not in swept or key in CELL_PARAMETERS]
         if not isinstance(by, str) or (by not in swept and by not in keys):
             raise InputError("by: " + unknown("parameter", str(by), [*keys, *swept]))
+        sweep = None if by in keys else swept[by]
+        shown = checked_labels(plan, labels, sweep)
         groups = gather(source, Query())
     read = sum(ratios.rows for group in groups.values() for ratios in group.ratios.values())
     note_if_partial(source, read, plan.rows)
-    sweep = None if by in keys else swept[by]
-    trends = [_trend(baseline, group, definitions, by, sweep) for baseline, group in groups.items()]
+    trends = [
+        _trend(ratio_title(baseline, group, shown), group, definitions, by, sweep)
+        for baseline, group in groups.items()
+    ]
     if not any(trends):
         raise InputError(f"{source.folder} has no results yet; run the study first")
     with style.styled():
-        return charts.trends(*filter(None, trends))
+        return charts.trends(*filter(None, trends), labels=shown)
 
 
 def _trend(
-    baseline: str, group: Group, wanted: Collection[str], by: str, sweep: Sweep | None
+    ratio: str, group: Group, wanted: Collection[str], by: str, sweep: Sweep | None
 ) -> charts.Trend | None:
     """Returns one baseline's row of the figure, and warns of what that cannot show."""
     names = [name for name in wanted if name in group.ratios and group.ratios[name].count]
     if not names:
         return None
-    ratio = ratio_title(baseline, group)
     trend: charts.Trend | None
     if sweep is None:
         looks = {name: index for index, name in enumerate(names[: charts.MOST_LINES])}
@@ -85,9 +90,9 @@ def _note_left_out(what: str, wanted: Collection[Any], drawn: Collection[Any]) -
         log.warning(f"The figure has room for only {len(drawn)} of the {len(wanted)} {what}.")
 
 
-def ratio_title(baseline: str, group: Group) -> str:
+def ratio_title(baseline: str, group: Group, labels: Labels) -> str:
     """Returns the title of an axis of ratios."""
-    title = f"ratio to {printable(baseline)}"
+    title = f"ratio to {printable(labels.get(baseline, baseline))}"
     if is_lower_bound(baseline):
         title += " (an upper bound)"
     if any(ratios.is_estimate for ratios in group.ratios.values()):

@@ -35,9 +35,9 @@ def check_folder(folder: Folder, manifest: HuntManifest) -> None:
     stored = _settings(stored_manifest)
     asked = _settings(manifest)
     differences = [
-        f"{key}: {quote(stored[key])} there, {quote(asked[key])} now"
-        for key in stored
-        if stored[key] != asked[key]
+        f"{key}: {quote(stored.get(key))} there, {quote(asked.get(key))} now"
+        for key in stored | asked
+        if stored.get(key) != asked.get(key)
     ]
     if differences:
         heading = f"{folder} holds another hunt; choose a new --out:"

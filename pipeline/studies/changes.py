@@ -20,7 +20,7 @@ _MOST_CONFLICTS_SHOWN = 10
 
 def named_parts(option: str, given: Any, study: Study, plan: Plan) -> set[str]:
     """Returns the parts that an option names. A name without its parameters is all of its sweep."""
-    names = {name: name for name in (*plan.names, plan.baseline) if name != "auto"}
+    names = {name: name for name in (*plan.names, plan.baseline) if name in plan.strategies}
     names |= {family_part(name): name for name in plan.families}
     parts: set[str] = set()
     for wanted in as_list(given):

@@ -33,7 +33,10 @@ class Estimates:
             with nullcontext() if is_plain else located(f"cell {cell.label}"):
                 self.effort(cell)
         for cell in sorted(to_probe, key=lambda cell: -cell.parameters.n):
-            self._pilots[cell.label] = pilot(to_probe[cell], cell, len(to_probe))
+            is_settled = plan.wants_the_best and cell.baseline == "opt"
+            self._pilots[cell.label] = pilot(
+                to_probe[cell], cell, len(to_probe), can_refuse=not is_settled
+            )
             self.effort(cell)
         self.by_cell = {cell.label: self.effort(cell) for cell in cells}
 
@@ -46,7 +49,7 @@ class Estimates:
             fix = "Lower n,"
             if probed and probed.refusal and cell.shape.problem is Problem.PLAIN:
                 fix += " spread the costs more widely,"
-            fix += ' or leave it out (baseline = "auto" works at any n)'
+            fix += ' or leave it out (baseline = "best" or "auto" works at any n)'
             raise InputError(f"study {quote(self._plan.name)}: {error}. {fix}") from None
         if cell.has_family:
             return replace(effort, seconds=effort.seconds + functions.SECONDS_PER_DRAW)

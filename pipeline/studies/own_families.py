@@ -11,6 +11,7 @@ from ssclass.schemas.choices import Definition, label_for
 from ssclass.schemas.errors import InputError, with_example
 from ssclass.schemas.families import OWN
 from ssclass.schemas.grid import DRAWN, NONE, Cell, Grid
+from ssclass.schemas.manifest import family_part
 from ssclass.schemas.study import Study
 from ssclass.workers.functions.family import UserFamily
 
@@ -26,8 +27,11 @@ def settle_families(study: Study) -> tuple[Study, dict[str, UserFamily]]:
                 grids.append(grid.model_copy(update={"family": (NONE,)}))
                 continue
             with located("family"):
-                for function in user_functions(source, pin=True):
-                    if callable(source):
+                defined = None if callable(source) else study.definitions.get(family_part(source))
+                for function in user_functions(defined or source, pin=True):
+                    if defined:  # the name stays, since the random streams depend on it
+                        function = replace(function, name=source)
+                    elif callable(source):
                         function = replace(function, name=label_for(source, labels))
                         labels[function.name] = source
                     family = families.setdefault(function.name, UserFamily(function))

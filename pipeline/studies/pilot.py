@@ -11,6 +11,7 @@ from statistics import fmean
 import numpy as np
 
 from ssclass.pipeline.plans.plan import CellPlan
+from ssclass.schemas.grid import GIVEN
 from ssclass.schemas.limits import MAX_STATES
 from ssclass.schemas.problems import Problem
 from ssclass.workers.batch import Batch
@@ -38,7 +39,33 @@ def measure(strategy: Strategy, one: Batch) -> Effort:
     return procedure.probe.measure(one) if procedure.probe else procedure.effort(one.shape)
 
 
-def pilot(strategy: Strategy, cell: CellPlan, cells: int, budget: int = MAX_STATES) -> Effort:
+def can_reach_opt(cell: CellPlan) -> bool:
+    """Says whether `opt` fits its budget on all of a cell's first instances, or on all but one."""
+    opt = BUILT_IN["opt"]
+    procedure = opt.on(cell.shape.problem)
+    if not (procedure.probe and procedure.probe.is_needed(cell.shape)):
+        return not procedure.effort(cell.shape).refusal
+    is_given = cell.parameters.costs == GIVEN
+    size = min(cell.size, _TRIES) if is_given else _TRIES  # however few a trial run asks for
+    batch = cell.population.draw(np.arange(size))
+    refused = 0
+    for index in range(size):
+        ((_, one),) = normal.parts(batch.take(np.array([index])))
+        if measure(opt, one).refusal:
+            refused += 1
+        if refused == min(2, size):
+            return False
+    return True
+
+
+def pilot(
+    strategy: Strategy,
+    cell: CellPlan,
+    cells: int,
+    budget: int = MAX_STATES,
+    *,
+    can_refuse: bool = True,
+) -> Effort:
     """Returns the mean effort, or a refusal if the cell is hopeless. `cells` share the time."""
     size = min(cell.size, _MOST_INSTANCES, max(_INSTANCES // cells, _TRIES))
     batch = replace(cell.population.draw(np.arange(size)), budget=budget)
@@ -50,7 +77,7 @@ def pilot(strategy: Strategy, cell: CellPlan, cells: int, budget: int = MAX_STAT
         efforts.append(effort)
         if effort.refusal:
             refused += 1
-        if refused == min(2, size) and index < _TRIES:
+        if can_refuse and refused == min(2, size) and index < _TRIES:
             why = f"{effort.refusal} in {refused} of the first {index + 1} of cell {cell.label}"
             return Effort(math.inf, refusal=why)
         is_in_doubt = refused and len(efforts) < _TRIES

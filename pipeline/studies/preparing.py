@@ -67,7 +67,7 @@ def prepare(
         raise InputError("a run's manifest only describes instances in bulk; give them again")
     folder = Folder.at(_default_folder(study) if out is None else out)
     old = _old_manifest(folder)
-    plan, provenance = resolve_study(as_it_began(study, old), edition_to_write(folder, old))
+    plan, provenance = resolve_study(as_it_began(study, old), edition_to_write(folder, old), old)
     notices = (notice for grid in provenance.study.grids for notice in grid.expand()[1])
     for notice in dict.fromkeys(notices):
         log.warning(f"Notice: {notice}.")
@@ -98,5 +98,5 @@ def _advise_opt(plan: Plan) -> None:
     if cell := largest_within_reach(bounded):
         log.warning(
             f'"auto" takes lower-bound where opt is within reach, as at n = {cell.parameters.n}; '
-            'for true ratios, run such cells with baseline = "opt".'
+            'for true ratios, take baseline = "best".'
         )

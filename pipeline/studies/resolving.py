@@ -1,52 +1,81 @@
 """From a study to its plan: every name is looked up here, and every user's function is read."""
 
 import platform
+from collections.abc import Mapping
 from importlib.metadata import version
 
 from ssclass.pipeline.display.messages import located
-from ssclass.pipeline.inputs.strategies import resolve_comparison, with_suggestion
+from ssclass.pipeline.inputs.strategies import Baseline, resolve_comparison, with_suggestion
 from ssclass.pipeline.plans.edition import TODAY, Edition
 from ssclass.pipeline.plans.plan import Plan, plan_of
 from ssclass.pipeline.studies.own_families import settle_families
+from ssclass.pipeline.studies.pilot import can_reach_opt
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.manifest import Provenance
+from ssclass.schemas.results import FALLBACK
 from ssclass.schemas.study import Study
 from ssclass.workers.strategies.registry import automatic_baseline
-from ssclass.workers.strategies.strategy import Strategy, digests
+from ssclass.workers.strategies.strategy import QUANTITY, Strategy, digests
 
 _LIBRARIES = ("ssclass", "numba", "numpy", "polars", "pyarrow", "ray")
 
 
-def resolve_study(study: Study, edition: Edition = TODAY) -> tuple[Plan, Provenance]:
-    """Returns the plan that computes a study, and what its run records about it."""
+def resolve_study(
+    study: Study, edition: Edition = TODAY, old: Provenance | None = None
+) -> tuple[Plan, Provenance]:
+    """Returns the plan that computes a study, and what its run records about it.
+
+    `old` is what the run recorded before, if it is being resumed.
+    """
     strategies, baseline = _look_up(study)
-    named = {strategy.name: strategy for strategy in (*strategies, baseline) if strategy}
+    with located(f"study {quote(study.name)}"):
+        study, families = settle_families(study)
+    named = {strategy.name: strategy for strategy in strategies}
+    if isinstance(baseline, Strategy):
+        named[baseline.name] = baseline
     functions = [edition.strategy(strategy) for strategy in named.values() if strategy.function]
     study = study.replace(
         strategies=[strategy.name for strategy in strategies],
-        baseline=baseline.name if baseline else "auto",
+        baseline=baseline if isinstance(baseline, str) else baseline.name,
         definitions={name: named[name].definition for name in named if named[name].definition},
     )
     if study.given:
         given = [edition.given_instance(instance) for instance in study.given]
         study = study.replace(given=given, given_labels=study.given_labels, tables=study.tables)
-    with located(f"study {quote(study.name)}"):
-        study, families = settle_families(study)
     provenance = Provenance(
         study=study,
         algorithms=edition.version,
         code=digests(functions),
         families={name: edition.digest(family.function) for name, family in families.items()},
+        quantities=tuple(strategy.name for strategy in functions if strategy.kind == QUANTITY),
         baselines={
-            cell.label: baseline.name if baseline else automatic_baseline(cell.shape)
+            cell.label: automatic_baseline(cell.shape)
+            if isinstance(baseline, str)
+            else baseline.name
             for cell in study.cells
         },
         versions=_versions(),
     )
-    return plan_of(provenance, functions, families), provenance
+    plan = plan_of(provenance, functions, families)
+    if plan.wants_the_best:
+        settled = old.baselines if old else {}
+        provenance = provenance.model_copy(update={"baselines": _best_baselines(plan, settled)})
+        plan = plan_of(provenance, functions, families)
+    return plan, provenance
 
 
-def _look_up(study: Study) -> tuple[tuple[Strategy, ...], Strategy | None]:
+def _best_baselines(plan: Plan, settled: Mapping[str, str]) -> dict[str, str]:
+    """A cell that a run already has keeps its baseline."""
+    baselines = {}
+    for label, cell in plan.cells.items():
+        if settled.get(label) in ("opt", FALLBACK):
+            baselines[label] = settled[label]
+        else:
+            baselines[label] = "opt" if can_reach_opt(cell) else FALLBACK
+    return baselines
+
+
+def _look_up(study: Study) -> tuple[tuple[Strategy, ...], Baseline]:
     with located(f"study {quote(study.name)}, strategies and baseline"):
         try:
             return resolve_comparison(

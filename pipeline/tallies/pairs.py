@@ -10,6 +10,8 @@ from ssclass.pipeline.tallies.distribution import OPTIMAL
 from ssclass.workers.batch import Flags, Floats, Ints
 from ssclass.workers.sums import Z95, Sums
 
+TEST = "two-sided paired t-test"
+
 
 class Widest(NamedTuple):
     """The instance on which one strategy beats another by most. Wider ones sort first."""
@@ -113,6 +115,19 @@ class Pair:
     def gap_margin(self) -> float | None:
         """Half the width of the mean gap's 95% interval."""
         return None if self._infinite_gaps else self.sums.margin(self.count, 0)
+
+    @property
+    def p_value(self) -> float | None:
+        """The p-value of `TEST`. If every instance is a tie, the gaps are mere rounding."""
+        from scipy.special import stdtr
+
+        margin = self.gap_margin
+        if margin is None:
+            return None
+        if self.wins == self.losses == 0 or self.gap == 0:
+            return 1.0
+        t = abs(self.gap) * Z95 / margin if margin else math.inf
+        return float(2 * stdtr(self.count - 1, -t))
 
     @property
     def interval(self) -> tuple[float, float]:

@@ -6,10 +6,10 @@ from itertools import accumulate, pairwise
 
 from ssclass.schemas.instance import Instance, points
 from ssclass.workers.exact import dominance, rules
-from ssclass.workers.exact.proofs import single_cut_optimum
+from ssclass.workers.exact.proofs import cost_along_p1, single_cut_optimum
 from ssclass.workers.exact.recursion import Recursion, Taken, moves, nothing_taken, weight_taken
 from ssclass.workers.exact.rules import Rule
-from ssclass.workers.exact.scores import is_decided, total
+from ssclass.workers.exact.scores import is_decided, mirrored, total
 
 _MOST_SETS_FOR_ONE_CUT = 2**13  # beyond this, trust the theorem in place of the search
 _MOST_WORK = 2**20  # sets times tests: 16 different ones
@@ -46,7 +46,7 @@ def opt(instance: Instance) -> Fraction:
 
 
 def best_rule(instance: Instance) -> Rule:
-    """Returns an optimal rule that takes the free tests first, which never costs more."""
+    """Returns a rule that is optimal from any state. It takes free tests first, at no loss."""
     free = [test for test, (cost, _) in enumerate(instance.tests) if cost == 0]
     optimal = _optimal_rule(instance)
 
@@ -70,7 +70,9 @@ def _optimal_rule(instance: Instance) -> Rule:
 
     def rule(untested: frozenset[int], score: int) -> int:
         taken = tuple(len(run - untested) for run in runs)
-        return best_tests[taken, score]
+        best = best_tests[taken, score]
+        equals = next(run for run in runs if best in run)
+        return min(equals & untested)
 
     return rule
 
@@ -80,11 +82,22 @@ def best_verification(instance: Instance, j: int) -> Fraction:
     return Recursion(instance, target=j).cost
 
 
+def best_verifications(instance: Instance) -> list[Fraction]:
+    """Returns the least expected cost of proving each class."""
+    if instance.shape.has_formula and instance.cuts:
+        (cut,) = instance.cuts
+        return [
+            cost_along_p1(mirrored(instance), instance.n + 1 - cut),
+            cost_along_p1(instance, cut),
+        ]
+    return [best_verification(instance, j) for j in range(instance.classes)]
+
+
 def opt_verify(instance: Instance) -> Fraction:
     """Returns the sum over the classes of the least cost of proving each."""
     if instance.shape.has_formula:
         return opt(instance)
-    return total(best_verification(instance, j) for j in range(instance.classes))
+    return total(best_verifications(instance))
 
 
 def best_order(instance: Instance) -> list[int]:

@@ -62,9 +62,14 @@ def verifier_phases(instance: Instance, opening: Sequence[int]) -> list[tuple[Fr
     return phases
 
 
+def verifier_costs(instance: Instance, opening: Sequence[int]) -> list[Fraction]:
+    """Returns the expected cost of Algorithm 1 on each class."""
+    return [first + second for first, second in verifier_phases(instance, opening)]
+
+
 def verifier_cost(instance: Instance, opening: Sequence[int]) -> Fraction:
     """Returns the expected cost of Algorithm 1, summed over the classes."""
-    return total(first + second for first, second in verifier_phases(instance, opening))
+    return total(verifier_costs(instance, opening))
 
 
 def single_cut_optimum(instance: Instance, cut: int) -> Fraction:

@@ -1,13 +1,13 @@
 """The adaptive rules and their costs."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
 from ssclass.schemas.instance import Instance, points
 from ssclass.workers.exact import covers, orders
-from ssclass.workers.exact.scores import is_decided
+from ssclass.workers.exact.scores import class_of, is_decided
 
 # From the untested tests and the score to the next test.
 Rule: TypeAlias = Callable[[frozenset[int], int], int]
@@ -66,23 +66,58 @@ class _State(NamedTuple):
     memory: Hashable
 
 
-def rule_cost(instance: Instance, rule: AnyRule) -> Fraction:
-    """Sums each state's chance times the cost of the test that the rule takes there."""
-    expected = Fraction(0)
-    start = _State(frozenset(range(instance.n)), tested=0, score=0, memory=None)
-    chances = {start: Fraction(1)}
-    while chances:
-        next_chances: dict[_State, Fraction] = defaultdict(Fraction)
-        for state, chance in chances.items():
-            if chance == 0 or is_decided(instance, state.tested, state.score):
+_Outcomes: TypeAlias = dict[_State, Fraction]  # with their chances
+
+
+def _moves(instance: Instance, rule: AnyRule) -> Iterator[tuple[_State, Fraction, _Outcomes]]:
+    """Yields each undecided state that can occur, the cost of its test, and where that leads.
+
+    A state comes after all those that lead to it.
+    """
+    level = [_start(instance)]
+    while level:
+        next_level: dict[_State, None] = {}
+        for state in level:
+            if is_decided(instance, state.tested, state.score):
                 continue
             test, memory = step(rule, state.untested, state.score, state.memory)
             cost, p = instance.tests[test]
             weight = points(instance)[test]
-            expected += chance * cost
-            untested = state.untested - {test}
-            tested = state.tested + weight
-            next_chances[_State(untested, tested, state.score, memory)] += chance * (1 - p)
-            next_chances[_State(untested, tested, state.score + weight, memory)] += chance * p
-        chances = next_chances
+            on_zero = _State(state.untested - {test}, state.tested + weight, state.score, memory)
+            on_one = on_zero._replace(score=state.score + weight)
+            outcomes = {after: odds for after, odds in ((on_zero, 1 - p), (on_one, p)) if odds}
+            next_level |= dict.fromkeys(outcomes)
+            yield state, cost, outcomes
+        level = list(next_level)
+
+
+def _start(instance: Instance) -> _State:
+    return _State(frozenset(range(instance.n)), tested=0, score=0, memory=None)
+
+
+def rule_cost(instance: Instance, rule: AnyRule) -> Fraction:
+    """Sums each state's chance times the cost of the test that the rule takes there."""
+    expected = Fraction(0)
+    chances = defaultdict(Fraction, {_start(instance): Fraction(1)})
+    for state, cost, outcomes in _moves(instance, rule):
+        chance = chances.pop(state)
+        expected += chance * cost
+        for after, odds in outcomes.items():
+            chances[after] += chance * odds
     return expected
+
+
+def class_costs(instance: Instance, rule: AnyRule) -> list[Fraction]:
+    """Returns the paper's E_j for each class j: the expected cost, on that class's outcomes."""
+    chances = defaultdict(Fraction, {_start(instance): Fraction(1)})
+    paid: dict[_State, Fraction] = defaultdict(Fraction)  # on the way to a state, times its chance
+    for state, cost, outcomes in _moves(instance, rule):
+        chance = chances.pop(state)
+        spent = paid.pop(state, 0) + chance * cost
+        for after, odds in outcomes.items():
+            chances[after] += chance * odds
+            paid[after] += spent * odds
+    costs = [Fraction(0)] * instance.classes
+    for decided, spent in paid.items():
+        costs[class_of(instance, decided.score)] += spent
+    return costs

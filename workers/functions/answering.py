@@ -4,13 +4,15 @@ The function always gets copies of the arrays, so it may change them.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import repeat
+from numbers import Real
 from time import perf_counter
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ssclass.schemas.errors import quote
 from ssclass.workers import kernels
@@ -20,6 +22,7 @@ from ssclass.workers.functions import watching
 from ssclass.workers.functions.arguments import Binding
 from ssclass.workers.functions.fingerprint import Fingerprint
 from ssclass.workers.functions.function import UserFunction
+from ssclass.workers.functions.marks import is_batched
 from ssclass.workers.functions.origins import is_compiled
 from ssclass.workers.states import States
 
@@ -27,17 +30,20 @@ _SECONDS_BETWEEN_REPORTS = 0.05
 _UNANSWERED = np.iinfo(np.int64).min
 _MOST_LOOPS = 256
 
+Answers: TypeAlias = NDArray[Any]  # whole numbers, or a quantity's doubles
+
 # A compiled loop, or None where there can be none, by all that it depends on.
 _loops: dict[tuple[str, str], Callable[..., None] | None] = {}
 
 
 @dataclass(frozen=True)
 class Questions:
-    """What a function is asked: an order for each of some rows, or a test in some states."""
+    """What a function is asked: an order or a number for some rows, or a test in some states."""
 
     batch: Batch
     rows: Ints
     states: States | None = None
+    wants_numbers: bool = False
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -45,12 +51,31 @@ class Questions:
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of one answer."""
-        return (self.batch.n,) if self.states is None else ()
+        return (self.batch.n,) if self.states is None and not self.wants_numbers else ()
+
+    @property
+    def dtype(self) -> type:
+        """The type of the answers."""
+        return np.float64 if self.wants_numbers else np.int64
 
     def take(self, places: slice) -> "Questions":
         """Returns some of the questions."""
         states = None if self.states is None else self.states.take(places)
-        return Questions(self.batch, self.rows[places], states)
+        return replace(self, rows=self.rows[places], states=states)
+
+    def read(self, answer: Any, shape: tuple[int, ...]) -> Answers | None:
+        """Returns what a function gave as an array of this shape, if it is of the right kind."""
+        return _as_numbers(answer, shape) if self.wants_numbers else _as_indices(answer, shape)
+
+    def misshapen(self, answer: Any, shape: tuple[int, ...]) -> str:
+        """Says what a function should have given."""
+        if self.wants_numbers:
+            wanted = f"numbers of shape {shape}" if shape else "one number"
+        else:
+            wanted = f"whole numbers of shape {shape}" if shape else "the index of one test"
+        if self.shape and _as_numbers(answer, shape[:-1]) is not None:
+            wanted += ". If the number itself is meant, mark the function @quantity"
+        return f"returned {quote(answer)}, but must return {wanted}"
 
 
 class NoAnswerError(Exception):
@@ -64,15 +89,8 @@ class NoAnswerError(Exception):
 class Answerer(Protocol):
     """One way to ask one loaded copy of a function."""
 
-    def __call__(self, questions: Questions) -> Ints:
-        """Returns whole numbers of the right shape for each question, or raises `NoAnswerError`."""
-
-
-def is_batched(function: Any) -> bool:
-    """Says whether a function is marked `@batched`."""
-    if getattr(function, "is_batched", False):
-        return True
-    return isinstance(function, partial) and is_batched(function.func)
+    def __call__(self, questions: Questions) -> Answers:
+        """Returns an answer of the right kind for each question, or raises `NoAnswerError`."""
 
 
 def can_be_compiled_in(function: Any) -> bool:
@@ -104,9 +122,16 @@ def _as_indices(answer: Any, shape: tuple[int, ...]) -> Ints | None:
     return array.astype(np.int64)
 
 
-def _misshapen(answer: Any, shape: tuple[int, ...]) -> str:
-    wanted = f"whole numbers of shape {shape}" if shape else "the index of one test"
-    return f"returned {quote(answer)}, but must return {wanted}"
+def _as_numbers(answer: Any, shape: tuple[int, ...]) -> Answers | None:
+    """Returns an answer as doubles of this shape, if it is that."""
+    try:
+        array = np.asarray(answer)
+    except ValueError:  # a ragged list
+        return None
+    are_fractions = array.dtype == object and all(isinstance(x, Real) for x in array.flat)
+    if array.shape != shape or not (are_fractions or array.dtype.kind in "iuf"):
+        return None
+    return array.astype(np.float64)
 
 
 @dataclass
@@ -115,7 +140,7 @@ class _OneByOne:
     copy: Callable[..., Any]
     binding: Binding
 
-    def __call__(self, questions: Questions) -> Ints:
+    def __call__(self, questions: Questions) -> Answers:
         answers: list[Any] = []
         shape = questions.shape
         reported = perf_counter()
@@ -124,18 +149,18 @@ class _OneByOne:
             try:
                 answer = next(calls)
                 is_plain_index = not shape and type(answer) in (int, np.int64)
-                indices = answer if is_plain_index else _as_indices(answer, shape)
+                read = answer if is_plain_index else questions.read(answer, shape)
             except (Exception, SystemExit) as error:
                 raise NoAnswerError(place, f"raised {self.function.explain(error)}") from None
-            if indices is None or (is_plain_index and not -(2**63) <= answer < 2**63):
-                raise NoAnswerError(place, _misshapen(answer, shape))
-            answers.append(indices)
+            if read is None or (is_plain_index and not -(2**63) <= answer < 2**63):
+                raise NoAnswerError(place, questions.misshapen(answer, shape))
+            answers.append(read)
             now = perf_counter()
             if now - reported > _SECONDS_BETWEEN_REPORTS:
                 watching.report(now - reported, slow_function=self.function.name)
                 reported = now
         watching.report(perf_counter() - reported, slow_function=self.function.name)
-        return np.array(answers, np.int64)
+        return np.array(answers, questions.dtype)
 
     def _untested(self, states: States, n: int) -> Iterable[Any]:
         return np.nonzero(states.masks(n))[1].reshape(states.size, -1).tolist()
@@ -173,7 +198,7 @@ class _InBatches:
     copy: Callable[..., Any]
     binding: Binding
 
-    def __call__(self, questions: Questions) -> Ints:
+    def __call__(self, questions: Questions) -> Answers:
         try:
             return self._together(questions)
         except NoAnswerError as error:
@@ -187,7 +212,7 @@ class _InBatches:
                 raise NoAnswerError(place, str(error)) from None
         raise NoAnswerError(0, problem)
 
-    def _together(self, questions: Questions) -> Ints:
+    def _together(self, questions: Questions) -> Answers:
         batch = questions.batch
         rows = questions.rows
         states = questions.states
@@ -201,13 +226,13 @@ class _InBatches:
             answer = call(
                 batch.costs[rows], batch.p[rows], batch.cuts[rows], weights, untested, scores
             )
-            indices = _as_indices(answer, shape)
+            read = questions.read(answer, shape)
         except (Exception, SystemExit) as error:
             raise NoAnswerError(0, f"raised {self.function.explain(error)}") from None
         watching.report(perf_counter() - began)
-        if indices is None:
-            raise NoAnswerError(0, _misshapen(answer, shape))
-        return indices
+        if read is None:
+            raise NoAnswerError(0, questions.misshapen(answer, shape))
+        return read
 
 
 class _Compiled:
@@ -219,7 +244,7 @@ class _Compiled:
         self._dispatcher: Any = copy.func if isinstance(copy, partial) else copy
         self._keywords = copy.keywords if isinstance(copy, partial) else {}
 
-    def __call__(self, questions: Questions) -> Ints:
+    def __call__(self, questions: Questions) -> Answers:
         batch = questions.batch
         loop = self._loop(has_weights=batch.weights is not None)
         if loop is None:
@@ -228,7 +253,7 @@ class _Compiled:
         arrays = [batch.costs, batch.p, batch.cuts, weights, questions.rows]
         if questions.states is not None:
             arrays += [questions.states.untested, questions.states.scores]
-        answers = np.full((len(questions), *questions.shape), _UNANSWERED)
+        answers: Answers = np.full((len(questions), *questions.shape), _UNANSWERED, questions.dtype)
         began = perf_counter()
         problem = f"returned an order of another length than {batch.n}"
         try:
@@ -255,6 +280,8 @@ class _Compiled:
         fresh = compiled.afresh(self._dispatcher)
         call = self._binding.adapter(fresh, self._keywords, has_weights=has_weights)
         try:
+            if self._binding.is_quantity:
+                return compiled.quantity_loop(call)
             return (compiled.rule_loop if self._binding.is_rule else compiled.order_loop)(call)
         except compiled.NotCompiledError as error:
             log.warning(

@@ -10,6 +10,7 @@ from typing import Any
 
 from ssclass.schemas.calls import head_of
 from ssclass.schemas.errors import InputError, quote
+from ssclass.workers.functions import marks
 
 NAMES = ("costs", "probs", "cuts", "untested", "ones")  # what an adaptive rule takes
 _ORDER_NAMES = NAMES[:3]
@@ -43,6 +44,7 @@ class Binding:
     keywords: Mapping[str, str] = field(default_factory=dict)  # our name, by the function's
     # What stands for the weights where there are none, if the function has its own default.
     defaults: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    is_quantity: bool = False
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -160,6 +162,14 @@ def bind(function: Callable[..., Any], title: str, preset: Collection[str] = ())
         for_star_args = unclaimed[len(unmatched) :]
     is_ambiguous = len(unmatched) not in (0, len(unclaimed))
     takes_too_few = len(matched) + len(unmatched) < len(_ORDER_NAMES)
+    is_quantity = marks.is_quantity(function)
+    if is_quantity and (signature.is_rule() or (is_ambiguous and not for_star_args)):
+        raise InputError(
+            f"{title} is a quantity; write f(costs, probs, cuts), and add weights if it needs "
+            "them. Give any other argument a value, like f(alpha=0.5)"
+        )
+    if is_quantity and matched:
+        takes_too_few = False
     if (is_ambiguous or takes_too_few) and not for_star_args:
         raise InputError(
             f"{title} takes {len(signature.required)} arguments; write f(costs, probs, cuts) for "
@@ -176,7 +186,8 @@ def bind(function: Callable[..., Any], title: str, preset: Collection[str] = ())
             break
         positional.append(keywords.pop(name))
     positional += for_star_args
-    return Binding(signature.is_rule(), tuple(positional), keywords, signature.weights_default())
+    defaults = signature.weights_default()
+    return Binding(signature.is_rule(), tuple(positional), keywords, defaults, is_quantity)
 
 
 def without_weights(binding: Binding, name: str) -> str | None:

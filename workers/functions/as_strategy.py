@@ -13,13 +13,14 @@ from ssclass.workers import kernels
 from ssclass.workers.batch import Batch
 from ssclass.workers.effort import functions as effort
 from ssclass.workers.exact import rules
+from ssclass.workers.functions import on_fractions
 from ssclass.workers.functions.arguments import NAMES, Binding, bind, without_weights
 from ssclass.workers.functions.calling import Caller
 from ssclass.workers.functions.function import UserFunction
 from ssclass.workers.generate import typed
 from ssclass.workers.states import Rule, States
 from ssclass.workers.strategies.forms import order_procedure, rule_procedure
-from ssclass.workers.strategies.strategy import Procedure, Strategy
+from ssclass.workers.strategies.strategy import QUANTITY, Procedure, Strategy
 
 
 def binding_of(function: UserFunction) -> Binding:
@@ -32,14 +33,21 @@ def binding_of(function: UserFunction) -> Binding:
 
 
 def as_strategy(function: UserFunction, binding: Binding | None = None) -> Strategy:
-    """Returns an order or an adaptive rule, whichever the function's arguments make it."""
+    """Returns a quantity if the function is marked so, and else an order or a rule."""
     caller = Caller(function, binding or binding_of(function))
-    is_rule = caller.binding.is_rule
-    procedure = _as_rule(caller) if is_rule else _as_order(caller)
+    if caller.binding.is_quantity:
+        kind = QUANTITY
+        procedure = _as_quantity(caller)
+    elif caller.binding.is_rule:
+        kind = "adaptive"
+        procedure = _as_rule(caller)
+    else:
+        kind = "order"
+        procedure = _as_order(caller)
     strategy = Strategy(
         name=function.name,
-        kind="adaptive" if is_rule else "order",
-        about="A user's adaptive rule" if is_rule else "A user's order",
+        kind=kind,
+        about="A user's function",
         procedures={Problem.PLAIN: procedure},
         definition=function.definition,
         function=function,
@@ -49,6 +57,14 @@ def as_strategy(function: UserFunction, binding: Binding | None = None) -> Strat
     if refusal := without_weights(caller.binding, function.definition):
         return replace(strategy, refusals={Problem.WEIGHTED: refusal})
     return replace(strategy, procedures={Problem.PLAIN: procedure, Problem.WEIGHTED: procedure})
+
+
+def _as_quantity(caller: Caller) -> Procedure:
+    return Procedure(
+        cost=caller.values,
+        twin=partial(on_fractions.value_of, caller),
+        effort=partial(effort.order, style=caller.style),
+    )
 
 
 def _as_order(caller: Caller) -> Procedure:

@@ -1,23 +1,19 @@
 """Asks a user's function, and checks that it answers as a strategy must."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from time import perf_counter
-from typing import Any, TypeVar
 
 import numpy as np
 
 from ssclass.schemas.errors import quote
-from ssclass.workers.batch import Batch, Ints
+from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.effort.functions import Style
-from ssclass.workers.functions import answering
-from ssclass.workers.functions.answering import Answerer, NoAnswerError, Questions
+from ssclass.workers.functions import answering, marks
+from ssclass.workers.functions.answering import Answerer, Answers, NoAnswerError, Questions
 from ssclass.workers.functions.arguments import Binding
 from ssclass.workers.functions.function import FunctionError, UserFunction
 from ssclass.workers.states import States
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 _NUMBERS_AT_A_TIME = 2**20  # questions times tests
 
@@ -25,12 +21,6 @@ _FIRST_RECHECKS = 24  # which is also the most at one time
 _RECHECKED_SHARE = 1 / 64
 _QUESTIONS_IN_A_CALL = 8  # what a call counts as, if it takes many
 _RECHECKING_SECONDS = 0.02
-
-
-def batched(function: Function) -> Function:
-    """Marks a strategy that takes many instances at once: each argument gains a first axis."""
-    function.__dict__["is_batched"] = True
-    return function
 
 
 @dataclass
@@ -44,7 +34,7 @@ class Caller:
     @cached_property
     def style(self) -> Style:
         """How the function is called."""
-        if answering.is_batched(self.function.loaded):
+        if marks.is_batched(self.function.loaded):
             return Style.BATCHED
         if answering.can_be_compiled_in(self.function.loaded):
             return Style.COMPILED
@@ -86,12 +76,29 @@ class Caller:
             raise self._failure(questions, place, problem)
         return tests
 
+    def values(self, batch: Batch) -> Floats:
+        """Returns the quantity's number for each instance."""
+        questions = Questions(batch, np.arange(len(batch)), wants_numbers=True)
+        values = self._ask(questions)
+        is_good = np.isfinite(values) & (values >= 0)
+        if not is_good.all():
+            place = int(is_good.argmin())
+            problem = f"returned {values[place]}, but a quantity must be finite, and at least 0"
+            raise self._failure(questions, place, problem)
+        return values + 0.0  # which turns -0.0 into 0.0
+
+    def _differ(self, one: Answers, other: Answers) -> bool:
+        """NumPy may round a number otherwise in a batch than alone."""
+        if self.binding.is_quantity:
+            return not np.isclose(one, other, rtol=1e-9, atol=0, equal_nan=True)
+        return bool((one != other).any())
+
     def _failure(self, questions: Questions, place: int, problem: str) -> FunctionError:
         row = int(questions.rows[place])
         index = int(questions.batch.indices[row])
         return FunctionError(f"{self.function.name} {problem}", index, row)
 
-    def _ask(self, questions: Questions) -> Ints:
+    def _ask(self, questions: Questions) -> Answers:
         step = max(_NUMBERS_AT_A_TIME // questions.batch.n, 1)
         with self.function.surroundings():
             parts = [
@@ -102,13 +109,13 @@ class Caller:
             self._recheck(questions, answers)
         return answers
 
-    def _answers(self, copy: Answerer, questions: Questions) -> Ints:
+    def _answers(self, copy: Answerer, questions: Questions) -> Answers:
         try:
             return copy(questions)
         except NoAnswerError as error:
             raise self._failure(questions, error.place, str(error)) from None
 
-    def _recheck(self, questions: Questions, answers: Ints) -> None:
+    def _recheck(self, questions: Questions, answers: Answers) -> None:
         """Asks a few questions again. A cost is exact only if the answers are always the same."""
         asked = len(questions) if self.style is Style.PYTHON else _QUESTIONS_IN_A_CALL
         self._rechecks_due += _RECHECKED_SHARE * asked
@@ -119,7 +126,7 @@ class Caller:
             place = (turn * 7919 + len(questions) // 2) % len(questions)
             copy = self._first_copy if turn % 3 == 2 else self._second_copy
             (again,) = self._answers(copy, questions.take(slice(place, place + 1)))
-            if (again != answers[place]).any():
+            if self._differ(again, answers[place]):
                 problem = (
                     f"gave two answers to one question, {quote(answers[place].tolist())} and "
                     f"{quote(again.tolist())}. An answer must depend only on its own instance; "

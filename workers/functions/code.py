@@ -75,6 +75,11 @@ class Code:
             with printing_aside():
                 return Fingerprint(function, folder), Fingerprint(function, folder, as_before=True)
 
+    def installed_modules(self) -> list[str]:
+        """Names the user's own modules that the function uses, but that are not among its files."""
+        fingerprint, _ = self.fingerprints()
+        return sorted(name for name in fingerprint.modules if not name.startswith(_PACKAGE_PREFIX))
+
     def _function_in(self, package: "_Package") -> Callable[..., Any]:
         file = Path(self.file.path).name
         try:

@@ -123,13 +123,18 @@ class Fingerprint:
         elif any(value is generator for generator in _SHARED_GENERATORS):
             self._write("generator")
         elif _is_compiled_or_cached(value):  # its own state changes with every call
-            self.has_compiled |= is_compiled(value)
-            options = (vars(value).get("targetoptions"), vars(value).get("is_batched"))
-            self._add((type(value), value.__wrapped__, repr(options)))
+            self._add_compiled_or_cached(value)
         elif isinstance(value, logging.Logger):
             self._write("logger")
         else:
             self._add_state(value)
+
+    def _add_compiled_or_cached(self, value: Any) -> None:
+        self.has_compiled |= is_compiled(value)
+        options = (vars(value).get("targetoptions"), vars(value).get("is_batched"))
+        self._add((type(value), value.__wrapped__, repr(options)))
+        if vars(value).get("is_quantity"):
+            self._write("quantity")
 
     def _add_state(self, value: Any) -> None:
         """Adds an object as pickle sees it.

@@ -22,12 +22,13 @@ _SECONDS = 0.25  # for one function, after its first answer
 _MOST_STEPS = 12  # of a rule, on one instance
 
 
-def moves(strategy: Strategy, one: Batch) -> Ints:
-    """Returns a strategy's order on one instance, or its first tests on the likeliest outcomes."""
+def moves(strategy: Strategy, one: Batch) -> Ints | Floats:
+    """Returns an order, a quantity's number, or a rule's first tests on the likeliest outcomes."""
     procedure = strategy.on(one.problem)
     if procedure.order:
         return procedure.order(replace(one, orders={}))
-    assert procedure.rule
+    if not procedure.rule:
+        return procedure.cost(one)
     rule = procedure.rule(one)
     is_untested = np.ones((1, one.n), np.bool_)
     score = 0

@@ -15,6 +15,8 @@ from typing import Any
 
 import cloudpickle
 
+from ssclass.workers.functions.marks import MARKS
+
 _LIBRARIES = sys.stdlib_module_names | {"ssclass", "numpy", "numba", "scipy"}
 _INSTALL_FOLDERS = {"site-packages", "dist-packages"}
 _LRU_CACHE_WRAPPER = type(lru_cache(len))
@@ -122,8 +124,8 @@ def _reduce_compiled(compiled: Any, digest: str) -> tuple[Any, ...]:
     """Numba would load this as the very function, whose machine code keeps its first globals."""
     rebuild, (parts,) = compiled.__reduce__()
     states = parts.states | {"uuid": digest}
-    flags = {"is_batched": True} if vars(compiled).get("is_batched") else None
-    return _rebuild_compiled, (rebuild, parts.ctor, states), flags
+    marks = {mark: True for mark in MARKS if vars(compiled).get(mark)}
+    return _rebuild_compiled, (rebuild, parts.ctor, states), marks or None
 
 
 def _rebuild_compiled(rebuild: Callable[[Any], Any], cls: type, states: dict[str, Any]) -> Any:

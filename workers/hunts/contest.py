@@ -5,27 +5,36 @@ from fractions import Fraction
 
 import numpy as np
 
-from ssclass.schemas.instance import Instance, Shape
+from ssclass.schemas.errors import InputError
+from ssclass.schemas.instance import Instance, Shape, for_each_class
 from ssclass.schemas.limits import MAX_STATES
 from ssclass.workers.batch import Batch, Floats
 from ssclass.workers.functions.function import FunctionError
 from ssclass.workers.generate import normal, typed
 from ssclass.workers.results import ratios
-from ssclass.workers.strategies.strategy import Strategy
+from ssclass.workers.strategies.strategy import QUANTITY, Strategy
+
+_LEAST_COST = 1e-200  # a smaller one rests on chances so small that doubles lose their digits
 
 
 @dataclass(frozen=True)
 class Contest:
-    """The ratio of one strategy's cost to another's."""
+    """The ratio of one strategy's cost to another's: in all, or on the class where it is worst."""
 
     strategy: Strategy
     against: Strategy
     budget: int = MAX_STATES  # for `opt`
+    by_class: bool = False
 
     @property
     def sides(self) -> tuple[Strategy, Strategy]:
         """Both strategies."""
         return self.strategy, self.against
+
+    @property
+    def counts_infinity(self) -> bool:
+        """Whether a cost over 0 is a find. It refutes a quantity; elsewhere it is a mere tie."""
+        return any(side.kind == QUANTITY for side in self.sides)
 
     def seconds(self, shape: Shape) -> float:
         """Estimates the kernels' time for one instance."""
@@ -40,19 +49,46 @@ class Contest:
         return None
 
     def ratios(self, batch: Batch) -> Floats:
-        """Returns ratios in doubles. One that is not finite is 0, so that no search feeds on it."""
+        """Returns ratios in doubles. One that does not count is 0, so no search feeds on it."""
         values = np.empty(len(batch))
         for rows, part in normal.parts(replace(batch, budget=self.budget)):
             try:
-                ours, theirs = (side.on(part.problem).cost(part) for side in self.sides)
+                values[rows] = self._worst_classes(part) if self.by_class else self._wholes(part)
             except FunctionError as error:
                 instance = typed.to_instance(part, error.row).model_dump_json(exclude_none=True)
                 raise FunctionError(f"{error}\nThe instance: {instance}") from None
-            values[rows] = ratios(ours, theirs)
-        return np.where(np.isfinite(values), values, 0)
+        counts = ~np.isnan(values) if self.counts_infinity else np.isfinite(values)
+        return np.where(counts, values, 0)
+
+    def _wholes(self, batch: Batch) -> Floats:
+        ours, theirs = (side.on(batch.problem).cost(batch) for side in self.sides)
+        has_underflowed = (theirs > 0) & (theirs < _LEAST_COST)
+        return np.where(has_underflowed, 0, ratios(ours, theirs))
+
+    def _worst_classes(self, batch: Batch) -> Floats:
+        costs = []
+        for side in self.sides:
+            class_costs = side.on(batch.problem).class_costs
+            assert class_costs
+            costs.append(class_costs(batch))
+        ours, theirs = costs
+        values = np.where(theirs > _LEAST_COST, ratios(ours, theirs), 0)
+        return np.asarray(values.max(axis=1))
 
     def exact_costs(self, instance: Instance) -> tuple[Fraction, Fraction]:
         """Returns the costs of both sides in rationals."""
         problem = instance.shape.problem
         ours, theirs = (side.on(problem).twin(instance.normal) for side in self.sides)
         return ours, theirs
+
+    def exact_class_costs(self, instance: Instance) -> list[tuple[Fraction, Fraction]]:
+        """Returns the costs of both sides on each of the instance's classes, in rationals."""
+        costs = []
+        for side in self.sides:
+            twin = side.on(instance.shape.problem).twin_class_costs
+            if twin is None:
+                raise InputError(
+                    f"{side.name} is no sum over the classes, so it has no cost on one"
+                )
+            costs.append(for_each_class(instance, twin(instance.normal), Fraction(0)))
+        return list(zip(*costs, strict=True))

@@ -20,7 +20,7 @@ from ssclass.schemas.instance import Instance, Shape, points
 from ssclass.schemas.limits import MAX_STATES
 from ssclass.schemas.problems import Problem
 from ssclass.workers import kernels, solvers
-from ssclass.workers.batch import Batch, Floats, Ints, first_tests
+from ssclass.workers.batch import Batch, Flags, Floats, Ints, first_tests
 from ssclass.workers.effort import handling, plain, rationals
 from ssclass.workers.generate import weighting
 from ssclass.workers.hunts.contest import Contest
@@ -90,8 +90,8 @@ class Searches:
 
     def _draw_classes(self, dice: random.Random) -> int:
         """Draws a number of classes. Few are likelier than many."""
-        if self.question.classes is not None:
-            return self.question.classes
+        if self.question.held_classes is not None:
+            return self.question.held_classes
         classes = 2 + int(dice.random() ** 2 * min(self.question.n - 1, 8))
         return 3 if self.refusal(self.easiest_counts, classes) else classes
 
@@ -303,11 +303,25 @@ class _Search:
             weights=weights,
         )
 
+    def _hold_the_cuts(self, counts: tuple[int, ...], chains: "Chains") -> Flags:
+        """Sets any cuts that the question holds, and says where the normal form keeps them."""
+        question = self.question
+        if question.cuts and question.max_weight > 1:
+            weights = chains.weights.repeat(counts, axis=1)
+            chains.cuts[:] = weighting.cuts_for(question.cuts, weights, np.zeros(chains.cuts.shape))
+            all_stand = weighting.standing(weights, chains.cuts).all(axis=1)
+            return np.asarray(all_stand & (np.gcd.reduce(weights, axis=1) == 1))
+        if question.cuts:
+            chains.cuts[:] = question.cuts_up_to(question.n)
+        return np.ones(len(chains.cuts), np.bool_)
+
     def _evaluate(self, counts: tuple[int, ...], chains: "Chains") -> None:
         """Fills in the chains' ratios, and keeps the best instance so far."""
+        is_allowed = self._hold_the_cuts(counts, chains)
         chains.ratios[:] = self.searches.contest.ratios(self._batch(counts, chains))
+        chains.ratios[~is_allowed] = 0
         top = chains.ratios.argmax()
-        if chains.ratios[top] <= self.best["ratio"]:
+        if chains.ratios[top] <= self.best["ratio"] or not is_allowed[top]:
             return
         self.best = {
             "ratio": float(chains.ratios[top]),

@@ -161,6 +161,12 @@ class _Judge:
     contest: Contest
     least_ratio: float
 
+    def with_held_cuts(self, draft: _Draft) -> _Draft:
+        """Gives a draft the cuts that the question holds, if it holds any."""
+        if not self.question.cuts:
+            return draft
+        return _Draft(draft.tests, self.question.cuts_up_to(draft.weight))
+
     def allows(self, draft: _Draft) -> bool:
         """Says whether a draft is a valid instance of the kind that was asked for."""
         question = self.question
@@ -168,8 +174,10 @@ class _Judge:
             return False
         if any(low >= high for low, high in pairwise([0, *draft.cuts, draft.weight + 1])):
             return False
-        if question.classes is not None and question.classes != len(draft.cuts) + 1:
+        if question.held_classes not in (None, len(draft.cuts) + 1):
             return False
+        if question.cuts and math.gcd(*(test.weight for test in draft.tests)) > 1:
+            return False  # its normal form would have other cuts
         if question.unit_costs and any(test.cost != 1 for test in draft.tests):
             return False
         return all(question.floor <= test.p <= 1 - question.floor for test in draft.tests)
@@ -191,7 +199,8 @@ class _Judge:
 def _descend(draft: _Draft, changes: Callable[[_Draft], Iterator[_Draft]], judge: _Judge) -> _Draft:
     """Takes the simplest of the changes that passes, again and again until none does."""
     while True:
-        simpler = {changed for changed in changes(draft) if changed.size < draft.size}
+        candidates = map(judge.with_held_cuts, changes(draft))
+        simpler = {changed for changed in candidates if changed.size < draft.size}
         ranked = sorted(simpler, key=lambda changed: (changed.size, changed.tests, changed.cuts))
         simplest = next(filter(judge.passes, ranked), None)
         if simplest is None:
@@ -200,10 +209,10 @@ def _descend(draft: _Draft, changes: Callable[[_Draft], Iterator[_Draft]], judge
 
 
 def simplify(
-    question: Question, contest: Contest, found: Instance, ratio: float
+    question: Question, contest: Contest, found: Instance, least_ratio: float
 ) -> Instance | None:
-    """Returns the simplest form that keeps the ratio, or None if the ratio was an accident."""
-    judge = _Judge(question, contest, ratio * (1 - LOSS))
+    """Returns the simplest form that has this ratio or more, or None if that was an accident."""
+    judge = _Judge(question, contest, least_ratio)
     normal = found.normal
     pairs = zip(normal.tests, points(normal), strict=True)
     tests = tuple(_Test(int(cost), p, weight) for (cost, p), weight in pairs)

@@ -122,3 +122,21 @@ def order_loop(call: Callable[..., Any]) -> Callable[..., None]:
 
     signature = (*_BATCH, _INTS, types.int64[:, ::1])
     return numba.njit(signature, no_cfunc_wrapper=True)(loop)  # type: ignore[no-any-return]
+
+
+def quantity_loop(call: Callable[..., Any]) -> Callable[..., None]:
+    """Returns a loop that fills `values` with a quantity's number for each row."""
+    quantity, returned = _compiled(call, types.none, types.none)
+    if not isinstance(returned, types.Float | types.Integer):
+        raise NotCompiledError(f"it returns {returned}, which is not a number")
+
+    def loop(
+        costs: Floats, probs: Floats, cuts: Ints, weights: Ints, rows: Ints, values: Floats
+    ) -> None:
+        for s, row in enumerate(rows):
+            # The function gets copies, since it may change them.
+            c, p = costs[row].copy(), probs[row].copy()
+            values[s] = quantity(c, p, cuts[row].copy(), weights[row].copy(), None, None)
+
+    signature = (*_BATCH, _INTS, _FLOATS)
+    return numba.njit(signature, no_cfunc_wrapper=True)(loop)  # type: ignore[no-any-return]

@@ -52,6 +52,66 @@ def exact_cost(batch: Batch, rule: Rule, budget: int) -> Followed:
     return Followed(np.where(counts > budget, np.nan, costs), counts)
 
 
+def class_costs(batch: Batch, rule: Rule, budget: int) -> Floats:
+    """Returns the (m, classes) expected costs on each class's outcomes. Past the budget, NaN."""
+    costs = np.zeros((len(batch), batch.cuts.shape[1] + 1))
+    counts = np.zeros(len(batch), np.int64)
+    states = _first_states(batch, np.arange(len(batch)))
+    chances = np.ones(states.size)
+    paid = np.zeros(states.size)
+    while states.size:
+        tests = rule(states)
+        taken = (states.rows, tests)
+        odds = np.column_stack([batch.q[taken], batch.p[taken]])
+        spent = (paid + chances * batch.costs[taken])[:, None] * odds
+        if _count(states.rows, counts) > budget:
+            odds[counts[states.rows] > budget] = 0
+        shares = chances[:, None] * odds
+        following, chances, links = _successors(batch.points, batch.cuts, states, tests, shares)
+        paid = np.zeros(following.size)
+        _pass_on(batch.points, batch.cuts, states, tests, spent, links, paid, costs)
+        states = following
+    costs[counts > budget] = np.nan
+    return costs
+
+
+def in_order(orders: Ints) -> Rule:
+    """Returns the rule that takes each instance's tests in a fixed order."""
+
+    def rule(states: States) -> Ints:
+        untested = int(np.bitwise_count(states.untested[0]).sum())
+        return np.asarray(orders[states.rows, -untested])
+
+    return rule
+
+
+@kernel
+def _pass_on(
+    points: Ints,
+    cuts: Ints,
+    states: States,
+    tests: Ints,
+    spent: Floats,
+    links: Ints,
+    paid: Floats,
+    costs: Floats,
+) -> None:
+    """Adds what each outcome has cost to its next state in `paid`, or to its class in `costs`.
+
+    `spent` and `links` are (s, 2). What is spent is the cost of a path, times its chance.
+    """
+    for s, row in enumerate(states.rows):
+        for outcome in range(2):
+            if links[s, outcome] != _NOWHERE:
+                paid[links[s, outcome]] += spent[s, outcome]
+                continue
+            score = states.scores[s] + outcome * points[row, tests[s]]
+            j = 0
+            while j < cuts.shape[1] and cuts[row, j] <= score:
+                j += 1
+            costs[row, j] += spent[s, outcome]
+
+
 @kernel
 def _count(rows: Ints, counts: Ints) -> int:
     """Adds each state to its instance's count, and returns the largest of those counts."""

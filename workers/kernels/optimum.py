@@ -117,15 +117,16 @@ def opt(batch: Batch) -> Floats:
     return _adaptive(sets, problems, None).ravel()[places]
 
 
-def opt_verify(batch: Batch) -> Floats:
-    """Returns the sum over the classes of the least cost of proving each."""
-    if batch.cuts.shape[1] <= 1:
-        return opt(batch)
+def best_verifications(batch: Batch) -> Floats:
+    """Returns the (m, classes) least costs of proving each class."""
+    if batch.cuts.shape[1] == 0:
+        return np.zeros((len(batch), 1))
+    if batch.cuts.shape[1] == 1:
+        reached, missed = proofs.single_cut_costs(batch)
+        return np.hstack([missed, reached])
     sets, problems, places = _pack(batch, tables=4)
-    total = np.zeros(len(batch))
-    for j in range(batch.cuts.shape[1] + 1):
-        total += _adaptive(sets, problems, j).ravel()[places]
-    return total
+    classes = range(batch.cuts.shape[1] + 1)
+    return np.column_stack([_adaptive(sets, problems, j).ravel()[places] for j in classes])
 
 
 @kernel

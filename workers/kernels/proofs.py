@@ -67,17 +67,29 @@ def search_cost(
 
 def verifier_cost(batch: Batch, opening: Ints) -> Floats:
     """Returns the cost of the paper's Algorithm 1, summed over classes. Phase 1 is `opening`."""
+    totals, _ = _verify(batch, opening)
+    return totals
+
+
+def verifier_costs(batch: Batch, opening: Ints) -> Floats:
+    """Returns the (m, classes) costs of the same on each class."""
+    _, by_class = _verify(batch, opening)
+    return by_class
+
+
+def _verify(batch: Batch, opening: Ints) -> tuple[Floats, Floats]:
     p1 = orders.ones_first(batch)
     p0 = orders.zeros_first(batch)
-    return _verifier_cost(*batch.arrays, opening, p1, p0)
+    return _verifier_costs(*batch.arrays, opening, p1, p0)
 
 
 @kernel
-def _verifier_cost(
+def _verifier_costs(
     costs: Floats, p: Floats, q: Floats, cuts: Ints, opening: Ints, p1: Ints, p0: Ints
-) -> Floats:
-    """Returns the (m,) costs. After alpha + beta tests, at most one of ones and zeros is short.
+) -> tuple[Floats, Floats]:
+    """Returns the (m,) costs, and their (m, classes) parts.
 
+    After alpha + beta tests, at most one of ones and zeros is short.
     With P(k) the chance of k ones in those tests, and `paid` their cost, a class adds
 
         P(alpha) paid + the sum over r > 0 of P(alpha - r) (paid reach(r) + spend(r))
@@ -86,6 +98,7 @@ def _verifier_cost(
     """
     m, n = costs.shape
     out = np.zeros(m)
+    by_class = np.zeros((m, cuts.shape[1] + 1))
     ones = np.empty(n + 1)
     reach, spend = np.empty(n + 1), np.empty(n + 1)
     place = np.empty(n, np.int64)
@@ -103,15 +116,18 @@ def _verifier_cost(
                 alpha, beta = needs(cuts[i], j, n)
                 if alpha + beta != t:
                     continue
-                out[i] += paid * ones[n - t + alpha]
+                by_class[i, j] = paid * ones[n - t + alpha]
+                out[i] += by_class[i, j]
                 for sign in range(-1, 2, 2):  # short of ones, then of zeros
                     sequence, hit, miss = (p1, p, q) if sign < 0 else (p0, q, p)
                     left = keep_later(sequence[i], place, t, rest)
                     search_cost(costs[i], hit[i], miss[i], rest[:left], reach, spend)
                     for short in range(1, min(left, alpha if sign < 0 else beta) + 1):
                         chance = ones[n - t + alpha + sign * short]
-                        out[i] += chance * (paid * reach[left - short] + spend[left - short])
-    return out
+                        term = chance * (paid * reach[left - short] + spend[left - short])
+                        by_class[i, j] += term
+                        out[i] += term
+    return out, by_class
 
 
 @inline

@@ -70,15 +70,12 @@ def opt(batch: Batch) -> Floats:
     return costs
 
 
-def opt_verify(batch: Batch) -> Floats:
-    """Returns the sum over the classes of the least cost of proving each."""
-    total = np.zeros(len(batch))
+def best_verifications(batch: Batch) -> Floats:
+    """Returns the (m, classes) least costs of proving each class."""
     if batch.cuts.shape[1] == 0:
-        return total
+        return np.zeros((len(batch), 1))
     sets, problems = _pack(batch, tables=4)
-    for j in range(batch.cuts.shape[1] + 1):
-        total += _adaptive(sets, problems, j)
-    return total
+    return np.column_stack([_adaptive(sets, problems, j) for j in range(batch.cuts.shape[1] + 1)])
 
 
 def best_order(batch: Batch) -> Ints:

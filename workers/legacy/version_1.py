@@ -58,7 +58,7 @@ def _built_in(later: Strategy) -> Strategy:
 def _function(function: UserFunction) -> Strategy:
     binding = binding_of(function)
     could_be_called_then = isinstance(function.source, Code) and not function.keywords
-    if could_be_called_then and binding != _by_place(binding):
+    if could_be_called_then and not binding.is_quantity and binding != _by_place(binding):
         log.warning(
             f"These numbers were made when arguments went by place, so {function.name} gets costs, "
             "probs and cuts in that order, whatever it calls them. A new run goes by their names."

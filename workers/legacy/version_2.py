@@ -15,8 +15,8 @@ from ssclass.workers import kernels
 from ssclass.workers.batch import Batch, Flags, Floats
 from ssclass.workers.effort import basics, model, plain
 from ssclass.workers.effort.model import Effort
-from ssclass.workers.functions.answering import is_batched
 from ssclass.workers.functions.function import UserFunction
+from ssclass.workers.functions.marks import is_batched
 from ssclass.workers.generate.population import DrawnPopulation, Population
 from ssclass.workers.generate.weighting import Numbers
 from ssclass.workers.states import Rule, States

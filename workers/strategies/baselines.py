@@ -1,10 +1,17 @@
 """The built-in baselines: the three optima, and two lower bounds."""
 
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+
 from ssclass.schemas.instance import Instance, Shape
 from ssclass.schemas.problems import Problem
 from ssclass.workers import kernels, solvers
+from ssclass.workers.batch import Batch, Floats
 from ssclass.workers.effort import plain, rationals, weighted
-from ssclass.workers.exact import bounds, optimum, proofs, weighted_bounds
+from ssclass.workers.effort.model import Estimate
+from ssclass.workers.exact import bounds, optimum, proofs, rules, weighted_bounds
 from ssclass.workers.strategies import guarantees
 from ssclass.workers.strategies.forms import order_procedure
 from ssclass.workers.strategies.strategy import Probe, Procedure, Strategy
@@ -14,6 +21,26 @@ def _weighted_bound_limit(shape: Shape, bits: int, _: Instance | None) -> str | 
     if shape.n > 60:
         return "exact arithmetic takes 60 tests with weights"
     return rationals.refusal(weighted.lower_bound(shape), shape, bits)
+
+
+def _best_verifiers(class_costs: Callable[[Batch], Floats], effort: Estimate) -> Procedure:
+    def cost(batch: Batch) -> Floats:
+        total = np.zeros(len(batch))
+        for column in class_costs(batch).T:  # in this order, which the stored bits depend on
+            total += column
+        return total
+
+    return Procedure(
+        cost=cost,
+        twin=optimum.opt_verify,
+        effort=effort,
+        class_costs=class_costs,
+        twin_class_costs=optimum.best_verifications,
+    )
+
+
+def _class_costs_of_a_best_tree(instance: Instance) -> list[Fraction]:
+    return rules.class_costs(instance, optimum.best_rule(instance))
 
 
 _LOWER_BOUND = Strategy(
@@ -45,6 +72,7 @@ _OPT = Strategy(
             cost=solvers.opt,
             twin=optimum.opt,
             twin_rule=optimum.best_rule,
+            twin_class_costs=_class_costs_of_a_best_tree,
             effort=plain.opt,
             proven=guarantees.OPT,
             probe=Probe(plain.can_use_dominance, solvers.probe),
@@ -54,6 +82,7 @@ _OPT = Strategy(
             cost=lambda batch: kernels.weighted_optimum.opt(batch),
             twin=optimum.opt,
             twin_rule=optimum.best_rule,
+            twin_class_costs=_class_costs_of_a_best_tree,
             effort=weighted.opt,
             probe=Probe(solvers.has_tables, solvers.weighted_probe),
         ),
@@ -85,15 +114,11 @@ _OPT_VERIFY = Strategy(
     about="The sum over classes of the best verification cost",
     is_lower_bound=True,
     procedures={
-        Problem.PLAIN: Procedure(
-            cost=lambda batch: kernels.optimum.opt_verify(batch),
-            twin=optimum.opt_verify,
-            effort=plain.opt_verify,
+        Problem.PLAIN: _best_verifiers(
+            lambda batch: kernels.optimum.best_verifications(batch), plain.opt_verify
         ),
-        Problem.WEIGHTED: Procedure(
-            cost=lambda batch: kernels.weighted_optimum.opt_verify(batch),
-            twin=optimum.opt_verify,
-            effort=weighted.opt_verify,
+        Problem.WEIGHTED: _best_verifiers(
+            lambda batch: kernels.weighted_optimum.best_verifications(batch), weighted.opt_verify
         ),
     },
 )

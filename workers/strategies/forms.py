@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from ssclass.schemas.instance import Instance, Shape
+from ssclass.schemas.limits import MAX_RULE_STATES, MAX_STATES
 from ssclass.schemas.problems import Problem
 from ssclass.workers import kernels
-from ssclass.workers.batch import Batch, Ints
+from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.effort import basics, model, plain, rationals
 from ssclass.workers.effort.model import Estimate
 from ssclass.workers.exact import orders, proofs, rules
@@ -37,6 +38,10 @@ def order_procedure(
     def order(batch: Batch) -> Ints:
         return batch.order(name, kernel)
 
+    def class_costs(batch: Batch) -> Floats:
+        rule = kernels.following.in_order(order(batch))
+        return kernels.following.class_costs(batch, rule, MAX_STATES)
+
     return Procedure(
         cost=lambda batch: kernels.orders.order_cost(batch, order(batch)),
         twin=lambda instance: orders.order_cost(instance, twin(instance)),
@@ -46,6 +51,8 @@ def order_procedure(
         twin_order=twin,
         twin_rule=lambda instance: rules.following(twin(instance)),
         simulator=lambda batch: kernels.sampling.order_simulator(batch, order(batch)),
+        class_costs=class_costs,
+        twin_class_costs=lambda one: rules.class_costs(one, rules.following(twin(one))),
     )
 
 
@@ -98,6 +105,10 @@ def rule_procedure(
             states = 2 ** min(shape.n, 64)
         return rationals.rule_refusal(states, shape, bits)
 
+    def class_costs(batch: Batch) -> Floats:
+        assert rule
+        return kernels.following.class_costs(batch, rule(batch), MAX_RULE_STATES)
+
     return Procedure(
         cost=lambda batch: follow(batch).costs,
         rule=rule,
@@ -108,6 +119,8 @@ def rule_procedure(
         twin_rule=twin,
         simulator=simulator,
         sampling_effort=sampling_effort,
+        class_costs=class_costs if rule else None,
+        twin_class_costs=lambda instance: rules.class_costs(instance, twin(instance)),
     )
 
 
@@ -122,6 +135,8 @@ def verifier_strategy(
         proven=proven,
         simulator=lambda batch: kernels.sampling.verifier_simulator(batch, kernel(batch)),
         sampling_effort=plain.verifier_sampling,
+        class_costs=lambda batch: kernels.proofs.verifier_costs(batch, kernel(batch)),
+        twin_class_costs=lambda instance: proofs.verifier_costs(instance, twin(instance)),
     )
     advice = "is not defined with weights; opt-verify is the best verifier there"
     return Strategy(

@@ -18,6 +18,8 @@ from ssclass.workers.strategies.guarantees import Guarantee
 if TYPE_CHECKING:
     from ssclass.workers.kernels.sampling import Simulator
 
+QUANTITY = "quantity"  # the kind of a user's function that returns a number
+
 
 @dataclass(frozen=True)
 class Probe:
@@ -52,9 +54,18 @@ class Procedure:
     simulator: Callable[[Batch], "Simulator"] | None = None
     sampling_effort: Estimate = basics.order_sampling
 
+    # Only a cost that is a sum over the classes has these. Some have only the twin.
+    class_costs: Callable[[Batch], Floats] | None = None  # (m, classes); NaN past a budget
+    twin_class_costs: Callable[[Instance], list[Fraction]] | None = None
+
     # These replace what would follow from `effort`.
     probe: Probe | None = None
     twin_limit: Callable[[Shape, int, Instance | None], str | None] | None = None
+
+    @property
+    def can_be_run(self) -> bool:
+        """Whether it can be carried out. A bound, a verifier or a quantity cannot."""
+        return self.twin_rule is not None
 
     def twin_refusal(self, shape: Shape, bits: int, instance: Instance | None = None) -> str | None:
         """Says why the twin cannot follow, if the probabilities have this many bits in all."""

@@ -124,6 +124,10 @@ def test_latex_tables_fit_a_text_column(run, tmp_path, layout):
         for command in commands
         for by in ([], ["--by", "cell"])
     ]
+    for by in "n", "cell", "pc":
+        label = "rr2=The round robin of the paper & its 100% worst_case ≤ Ω"
+        command = ["table", run, "--by", by, "--label", label, "--format", "latex"]
+        tables.append(ssclass(*command).stdout)
     start = rf"\documentclass[{layout}]{{article}}\begin{{document}}"
     (tmp_path / "t.tex").write_text("\n\n".join([start, *tables, r"\end{document}"]))
     done = subprocess.run(
@@ -133,3 +137,23 @@ def test_latex_tables_fit_a_text_column(run, tmp_path, layout):
         stdin=subprocess.DEVNULL,
     )
     assert done.returncode == 0 and b"Overfull" not in done.stdout, done.stdout.decode()
+
+
+def test_the_p_value_is_that_of_a_paired_t_test(run):
+    table = rows(run)
+    comparison = pipeline.compare(run, A, B, by="cell")
+    assert comparison["p_value"].max() > 0.01 and set(comparison["test"]) == {
+        "two-sided paired t-test"
+    }
+    for row in comparison.to_dicts():
+        sides = [table.filter(cell=row["cell"], strategy=name)["ratio"] for name in (A, B)]
+        wanted = 1 if row["ties"] == row["count"] else stats.ttest_rel(*sides).pvalue
+        assert row["p_value"] == pytest.approx(wanted, rel=1e-6)
+    assert "paired t-test" in ssclass("compare", run, A, B).stdout
+
+
+def test_differences_that_are_only_rounding_are_not_significant():
+    ones = np.ones(100)
+    exact = np.zeros(100, bool)
+    sides = Side(ones, ones, exact), Side(ones + 2e-16, ones + 2e-16, exact)
+    assert Pair.of("cell", np.arange(100), *sides).p_value == 1

@@ -146,7 +146,7 @@ def test_another_hunts_folder_is_refused_untouched(tmp_path):
         ({"seconds": 1, "evaluations": 1}, "not both"),
         ({"against": "rr3"}, "against itself"),
         ({"n": 22, "unit_costs": True}, "takes 20 different tests"),
-        ({"against": "best"}, "unknown strategy 'best'"),
+        ({"against": "finest"}, "unknown strategy 'finest'"),
     ],
 )
 def test_a_bad_question_is_refused_before_any_work(tmp_path, change, words):

@@ -147,7 +147,7 @@ def test_a_curve_breaks_where_the_mix_of_cells_changes_and_says_why(tmp_path, ca
     study = small(instances=4, strategies="rr3", grid={"n": [15, 16, 17, 18], "classes": [2, 3]})
     run = pipeline.run(study, out=tmp_path)
     page = render(
-        source := open_source(run), gather(source, query_for(source.plan)), "run", "title"
+        source := open_source(run), gather(source, query_for(source.plan)), "run", "title", {}
     )
     np.testing.assert_equal(
         page.figures["n-opt"].axes[0].lines[0].get_xdata(), [15, 16, np.nan, 17, 18]
@@ -164,7 +164,7 @@ def test_a_curve_breaks_where_the_mix_of_cells_changes_and_says_why(tmp_path, ca
 def test_only_what_varies_gets_a_figure(tmp_path):
     study = small(instances=4, grid={"n": 5, "classes": [2, 3], "costs": ["unit", "uniform"]})
     source = open_source(pipeline.run(study, out=tmp_path))
-    page = render(source, gather(source, query_for(source.plan)), "run", "title")
+    page = render(source, gather(source, query_for(source.plan)), "run", "title", {})
     assert set(page.figures) == {"tails-opt", "classes-opt", "families-opt", "monte-carlo"}
     assert "proven: 2, 3" in [text.get_text() for text in page.figures["tails-opt"].axes[0].texts]
 

@@ -1,0 +1,134 @@
+"""One statistic of a run, with strategies down and a parameter across."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from ssclass.pipeline.analysis.grouping import rank
+from ssclass.pipeline.analysis.mixes import cell_keys
+from ssclass.pipeline.analysis.names import Labels, checked_labels, stored_name, with_labels
+from ssclass.pipeline.analysis.summary import summary_of
+from ssclass.pipeline.analysis.sweeps import Sweep, sweeps
+from ssclass.pipeline.display import crosstabs, formats, latex
+from ssclass.pipeline.plans.plan import Plan
+from ssclass.pipeline.storage.sources import opened
+from ssclass.schemas.choices import Choices, labelled
+from ssclass.schemas.errors import InputError, unknown
+from ssclass.schemas.paths import Place
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """One statistic of the ratios, with a row for each strategy and a column for each value.
+
+    `entries` has the summary's row behind each figure, with the heading of its `column`, the
+    `place` of its row, and whether it `contends` for being the best.
+    """
+
+    by: str
+    statistic: str
+    entries: pl.DataFrame
+    notes: tuple[str, ...]  # what a reader must know
+
+    def to_frame(self) -> pl.DataFrame:
+        """Returns a row for each baseline and strategy, with columns such as "n=10"."""
+        rows: dict[tuple[str, str], dict[str, Any]] = {}
+        for entry in self.entries.sort("upper_bound", "place").to_dicts():
+            flags = {key: entry[key] for key in ("strategy", "baseline", "upper_bound", "partial")}
+            row = rows.setdefault((entry["baseline"], entry["strategy"]), flags)
+            row[f"{self.by}={entry['column']}"] = entry[self.statistic]
+            row["estimate"] = row.get("estimate") or crosstabs.is_estimate(entry, self.statistic)
+        schema: dict[str, Any] = {"strategy": pl.String, "baseline": pl.String}
+        schema |= {f"{self.by}={heading}": pl.Float64 for heading in self.entries["column"]}
+        schema |= dict.fromkeys(("estimate", "upper_bound", "partial"), pl.Boolean)
+        return pl.DataFrame(list(rows.values()), schema=schema)
+
+    def to_latex(self, *, digits: int = 3) -> str:
+        """Returns LaTeX for one column of a two-column paper, with the best figures in bold."""
+        blocks, marks = crosstabs.blocks(self.entries, self.by, self.statistic, digits)
+        return latex.crosstab(blocks, [*marks, *self.notes])
+
+    def __repr__(self) -> str:
+        with pl.Config(tbl_rows=-1, tbl_cols=-1):
+            return repr(self.to_frame())
+
+
+def table(
+    run: Place,
+    by: str = "n",
+    *,
+    statistic: str = "mean",
+    strategies: Choices = (),
+    labels: Labels | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+) -> Table:
+    """Tabulates a statistic of the ratios, with strategies down and the values of `by` across.
+
+    `by` is a parameter of the cells, or one that strategies sweep. `statistic` is mean, median,
+    p90, p99, p999, min, max or optimal_share. `strategies` picks some of the run's, in the order of
+    the rows, and `labels` renames them.
+    """
+    if statistic not in tuple(crosstabs.STATISTICS):
+        raise InputError(unknown("statistic", str(statistic), crosstabs.STATISTICS))
+    with opened(run, workers, address) as source:
+        plan = source.plan
+        chosen = [stored_name(plan, choice) for choice in labelled(strategies).values()]
+        names = list(dict.fromkeys(chosen or plan.names))
+        swept = sweeps({name: plan.definitions[name] for name in names})
+        keys = cell_keys(plan)
+        if by not in (*keys, *swept):
+            raise InputError("by: " + unknown("parameter", str(by), [*keys, *swept]))
+        sweep = {} if by in keys else swept[by]
+        shown = checked_labels(plan, labels, sweep)
+        summary = summary_of(source, () if sweep else by)
+    summary = summary.filter(pl.col("strategy").is_in(names))
+    if summary.is_empty():
+        raise InputError(f"{source.folder} has no results yet; run the study first")
+    if sweep:
+        rows = list(_across_a_sweep(summary, sweep))
+    else:
+        rows = [
+            row | {"column": _heading(row[by]), "row": row["strategy"]}
+            for row in summary.to_dicts()
+        ]
+    entries = with_labels(_entries(plan, names, summary, rows), shown)
+    if plan.wants_the_best:  # which asks for the lower bound wherever opt is out of reach
+        summary = summary.drop("past_budget")
+    return Table(by, statistic, entries, tuple(formats.summary_notes(with_labels(summary, shown))))
+
+
+def _heading(value: object) -> str:
+    if value is None:
+        return "none"
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def _across_a_sweep(summary: pl.DataFrame, sweep: Sweep) -> Iterator[dict[str, Any]]:
+    """A line of the sweep is one row. Any other strategy has its one figure in every column."""
+    swept = {name for line in sweep.values() for name in line.values()}
+    for value in sorted({value for line in sweep.values() for value in line}, key=rank):
+        titles = {line[value]: title for title, line in sweep.items() if value in line}
+        for row in summary.to_dicts():
+            name = row["strategy"]
+            if name in titles or name not in swept:
+                yield row | {"column": _heading(value), "row": titles.get(name, name)}
+
+
+def _entries(
+    plan: Plan, names: Sequence[str], summary: pl.DataFrame, rows: Sequence[Mapping[str, Any]]
+) -> pl.DataFrame:
+    entries = [
+        {
+            **row,
+            "strategy": row["row"],
+            "place": names.index(row["strategy"]),
+            "contends": plan.is_a_contender(row["strategy"]),
+        }
+        for row in rows
+    ]
+    added = {"column": pl.String, "place": pl.Int64, "contends": pl.Boolean}
+    frame = pl.DataFrame(entries, schema={**summary.schema, **added})
+    return frame.with_columns(pl.min("place").over("strategy"))

@@ -1,0 +1,150 @@
+"""Says where a strategy loses against the best one."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from ssclass.pipeline.display.formats import fraction_text
+from ssclass.pipeline.display.messages import log
+from ssclass.pipeline.inputs.files import Instances, as_instances
+from ssclass.pipeline.inputs.strategies import resolve_one
+from ssclass.pipeline.inputs.trusted import Code, Trusted
+from ssclass.pipeline.instances.steps import Step, chances_of, name_of_test, refusal, steps_of
+from ssclass.schemas.certificate import Certificate
+from ssclass.schemas.choices import Choice
+from ssclass.schemas.errors import InputError
+from ssclass.schemas.instance import Instance, origin, points, scale_of
+from ssclass.workers.exact.losses import OptimalPlay, State
+from ssclass.workers.strategies.registry import BUILT_IN
+from ssclass.workers.strategies.strategy import Strategy
+
+_SCHEMA: dict[str, Any] = {
+    "step": pl.Int64,
+    "tested": pl.List(pl.Int64),
+    "tested_names": pl.List(pl.String),
+    "score": pl.Float64,
+    "chance": pl.Float64,
+    "move": pl.Int64,
+    "move_name": pl.String,
+    "best_move": pl.Int64,
+    "best_move_name": pl.String,
+    "loss": pl.Float64,
+    "exact_loss": pl.String,
+}
+
+
+class Loss(NamedTuple):
+    """What one step of a strategy loses. Tests and the score are as the user gave them."""
+
+    step: int
+    tested: tuple[int, ...]  # in the order of one way to get there
+    score: Fraction
+    chance: Fraction
+    best_test: int
+    amount: Fraction
+
+
+def explain(
+    instance: Instances, *, strategy: Choice | None = None, code: Code = ()
+) -> pl.DataFrame:
+    """A row for each state that a strategy reaches, with the largest `loss` first.
+
+    A loss is the `chance` of the state, times what the strategy's `move` there costs over a
+    `best_move` if play is optimal afterwards. The losses add up to its cost less that of `opt`, and
+    `exact_loss` has each as a fraction. On a certificate, `strategy` is by default the one that it
+    is about, and `code` gives its file or function if that is a user's.
+
+    >>> two = Instance(costs=[1, 1], probs=[1, 0], cuts=[1])
+    >>> explain(two, strategy="rr2").select("move", "best_move", "loss").row(0)
+    (1, 0, 1.0)
+    """
+    given = as_instances(instance)
+    if len(given) != 1:
+        raise InputError(f"explain takes one instance, but {len(given)} are given")
+    (one,) = given
+    trusted = Trusted(code)
+    chosen = _its_own(one, trusted) if strategy is None else resolve_one(strategy)
+    trusted.note_unused()
+    if isinstance(one, Certificate) and one.in_class is not None:
+        log.warning(
+            f"The losses are over all classes, though the claim is about class {one.in_class}."
+        )
+    if why := refusal(one, BUILT_IN["opt"]):
+        raise InputError(f"the best moves are out of reach at n = {one.n}: {why}")
+    steps = steps_of(one, chosen)
+    largest_first = sorted(losses_of(one, steps), key=lambda loss: -loss.amount)
+    rows = [_row(one, steps[loss.step], loss) for loss in largest_first]
+    return pl.DataFrame(rows, schema=_SCHEMA)
+
+
+def _its_own(instance: Instance, trusted: Trusted) -> Strategy:
+    if isinstance(instance, Certificate):
+        known = trusted.strategies([instance.strategy], instance.code or {})
+        if not known:
+            raise InputError(f"{instance.strategy} is not built in; pass its file with --code")
+        return known[instance.strategy]
+    raise InputError("say which strategy to explain, like --strategy rr2")
+
+
+def _row(instance: Instance, step: Step, loss: Loss) -> dict[str, Any]:
+    return {
+        "step": loss.step,
+        "tested": list(loss.tested),
+        "tested_names": [name_of_test(instance, test) for test in loss.tested],
+        "score": float(loss.score),
+        "chance": float(loss.chance),
+        "move": step.test,
+        "move_name": name_of_test(instance, step.test),
+        "best_move": loss.best_test,
+        "best_move_name": name_of_test(instance, loss.best_test),
+        "loss": float(loss.amount),
+        "exact_loss": fraction_text(loss.amount),
+    }
+
+
+class _Path(NamedTuple):
+    """One way to a step, in the user's tests."""
+
+    tested: tuple[int, ...]
+    ones: tuple[int, ...]  # those of them that came out 1
+
+
+def _paths(steps: Sequence[Step]) -> list[_Path]:
+    paths: dict[int | str, _Path] = {0: _Path((), ())}
+    for index, step in enumerate(steps):
+        tested = (*paths[index].tested, step.test)
+        paths.setdefault(step.on_zero, _Path(tested, paths[index].ones))
+        paths.setdefault(step.on_one, _Path(tested, (*paths[index].ones, step.test)))
+    return [paths[index] for index in range(len(steps))]
+
+
+def _in_normal_form(instance: Instance, path: _Path) -> State:
+    """There, a test of negative weight scores when it comes out 0."""
+    users_tests, _ = origin(instance.normal)
+    weights = points(instance)
+    tested = set(path.tested)
+    untested = frozenset(test for test, users in enumerate(users_tests) if users not in tested)
+    head_start = sum(-weights[test] for test in tested if weights[test] < 0)
+    score = head_start + sum(weights[test] for test in path.ones)
+    return State(untested, sum(abs(weights[test]) for test in tested), score)
+
+
+def losses_of(instance: Instance, steps: Sequence[Step]) -> list[Loss]:
+    """Returns what each step loses, if it has a chance. Where its move is a best one, it stays."""
+    users_tests, _ = origin(instance.normal)
+    play = OptimalPlay(instance.normal)
+    unit = scale_of(instance).unit
+    chances = chances_of(instance, steps)
+    losses = []
+    for index, (step, path) in enumerate(zip(steps, _paths(steps), strict=True)):
+        if chances[index] == 0:
+            continue
+        state = _in_normal_form(instance, path)
+        excess = play.excess(state, users_tests.index(step.test))
+        best_test = users_tests[play.best_test(state)] if excess else step.test
+        score = unit * sum(points(instance)[test] for test in path.ones)
+        amount = chances[index] * excess
+        losses.append(Loss(index, path.tested, score, chances[index], best_test, amount))
+    return losses

@@ -1,0 +1,263 @@
+"""Draws decision trees as SVG. igraph lays them out, by Reingold and Tilford's method."""
+
+import re
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from rich.cells import chop_cells
+
+from ssclass.pipeline.display.formats import printable
+from ssclass.pipeline.instances.explaining import Loss, losses_of
+from ssclass.pipeline.instances.steps import Step, chances_of, name_of_test, refusal
+from ssclass.schemas.errors import InputError
+from ssclass.schemas.instance import Instance, points, scale_of
+from ssclass.workers.exact.scores import total
+from ssclass.workers.strategies.registry import BUILT_IN
+
+MOST_STEPS = 1000
+
+# Lengths are in pixels.
+_BOX_WIDTH = 148
+_COLUMN = 162
+_GAP = 46  # between rows of boxes
+_PORT = 16  # from the middle of a box to where an edge leaves it
+_LINE = 15
+_PADDING = 6
+_MARGIN = 14
+_NARROWEST = 620
+_LETTER = 7  # about
+_LETTERS_IN_A_LINE = 19
+_MOST_NAME_LINES = 3
+
+_INK = "#1c2128"
+_GREY = "#57606a"
+_BLUE = "#0072B2"
+_RED = "#B84A00"
+_PLAIN = {"fill": "#ffffff", "stroke": _GREY}
+_LOSING = {"fill": "#ffe9d6", "stroke": _RED, "stroke-width": "2"}
+_STOP = {"fill": "#e8eef2", "rx": "12"}
+
+
+class Subject(NamedTuple):
+    """One tree to draw."""
+
+    title: str
+    instance: Instance
+    steps: Sequence[Step]
+    is_optimal: bool  # so that its losses need not be computed
+
+
+class _Line(NamedTuple):
+    text: str
+    colour: str = _GREY
+    weight: str = "normal"
+
+
+@dataclass
+class _Box:
+    """A step, or a class at which the strategy stops."""
+
+    lines: list[_Line]
+    look: Mapping[str, str]
+    tooltip: str
+    depth: int = 0
+    x: float = 0  # of its middle
+    y: float = 0  # of its top
+
+    @property
+    def height(self) -> int:
+        return _LINE * len(self.lines) + 2 * _PADDING
+
+
+class _Edge(NamedTuple):
+    start: int
+    end: int
+    is_yes: bool
+
+
+def svg(subjects: Sequence[Subject]) -> str:
+    """Returns one document, with the trees one below the other."""
+    if (count := sum(len(subject.steps) for subject in subjects)) > MOST_STEPS:
+        raise InputError(
+            f"there are {count:,} steps, and a picture takes up to {MOST_STEPS:,}. Take the tree "
+            "as text, or use explain to see where it loses"
+        )
+    document = Element("svg", {"xmlns": "http://www.w3.org/2000/svg", "font-size": "12"})
+    document.set("font-family", "Helvetica, Arial, sans-serif")
+    SubElement(document, "rect", width="100%", height="100%", fill="#ffffff")
+    width = 0.0
+    height = 0.0
+    for subject in subjects:
+        right, height = _draw(document, subject, top=height + _MARGIN)
+        width = max(width, right)
+    document.set("width", f"{width:.0f}")
+    document.set("height", f"{height:.0f}")
+    document.set("viewBox", f"0 0 {width:.0f} {height:.0f}")
+    data: bytes = tostring(document, encoding="us-ascii")
+    return data.decode() + "\n"
+
+
+def _draw(document: Element, subject: Subject, top: float) -> tuple[float, float]:
+    """Adds one tree, and returns its right and its bottom end."""
+    losses, remark = _losses(subject)
+    boxes, edges = _graph(subject, losses)
+    width = max(_place_across(boxes, edges), _NARROWEST)
+    room = int(width / _LETTER)
+    heading = [_Line(text, _INK, "bold") for text in textwrap.wrap(_safe(subject.title), room - 8)]
+    heading += map(_Line, textwrap.wrap(remark, room))
+    _write(document, heading, _MARGIN, top, "start")
+    bottom = _place_down(boxes, top + _LINE * len(heading) + _MARGIN)
+    for no, yes in zip(edges[::2], edges[1::2], strict=True):
+        left, right = (no, yes) if boxes[no.end].x < boxes[yes.end].x else (yes, no)
+        _draw_edge(document, boxes, left, -_PORT)
+        _draw_edge(document, boxes, right, _PORT)
+    for box in boxes:
+        _draw_box(document, box)
+    return width, bottom + _MARGIN
+
+
+def _losses(subject: Subject) -> tuple[dict[int, Loss], str]:
+    """Returns the steps that lose, by their index, and a sentence about them."""
+    if not subject.steps:
+        return {}, "There is one class, so no test is needed."
+    if not subject.is_optimal and refusal(subject.instance, BUILT_IN["opt"]):
+        return {}, "The best strategy is out of reach here, so no losses are marked."
+    losses = [] if subject.is_optimal else losses_of(subject.instance, subject.steps)
+    losing = {loss.step: loss for loss in losses if loss.amount}
+    if not losing:
+        return {}, "No strategy costs less."
+    whole = float(total(loss.amount for loss in losses))
+    return losing, f"It costs {whole:.4g} more than the best strategy. The orange steps say where."
+
+
+def _safe(text: str) -> str:
+    """Leaves no character that XML forbids."""
+    return re.sub("[\ufffe\uffff]", "?", printable(text))
+
+
+def _wrapped(text: str) -> list[str]:
+    """Breaks a text into a few lines that fit a box. Some scripts' letters are twice as wide."""
+    lines = textwrap.wrap(_safe(text), _LETTERS_IN_A_LINE)
+    lines = [part for line in lines for part in chop_cells(line, _LETTERS_IN_A_LINE)]
+    if len(lines) > _MOST_NAME_LINES:
+        return [*lines[: _MOST_NAME_LINES - 1], lines[_MOST_NAME_LINES - 1][:-1] + "…"]
+    return lines
+
+
+def _percent(chance: Fraction) -> str:
+    text = f"{float(100 * chance):.3g}%"
+    return ">99.9%" if text == "100%" and chance < 1 else text
+
+
+def _step_box(instance: Instance, step: Step, chance: Fraction, loss: Loss | None) -> _Box:
+    name = name_of_test(instance, step.test)
+    cost, p = instance.tests[step.test]
+    lines = [_Line(text, _INK, "bold") for text in _wrapped(name)]
+    facts = [f"cost {float(cost):.10g}", f"yes {_percent(p)}"]
+    is_short = len(", ".join(facts)) <= _LETTERS_IN_A_LINE + 3
+    lines += map(_Line, [", ".join(facts)] if is_short else facts)
+    if instance.weights:
+        weight = points(instance)[step.test] * scale_of(instance).unit
+        lines.append(_Line(f"points {float(weight):.6g}"))
+    lines.append(_Line(f"reached {_percent(chance)}" if chance else "never reached"))
+    if loss is None:
+        return _Box(lines, _PLAIN, name)
+    best = name_of_test(instance, loss.best_test)
+    lines.append(_Line(f"loses {float(loss.amount):.3g}", _RED, "bold"))
+    lines += [_Line(text, _RED) for text in _wrapped(f"best: {best}")]
+    return _Box(lines, _LOSING, f"{name}; best: {best}")
+
+
+def _graph(subject: Subject, losses: Mapping[int, Loss]) -> tuple[list[_Box], list[_Edge]]:
+    """Returns each step's edges in turn. Two neighbours that stop at one class share its box."""
+    chances = chances_of(subject.instance, subject.steps)
+    boxes = [
+        _step_box(subject.instance, step, chances[index], losses.get(index))
+        for index, step in enumerate(subject.steps)
+    ]
+    edges: list[_Edge] = []
+    last_goal = None
+    for index, step in enumerate(subject.steps):
+        depth = boxes[index].depth + 1
+        for goal, is_yes in (step.on_zero, False), (step.on_one, True):
+            if isinstance(goal, str) and (depth, goal) != last_goal:
+                boxes.append(_Box([_Line(text, _INK) for text in _wrapped(goal)], _STOP, goal))
+            last_goal = (depth, goal)
+            end = len(boxes) - 1 if isinstance(goal, str) else goal
+            boxes[end].depth = depth
+            edges.append(_Edge(index, end, is_yes))
+    return boxes, edges
+
+
+def _place_across(boxes: Sequence[_Box], edges: Sequence[_Edge]) -> float:
+    """Sets each box's x, and returns the width of them all."""
+    if not boxes:
+        return 0
+    from igraph import Graph
+
+    # Each box hangs from the first edge that meets it. So "no" is on the left, and few edges cross.
+    parents: dict[int, int] = {}
+    for edge in edges:
+        parents.setdefault(edge.end, edge.start)
+    met = [0, *parents]
+    vertices = {box: vertex for vertex, box in enumerate(met)}
+    links = [(vertices[parent], vertices[box]) for box, parent in parents.items()]
+    layout = Graph(len(met), links, directed=True).layout_reingold_tilford(root=[0])
+    columns = [x for x, _ in layout.coords]
+    leftmost = min(columns)
+    for box, column in zip(met, columns, strict=True):
+        boxes[box].x = _MARGIN + _BOX_WIDTH / 2 + _COLUMN * (column - leftmost)
+    return max(box.x for box in boxes) + _BOX_WIDTH / 2 + _MARGIN
+
+
+def _place_down(boxes: Sequence[_Box], top: float) -> float:
+    """Sets each box's y, and returns the bottom of the last row."""
+    bottom = top
+    for depth in sorted({box.depth for box in boxes}):
+        row = [box for box in boxes if box.depth == depth]
+        for box in row:
+            box.y = top
+        bottom = top + max(box.height for box in row)
+        top = bottom + _GAP
+    return bottom
+
+
+def _write(parent: Element, lines: Sequence[_Line], x: float, top: float, anchor: str) -> None:
+    for number, line in enumerate(lines, start=1):
+        text = SubElement(parent, "text", x=f"{x:.0f}", y=f"{top + _LINE * number - 3:.0f}")
+        text.attrib |= {"text-anchor": anchor, "fill": line.colour, "font-weight": line.weight}
+        text.text = line.text
+
+
+def _draw_box(document: Element, box: _Box) -> None:
+    group = SubElement(document, "g")
+    SubElement(group, "title").text = _safe(box.tooltip)
+    frame = SubElement(group, "rect", x=f"{box.x - _BOX_WIDTH / 2:.0f}", y=f"{box.y:.0f}", rx="3")
+    frame.attrib |= {"width": str(_BOX_WIDTH), "height": str(box.height), **box.look}
+    _write(group, box.lines, box.x, box.y + _PADDING, "middle")
+
+
+def _draw_edge(document: Element, boxes: Sequence[_Box], edge: _Edge, port: int) -> None:
+    """An edge leaves its box beside its word, and curves only in the gap above the next row."""
+    start = boxes[edge.start]
+    end = boxes[edge.end]
+    is_yes = edge.is_yes
+    colour = _BLUE if is_yes else _GREY
+    x = start.x + port
+    y = start.y + start.height
+    turn = end.y - _GAP + _LINE
+    middle = (turn + end.y) / 2
+    curve = f"C {x:.0f} {middle:.0f} {end.x:.0f} {middle:.0f} {end.x:.0f} {end.y:.0f}"
+    path = SubElement(document, "path", d=f"M {x:.0f} {y:.0f} V {turn:.0f} {curve}", fill="none")
+    path.set("stroke", colour)
+    if not is_yes:
+        path.set("stroke-dasharray", "4 3")
+    word = [_Line("yes" if is_yes else "no", colour)]
+    if port < 0:
+        _write(document, word, x - 4, y, "end")
+    else:
+        _write(document, word, x + 4, y, "start")

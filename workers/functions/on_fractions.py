@@ -1,0 +1,64 @@
+"""Calls a user's quantity on fractions, so that a certificate can rest on it."""
+
+from fractions import Fraction
+from functools import partial
+from numbers import Rational
+from typing import Any, Self
+
+import numpy as np
+
+from ssclass.schemas.instance import Instance, points
+from ssclass.workers.functions import marks
+from ssclass.workers.functions.calling import Caller
+from ssclass.workers.functions.origins import is_compiled
+from ssclass.workers.generate import typed
+
+
+class Rounded(Fraction):
+    """A number that was computed in floating point, so that nothing which rests on it is proven."""
+
+    why: str
+
+    @classmethod
+    def because(cls, why: str, number: float) -> Self:
+        """Keeps the reason with the number."""
+        rounded = cls(number)
+        rounded.why = why
+        return rounded
+
+
+def value_of(caller: Caller, instance: Instance) -> Fraction:
+    """Returns the quantity's exact value, or else its value in doubles as a `Rounded`."""
+    in_doubles = float(caller.values(typed.alone(instance))[0])  # which checks the function too
+    function = caller.function
+    try:
+        with function.surroundings():
+            value = _ask(caller, instance)
+    except Exception as error:
+        why = f"on fractions, {function.name} raised {function.explain(error)}"
+        return Rounded.because(why, in_doubles)
+    if not isinstance(value, Rational):
+        why = f"{function.name} came back with a float when it was given fractions"
+        return Rounded.because(why, in_doubles)
+    return Fraction(int(value.numerator), int(value.denominator))
+
+
+def _ask(caller: Caller, instance: Instance) -> Any:
+    function = caller.function.loaded
+    arrays = [
+        np.array([cost for cost, _ in instance.tests], object),
+        np.array([p for _, p in instance.tests], object),
+        np.array([int(cut) for cut in instance.cuts], np.int64),
+        np.array(points(instance), np.int64),
+    ]
+    if marks.is_batched(function):
+        arrays = [array[None] for array in arrays]
+    call = caller.binding.adapter(_python_self(function), has_weights=bool(instance.weights))
+    return np.asarray(call(*arrays, None, None)).item()
+
+
+def _python_self(function: Any) -> Any:
+    """Numba's machine code knows no fractions."""
+    if isinstance(function, partial):
+        return partial(_python_self(function.func), *function.args, **function.keywords)
+    return function.py_func if is_compiled(function) else function

@@ -58,7 +58,8 @@ def test_a_tree_is_that_of_the_strategy():
         (["verify", RELEASE, "--all", "--seed", 1], "--seed is not used"),
     ],
 )
-def test_an_option_without_effect_gets_a_notice(arguments, notice, caplog):
+def test_an_option_without_effect_gets_a_notice(arguments, notice, caplog, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # away from any runs/quickstart of the user's
     printed(*arguments)
     assert len(caplog.messages) == 1 and notice in caplog.text
 

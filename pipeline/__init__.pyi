@@ -4,6 +4,7 @@ from .analysis.scans import scan_results as scan_results
 from .analysis.summary import summarize as summarize
 from .analysis.tabulating import Table as Table
 from .analysis.tabulating import table as table
+from .cluster.nodes import node as node
 from .hunts.certifying import Verdict as Verdict
 from .hunts.certifying import certify as certify
 from .hunts.hunting import hunt as hunt

@@ -12,10 +12,14 @@ import threading
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 
 import psutil
 import pytest
 from support import ROOT, wait_for
+
+from ssclass.pipeline.storage import s3_writing
+from ssclass.pipeline.storage.s3 import filesystem
 
 HEAD_NODE = ROOT / "scripts" / "ray-node"
 # `ray start --address` does not take the setting that keeps a node on loopback.
@@ -115,7 +119,7 @@ def head(**more):
     alert = {"RAY_health_check_initial_delay_ms": "0", "RAY_health_check_period_ms": "300"}
     with (
         cluster_settings() as env,
-        running([HEAD_NODE, *options], env | alert | more, b"--block") as process,
+        running([HEAD_NODE, *options], env | alert | more, b"Ray runtime started") as process,
     ):
         yield Cluster(env, f"127.0.0.1:{port}", process)
 
@@ -165,6 +169,26 @@ def s3(refusal=lambda request: None, certificate=None):
         yield env, client
     finally:
         server.shutdown()
+
+
+@contextmanager
+def s3_for_this_process():
+    """Points our own clients at moto's server. Yields an object whose `refusal` can be set."""
+    server = SimpleNamespace(refusal=lambda request: None)
+    with (
+        s3(lambda request: server.refusal(request)) as (env, _),
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        for name, value in env.items():
+            patch.setenv(name, value)
+        forget_s3_clients()
+        yield server
+        forget_s3_clients()
+
+
+def forget_s3_clients():
+    filesystem.cache_clear()
+    s3_writing.client.cache_clear()
 
 
 def processes_with(mark):

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import logging
+import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -10,7 +11,8 @@ from typing import Annotated
 
 import typer
 
-from ssclass.pipeline.cli import analysis, hunts, instances, publishing, runs, streams
+from ssclass.pipeline.cli import analysis, cluster, hunts, instances, publishing, runs, streams
+from ssclass.pipeline.cluster import session
 from ssclass.pipeline.cluster.interrupts import clean_interrupts
 from ssclass.pipeline.display.messages import log
 from ssclass.schemas.errors import InputError, RunError
@@ -27,6 +29,7 @@ app.add_typer(analysis.app)
 app.add_typer(instances.app)
 app.add_typer(hunts.app)
 app.add_typer(publishing.app)
+app.add_typer(cluster.app)
 
 
 def _print_version(is_asked: bool) -> None:
@@ -92,4 +95,9 @@ def main() -> None:
     streams.outlast_readers()
     atexit.register(gc.freeze)  # or the last collections would go through every library's objects
     with clean_interrupts():
-        sys.exit(execute(sys.argv[1:]))
+        status = execute(sys.argv[1:])
+    if session.is_lost():  # on the way out, Ray would wait for its head once more
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)

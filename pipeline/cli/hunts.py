@@ -45,11 +45,13 @@ def hunt(
     ] = False,
     workers: options.Workers = None,
     address: options.Address = None,
+    timeout: options.Timeout = None,
 ) -> None:
     """Search for the instance with the largest ratio, and print its certificate."""
     from ssclass.pipeline.cli import print_losses
     from ssclass.pipeline.display.messages import log
     from ssclass.pipeline.hunts.jury import as_target
+    from ssclass.workers.functions import time_limit
 
     with options.resumable():
         best = pipeline.hunt(
@@ -71,9 +73,11 @@ def hunt(
             cuts=cuts,
             target=target,
             by_class=by_class,
+            timeout=timeout,
         )
     print(best.to_json(), end="", flush=True)
-    print_losses.after_a_hunt(best, strategy)
+    with time_limit.limited(timeout):
+        print_losses.after_a_hunt(best, strategy)
     wanted = as_target(target)
     if wanted is not None and best.ratio is not None and best.ratio < wanted:
         more = "raise --evaluations" if evaluations else "run the same command again"

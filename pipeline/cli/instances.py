@@ -36,11 +36,13 @@ def evaluate(
     by_class: Annotated[
         bool, typer.Option("--by-class", help="Split each cost by the class of the outcome.")
     ] = False,
+    timeout: options.Timeout = None,
 ) -> None:
     """Compare strategies on your own instances."""
     from ssclass.pipeline.cli import print_costs
     from ssclass.pipeline.display import formats
     from ssclass.pipeline.inputs.files import as_instances, in_bulk
+    from ssclass.workers.functions import time_limit
 
     bulk = in_bulk(file, options.cuts(cuts))
     if bulk:
@@ -51,10 +53,16 @@ def evaluate(
     if tree:
         options.note_unused("with --tree", format=format != "table", baseline=baseline != "auto")
         options.note_unused("with --tree", **{"by-class": by_class})
-        print_costs.trees(instances, names, code_files, tree)
+        with time_limit.limited(timeout):
+            print_costs.trees(instances, names, code_files, tree)
         return
     results = pipeline.evaluate(
-        instances, strategies=names, baseline=baseline, code=code_files, by_class=by_class
+        instances,
+        strategies=names,
+        baseline=baseline,
+        code=code_files,
+        by_class=by_class,
+        timeout=timeout,
     )
     if format == "table" and by_class:
         print_costs.by_class(results)

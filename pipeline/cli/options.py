@@ -23,8 +23,13 @@ Workers = Annotated[int | None, typer.Option(help="Cores to use.  [default: all]
 Address = Annotated[
     str | None,
     typer.Option(
-        help="HOST:PORT of a Ray cluster to join.  [default: RAY_ADDRESS, else this machine]"
+        help="HOST:PORT of a Ray cluster to join, or slurm for the nodes of this Slurm job.  "
+        "[default: RAY_ADDRESS, else this machine]"
     ),
+]
+Timeout = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="Stop if one call of your own function takes longer."),
 ]
 Cuts = Annotated[
     list[str] | None, typer.Option(help="The lowest score of every class but the first, like 2,4.")

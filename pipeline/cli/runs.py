@@ -36,20 +36,23 @@ def run(
         typer.Option(help="A function whose hash has changed. Its rows stay if a sample agrees."),
     ] = None,
     summary: Annotated[bool, typer.Option(help="End with a summary.")] = True,
+    timeout: options.Timeout = None,
 ) -> None:
     """Run, resume or grow a study, and print its ratio distributions."""
     from ssclass.pipeline.cli import print_ratios, print_studies
+    from ssclass.workers.functions import time_limit
 
     if dry_run:
         options.note_unused("in a dry run", workers=workers, address=address)
-        forecast = pipeline.dry_run(
-            study,
-            out=out,
-            instances=instances,
-            shard_size=shard_size,
-            redo=options.listed(redo),
-            accept=options.listed(accept),
-        )
+        with time_limit.limited(timeout):
+            forecast = pipeline.dry_run(
+                study,
+                out=out,
+                instances=instances,
+                shard_size=shard_size,
+                redo=options.listed(redo),
+                accept=options.listed(accept),
+            )
         print_studies.forecast(forecast)
         return
     with options.resumable():
@@ -62,6 +65,7 @@ def run(
             shard_size=shard_size,
             redo=options.listed(redo),
             summarize=summary,
+            timeout=timeout,
             accept=options.listed(accept),
         )
     if finished.summary is not None:

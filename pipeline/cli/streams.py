@@ -37,6 +37,8 @@ def _forgiving(stream: TextIO | None, descriptor: int, errors: str) -> TextIO:
     if stream is None:  # it was closed before the program began
         raw = _Forgiving(os.devnull, "w")
         encoding = None
+    elif os.name == "nt" and stream.isatty():
+        return stream  # a console there takes Unicode only through Python's own layer
     else:
         raw = _Forgiving(descriptor, "w", closefd=False)
         encoding = stream.encoding

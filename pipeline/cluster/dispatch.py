@@ -1,12 +1,14 @@
 """Keeps a place busy with tasks, and decides what follows each attempt. It is the same anywhere."""
 
+import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 from queue import Empty, SimpleQueue
 from typing import Any, Generic, NamedTuple
 
-from ssclass.pipeline.cluster.tasks import Attempt, Place, Result, Task, Verdict
+from ssclass.pipeline.cluster.lateness import Lateness, waiting_notice
+from ssclass.pipeline.cluster.tasks import Attempt, ClusterError, Place, Result, Task, Verdict
 from ssclass.pipeline.cluster.tasks import attempt as try_here
 from ssclass.schemas.errors import RunError
 
@@ -30,8 +32,10 @@ class _Ticket:
 
     turn: int
     task: Task[Any]
-    attempts: int = 0  # that have failed
-    failures: dict[str, str] = field(default_factory=dict)  # their causes, by node
+    failures: int = 0
+    bad_nodes: set[str] = field(default_factory=set)  # where it has failed or been late
+    # When each attempt that is under way was started, from the oldest to the newest.
+    began: dict[Future[Any], float] = field(default_factory=dict)
 
 
 class Dispatcher(Generic[Result]):
@@ -43,9 +47,10 @@ class Dispatcher(Generic[Result]):
         self._place = place
         self._on_ray = on_ray
         self._notify = notify
-        self._under_way: dict[Future[Any], _Ticket] = {}
+        self._under_way: dict[Future[Any], _Ticket] = {}  # from the oldest to the newest
         # Each attempt announces its own end, since `ray.wait` would go through all of them.
         self._ended: SimpleQueue[Future[Any]] = SimpleQueue()
+        self._lateness = Lateness()
 
     def run(
         self, tasks: Iterable[Task[Result]], until: Callable[[], bool]
@@ -60,12 +65,15 @@ class Dispatcher(Generic[Result]):
                 try:
                     future = self._ended.get(timeout=_SECONDS_BETWEEN_LOOKS)
                 except Empty:
+                    self._double_the_late()
+                    self._report_a_long_wait()
                     continue
-                ticket = self._under_way.pop(future)
-                if finished := self._settle(ticket, self._place.outcome(future)):
+                if future in self._under_way and (finished := self._conclude(future)):
                     yield finished
         finally:
-            self._place.abandon(list(self._under_way))
+            for future in list(self._under_way):
+                self._cancel(future)
+            self._place.close()
 
     def _fill(self, waiting: Iterator[_Ticket]) -> None:
         room = self._place.room()
@@ -76,9 +84,50 @@ class Dispatcher(Generic[Result]):
             self._start(ticket)
 
     def _start(self, ticket: _Ticket) -> None:
-        future = self._place.start(ticket.task, ticket.failures)
+        began = time.monotonic()
+        future = self._place.start(ticket.task, ticket.bad_nodes)
+        ticket.began[future] = began
         self._under_way[future] = ticket
         future.add_done_callback(self._ended.put)
+
+    def _cancel(self, future: Future[Any]) -> None:
+        ticket = self._under_way.pop(future)
+        is_stuck = self._lateness.is_late(ticket.task, ticket.began.pop(future))
+        self._place.cancel(future, is_stuck=is_stuck)
+
+    def _double_the_late(self) -> None:
+        """Gives idle cores a further attempt at each task whose attempts are all late."""
+        cores = self._place.cores()
+        for future, ticket in list(self._under_way.items()):
+            if len(self._under_way) >= cores:
+                return
+            is_newest = future is next(reversed(ticket.began))
+            if is_newest and self._lateness.needs_another(ticket.task, list(ticket.began.values())):
+                place = self._place.whereabouts(future)
+                if place:
+                    ticket.bad_nodes.add(place.node)
+                    self._notify(
+                        f"A task on {place.host} takes far longer than expected, so it is also "
+                        "started on an idle core. The first result counts."
+                    )
+                self._start(ticket)
+
+    def _report_a_long_wait(self) -> None:
+        future, ticket = next(iter(self._under_way.items()))
+        began = ticket.began[future]
+        if self._lateness.is_time_to_report(ticket.task, began):
+            place = self._place.whereabouts(future)
+            self._notify(waiting_notice(ticket.task, began, place, len(self._under_way) - 1))
+
+    def _conclude(self, future: Future[Any]) -> Finished | None:
+        ticket = self._under_way.pop(future)
+        began = ticket.began.pop(future)
+        finished = self._settle(ticket, self._place.outcome(future))
+        if finished:
+            for other in list(ticket.began):
+                self._cancel(other)
+            self._lateness.count_finished(ticket.task, began)
+        return finished
 
     def _settle(self, ticket: _Ticket, attempt: Attempt) -> Finished | None:
         """Returns the finished task, or starts it again, or gives up."""
@@ -86,8 +135,6 @@ class Dispatcher(Generic[Result]):
             self._notify(notice)
         match attempt.verdict:
             case Verdict.DONE:
-                ticket.failures.pop(attempt.node, None)
-                self._place.blame(ticket.failures)
                 return Finished(ticket.turn, ticket.task, attempt.value, attempt.slow_seconds)
             case Verdict.HANDED_OVER:
                 self._notify(_BLIND)
@@ -97,21 +144,20 @@ class Dispatcher(Generic[Result]):
             case Verdict.HOPELESS:
                 raise RunError(attempt.cause)
             case Verdict.FAILED:
-                _count_failure(ticket, attempt)
+                ticket.bad_nodes.add(attempt.node)
+                if ticket.began:  # another attempt may yet succeed
+                    return None
+                ticket.failures += 1
+                if ticket.failures >= ATTEMPTS:
+                    raise ClusterError(
+                        f"{ticket.task.name} failed {ATTEMPTS} times: {attempt.cause}"
+                    )
             case Verdict.TURNED_AWAY:
                 pass  # the place will not use that node again, so this is no failure
             case Verdict.TOO_SLOW:
                 self._place = self._on_ray()
         self._start(ticket)
         return None
-
-
-def _count_failure(ticket: _Ticket, attempt: Attempt) -> None:
-    ticket.attempts += 1
-    if ticket.attempts >= ATTEMPTS:
-        raise RunError(f"{ticket.task.name} failed {ATTEMPTS} times: {attempt.cause}")
-    if attempt.node:  # a worker that is lost does not say where it was
-        ticket.failures[attempt.node] = attempt.cause
 
 
 def in_turn(finished: Iterable[Finished]) -> Iterator[Finished]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import cache, partial
 
-from ssclass.pipeline.cluster import launch, machine, session, starting
+from ssclass.pipeline.cluster import launch, machine, session, slurm, starting
 from ssclass.pipeline.cluster.dispatch import Dispatcher, Finished, in_turn
 from ssclass.pipeline.cluster.here import Here, OnThreads
 from ssclass.pipeline.cluster.interrupts import clean_interrupts
@@ -23,6 +23,7 @@ _LONG_PASS_SECONDS = 20  # past which a pass shows its progress
 
 _MOST_THREADS = 4
 _PRIVATE = "local"
+_SLURM = "slurm"
 
 
 def _address(given: str | None) -> str | None:
@@ -45,18 +46,22 @@ def _worker_count(workers: int | None, tasks: int) -> int:
 
 @contextmanager
 def connect(workers: int | None, address: str | None, tasks: int = sys.maxsize) -> Iterator[OnRay]:
-    """Yields the Ray that is running, or else the one at the address, or else a private one."""
+    """Yields the Ray that is running, or else one for the address, or else a private one."""
     was_running = session.is_running()
     cluster = _address(address)
-    if cluster and cluster != _PRIVATE:
+    if cluster == _SLURM:
+        held = session.held(slurm.start, is_ours=True)
+    elif cluster and cluster != _PRIVATE:
         held = session.held(partial(starting.join, address=cluster))
     else:
         start = partial(starting.start_private, count=_worker_count(workers, tasks))
-        held = session.held(start, is_private=True)
+        held = session.held(start, is_ours=True)
     with held:
-        if was_running and address and address not in (_PRIVATE, "auto", starting.address()):
+        is_ours_already = address == _SLURM and session.is_ours()
+        usable = (None, "", _PRIVATE, "auto", starting.address())
+        if was_running and address not in usable and not is_ours_already:
             log.warning(f"The address {address} is not used: this process has a Ray already.")
-        yield OnRay(workers, session.is_private())
+        yield OnRay(workers, session.is_ours())
 
 
 class Engine:
@@ -83,6 +88,10 @@ class Engine:
         """Starts or joins Ray now, if this work is going to need it."""
         if self._stack and self._needs_ray(workload):
             self._on_ray(workload)
+
+    def cores(self) -> int:
+        """Counts the cores of the Ray that is in use. Without one, there is 1."""
+        return max(self._ray.cores(), 1) if self._ray else 1
 
     def map(
         self,
@@ -129,15 +138,10 @@ class Engine:
             yield from finished
             return
         pace = Pace(work.instances, work.seconds)
-        seconds_done = 0.0
-        with display(self._progress) as update:
+        with display(self._progress, pace.state) as show:
             for done in finished:
-                seconds_done += done.task.seconds
-                if work.instances:
-                    update(*pace.advance(done.task.instances, done.task.seconds))
-                else:
-                    share = min(seconds_done / work.seconds, 0.99)
-                    update(share, f"{share:4.0%}  {done.task.name}")
+                pace.advance(done.task.instances, done.task.seconds, done.task.name)
+                show()
                 yield done
 
 

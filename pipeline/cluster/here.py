@@ -1,10 +1,10 @@
 """The two places in this process: the calling thread, and a few threads beside it."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-from ssclass.pipeline.cluster.tasks import Attempt, Task, Verdict, attempt
+from ssclass.pipeline.cluster.tasks import Attempt, Task, Verdict, Whereabouts, attempt
 from ssclass.workers.functions.watching import on_call
 
 _PATIENCE_SECONDS = 3  # inside users' functions, whose speed no estimate knows
@@ -18,8 +18,15 @@ class _InThisProcess:
     def outcome(self, future: Future[Attempt]) -> Attempt:
         return future.result()
 
-    def blame(self, failures: Mapping[str, str]) -> None:
-        """There is no other node to prefer."""
+    def cores(self) -> int:
+        """A second attempt in the same process would meet the same trouble."""
+        return 0
+
+    def whereabouts(self, future: Future[Attempt]) -> Whereabouts | None:
+        return Whereabouts(node="", host="this machine", notice="")
+
+    def cancel(self, future: Future[Attempt], *, is_stuck: bool) -> None:
+        future.cancel()
 
 
 class Here(_InThisProcess):
@@ -36,7 +43,7 @@ class Here(_InThisProcess):
         """There is room for one."""
         return 1
 
-    def start(self, task: Task[Any], failed_on: Collection[str]) -> Future[Attempt]:
+    def start(self, task: Task[Any], avoid: Collection[str]) -> Future[Attempt]:
         """Returns only when the attempt is over."""
         future = Future[Attempt]()
         token = on_call.set(self._watch if self._watched > 0 else None)
@@ -49,8 +56,8 @@ class Here(_InThisProcess):
             on_call.reset(token)
         return future
 
-    def abandon(self, futures: Collection[Future[Attempt]]) -> None:
-        """Nothing is ever under way."""
+    def close(self) -> None:
+        """Nothing is left to end."""
 
     def _watch(self, seconds: float) -> None:
         self._seconds_in_functions += seconds
@@ -69,10 +76,10 @@ class OnThreads(_InThisProcess):
         """One more than the threads, so that none waits for its next task."""
         return self._count + 1
 
-    def start(self, task: Task[Any], failed_on: Collection[str]) -> Future[Attempt]:
+    def start(self, task: Task[Any], avoid: Collection[str]) -> Future[Attempt]:
         """Hands the task to the next free thread."""
         return self._threads.submit(attempt, task.work)
 
-    def abandon(self, futures: Collection[Future[Attempt]]) -> None:
+    def close(self) -> None:
         """Lets the threads end."""
         self._threads.shutdown(wait=False, cancel_futures=True)

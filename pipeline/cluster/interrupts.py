@@ -26,8 +26,7 @@ def clean_interrupts() -> Iterator[None]:
 
     def handle(number: int, frame: FrameType | None) -> None:
         if _is_called_from_c(frame):
-            arguments = (main_thread.ident, number)
-            threading.Timer(_DELAY_SECONDS, signal.pthread_kill, arguments).start()
+            threading.Timer(_DELAY_SECONDS, _send_to_main_thread, [number]).start()
         else:
             handlers[number](number, frame)
 
@@ -38,6 +37,14 @@ def clean_interrupts() -> Iterator[None]:
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)
+
+
+def _send_to_main_thread(number: int) -> None:
+    main_thread = threading.main_thread().ident
+    if main_thread is not None and hasattr(signal, "pthread_kill"):
+        signal.pthread_kill(main_thread, number)
+    else:  # Windows runs the handler on the main thread, wherever the signal is raised
+        signal.raise_signal(number)
 
 
 def _is_called_from_c(frame: FrameType | None) -> bool:

@@ -14,7 +14,12 @@ from pathlib import Path
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.paths import REAL_HOME
 
-QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
+QUIET = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    # A head reports that statistics are off, too. With what is no URL, that goes nowhere.
+    "RAY_USAGE_STATS_REPORT_URL": "nowhere",
+}
 _ONE_THREAD = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
@@ -57,23 +62,28 @@ def environment(values: dict[str, str]) -> Iterator[None]:
                 os.environ[key] = value
 
 
+def new_token() -> dict[str, str]:
+    """Returns the variables that close a Ray to all but those who get them from us."""
+    return {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+
+
 def private_settings() -> dict[str, str]:
     """Returns the variables that keep a Ray private, with a new token that nobody else has."""
-    return {
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # loopback only, on Linux too
-        "RAY_AUTH_MODE": "token",
-        "RAY_AUTH_TOKEN": secrets.token_hex(32),
-        **QUIET,
-    }
+    loopback_only = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # on Linux too
+    return loopback_only | new_token() | QUIET
+
+
+def short_temp_folder() -> str:
+    """Returns a temporary folder whose path leaves room for Ray's sockets."""
+    folder = tempfile.gettempdir()
+    is_too_long = os.name == "posix" and len(folder) > _LONGEST_TEMP_PATH
+    return "/tmp" if is_too_long else folder
 
 
 @contextmanager
 def private_home() -> Iterator[dict[str, str]]:
     """Yields the variables for Ray's own processes, with a home that is removed afterwards."""
-    parent = tempfile.gettempdir()
-    if len(parent) > _LONGEST_TEMP_PATH:
-        parent = "/tmp"
-    home = tempfile.mkdtemp(prefix="ssc-", dir=parent)
+    home = tempfile.mkdtemp(prefix="ssc-", dir=short_temp_folder())
     try:
         Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")  # stops the metadata queries
         yield {
@@ -81,6 +91,7 @@ def private_home() -> Iterator[dict[str, str]]:
             **_REUSE_MEMORY,
             REAL_HOME: str(Path.home()),
             "HOME": home,
+            "USERPROFILE": home,  # which is the home on Windows
             "PYTHONSAFEPATH": "1",  # or a `python -c` among them imports from the working folder
             "PYTHONUSERBASE": site.getuserbase(),
         }
@@ -88,15 +99,24 @@ def private_home() -> Iterator[dict[str, str]]:
         shutil.rmtree(home, ignore_errors=True)
 
 
+def host_and_port(address: str) -> tuple[str, int]:
+    """Reads the address of a head."""
+    host, _, port = address.rpartition(":")
+    if "://" in address or not host or not port.isdecimal() or int(port) > 65535:
+        raise InputError(
+            f"the address {quote(address)} is not understood; write the head's HOST:PORT, or "
+            "slurm inside a Slurm job, or auto for the cluster that this machine belongs to"
+        )
+    return host.strip("[]"), int(port)
+
+
 def check_address(address: str) -> None:
     """Refuses an address where no gRPC server answers. Ray would keep trying for minutes."""
     if address == "auto":
         return
-    host, _, port = address.rpartition(":")
-    if "://" in address or not host or not port.isdecimal() or int(port) > 65535:
-        raise InputError(f"address {quote(address)}: write the head's HOST:PORT, or auto")
+    host, port = host_and_port(address)
     try:
-        _greet(host.strip("[]"), int(port))
+        greet(host, port)
     except (OSError, UnicodeError) as error:
         reason = str(error)
         if isinstance(error, OSError) and error.strerror:
@@ -107,7 +127,7 @@ def check_address(address: str) -> None:
         ) from None
 
 
-def _greet(host: str, port: int) -> None:
+def greet(host: str, port: int) -> None:
     """Raises OSError unless the server speaks HTTP/2. With TLS, a connection is enough."""
     with socket.create_connection((host, port), timeout=5) as connection:
         if os.environ.get("RAY_USE_TLS", "0").lower() in ("1", "true"):

@@ -1,155 +1,170 @@
-"""A running Ray as a place for tasks: which of its nodes are used, and which are avoided."""
+"""A running Ray as a place for tasks."""
 
-import math
 import pickle
 import re
+import secrets
 import sys
 import time
-from collections import Counter
-from collections.abc import Collection, Mapping
-from concurrent.futures import Future
+from collections.abc import Collection
+from concurrent.futures import Future, InvalidStateError
+from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from ssclass.pipeline.cluster.remote import fingerprint, remote_function
-from ssclass.pipeline.cluster.tasks import Attempt, Task, Verdict
+from ssclass.pipeline.cluster import head, remote, session
+from ssclass.pipeline.cluster.survey import Survey
+from ssclass.pipeline.cluster.suspects import Suspects
+from ssclass.pipeline.cluster.tasks import Attempt, Task, Verdict, Whereabouts
 from ssclass.pipeline.display.messages import log
 from ssclass.schemas.errors import RunError
+from ssclass.workers.functions import time_limit
 
-_STRIKES = 2  # failures that another node mended, after which a node is avoided
+
+class _Sent(NamedTuple):
+    """An attempt that Ray has been given."""
+
+    reference: Any
+    key: str  # under which its worker posts where it is
+    began: float
 
 
 def _working_folders() -> set[str]:
     """Returns those that Ray puts on its workers' path, but for one that holds ssclass itself."""
-    config = sys.modules["ray._private.worker"].global_worker.core_worker.get_job_config()
-    return set(config.py_driver_sys_path) - {str(Path(__file__).parents[3])}
+    try:
+        config = sys.modules["ray._private.worker"].global_worker.core_worker.get_job_config()
+        folders = set(config.py_driver_sys_path)
+    except (KeyError, AttributeError):  # this Ray keeps them elsewhere
+        folders = {str(Path.cwd())}
+    return folders - {str(Path(__file__).parents[3])}
 
 
 class OnRay:
     """Sends attempts to the nodes that have our ssclass, including those that join later."""
 
-    def __init__(self, most_workers: int | None, is_private: bool) -> None:
+    def __init__(self, most_workers: int | None, is_ours: bool) -> None:
         self._most_workers = most_workers
-        self._is_private = is_private
-        self._function = remote_function()
+        self._is_ours = is_ours
+        self._function = remote.remote_function()
         self._unsafe_folders = _working_folders()
         self._notify = cache(log.warning)  # so that each notice is given once
-        self._references: dict[Future[Any], Any] = {}
-        self._refused: set[str] = set()
-        self._strikes: Counter[str] = Counter()
-        self._hosts: dict[str, str] = {}  # of the nodes that have a CPU, by their ids
-        self._cpus: int | None = None  # of the nodes that are not refused
-        self._most_memory = math.inf
-        self._surveyed_at = -math.inf
+        self._sent: dict[Future[Any], _Sent] = {}
+        self._nodes = Survey(is_ours)
+        self._suspects = Suspects()
+        self._named: set[str] = set()  # the nodes that have been reported as avoided
 
     def room(self) -> int:
         """Allows two tasks a core, so that none waits for the driver. An autoscaler sees all."""
-        self._survey()
-        cpus = self._cpus or 0
+        self._look_at_the_nodes()
+        cpus = self._nodes.cpus
         room = 2 * cpus
         most = self._most_workers
-        if most and not (self._is_private and cpus <= most):
+        if most and not (self._is_ours and cpus <= most):
             room = min(room, most)
         return max(room, 1)
 
-    def start(self, task: Task[Any], failed_on: Collection[str]) -> Future[Any]:
+    def cores(self) -> int:
+        """Counts the cores that may be used."""
+        room = self.room()  # first, since it looks the nodes up
+        return min(self._nodes.cpus, room)
+
+    def start(self, task: Task[Any], avoid: Collection[str]) -> Future[Any]:
         """Submits the task to Ray, which picks the node."""
-        self._survey()
+        self._look_at_the_nodes()
         options: dict[str, Any] = {}
         if task.memory:
             self._check_memory(task)
             options["memory"] = task.memory
-        if shunned := self._shunned(failed_on):
-            options["label_selector"] = {"ray.io/node-id": f"!in({','.join(shunned)})"}
+        if shunned := self._shunned(avoid):
+            options["label_selector"] = {"ray.io/node-id": f"!in({','.join(sorted(shunned))})"}
         function = self._function.options(**options) if options else self._function
-        reference = function.remote(fingerprint(), self._unsafe_folders, pickle.dumps(task))
+        key = secrets.token_hex(8)
+        parcel = pickle.dumps((task, time_limit.seconds.get()))
+        reference = function.remote(remote.fingerprint(), self._unsafe_folders, parcel, key)
         future: Future[Any] = reference.future()
-        self._references[future] = reference
+        self._sent[future] = _Sent(reference, key, time.monotonic())
         return future
 
     def outcome(self, future: Future[Any]) -> Attempt:
         """Reads a worker's answer, or Ray's account of why there is none."""
-        del self._references[future]
         if error := future.exception():
-            return Attempt(Verdict.FAILED, cause=_loss(error))
-        node, installed, attempt = future.result()
-        if attempt is None:
-            self._refuse(node, installed)
-            return Attempt(Verdict.TURNED_AWAY)
-        assert isinstance(attempt, Attempt)
-        return replace(attempt, node=node)
+            place = self.whereabouts(future)
+            head.ask(partial(remote.erase_post, self._sent[future].key))
+            attempt = Attempt(Verdict.FAILED, cause=_loss(error), node=place.node if place else "")
+        else:
+            node, installed, attempt = future.result()
+            if attempt is None:
+                self._nodes.refuse(node, installed)
+                attempt = Attempt(Verdict.TURNED_AWAY)
+            attempt = replace(attempt, node=node)
+        self._judge_the_node(attempt, self._sent.pop(future).began)
+        return attempt
 
-    def blame(self, failures: Mapping[str, str]) -> None:
-        """Counts a strike against each of these nodes."""
-        for node, cause in failures.items():
-            self._strikes[node] += 1
-            if self._strikes[node] == _STRIKES:
-                log.warning(
-                    f"{self._name(node)} fails where others do not, and is avoided: {cause}"
-                )
+    def whereabouts(self, future: Future[Any]) -> Whereabouts | None:
+        """Reads what the attempt's worker has posted."""
+        post = head.ask(partial(remote.read_post, self._sent[future].key))
+        if post is None:
+            return None
+        return Whereabouts(post.node, self._nodes.host(post.node), post.notice)
 
-    def abandon(self, futures: Collection[Future[Any]]) -> None:
-        """Cancels the attempts."""
+    def cancel(self, future: Future[Any], *, is_stuck: bool) -> None:
+        """Cancels the attempt."""
         import ray
 
-        for future in futures:
-            reference = self._references.pop(future)
-            if ray.is_initialized():  # or else a generator that is closed late would start one
-                ray.cancel(reference)
+        reference = self._sent.pop(future).reference
+        # A generator that is closed late must not start a new Ray.
+        if ray.is_initialized() and not session.is_lost():
+            ray.cancel(reference, force=is_stuck)
 
-    def _survey(self) -> None:
-        """Looks the nodes up afresh, at most once a second."""
+    def close(self) -> None:
+        """Ray stays, for the command's next tasks."""
+
+    def _look_at_the_nodes(self) -> None:
+        """Ends the attempts on nodes that have died, which Ray may take minutes to do."""
         import ray
 
-        if time.monotonic() - self._surveyed_at < 1:
+        dead = self._nodes.refresh()
+        if not dead:
             return
-        every_node = ray.nodes()  # type: ignore[no-untyped-call]
-        nodes = [node for node in every_node if node["Alive"] and node["Resources"].get("CPU")]
-        usable = [node["Resources"] for node in nodes if node["NodeID"] not in self._refused]
-        if nodes and not usable:
-            raise RunError(f"no node has ssclass {fingerprint()}; install it on every node")
-        if not usable and self._cpus != 0:
-            log.warning("The cluster has no node with a CPU; waiting for one to join.")
-        self._hosts = {node["NodeID"]: node["NodeManagerHostname"] for node in nodes}
-        self._cpus = int(sum(resources["CPU"] for resources in usable))
-        memories = [resources.get("memory", 0) for resources in usable]
-        self._most_memory = max(memories, default=math.inf)
-        self._surveyed_at = time.monotonic()
+        for future, sent in self._sent.items():
+            place = None if future.done() else self.whereabouts(future)
+            if place and place.node in dead:
+                with suppress(InvalidStateError):  # Ray was quicker after all
+                    future.set_exception(ConnectionError(f"its node, {place.host}, is lost"))
+                ray.cancel(sent.reference)
+
+    def _judge_the_node(self, attempt: Attempt, began: float) -> None:
+        node = attempt.node
+        if attempt.verdict in (Verdict.DONE, Verdict.HANDED_OVER):
+            self._suspects.count_success(node)
+        elif attempt.verdict is Verdict.FAILED and node in self._nodes.usable:
+            is_avoided = self._suspects.count_failure(node, began)
+            if is_avoided and node not in self._named:
+                self._named.add(node)
+                name = self._nodes.name(node)
+                log.warning(f"{name} fails where others do not, and is avoided: {attempt.cause}")
 
     def _check_memory(self, task: Task[Any]) -> None:
-        if task.memory <= self._most_memory:
+        most = self._nodes.most_memory
+        if task.memory <= most:
             return
         need = (
-            f"needs {task.memory / 2**30:.1f} GiB, but no node offers more than "
-            f"{self._most_memory / 2**30:.1f}"
+            f"needs {task.memory / 2**30:.1f} GiB, but no node offers more than {most / 2**30:.1f}"
         )
-        if self._is_private:
+        if self._is_ours:
             raise RunError(f"{task.name} {need}; lower n")
         self._notify(f"A shard {need}; waiting for a larger node to join.")
 
-    def _shunned(self, failed_on: Collection[str]) -> set[str]:
+    def _shunned(self, avoid: Collection[str]) -> set[str]:
         """Returns the nodes to keep a task from: as many suspects as leave it somewhere to go."""
-        usable = set(self._hosts) - self._refused
-        avoided = {node for node, strikes in self._strikes.items() if strikes >= _STRIKES}
-        for suspects in avoided.union(failed_on), avoided:
-            if usable - suspects:
-                return suspects | self._refused
-        return self._refused
-
-    def _name(self, node: str) -> str:
-        return f"Node {self._hosts.get(node, '')} ({node[:8]})"
-
-    def _refuse(self, node: str, installed: str) -> None:
-        if node in self._refused:
-            return
-        self._refused.add(node)
-        self._surveyed_at = -math.inf
-        log.warning(
-            f"{self._name(node)} is refused: its ssclass is {installed}, and this one is "
-            f"{fingerprint()}."
-        )
+        avoided = self._suspects.avoided()
+        if avoided or avoid:
+            usable = self._nodes.usable
+            for suspects in avoided.union(avoid), avoided:
+                if usable - suspects:
+                    return (suspects & usable) | self._nodes.refused
+        return self._nodes.refused
 
 
 def _loss(error: BaseException) -> str:

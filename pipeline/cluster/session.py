@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 _SECONDS_TO_STOP = 60
+_SECONDS_TO_LEAVE_A_LOST_RAY = 10
 
 
 class _Session:
@@ -17,8 +18,8 @@ class _Session:
     It has a thread of its own, because Ray's processes die with the thread that started them.
     """
 
-    def __init__(self, start: Callable[[ExitStack], None], is_private: bool) -> None:
-        self.is_private = is_private
+    def __init__(self, start: Callable[[ExitStack], None], is_ours: bool) -> None:
+        self.is_ours = is_ours
         self._started = Future[None]()
         self._released = threading.Event()
         self._thread = threading.Thread(target=self._run, args=[start], daemon=True)
@@ -40,7 +41,7 @@ class _Session:
 
     def stop(self) -> None:
         self._released.set()
-        self._thread.join(_SECONDS_TO_STOP)
+        self._thread.join(_SECONDS_TO_LEAVE_A_LOST_RAY if is_lost() else _SECONDS_TO_STOP)
 
 
 @dataclass
@@ -48,6 +49,7 @@ class _State:
     """What all threads share. It is changed only under `_lock`."""
 
     session: _Session | None = None  # None also while the caller's own Ray is used
+    is_lost: bool = False  # whether the head has stopped answering
     users: int = 0  # of our Ray or of the caller's
     was_automatic: bool = False  # whether Ray could start by itself before the first user came
 
@@ -66,14 +68,24 @@ def is_running() -> bool:
     return bool(ray.is_initialized())
 
 
-def is_private() -> bool:
-    """Tells whether the Ray is one that we started, and that no node will ever join."""
+def is_ours() -> bool:
+    """Tells whether the Ray is one that we started, and that no further node will ever join."""
     session = _state.session
-    return session is not None and session.is_private
+    return session is not None and session.is_ours
+
+
+def mark_as_lost() -> None:
+    """Notes that the head is gone, so that nothing waits for it any more."""
+    _state.is_lost = True
+
+
+def is_lost() -> bool:
+    """Tells whether the head of the latest Ray is gone."""
+    return _state.is_lost
 
 
 @contextmanager
-def held(start: Callable[[ExitStack], None], *, is_private: bool = False) -> Iterator[None]:
+def held(start: Callable[[ExitStack], None], *, is_ours: bool = False) -> Iterator[None]:
     """Keeps the running Ray, or else one that `start` brings up and its last user stops.
 
     Meanwhile Ray may not start by itself, as it does when it is called after a shutdown.
@@ -82,7 +94,8 @@ def held(start: Callable[[ExitStack], None], *, is_private: bool = False) -> Ite
         if _state.users == 0:
             _state.was_automatic = _allow_automatic_start(False)
         if not is_running():
-            _state.session = _Session(start, is_private)
+            _state.is_lost = False
+            _state.session = _Session(start, is_ours)
         _state.users += 1
         session = _state.session
     try:

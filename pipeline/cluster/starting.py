@@ -1,21 +1,29 @@
 """Starts a private Ray, or joins a cluster.
 
 A plain `ray.init()` asks cloud metadata addresses who it is, even with statistics off, and listens
-on the routable address. `start_private` is the only way in which ssclass starts Ray.
+on the routable address. Only `start_private` depends on Ray's internals to prevent that. Joining a
+cluster uses some for comfort, and does without any that are missing.
 """
 
+import ipaddress
 import logging
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from typing import Any
 
+import psutil
+
 from ssclass.pipeline.cluster import launch, machine
 from ssclass.schemas.errors import InputError
+
+_TRIED_VERSIONS = "2.53 to 2.61"
+_VERSION_WITHOUT_AGENTS = "2.61."  # in others, the raylet's flags differ or were not tried
+_MISSING = (ImportError, AttributeError)  # what an internal raises if this Ray lacks it
 
 # A raylet waits for two agents, which serve metrics and runtime environments. We use neither. It
 # insists on a process for each, so it gets one that lasts until the raylet closes its input.
@@ -48,10 +56,11 @@ def _init(stack: ExitStack, **options: Any) -> None:
             self._py_driver_sys_path = []  # or a stray pandas.py in this folder would be imported
             return super()._serialize()
 
-    _send_notices_to_stderr(stack)
-    # Ray's handler would print a stack dump on SIGTERM.
-    constants = import_module("ray._private.ray_constants")
-    _replace(stack, constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True)
+    with suppress(*_MISSING):
+        _send_notices_to_stderr(stack)
+    with suppress(*_MISSING):  # Ray's handler would print a stack dump on SIGTERM
+        constants = import_module("ray._private.ray_constants")
+        _replace(stack, constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True)
     # Ray overwrites this variable, so it is set here only to be put back afterwards.
     breakpoint_hook = os.getenv("PYTHONBREAKPOINT", "")
     stack.enter_context(launch.environment({"PYTHONBREAKPOINT": breakpoint_hook}))
@@ -94,7 +103,8 @@ def _without_services() -> Iterator[None]:
     with ExitStack() as stack:
         for name in ("start_api_server", "start_monitor", "start_log_monitor"):
             _replace(stack, node, name, lambda *_, **__: None)
-        if not any(name in os.environ for name in _RUNTIME_ENVIRONMENT_VARIABLES):
+        needs_agents = any(name in os.environ for name in _RUNTIME_ENVIRONMENT_VARIABLES)
+        if _ray_version().startswith(_VERSION_WITHOUT_AGENTS) and not needs_agents:
             _leave_out_agents(stack)
         yield
 
@@ -114,13 +124,41 @@ def _leave_out_agents(stack: ExitStack) -> None:
     _replace(stack, utilities, "get_dashboard_dependency_error", lambda: None)
 
 
+def _ray_version() -> str:
+    return str(import_module("ray").__version__)
+
+
+def _not_private(why: object) -> InputError:
+    return InputError(
+        f"ssclass cannot keep Ray {_ray_version()} private to this machine ({why}), so it does not "
+        f"run its own. Install a version from {_TRIED_VERSIONS}, or join a cluster with --address"
+    )
+
+
+def use_settings(stack: ExitStack, variables: dict[str, str]) -> None:
+    """Makes the Ray of this process heed these variables, until the stack is closed."""
+    try:
+        with ExitStack() as inner:
+            inner.callback(_reread_settings)  # runs after the caller's variables are put back
+            inner.enter_context(launch.environment(variables))
+            _reread_settings()
+            stack.enter_context(inner.pop_all())
+    except _MISSING as error:
+        raise _not_private(error) from None
+
+
 def start_private(stack: ExitStack, count: int) -> None:
     """Starts a Ray with `count` CPUs that nobody else can reach. Closing the stack stops it."""
     process_variables = stack.enter_context(launch.private_home())
-    stack.callback(_reread_settings)  # runs after the caller's variables have been put back
-    stack.enter_context(launch.environment(launch.private_settings()))
-    _reread_settings()
-    with launch.environment(process_variables), _without_services():
+    use_settings(stack, launch.private_settings())
+    with launch.environment(process_variables), ExitStack() as patches:
+        try:
+            patches.enter_context(_without_services())
+            own_address = import_module("ray.util").get_node_ip_address()
+        except _MISSING as error:
+            raise _not_private(error) from None
+        _check_loopback(own_address)
+        others = set(psutil.Process().children())
         _init(
             stack,
             address="local",
@@ -131,10 +169,30 @@ def start_private(stack: ExitStack, count: int) -> None:
             _memory=machine.free_memory(),
             _temp_dir=process_variables["HOME"],
         )
+    for process in set(psutil.Process().children()) - others:
+        with suppress(psutil.Error):
+            for connection in process.net_connections():
+                if connection.status == psutil.CONN_LISTEN:
+                    _check_loopback(connection.laddr[0])
+
+
+def _check_loopback(address: str) -> None:
+    if not ipaddress.ip_address(address.removeprefix("::ffff:")).is_loopback:
+        raise _not_private(f"it would listen on {address}")
 
 
 def _has_local_node(address: str) -> bool:
-    """Tells whether this machine is a node. It waits a little for one that is just starting."""
+    """Tells whether this machine is a node. If we cannot tell, Ray is left to find out."""
+    if os.name == "nt":  # where a node's socket is a tcp:// address, and not a file
+        return True
+    try:
+        return _finds_a_local_socket(address)
+    except _MISSING:
+        return True
+
+
+def _finds_a_local_socket(address: str) -> bool:
+    """It waits a little for a node that is just starting."""
     from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
 
     ensure_token_if_auth_enabled(create_token_if_missing=False)
@@ -158,7 +216,7 @@ def join(stack: ExitStack, address: str) -> None:
         if address != "auto" and not _has_local_node(address):  # Ray would crash
             raise InputError(
                 f"this machine is not a node of the cluster at {address}; run ssclass on the head, "
-                f"or first join with: ray start --address {address} --num-cpus 0"
+                f"or first join with: ssclass node --address {address} --workers 0"
             )
         _init(stack, address=address)
     except ray.exceptions.AuthenticationError:

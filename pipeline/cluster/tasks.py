@@ -5,12 +5,16 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from ssclass.schemas.errors import InputError, RunError
 from ssclass.workers.functions.watching import timing_slow_functions
 
 Result = TypeVar("Result")
+
+
+class ClusterError(RunError):
+    """The machines could not do some work. That says nothing about the data."""
 
 
 @dataclass(frozen=True)
@@ -63,23 +67,37 @@ class Attempt:
     slow_seconds: Mapping[str, float] = field(default_factory=dict)  # in plain Python functions
 
 
+class Whereabouts(NamedTuple):
+    """Where an attempt is under way."""
+
+    node: str
+    host: str
+    notice: str  # the latest that it gave, if any
+
+
 class Place(Protocol):
     """Runs attempts. All that is the same everywhere is in `dispatch`."""
 
     def room(self) -> int:
         """Returns how many attempts may be under way at once."""
 
-    def start(self, task: Task[Any], failed_on: Collection[str]) -> Future[Any]:
+    def cores(self) -> int:
+        """Returns how many attempts can really run at once, or 0 if none should be doubled."""
+
+    def start(self, task: Task[Any], avoid: Collection[str]) -> Future[Any]:
         """Starts an attempt, if possible on none of these nodes."""
 
     def outcome(self, future: Future[Any]) -> Attempt:
         """Returns how a finished attempt ended."""
 
-    def blame(self, failures: Mapping[str, str]) -> None:
-        """Notes that these nodes failed, for these causes, at a task that another has done."""
+    def whereabouts(self, future: Future[Any]) -> Whereabouts | None:
+        """Says where an attempt is under way, or None if it has not begun."""
 
-    def abandon(self, futures: Collection[Future[Any]]) -> None:
-        """Gives up the attempts that are still under way."""
+    def cancel(self, future: Future[Any], *, is_stuck: bool) -> None:
+        """Gives up an attempt that is under way. One that is stuck takes its process with it."""
+
+    def close(self) -> None:
+        """Is called when the last of a stream of tasks has been settled or cancelled."""
 
 
 def attempt(work: Callable[[], Any]) -> Attempt:

@@ -5,11 +5,21 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from typing import NamedTuple
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
 _SECONDS_BETWEEN_LINES = 5
+_SECONDS_BETWEEN_EQUAL_SHARES = 60
+_SECONDS_BETWEEN_LOOKS = 1
+
+
+class State(NamedTuple):
+    """The share of the work that is done, and a line to go with it."""
+
+    share: float
+    text: str
 
 
 class _Console(Console):
@@ -18,15 +28,41 @@ class _Console(Console):
 
 
 @contextmanager
-def display(is_shown: bool) -> Iterator[Callable[[float, str], None]]:
-    """Yields a function that takes the share that is done and a line to go with it."""
+def display(is_shown: bool, current: Callable[[], State | None]) -> Iterator[Callable[..., None]]:
+    """Shows the current state every second, so that it stays true while nothing finishes.
+
+    Yields a function that shows a state at once: the one that it is given, or else the current one.
+    """
+    finished = threading.Event()
+    with _output(is_shown) as put:
+
+        def show(state: State | None = None) -> None:
+            state = state or current()
+            if state is not None:
+                put(state)
+
+        def keep_showing() -> None:
+            while not finished.wait(_SECONDS_BETWEEN_LOOKS):
+                show()
+
+        thread = threading.Thread(target=keep_showing, daemon=True)
+        thread.start()
+        try:
+            yield show
+        finally:
+            finished.set()
+            thread.join()
+
+
+@contextmanager
+def _output(is_shown: bool) -> Iterator[Callable[[State], None]]:
     console = _Console(stderr=True, highlight=False, markup=False, quiet=not is_shown)
     if console.is_terminal or console.is_jupyter:
         with _bar(console, is_shown) as bar:
             task = bar.add_task("starting", total=1)
-            yield lambda share, text: bar.update(task, completed=share, description=text)
+            yield lambda state: bar.update(task, completed=state.share, description=state.text)
     else:
-        yield _line_printer(console)
+        yield _Lines(console).put
 
 
 def _bar(console: Console, is_shown: bool) -> Progress:
@@ -42,17 +78,25 @@ def _bar(console: Console, is_shown: bool) -> Progress:
     )
 
 
-def _line_printer(console: Console) -> Callable[[float, str], None]:
-    """Returns a function that prints a line every few seconds, and when the work is done."""
-    last_printed = -float("inf")
+class _Lines:
+    """Prints a line every few seconds, less often while nothing moves, and once at the end."""
 
-    def print_line(share: float, text: str) -> None:
-        nonlocal last_printed
-        if share >= 1 or time.monotonic() - last_printed >= _SECONDS_BETWEEN_LINES:
-            last_printed = time.monotonic()
-            console.print(text, soft_wrap=True)
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._lock = threading.Lock()
+        self._printed_at = -float("inf")
+        self._share = 0.0
 
-    return print_line
+    def put(self, state: State) -> None:
+        with self._lock:
+            pause = _SECONDS_BETWEEN_LINES
+            if state.share == self._share:
+                pause = _SECONDS_BETWEEN_EQUAL_SHARES
+            is_due = state.share >= 1 or time.monotonic() - self._printed_at >= pause
+            if is_due and self._share < 1:
+                self._printed_at = time.monotonic()
+                self._share = state.share
+                self._console.print(state.text, soft_wrap=True)
 
 
 class Pace:
@@ -63,18 +107,26 @@ class Pace:
         self._work = work
         self._instances_done = 0
         self._work_done = 0.0
+        self._latest = ""  # the name of the last task
         self._began = time.monotonic()
 
-    def advance(self, instances: int, work: float) -> tuple[float, str]:
-        """Counts finished work. Returns the share that is done, and a line to go with it."""
+    def advance(self, instances: int, work: float, name: str) -> None:
+        """Counts a finished task."""
+        self._latest = name
         self._instances_done += instances
         self._work_done += work
+
+    def state(self) -> State | None:
+        """Returns the state at this moment, once some work is finished."""
+        if not self._work_done:
+            return None
+        share = min(self._work_done / self._work, 0.994)  # more would be shown as 100%
+        if not self._instances:  # a pass over stored rows
+            return State(share, f"{share:4.0%}  {self._latest}")
         if self._instances_done == self._instances:
             share = 1.0
-        else:
-            share = min(self._work_done / self._work, 0.994)  # more would be shown as 100%
         elapsed = time.monotonic() - self._began
         left = timedelta(seconds=round(elapsed * (1 - share) / share))
         counts = f"{self._instances_done:,}/{self._instances:,} instances"
         rate = self._instances_done / elapsed
-        return share, f"{share:4.0%}  {counts}  {rate:,.0f}/s  {left} left"
+        return State(share, f"{share:4.0%}  {counts}  {rate:,.0f}/s  {left} left")

@@ -9,7 +9,7 @@ from ssclass.pipeline.cluster import launch
 from ssclass.pipeline.cluster.engine import Engine, open_engine
 from ssclass.pipeline.cluster.tasks import Task
 from ssclass.pipeline.display.messages import log
-from ssclass.pipeline.display.progress import display
+from ssclass.pipeline.display.progress import State, display
 from ssclass.pipeline.hunts.budget import Budget
 from ssclass.pipeline.hunts.jury import Jury, as_target
 from ssclass.pipeline.hunts.starts import starts_from
@@ -18,12 +18,13 @@ from ssclass.pipeline.inputs.strategies import resolve_comparison
 from ssclass.pipeline.plans.versions import edition_to_write
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.pipeline.storage.history import History, check_folder, read_question
-from ssclass.pipeline.storage.lock import locked
+from ssclass.pipeline.storage.lock import Lease, locked
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.choices import Choice
 from ssclass.schemas.errors import InputError
 from ssclass.schemas.hunt import BEST, HuntManifest, Question
 from ssclass.schemas.paths import Place
+from ssclass.workers.functions import time_limit
 from ssclass.workers.hunts.contest import Contest
 from ssclass.workers.hunts.search import Searches, states_allowed
 from ssclass.workers.strategies.strategy import digests
@@ -50,6 +51,7 @@ def hunt(
     cuts: str | int | Sequence[int] | None = None,
     target: float | None = None,
     by_class: bool = False,
+    timeout: float | None = None,
 ) -> Certificate:
     """The worst instance of up to `n` tests that a search finds. Also writes it to out/best.json.
 
@@ -57,7 +59,8 @@ def hunt(
     latter the result depends only on the seed. `start_from` is a run or some instances.
     `cuts` holds the cuts, and takes what a grid's `cuts` takes. With a `target`, the search stops
     once that ratio is certified; the result's `ratio` tells whether it was (None is infinite).
-    `by_class` seeks the worst ratio on one class. See docs/hunting.md.
+    `by_class` seeks the worst ratio on one class. `timeout` is the most seconds that one call of a
+    user's function may take. See docs/hunting.md.
     """
     launch.check_workers(workers)
     budget = Budget(seconds, evaluations)
@@ -87,17 +90,17 @@ def hunt(
     sides = edition.strategy(strategies[0]), edition.strategy(baseline)
     contest = Contest(*sides, states_allowed(question), question.by_class)
     _refuse_if_out_of_reach(Searches(question, contest))
-    with open_engine(workers, address, progress) as engine:
+    with time_limit.limited(timeout), open_engine(workers, address, progress) as engine:
         if start_from is not None:
             starts = starts_from(start_from, Searches(question, contest), engine)
             question = Question(**fields, starts=starts)
         manifest = HuntManifest(question=question, algorithms=edition.version, code=digests(sides))
         check_folder(folder, manifest)
-        with locked(folder):
-            history = History(folder, manifest)
+        with locked(folder) as lease:
+            history = History(lease.folder, manifest)
             searches = Searches(question, contest)
             jury = Jury(searches, exact_target)
-            return _Hunt(searches, history, budget, jury, folder).run(engine, progress)
+            return _Hunt(searches, history, budget, jury, lease).run(engine, progress)
 
 
 def _refuse_if_out_of_reach(searches: Searches) -> None:
@@ -123,7 +126,7 @@ class _Hunt:
     history: History
     budget: Budget
     jury: Jury
-    folder: Folder
+    lease: Lease
 
     def run(self, engine: Engine, progress: bool) -> Certificate:
         """Searches, and saves the best that was found even if it is interrupted."""
@@ -136,7 +139,7 @@ class _Hunt:
         except KeyboardInterrupt:
             history.save()
             if history.leaders:
-                log.warning(f"Saving the best so far in {self.folder}/{BEST}.")
+                log.warning(f"Saving the best so far in {self.lease.folder}/{BEST}.")
                 self._save_best()
             raise
         finally:
@@ -144,7 +147,9 @@ class _Hunt:
         return self._save_best()
 
     def _is_over(self) -> bool:
-        return self.jury.on_target is not None or self.budget.share(self.history) >= 1
+        if self.lease.lost.is_set() or self.jury.on_target is not None:
+            return True
+        return self.budget.share(self.history) >= 1
 
     def _search(self, engine: Engine, progress: bool) -> None:
         history = self.history
@@ -152,19 +157,22 @@ class _Hunt:
         tasks = (Task(f"search {index}", partial(self.searches.run, index)) for index in indices)
         workload = self.budget.workload(self.searches, history)
         engine.expect(workload)
-        with display(progress) as update:
-
-            def show(share: float) -> None:
-                best = f"best so far about {history.leaders[0]['ratio']:.6f}"
-                effort = f"evaluations: {history.evaluations:,}  searches: {len(history.done):,}"
-                update(share, f"{share:4.0%}  {best}  {effort}")
-
+        with display(progress, self._progress) as show:
             for row in engine.map(tasks, workload, until=self._is_over):
                 self.budget.start_the_clock()
                 history.add(row)
-                show(min(self.budget.share(history), 0.99))
+                show()
                 self.jury.try_for_the_target(history.leaders)
-            show(1)
+            show(self._progress(is_over=True))
+
+    def _progress(self, *, is_over: bool = False) -> State | None:
+        history = self.history
+        if not history.leaders:
+            return None
+        share = 1 if is_over else min(self.budget.share(history), 0.99)
+        best = f"best so far about {history.leaders[0]['ratio']:.6f}"
+        effort = f"evaluations: {history.evaluations:,}  searches: {len(history.done):,}"
+        return State(share, f"{share:4.0%}  {best}  {effort}")
 
     def _save_best(self) -> Certificate:
         verdict = self.jury.winner(self.history.leaders)
@@ -175,5 +183,5 @@ class _Hunt:
             log.warning(f"The ratio is infinite, since {best.against} is 0 on this instance.")
         if verdict.caveat:
             log.warning(f"The certificate is no exact proof: {verdict.caveat}.")
-        self.folder.write(BEST, best.to_json().encode())
+        self.lease.folder.write(BEST, best.to_json().encode())
         return best

@@ -20,6 +20,7 @@ from ssclass.schemas.instance import Instance, origin
 from ssclass.schemas.results import NUMBERS
 from ssclass.workers.effort.model import Effort
 from ssclass.workers.exact.orders import order_cost
+from ssclass.workers.functions import time_limit
 from ssclass.workers.functions.function import FunctionError
 from ssclass.workers.functions.watching import timing_slow_functions
 from ssclass.workers.generate import typed
@@ -54,6 +55,7 @@ def evaluate(
     baseline: Choice = "auto",
     code: Code = (),
     by_class: bool = False,
+    timeout: float | None = None,
 ) -> pl.DataFrame:
     """A row for each instance and strategy, with its cost, its ratio and, for an order, the order.
 
@@ -63,11 +65,19 @@ def evaluate(
     Without any, takes every built-in one that is quick at the instance's size. On a certificate,
     its two sides then come first; `code` gives the file or function of a side that is a user's.
     `by_class` gives a row for each class too, with the expected cost on that class's outcomes.
+    `timeout` is the most seconds that one call of a user's function may take.
 
     >>> two = Instance(costs=[1, 3], probs=[0.5, 0.9], cuts=[1])
     >>> evaluate(two, strategies="rr3")["exact_cost"].item()
     2.5
     """
+    with time_limit.limited(timeout):
+        return _evaluate(instances, strategies, baseline, code, by_class=by_class)
+
+
+def _evaluate(
+    instances: Instances, strategies: Choices, baseline: Choice, code: Code, *, by_class: bool
+) -> pl.DataFrame:
     bulk = None if by_class else in_bulk(instances)
     given = [] if bulk else as_instances(instances)
     chosen, against = resolve_comparison(strategies, baseline)

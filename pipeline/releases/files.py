@@ -32,6 +32,9 @@ def _hash_problem(folder: Folder, name: str, digest: str) -> str | None:
             return None
         return harm_by_git(folder, name, digest) or f"{name} has another hash than {CHECKSUMS} says"
     except RunError as error:
+        cause = error.__cause__
+        if not folder.is_local and isinstance(cause, OSError) and "AWS Error" in str(cause):
+            raise  # the store has failed, and not the file
         return str(error)
 
 

@@ -1,25 +1,21 @@
-"""A release's tables, in files that depend on the study alone. A task writes each."""
+"""A release's tables, in files that depend on the study alone."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import chain, groupby
-from typing import BinaryIO, NamedTuple
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from ssclass.pipeline.cluster.tasks import Task
 from ssclass.pipeline.plans.plan import CellPlan, Plan
-from ssclass.pipeline.storage import parquet, result_tables
-from ssclass.pipeline.storage.folder import Folder
+from ssclass.pipeline.storage import result_tables
 from ssclass.pipeline.storage.instance_tables import instance_table
 from ssclass.pipeline.storage.pieces import Piece
-from ssclass.pipeline.storage.runs import Run
 from ssclass.pipeline.tallies import records
 from ssclass.pipeline.tallies.tally import Query, Tallies, merge
-from ssclass.schemas.errors import RunError
 from ssclass.schemas.manifest import spans
 from ssclass.schemas.release import MOST_FILES_PER_TABLE
 from ssclass.schemas.results import NUMBERS, VARYING, WINDOW
@@ -32,15 +28,9 @@ _NUMBERS_PER_FILE = 2**22  # about 25 MB, until there would be too many files
 _NUMBERS_PER_TALLY = 2**13
 
 
-class Written(NamedTuple):
-    """A file that is finished."""
+class Range(NamedTuple):
+    """Some instances of a cell."""
 
-    name: str
-    digest: str
-    size: int
-
-
-class _Range(NamedTuple):
     cell: CellPlan
     start: int
     stop: int
@@ -55,6 +45,7 @@ class Layout:
     row_groups: Callable[[Piece], Iterator[pa.Table]]
     unit: int  # of instances: a file begins at a multiple of it
     numbers_each: Callable[[CellPlan], float]  # for an instance
+    group_size: Callable[[CellPlan], int]  # of instances: a row group ends at each multiple of it
 
     @cached_property
     def _numbers(self) -> float:
@@ -66,7 +57,7 @@ class Layout:
         return handling.SECONDS_TO_RELEASE_A_NUMBER * self._numbers
 
     @cached_property
-    def files(self) -> dict[str, list[_Range]]:
+    def files(self) -> dict[str, list[Range]]:
         """The ranges of instances in each file. All hold about equally many numbers."""
         total = self._numbers
         count = min(-(-total // _NUMBERS_PER_FILE), MOST_FILES_PER_TABLE)
@@ -80,31 +71,52 @@ class Layout:
                 end = ((file + 1) * total / count - before) / per_instance
                 end_in_units = int(-(-end // self.unit)) * self.unit
                 stop = min(max(end_in_units, start + self.unit), cell.size)
-                ranges[file].append(_Range(cell, start, stop))
+                ranges[file].append(Range(cell, start, stop))
                 start = stop
             before += cell.size * per_instance
         return {f"{self.stem}-{i:02}.parquet": held for i, held in enumerate(ranges.values())}
 
-    def tasks(self, run: Run, out: Folder, sees: Callable[[], bool]) -> Iterator[Task[Written]]:
-        """Yields a task for each file."""
-        for name, ranges in self.files.items():
-            pieces = [run.piece(*held, with_given=self.stem == "instances") for held in ranges]
-            work = partial(_write, out, name, self.row_groups, pieces)
-            yield Task(f"writing {name}", work, self.seconds / len(self.files), sees=sees)
+    def numbers(self, ranges: Sequence[Range]) -> float:
+        """Counts the numbers that these ranges have in the table."""
+        return sum((stop - start) * self.numbers_each(cell) for cell, start, stop in ranges)
+
+    def parts(self, ranges: Sequence[Range], numbers: float) -> list[list[Range]]:
+        """Cuts a file between its row groups, into parts of about so many numbers."""
+        parts = defaultdict(list)
+        before = 0.0
+        for cell, start, stop in ranges:
+            per_instance = self.numbers_each(cell)
+            size = self.group_size(cell)
+            step = size * max(int(numbers // (size * per_instance)), 1)
+            for low, high in spans(start, stop, step):
+                parts[before // numbers].append(Range(cell, low, high))
+                before += (high - low) * per_instance
+        return list(parts.values())
 
 
 def results(plan: Plan) -> Layout:
     """Returns the layout of the rows, or else of the tallies."""
     width = len(plan.names)
     if plan.has_rows:
-        return Layout(plan, "results", _rows, WINDOW, lambda _: width * len(NUMBERS))
-    return Layout(plan, "tallies", _tallies, PART, lambda _: width * _NUMBERS_PER_TALLY / PART)
+        return Layout(
+            plan, "results", _rows, WINDOW, lambda _: width * len(NUMBERS), lambda _: WINDOW
+        )
+    return Layout(
+        plan, "tallies", _tallies, PART, lambda _: width * _NUMBERS_PER_TALLY / PART, lambda _: PART
+    )
 
 
 def instances(plan: Plan) -> Layout:
     """Returns the layout of the instances."""
     row_groups = partial(_instances, plan.instance_columns)
-    return Layout(plan, "instances", row_groups, WINDOW, lambda cell: 2 * cell.parameters.n)
+    return Layout(
+        plan,
+        "instances",
+        row_groups,
+        WINDOW,
+        lambda cell: 2 * cell.parameters.n,
+        lambda cell: _instances_in_a_group(cell.parameters.n),
+    )
 
 
 def _rows(piece: Piece) -> Iterator[pa.Table]:
@@ -130,25 +142,9 @@ def instance_groups(
     population: Population, schema: pa.Schema, start: int, stop: int
 ) -> Iterator[pa.Table]:
     """Yields the row groups of a range of instances."""
-    size = min(WINDOW, _NUMBERS_PER_GROUP // population.cell.n)
-    for low, high in spans(start, stop, size):
+    for low, high in spans(start, stop, _instances_in_a_group(population.cell.n)):
         yield instance_table(population, schema, np.arange(low, high))
 
 
-def _write(
-    folder: Folder,
-    name: str,
-    row_groups: Callable[[Piece], Iterator[pa.Table]],
-    pieces: Sequence[Piece],
-) -> Written:
-    def fill(file: BinaryIO) -> None:
-        tables = (table for piece in pieces for table in row_groups(piece))
-        first = next(tables, None)
-        if first is not None:
-            with parquet.writer(file, first.schema, is_plain=True) as output:
-                for table in chain([first], tables):
-                    output.write_table(table, row_group_size=len(table))
-        if damaged := [path for piece in pieces for path in piece.damaged]:
-            raise RunError(f"{damaged[0]} has just been damaged or lost; run the study again")
-
-    return Written(name, *folder.produce(name, fill))
+def _instances_in_a_group(n: int) -> int:
+    return min(WINDOW, _NUMBERS_PER_GROUP // n)

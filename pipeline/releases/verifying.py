@@ -9,7 +9,7 @@ import polars as pl
 import pyarrow as pa
 
 from ssclass.pipeline.cluster.engine import open_engine
-from ssclass.pipeline.cluster.tasks import Workload
+from ssclass.pipeline.cluster.tasks import ClusterError, Workload
 from ssclass.pipeline.display.messages import located, log
 from ssclass.pipeline.hunts.certifying import judge
 from ssclass.pipeline.inputs.parsing import parse_object
@@ -128,6 +128,8 @@ class _Verifier:
     def _trying(self) -> Iterator[None]:
         try:
             yield
+        except ClusterError:
+            raise
         except (InputError, RunError) as error:
             self._result.problems += str(error).split("\n")
         except (pa.ArrowException, pl.exceptions.PolarsError) as error:

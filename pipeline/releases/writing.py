@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from itertools import chain
 from pathlib import Path
 
 from ssclass.pipeline.analysis.passes import seconds_each
@@ -17,9 +16,10 @@ from ssclass.pipeline.inputs.trusted import Code, Trusted
 from ssclass.pipeline.releases import metadata, sources, summaries, tables
 from ssclass.pipeline.releases.metadata import Credits
 from ssclass.pipeline.releases.sources import Sources
+from ssclass.pipeline.releases.table_writing import TableWriter
 from ssclass.pipeline.reports.page import query_for, render
 from ssclass.pipeline.storage.checking import check
-from ssclass.pipeline.storage.folder import LOCK, TEMPORARY, Folder, is_bookkeeping
+from ssclass.pipeline.storage.folder import LOCK, Folder, is_bookkeeping
 from ssclass.pipeline.storage.lock import is_seen, locked
 from ssclass.pipeline.storage.releases import Release
 from ssclass.pipeline.storage.runs import Run
@@ -91,8 +91,8 @@ def release(
         _check_the_count(layouts, claims, carried)
         _leftovers(folder, carried)
         _refuse_if_unfinished(run, layouts)
-        with _unfinished(folder, carried) as token:
-            writer = _Writer(run, folder, token, carried)
+        with _unfinished(folder, carried) as held:
+            writer = _Writer(run, held, carried)
             size = writer.write_tables(layouts)
             writer.write_the_rest(layouts, credits, claims)
     _give_notices(size, len(layouts) > 1, credits)
@@ -135,18 +135,16 @@ def _refuse_if_unfinished(run: Run, layouts: Sequence[tables.Layout]) -> None:
 
 
 @contextmanager
-def _unfinished(folder: Folder, carried: Sources) -> Iterator[str]:
-    """Locks and empties the folder, and marks it until the release is whole. Yields the token."""
-    with locked(folder) as token:
-        leftovers = _leftovers(folder, carried)
-        folder.write(UNFINISHED, b"Run ssclass release again.\n")
+def _unfinished(folder: Folder, carried: Sources) -> Iterator[Folder]:
+    """Yields the folder, locked and empty. It is marked until the release is whole."""
+    with locked(folder) as lease:
+        held = lease.folder
+        leftovers = _leftovers(held, carried)
+        held.write(UNFINISHED, b"Run ssclass release again.\n")
         for name in leftovers:
-            folder.delete(name)
-        yield token
-        for name in folder.files():
-            if name.endswith(TEMPORARY):
-                folder.delete(name)
-        folder.delete(UNFINISHED)
+            held.delete(name)
+        yield held
+        held.delete(UNFINISHED)
     folder.delete(LOCK)
 
 
@@ -167,8 +165,8 @@ class _InS3(type(Path())):  # type: ignore[misc]
         return str(super().__str__()).replace("s3:/", "s3://", 1)
 
 
-def _sees_both(run: Callable[[], bool], folder: Folder, token: str) -> bool:
-    return run() and is_seen(folder, token)
+def _sees_both(run: Callable[[], bool], folder: Folder) -> bool:
+    return run() and is_seen(folder)
 
 
 def _leftovers(folder: Folder, carried: Sources) -> set[str]:
@@ -196,20 +194,17 @@ def _certified(certificates: Sequence[Certificate | Place], trusted: Trusted) ->
 class _Writer:
     """Writes a release's files, and keeps their hashes."""
 
-    def __init__(self, run: Run, folder: Folder, token: str, carried: Sources) -> None:
+    def __init__(self, run: Run, folder: Folder, carried: Sources) -> None:
         self._run = run
         self._carried = carried
         self._folder = folder
-        self._token = token
         self._digests: dict[str, str] = {}
 
     def write_tables(self, layouts: Sequence[tables.Layout]) -> int:
         """Returns their size in bytes."""
         run = self._run
-        sees = partial(_sees_both, run.sees, self._folder, self._token)
-        tasks = chain.from_iterable(layout.tasks(run, self._folder, sees) for layout in layouts)
-        workload = Workload(sum(layout.seconds for layout in layouts), is_pass=True)
-        written = list(run.engine.map(tasks, workload))
+        sees = partial(_sees_both, run.sees, self._folder)
+        written = TableWriter(run, self._folder, sees).write(layouts)
         self._digests.update({file.name: file.digest for file in written})
         return sum(file.size for file in written)
 
@@ -218,7 +213,7 @@ class _Writer:
     ) -> None:
         """The summaries are made from the release's own tables, as `verify` makes them."""
         manifest = self._write_study(layouts, claims)
-        sees = partial(is_seen, self._folder, self._token)
+        sees = partial(is_seen, self._folder)
         new = Release(self._folder, manifest, self._run.engine, sees)
         frames, groups = summaries.summaries(new, query_for(new.plan))
         for name, summary in frames.items():

@@ -8,12 +8,13 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
 from pyarrow import fs
 
-from ssclass.pipeline.storage import disk, hub_cache, s3
+from ssclass.pipeline.storage import disk, hub_cache, s3, s3_writing
 from ssclass.pipeline.storage.disk import TEMPORARY as TEMPORARY
 from ssclass.pipeline.storage.disk import write_atomically as write_atomically
 from ssclass.schemas.errors import InputError, RunError
@@ -33,6 +34,19 @@ _LITTER = re.compile(
 
 # The folder, name and SHA-256 of each file that `Folder.has` has confirmed in this process.
 _confirmed = set[tuple["Folder", str, str]]()
+
+
+class LeaseLostError(RunError):
+    """A process wanted to change a folder that it no longer holds."""
+
+    @classmethod
+    def of(cls, folder: "Folder") -> "LeaseLostError":
+        """Returns the error with its message."""
+        return cls(
+            f"{folder} was taken over by another process, or was removed, while this one was "
+            "paused or cut off. This one has stopped, and has changed nothing there since. "
+            "If no other process is at work there, run the same command again"
+        )
 
 
 def is_bookkeeping(name: str) -> bool:
@@ -73,11 +87,17 @@ def _is_plain_file(path: Path) -> bool:
 
 @dataclass(frozen=True)
 class Folder:
-    """The place of a run, a hunt or a release. Its methods take paths from its root."""
+    """The place of a run, a hunt or a release. Its methods take paths from its root.
+
+    With a `token`, it can be changed only for as long as the lease with that token lasts. On a
+    disk, every change goes through the folder `drafts`, which the next owner removes before all
+    else. In S3, every change is on the condition that nobody has written that object meanwhile.
+    """
 
     given: str  # as the user wrote it
     root: str  # an absolute path, or bucket/prefix
     is_local: bool
+    token: str = ""  # of the lease, which `lock.locked` gives
 
     @classmethod
     def at(cls, place: str | os.PathLike[str]) -> "Folder":
@@ -187,43 +207,82 @@ class Folder:
                     _confirmed.add(claim)
         return claim in _confirmed
 
-    def write(self, name: str, data: bytes) -> None:
-        """Writes or replaces a file."""
+    @property
+    def drafts(self) -> Path:
+        """The folder on a disk where files lie until they are whole."""
+        if not self.token:
+            return Path(self.root)
+        return Path(self.root, f".{self.token}{TEMPORARY}")
+
+    def is_ours(self) -> bool:
+        """Says whether the lease that is stored here has our token."""
+        lease = self.read(OWNER)
+        return lease is not None and self.token.encode() in lease
+
+    def _check_lease(self) -> None:
+        if not self.token:
+            return
+        try:
+            is_ours = self.is_ours()
+        except RunError:
+            if not self.is_local:
+                raise
+            return  # NFS may fail to read a file that is being replaced, and `drafts` guards us
+        if not is_ours:
+            raise LeaseLostError.of(self)
+
+    @contextmanager
+    def _changing_the_disk(self, action: str) -> Iterator[None]:
+        with self._explaining(action):
+            if not self.token:
+                self.drafts.mkdir(parents=True, exist_ok=True)
+            try:
+                yield
+            except OSError:
+                if not self.drafts.exists():
+                    raise LeaseLostError.of(self) from None
+                raise
+
+    def write(self, name: str, data: bytes, permit: Callable[[], None] | None = None) -> None:
+        """Writes or replaces a file. A `permit`, which raises to forbid it, replaces the lease."""
+        permit = permit or self._check_lease
         if self.is_local:
-            with self._explaining(f"write {name}"):
-                write_atomically(Path(self.root, name), data)
+            self._produce_on_disk(name, lambda file: file.write(data), permit)
         else:
-            self._upload(name, io.BytesIO(data))
+            self._upload(name, io.BytesIO(data), permit)
 
     def produce(self, name: str, fill: Callable[[BinaryIO], object]) -> tuple[str, int]:
         """Writes a file that may not fit in memory, and returns its SHA-256 and its size."""
         if self.is_local:
-            path = Path(self.root, name)
-            with self._explaining(f"write {name}"):
-                disk.produce_atomically(path, fill)
-            return self.digest(name), path.stat().st_size
+            self._produce_on_disk(name, fill, self._check_lease)
+            return self.digest(name), Path(self.root, name).stat().st_size
         with (
             self._explaining(f"write {name} in {tempfile.gettempdir()}"),
             tempfile.TemporaryFile() as file,
         ):
             fill(file)
             file.flush()
-            self._upload(name, file)
+            self._upload(name, file, self._check_lease)
             file.seek(0)
             digest = _digest(file)
             return digest, file.tell()
 
-    def _upload(self, name: str, source: BinaryIO) -> None:
-        self._trying(f"write {name}", lambda: s3.upload(self._path(name), source))
+    def _produce_on_disk(
+        self, name: str, fill: Callable[[BinaryIO], object], permit: Callable[[], None]
+    ) -> None:
+        with self._changing_the_disk(f"write {name}"), disk.drafted(self.drafts, fill) as draft:
+            permit()
+            disk.publish(draft, Path(self.root, name))
+
+    def _upload(self, name: str, source: BinaryIO, permit: Callable[[], None]) -> None:
+        self._trying(f"write {name}", partial(s3_writing.upload, self._path(name), source, permit))
 
     def delete(self, name: str) -> None:
         """Deletes a file, if there is one."""
-
-        def delete() -> None:
-            with suppress(FileNotFoundError):
-                if self.is_local:
-                    Path(self.root, name).unlink()
-                else:
-                    s3.filesystem().delete_file(self._path(name))
-
-        self._trying(f"delete {name}", delete)
+        if self.is_local:
+            with self._changing_the_disk(f"delete {name}"):
+                self._check_lease()
+                disk.discard(Path(self.root, name), through=self.drafts)
+        else:
+            delete = partial(s3_writing.delete, self._path(name), self._check_lease)
+            self._trying(f"delete {name}", delete)

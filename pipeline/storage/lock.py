@@ -3,24 +3,28 @@
 The owner renews a lease, and a newcomer waits a moment to see whether it is still being renewed. On
 a disk the system's lock, which ends with its process, spares that wait. But some shared file
 systems have no such lock or keep it within one machine, so it speaks only for an owner on this one.
+
+An owner that was only paused finds its lease gone when it wakes. `Folder` then refuses its writes.
 """
 
 import errno
 import json
 import os
 import secrets
+import shutil
 import socket
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import psutil
 from filelock import FileLock, Timeout
 
 from ssclass.pipeline.display.messages import log
-from ssclass.pipeline.storage.folder import LOCK, OWNER, Folder
+from ssclass.pipeline.storage.folder import LOCK, OWNER, TEMPORARY, Folder, LeaseLostError
 from ssclass.schemas.errors import InputError, RunError
 
 _RENEWAL_SECONDS = 2
@@ -32,30 +36,62 @@ _SHARED = ("nfs", "gpfs", "lustre", "beegfs", "ceph", "panfs", "weka", "cifs", "
 _seen_tokens: set[str] = set()
 
 
+@dataclass(frozen=True)
+class Lease:
+    """A hold on a folder."""
+
+    folder: Folder  # with the token, so that all writing through it ends with the lease
+    lost: threading.Event = field(default_factory=threading.Event)
+
+
 @contextmanager
-def locked(folder: Folder) -> Iterator[str]:
-    """Holds the folder, and yields a token by which workers can recognise it."""
-    token = secrets.token_hex(16)
-    with _system_lock(folder) as has_system_lock:
-        _acquire_lease(folder, token, has_system_lock)
-        with _keeping_lease(folder, token):
-            yield token
+def locked(folder: Folder) -> Iterator[Lease]:
+    """Holds the folder. If it turns out to have been lost meanwhile, that is an error."""
+    lease = Lease(replace(folder, token=secrets.token_hex(16)))
+    with _system_lock(folder) as has_system_lock, _own_drafts(lease.folder):
+        _acquire_lease(lease.folder, has_system_lock)
+        with _keeping(lease):
+            _remove_other_drafts(lease.folder)
+            yield lease
+    if lease.lost.is_set():
+        raise LeaseLostError.of(folder)
 
 
-def is_owned_by(folder: Folder, token: str) -> bool:
-    """Tells whether this process sees the very folder that the holder of `token` has locked."""
+def is_seen(folder: Folder) -> bool:
+    """Tells whether this process sees the very folder that was locked with this token.
+
+    Only a yes is remembered, since a no may be a passing fault.
+    """
+    with suppress(RunError):
+        if folder.token not in _seen_tokens and folder.is_ours():
+            _seen_tokens.add(folder.token)
+    return folder.token in _seen_tokens
+
+
+@contextmanager
+def _own_drafts(folder: Folder) -> Iterator[None]:
+    if not folder.is_local:
+        yield
+        return
     try:
-        lease = folder.read(OWNER)
-    except RunError:
-        return False
-    return lease is not None and token.encode() in lease
+        folder.drafts.mkdir(parents=True)
+    except OSError as error:
+        raise _cannot_write(folder, error) from None
+    try:
+        yield
+    finally:
+        shutil.rmtree(folder.drafts, ignore_errors=True)
 
 
-def is_seen(folder: Folder, token: str) -> bool:
-    """Asks `is_owned_by` for a worker. Only a yes is remembered: a no may be a passing fault."""
-    if token not in _seen_tokens and is_owned_by(folder, token):
-        _seen_tokens.add(token)
-    return token in _seen_tokens
+def _remove_other_drafts(folder: Folder) -> None:
+    """On a disk, no earlier owner and none of its workers can change a file after this."""
+    for name in folder.files(recursive=False):
+        if name.endswith(TEMPORARY) and name != folder.drafts.name:
+            folder.delete(name)
+
+
+def _cannot_write(folder: Folder, error: OSError) -> InputError:
+    return InputError(f"{folder}: cannot write here ({error.strerror}); change --out")
 
 
 @contextmanager
@@ -71,37 +107,54 @@ def _system_lock(folder: Folder) -> Iterator[bool]:
         raise _busy_error(folder) from None
     except OSError as error:
         if error.errno not in _NO_LOCKS_HERE:
-            problem = f"cannot write here ({error.strerror}); change --out"
-            raise InputError(f"{folder}: {problem}") from None
+            raise _cannot_write(folder, error) from None
     try:
         yield lock.is_locked
     finally:
         lock.release()
 
 
-def _acquire_lease(folder: Folder, token: str, has_system_lock: bool) -> None:
+def _acquire_lease(folder: Folder, has_system_lock: bool) -> None:
     """Makes the folder ours, unless a live process has it or claims it at the same time."""
     old_lease = folder.read(OWNER)
     if old_lease:
         is_owner_dead = has_system_lock and _is_from_this_machine(old_lease)
         if not is_owner_dead:
             _wait_for_expiry(folder, old_lease)
-    _write_lease(folder, token)
+
+    def refuse_if_claimed() -> None:
+        if folder.read(OWNER) not in (None, old_lease) and not folder.is_ours():
+            raise _busy_error(folder)
+
+    try:
+        folder.write(OWNER, _new_lease(folder), permit=refuse_if_claimed)
+    except LeaseLostError:  # a quicker rival has removed our drafts
+        raise _busy_error(folder) from None
     if not has_system_lock or _is_shared(folder):
-        time.sleep(_SETTLING_SECONDS)  # of two that claim at once, the later write wins
-        if not is_owned_by(folder, token):
+        time.sleep(_SETTLING_SECONDS)  # where a write can have no condition, the later one wins
+        if not folder.is_ours():
             raise _busy_error(folder)
 
 
 @contextmanager
-def _keeping_lease(folder: Folder, token: str) -> Iterator[None]:
+def _keeping(lease: Lease) -> Iterator[None]:
     """Renews the lease in the background, and gives it up at the end."""
+    folder = lease.folder
     finished = threading.Event()
 
+    @contextmanager
+    def noting_loss() -> Iterator[None]:
+        try:
+            yield
+        except LeaseLostError:
+            lease.lost.set()
+        except RunError:
+            pass  # a store that is away has not given the folder to anyone else
+
     def renew() -> None:
-        while not finished.wait(_RENEWAL_SECONDS):
-            with suppress(RunError):
-                _write_lease(folder, token)
+        while not finished.wait(_RENEWAL_SECONDS) and not lease.lost.is_set():
+            with noting_loss():
+                folder.write(OWNER, _new_lease(folder))
 
     renewer = threading.Thread(target=renew, daemon=True)
     renewer.start()
@@ -110,14 +163,19 @@ def _keeping_lease(folder: Folder, token: str) -> Iterator[None]:
     finally:
         finished.set()
         renewer.join(_PATIENCE_SECONDS)
-        if is_owned_by(folder, token):
-            with suppress(RunError):
+        if not renewer.is_alive():  # or else the store is away, and the lease just runs out
+            with noting_loss():
                 folder.delete(OWNER)
 
 
-def _write_lease(folder: Folder, token: str) -> None:
-    owner = {"host": socket.gethostname(), "pid": os.getpid(), "token": token, "at": time.time_ns()}
-    folder.write(OWNER, json.dumps(owner).encode())
+def _new_lease(folder: Folder) -> bytes:
+    owner = {
+        "host": socket.gethostname(),
+        "pid": os.getpid(),
+        "token": folder.token,
+        "at": time.time_ns(),
+    }
+    return json.dumps(owner).encode()
 
 
 def _is_from_this_machine(lease: bytes) -> bool:

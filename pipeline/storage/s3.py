@@ -1,15 +1,12 @@
-"""Objects in S3: waiting out a busy store, and uploads that appear whole or not at all."""
+"""Reads objects in S3, and waits out a store that is busy or away."""
 
-import ctypes
 import os
 import random
 import re
-import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import CancelledError, ThreadPoolExecutor
 from functools import cache
-from typing import Any, BinaryIO, TypeVar
+from typing import Any, TypeVar
 
 from pyarrow import fs
 
@@ -26,21 +23,27 @@ _PATIENCE_SECONDS = 60
 _FIRST_PAUSE_SECONDS = 0.25
 _LONGEST_PAUSE_SECONDS = 8
 _FAILURES_BEFORE_NOTICE = 3
-_BYTES_AT_A_TIME = 4 * 10 * 2**20  # four of Arrow's parts, which it sends side by side
 
 # A lost connection to any other bucket is taken for a wrong address.
 _buckets_that_answered = set[str]()
 
 
+def region() -> str | None:
+    """Returns the region that this machine's variables name."""
+    return os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
+
+
+def endpoint() -> str | None:
+    """Returns the address of a store other than Amazon's, if this machine's variables name one."""
+    return os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
+
+
 @cache
 def filesystem() -> Any:
     """Returns Arrow's client, which each machine sets up from its own AWS_* variables."""
-    region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
-    endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
     return fs.S3FileSystem(
-        region=region,
-        endpoint_override=endpoint,
-        allow_delayed_open=True,  # so that a small object takes one request
+        region=region(),
+        endpoint_override=endpoint(),
         tls_ca_file_path=os.environ.get("AWS_CA_BUNDLE"),
     )
 
@@ -80,40 +83,3 @@ def paths_in(prefix: str, *, recursive: bool) -> list[str]:
     selector = fs.FileSelector(prefix, allow_not_found=True, recursive=recursive)
     entries = filesystem().get_file_info(selector)
     return [entry.path for entry in entries if entry.is_file or not recursive]
-
-
-def upload(path: str, source: BinaryIO) -> None:
-    """Stores all of `source` as bucket/key. If that fails, any older object there stays as it is.
-
-    The work is done on another thread, where Ctrl-C cannot strike between two steps.
-    """
-    cancelled = threading.Event()
-    with ThreadPoolExecutor(max_workers=1) as thread:
-        try:
-            thread.submit(_send, path, source, cancelled).result()
-        finally:
-            cancelled.set()
-
-
-def _send(path: str, source: BinaryIO, cancelled: threading.Event) -> None:
-    source.seek(0)
-    stream = filesystem().open_output_stream(path, compression=None)
-    try:
-        while chunk := source.read(_BYTES_AT_A_TIME):
-            stream.flush()  # waits for the chunk before, or the whole file would queue in memory
-            if cancelled.is_set():
-                raise CancelledError
-            stream.write(chunk)
-    except BaseException:
-        _abandon(stream)
-        raise
-    stream.close()
-
-
-def _abandon(stream: Any) -> None:
-    """Keeps an unfinished upload from ever becoming an object.
-
-    Arrow commits whatever a stream has received when it is closed or freed, even as Python exits,
-    and pyarrow offers no way to abort. So the stream gets a reference that is never given back.
-    """
-    ctypes.pythonapi.Py_IncRef(ctypes.py_object(stream))

@@ -51,8 +51,7 @@ def _settled(grid: Grid, family: UserFamily) -> Iterator[Grid]:
     sizes = defaultdict(list)
     for n in grid.n:
         cell = Cell(n, min(grid.classes, default=0), OWN, OWN, OWN)
-        with family.function.surroundings():
-            drawn = family.draw(cell, 0, 0)
+        drawn = family.sample(cell)
         classes = grid.classes
         if not classes and "cuts" in drawn:
             classes = (len(drawn["cuts"]) + 1,)

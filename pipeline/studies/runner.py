@@ -13,7 +13,7 @@ from ssclass.pipeline.cluster.tasks import Task, Workload
 from ssclass.pipeline.display.messages import REDO_GOES_ON, log
 from ssclass.pipeline.storage.checking import Status, check
 from ssclass.pipeline.storage.folder import is_bookkeeping
-from ssclass.pipeline.storage.lock import is_seen, locked
+from ssclass.pipeline.storage.lock import Lease, is_seen, locked
 from ssclass.pipeline.storage.runs import Run
 from ssclass.pipeline.studies.behaviour import refuse_other_answers
 from ssclass.pipeline.studies.estimates import Estimates
@@ -27,6 +27,7 @@ from ssclass.schemas.manifest import MANIFEST, Shard
 from ssclass.schemas.paths import Place
 from ssclass.schemas.study import Study
 from ssclass.workers.effort.handling import WORKER_BYTES
+from ssclass.workers.functions import time_limit
 
 
 def run(
@@ -41,6 +42,7 @@ def run(
     redo: Redo = (),
     summarize: bool = False,
     accept: Redo = (),
+    timeout: float | None = None,
 ) -> Status:
     """Computes whatever of a study is not yet in `out` (by default runs/NAME).
 
@@ -50,18 +52,26 @@ def run(
     With `summarize`, the status has the `summary`, for which nothing is read twice.
     Uses the Ray that the caller started, or the one at `address`, or else starts and stops a
     private one. The rows depend neither on `workers` nor on `shard_size`.
+    `timeout` is the most seconds that one call of a user's function may take.
     """
     launch.check_workers(workers)
-    prepared = prepare(study, out, instances, shard_size, redo, accept)
+    with time_limit.limited(timeout):
+        prepared = prepare(study, out, instances, shard_size, redo, accept)
+        return _run(prepared, workers, address, progress=progress, summarize=summarize)
+
+
+def _run(
+    prepared: Prepared, workers: int | None, address: str | None, *, progress: bool, summarize: bool
+) -> Status:
     if is_on_this_machine(address):
         _check_memory(prepared.estimates)
-    folder = prepared.folder
     totals: Tallies | None = {} if summarize else None
     with (
-        locked(folder) as token,
+        locked(prepared.folder) as lease,
         open_engine(workers, address, progress) as engine,
         second_process(prepared.plan) as second,
     ):
+        folder = lease.folder
         manifest = prepared.manifest()  # afresh, since the folder could change until it was locked
         stored = Run(folder, manifest, engine)
         status = check(stored, totals)
@@ -70,7 +80,7 @@ def run(
         to_do = {*status.missing, *status.damaged}
         shards = [shard for shard in manifest.shards() if shard.path in to_do] if to_do else []
         with _noting_redo(prepared):
-            for tallies in _compute(prepared, stored, shards, token, wants_totals=summarize):
+            for tallies in _compute(prepared, stored, shards, lease, wants_totals=summarize):
                 second.go_on()
                 if totals is not None:
                     merge(totals, tallies)
@@ -109,7 +119,7 @@ def _tidy(stored: Run, status: Status) -> None:
 
 
 def _compute(
-    prepared: Prepared, stored: Run, shards: Sequence[Shard], token: str, *, wants_totals: bool
+    prepared: Prepared, stored: Run, shards: Sequence[Shard], lease: Lease, *, wants_totals: bool
 ) -> Iterator[Tallies]:
     """Yields what each shard adds to the summary, as it is finished."""
     if not shards:
@@ -128,7 +138,7 @@ def _compute(
             seconds=estimates.seconds(shard),
             instances=shard.stop - shard.start,
             memory=memory + WORKER_BYTES if memory > WORKER_BYTES else 0,
-            sees=partial(is_seen, stored.folder, token),
+            sees=partial(is_seen, stored.folder),
             hand_over=None if cell.parameters.table else job.hand_over,
         )
 
@@ -140,7 +150,7 @@ def _compute(
     stored.engine.expect(workload)  # first, so that a wrong address leaves the folder as it was
     stored.folder.write(MANIFEST, stored.manifest.to_json())
     store_instances(stored, prepared.provenance.study.tables, shards)
-    yield from stored.engine.map(map(task, shards), workload)
+    yield from stored.engine.map(map(task, shards), workload, until=lease.lost.is_set)
 
 
 @contextmanager

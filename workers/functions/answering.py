@@ -18,8 +18,9 @@ from ssclass.schemas.errors import quote
 from ssclass.workers import kernels
 from ssclass.workers.batch import Batch, Ints
 from ssclass.workers.cache import log
-from ssclass.workers.functions import watching
+from ssclass.workers.functions import current_call, watching
 from ssclass.workers.functions.arguments import Binding
+from ssclass.workers.functions.current_call import PLACE
 from ssclass.workers.functions.fingerprint import Fingerprint
 from ssclass.workers.functions.function import UserFunction
 from ssclass.workers.functions.marks import is_batched
@@ -44,6 +45,7 @@ class Questions:
     rows: Ints
     states: States | None = None
     wants_numbers: bool = False
+    first: int = 0  # its place among the questions that it was taken from
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -61,7 +63,7 @@ class Questions:
     def take(self, places: slice) -> "Questions":
         """Returns some of the questions."""
         states = None if self.states is None else self.states.take(places)
-        return replace(self, rows=self.rows[places], states=states)
+        return replace(self, rows=self.rows[places], states=states, first=self.first + places.start)
 
     def read(self, answer: Any, shape: tuple[int, ...]) -> Answers | None:
         """Returns what a function gave as an array of this shape, if it is of the right kind."""
@@ -141,11 +143,16 @@ class _OneByOne:
     binding: Binding
 
     def __call__(self, questions: Questions) -> Answers:
+        with current_call.series(self.function, questions.first) as mark:
+            return self._answers(questions, mark)
+
+    def _answers(self, questions: Questions, mark: memoryview) -> Answers:
         answers: list[Any] = []
         shape = questions.shape
         reported = perf_counter()
         calls = self._calls(questions)
         for place in range(len(questions)):
+            mark[PLACE] = place
             try:
                 answer = next(calls)
                 is_plain_index = not shape and type(answer) in (int, np.int64)
@@ -223,9 +230,10 @@ class _InBatches:
         shape = (len(questions), *questions.shape)
         began = perf_counter()
         try:
-            answer = call(
-                batch.costs[rows], batch.p[rows], batch.cuts[rows], weights, untested, scores
-            )
+            with current_call.series(self.function, questions.first):
+                answer = call(
+                    batch.costs[rows], batch.p[rows], batch.cuts[rows], weights, untested, scores
+                )
             read = questions.read(answer, shape)
         except (Exception, SystemExit) as error:
             raise NoAnswerError(0, f"raised {self.function.explain(error)}") from None
@@ -256,8 +264,10 @@ class _Compiled:
         answers: Answers = np.full((len(questions), *questions.shape), _UNANSWERED, questions.dtype)
         began = perf_counter()
         problem = f"returned an order of another length than {batch.n}"
+        arrays = [np.require(array, requirements=["C", "W"]) for array in arrays]
         try:
-            loop(*(np.require(array, requirements=["C", "W"]) for array in arrays), answers)
+            with current_call.series(self._function, questions.first) as mark:
+                loop(*arrays, answers, np.asarray(mark)[PLACE:].view(np.int64))
         except Exception as error:
             problem = f"raised {self._function.explain(error)}"
         watching.report(perf_counter() - began)

@@ -1,6 +1,7 @@
 """Asks a user's function, and checks that it answers as a strategy must."""
 
-from dataclasses import dataclass
+import pickle
+from dataclasses import dataclass, replace
 from functools import cached_property
 from time import perf_counter
 
@@ -9,10 +10,11 @@ import numpy as np
 from ssclass.schemas.errors import quote
 from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.effort.functions import Style
-from ssclass.workers.functions import answering, marks
+from ssclass.workers.functions import answering, marks, time_limit
 from ssclass.workers.functions.answering import Answerer, Answers, NoAnswerError, Questions
 from ssclass.workers.functions.arguments import Binding
-from ssclass.workers.functions.function import FunctionError, UserFunction
+from ssclass.workers.functions.function import FunctionError, TimedOutError, UserFunction
+from ssclass.workers.functions.time_limit import OverdueCallError
 from ssclass.workers.states import States
 
 _NUMBERS_AT_A_TIME = 2**20  # questions times tests
@@ -39,6 +41,11 @@ class Caller:
         if answering.can_be_compiled_in(self.function.loaded):
             return Style.COMPILED
         return Style.PYTHON
+
+    @cached_property
+    def parcel(self) -> bytes:
+        """A copy that can be sent to another process."""
+        return pickle.dumps(Caller(self.function.pinned(), self.binding))
 
     @cached_property
     def _first_copy(self) -> Answerer:
@@ -93,12 +100,42 @@ class Caller:
             return not np.isclose(one, other, rtol=1e-9, atol=0, equal_nan=True)
         return bool((one != other).any())
 
-    def _failure(self, questions: Questions, place: int, problem: str) -> FunctionError:
+    def _failure(
+        self,
+        questions: Questions,
+        place: int,
+        problem: str,
+        kind: type[FunctionError] = FunctionError,
+    ) -> FunctionError:
         row = int(questions.rows[place])
         index = int(questions.batch.indices[row])
-        return FunctionError(f"{self.function.name} {problem}", index, row)
+        return kind(f"{self.function.name} {problem}", index, row)
 
     def _ask(self, questions: Questions) -> Answers:
+        if time_limit.seconds.get() is not None:  # the other process needs only the numbers
+            questions = replace(questions, batch=replace(questions.batch, orders={}, typed=()))
+        try:
+            return time_limit.call(Caller._ask_here, self, questions)
+        except OverdueCallError as error:
+            if self.style is Style.BATCHED and len(questions) > 1:
+                raise self._overdue_in_a_batch(questions, error) from None
+            raise self._failure(questions, error.place, str(error), TimedOutError) from None
+
+    def _overdue_in_a_batch(self, questions: Questions, error: OverdueCallError) -> FunctionError:
+        """Asks each question alone, to find the one to blame."""
+        try:
+            time_limit.call(Caller._ask_each_alone, self, questions)
+        except OverdueCallError as alone:
+            return self._failure(questions, alone.place, str(alone), TimedOutError)
+        problem = f"{error} (in a batch; each instance alone is within the timeout)"
+        return self._failure(questions, error.place, problem, TimedOutError)
+
+    def _ask_each_alone(self, questions: Questions) -> None:
+        with self.function.surroundings():
+            for place in range(len(questions)):
+                self._answers(self._first_copy, questions.take(slice(place, place + 1)))
+
+    def _ask_here(self, questions: Questions) -> Answers:
         step = max(_NUMBERS_AT_A_TIME // questions.batch.n, 1)
         with self.function.surroundings():
             parts = [

@@ -1,6 +1,7 @@
 """A user's function as a family of instances."""
 
 import inspect
+import pickle
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -12,7 +13,9 @@ from ssclass.schemas.bulk.checks import first_fault
 from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.grid import DRAWN, Cell, own
 from ssclass.workers.batch import Floats, Ints
+from ssclass.workers.functions import current_call, time_limit
 from ssclass.workers.functions.function import FunctionError, UserFunction
+from ssclass.workers.functions.time_limit import OverdueCallError
 from ssclass.workers.generate.population import Population
 
 
@@ -34,6 +37,11 @@ class UserFamily:
             raise InputError(f"{self.function.name}: {error}; write draw(rng, n)") from None
         return takes
 
+    @cached_property
+    def parcel(self) -> bytes:
+        """A copy that can be sent to another process."""
+        return pickle.dumps(UserFamily(self.function.pinned()))
+
     def drawing(self, population: Population) -> Population:
         """Returns the population with this family as the source of its own numbers."""
         return population.drawn_by(partial(self.draw_many, population.cell, population.key))
@@ -41,14 +49,29 @@ class UserFamily:
     def _failure(self, cell: Cell, index: int, problem: str) -> FunctionError:
         return FunctionError(f"{self.function.name} {problem} (n = {cell.n}, instance {index})")
 
-    def draw(
-        self, cell: Cell, key: int, index: int, copy: Callable[..., Any] | None = None
+    def _in_time(self, work: Callable[..., Any], cell: Cell, *arguments: Any) -> dict[str, Floats]:
+        try:
+            return time_limit.call(work, self, cell, *arguments)  # type: ignore[no-any-return]
+        except OverdueCallError as error:
+            raise self._failure(cell, error.place, str(error)) from None
+
+    def sample(self, cell: Cell) -> dict[str, Floats]:
+        """Returns one instance's arrays, from which to learn what the family draws."""
+        return self._in_time(UserFamily._sample_here, cell)
+
+    def _sample_here(self, cell: Cell) -> dict[str, Floats]:
+        with self.function.surroundings():
+            return self._draw(self.function.loaded, cell, key=0, index=0)
+
+    def _draw(
+        self, copy: Callable[..., Any], cell: Cell, key: int, index: int
     ) -> dict[str, Floats]:
-        """Returns one instance's arrays, from the function or from another copy of it."""
+        """Returns one instance's arrays, from a loaded copy of the function."""
         rng = np.random.Generator(np.random.PCG64([key, index]))
         keywords = {"classes": cell.classes} if self.takes_classes else {}
         try:
-            answer = (copy or self.function.loaded)(rng, cell.n, **keywords)
+            with current_call.series(self.function, first=index):
+                answer = copy(rng, cell.n, **keywords)
         except (Exception, SystemExit) as error:
             raise self._failure(cell, index, f"raised {self.function.explain(error)}") from None
         if not isinstance(answer, Mapping) or not answer:
@@ -67,16 +90,19 @@ class UserFamily:
 
     def draw_many(self, cell: Cell, key: int, indices: Ints) -> dict[str, Floats]:
         """Returns a row for each instance. It checks them all, and draws the first one twice."""
+        return self._in_time(UserFamily._draw_many_here, cell, key, indices)
+
+    def _draw_many_here(self, cell: Cell, key: int, indices: Ints) -> dict[str, Floats]:
         sizes = {name: cell.classes - 1 if name == "cuts" else cell.n for name in own(cell)}
         arrays = {name: np.empty((len(indices), size)) for name, size in sizes.items()}
         first = int(indices[0])
         with self.function.surroundings():
             for row, index in enumerate(indices.tolist()):
-                drawn = self.draw(cell, key, index)
+                drawn = self._draw(self.function.loaded, cell, key, index)
                 self._check_sizes(cell, index, drawn, sizes)
                 for name, values in drawn.items():
                     arrays[name][row] = values
-            again = self.draw(cell, key, first, self.function.second_copy)
+            again = self._draw(self.function.second_copy, cell, key, first)
         if fault := first_fault(cell.shape, arrays):
             raise self._failure(cell, int(indices[fault.row]), f"returned {fault.problem}")
         if not all(np.array_equal(arrays[name][0], again.get(name, ())) for name in arrays):

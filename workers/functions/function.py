@@ -26,6 +26,10 @@ class FunctionError(RunError):
         self.row = row
 
 
+class TimedOutError(FunctionError):
+    """One call of a user's function passed the time limit."""
+
+
 class Hashes(NamedTuple):
     """A function's hash, and the one that format 2 would have stored for it."""
 

@@ -8,9 +8,11 @@ from typing import Any, Self
 import numpy as np
 
 from ssclass.schemas.instance import Instance, points
-from ssclass.workers.functions import marks
+from ssclass.workers.functions import current_call, marks, time_limit
 from ssclass.workers.functions.calling import Caller
+from ssclass.workers.functions.function import FunctionError
 from ssclass.workers.functions.origins import is_compiled
+from ssclass.workers.functions.time_limit import OverdueCallError
 from ssclass.workers.generate import typed
 
 
@@ -30,16 +32,26 @@ class Rounded(Fraction):
 def value_of(caller: Caller, instance: Instance) -> Fraction:
     """Returns the quantity's exact value, or else its value in doubles as a `Rounded`."""
     in_doubles = float(caller.values(typed.alone(instance))[0])  # which checks the function too
+    try:
+        value = time_limit.call(_value_or_why_not, caller, instance)
+    except OverdueCallError as error:
+        written = instance.model_dump_json(exclude_none=True)
+        problem = f"on fractions, {caller.function.name} {error}\nThe instance: {written}"
+        raise FunctionError(problem) from None
+    if isinstance(value, str):
+        return Rounded.because(value, in_doubles)
+    return value
+
+
+def _value_or_why_not(caller: Caller, instance: Instance) -> Fraction | str:
     function = caller.function
     try:
-        with function.surroundings():
+        with function.surroundings(), current_call.series(function):
             value = _ask(caller, instance)
     except Exception as error:
-        why = f"on fractions, {function.name} raised {function.explain(error)}"
-        return Rounded.because(why, in_doubles)
+        return f"on fractions, {function.name} raised {function.explain(error)}"
     if not isinstance(value, Rational):
-        why = f"{function.name} came back with a float when it was given fractions"
-        return Rounded.because(why, in_doubles)
+        return f"{function.name} came back with a float when it was given fractions"
     return Fraction(int(value.numerator), int(value.denominator))
 
 

@@ -56,7 +56,7 @@ class Contest:
                 values[rows] = self._worst_classes(part) if self.by_class else self._wholes(part)
             except FunctionError as error:
                 instance = typed.to_instance(part, error.row).model_dump_json(exclude_none=True)
-                raise FunctionError(f"{error}\nThe instance: {instance}") from None
+                raise type(error)(f"{error}\nThe instance: {instance}") from None
         counts = ~np.isnan(values) if self.counts_infinity else np.isfinite(values)
         return np.where(counts, values, 0)
 

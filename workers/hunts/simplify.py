@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from ssclass.schemas.hunt import Question
 from ssclass.schemas.instance import Instance, points
-from ssclass.workers.functions.function import FunctionError
+from ssclass.workers.functions.function import FunctionError, TimedOutError
 from ssclass.workers.generate import typed
 from ssclass.workers.hunts.contest import Contest
 
@@ -192,6 +192,8 @@ class _Judge:
         batches = (exact_ties, in_doubles, with_rounded_q)
         try:
             return all(self.contest.ratios(batch)[0] >= self.least_ratio for batch in batches)
+        except TimedOutError:
+            raise
         except FunctionError:  # a user's function need not work for fewer tests
             return False
 

@@ -1,6 +1,7 @@
 """Calls a user's `numba.njit` function from a compiled loop, with no Python in between.
 
 These loops are compiled in each process, together with the function, and are not kept on disk.
+Each keeps the number of its current call in `call_number[0]`, which another thread may be watching.
 """
 
 from collections.abc import Callable
@@ -53,6 +54,11 @@ def _copy_row(array: Any, row: int, copy: Any) -> None:
         copy[place] = array[row, place]
 
 
+def _as_loop(loop: Callable[..., None], signature: tuple[Any, ...]) -> Callable[..., None]:
+    jit = numba.njit((*signature, _INTS), no_cfunc_wrapper=True, nogil=True)
+    return jit(loop)  # type: ignore[no-any-return]
+
+
 def rule_loop(call: Callable[..., Any]) -> Callable[..., None]:
     """Returns a loop that fills `tests` with a rule's answer in each state."""
     rule, returned = _compiled(call, _INTS, types.int64)
@@ -68,6 +74,7 @@ def rule_loop(call: Callable[..., Any]) -> Callable[..., None]:
         sets: Words,
         scores: Ints,
         tests: Ints,
+        call_number: Ints,
     ) -> None:
         # The function gets copies, since it may change them.
         c = np.empty(costs.shape[1])
@@ -76,6 +83,7 @@ def rule_loop(call: Callable[..., Any]) -> Callable[..., None]:
         w = np.empty(weights.shape[1], np.int64)
         untested = np.empty(costs.shape[1], np.int64)
         for s in range(len(rows)):
+            call_number[0] = s
             _copy_row(costs, rows[s], c)
             _copy_row(probs, rows[s], p)
             _copy_row(cuts, rows[s], k)
@@ -90,7 +98,7 @@ def rule_loop(call: Callable[..., Any]) -> Callable[..., None]:
             tests[s] = rule(c, p, k, w, untested[:count], scores[s])
 
     signature = (*_BATCH, _INTS, types.uint64[:, ::1], _INTS, _INTS)
-    return numba.njit(signature, no_cfunc_wrapper=True)(loop)  # type: ignore[no-any-return]
+    return _as_loop(loop, signature)
 
 
 def order_loop(call: Callable[..., Any]) -> Callable[..., None]:
@@ -102,7 +110,13 @@ def order_loop(call: Callable[..., Any]) -> Callable[..., None]:
         raise NotCompiledError(f"it returns {returned}, which is not an array or a list of indices")
 
     def loop(
-        costs: Floats, probs: Floats, cuts: Ints, weights: Ints, rows: Ints, orders: Ints
+        costs: Floats,
+        probs: Floats,
+        cuts: Ints,
+        weights: Ints,
+        rows: Ints,
+        orders: Ints,
+        call_number: Ints,
     ) -> None:
         # The function gets copies, since it may change them.
         c = np.empty(costs.shape[1])
@@ -110,6 +124,7 @@ def order_loop(call: Callable[..., Any]) -> Callable[..., None]:
         k = np.empty(cuts.shape[1], np.int64)
         w = np.empty(weights.shape[1], np.int64)
         for s in range(len(rows)):
+            call_number[0] = s
             _copy_row(costs, rows[s], c)
             _copy_row(probs, rows[s], p)
             _copy_row(cuts, rows[s], k)
@@ -121,7 +136,7 @@ def order_loop(call: Callable[..., Any]) -> Callable[..., None]:
                 orders[s, place] = test
 
     signature = (*_BATCH, _INTS, types.int64[:, ::1])
-    return numba.njit(signature, no_cfunc_wrapper=True)(loop)  # type: ignore[no-any-return]
+    return _as_loop(loop, signature)
 
 
 def quantity_loop(call: Callable[..., Any]) -> Callable[..., None]:
@@ -131,12 +146,19 @@ def quantity_loop(call: Callable[..., Any]) -> Callable[..., None]:
         raise NotCompiledError(f"it returns {returned}, which is not a number")
 
     def loop(
-        costs: Floats, probs: Floats, cuts: Ints, weights: Ints, rows: Ints, values: Floats
+        costs: Floats,
+        probs: Floats,
+        cuts: Ints,
+        weights: Ints,
+        rows: Ints,
+        values: Floats,
+        call_number: Ints,
     ) -> None:
         for s, row in enumerate(rows):
+            call_number[0] = s
             # The function gets copies, since it may change them.
             c, p = costs[row].copy(), probs[row].copy()
             values[s] = quantity(c, p, cuts[row].copy(), weights[row].copy(), None, None)
 
     signature = (*_BATCH, _INTS, _FLOATS)
-    return numba.njit(signature, no_cfunc_wrapper=True)(loop)  # type: ignore[no-any-return]
+    return _as_loop(loop, signature)

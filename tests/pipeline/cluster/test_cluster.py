@@ -164,28 +164,16 @@ def test_a_driver_that_is_not_on_a_node_is_told_so(cluster, tmp_path):
     assert done.returncode == 2 and b"is not a node of the cluster" in done.stderr
 
 
-def test_the_slurm_script_starts_a_cluster_and_stops_it(tmp_path):
-    """A stand-in for srun only notes what it was asked, so the head does the work."""
-    (tmp_path / "srun").write_text(f'#!/bin/sh\necho "$@" >{tmp_path}/asked\n')
-    (tmp_path / "srun").chmod(0o755)
-    job = {
-        "PATH": f"{tmp_path}:{os.environ['PATH']}",
-        "SLURM_SUBMIT_DIR": str(ROOT),
-        "SLURMD_NODENAME": "127.0.0.1",
-        "SLURM_CPUS_ON_NODE": "2",
-        "SLURM_JOB_NUM_NODES": "3",
-        "SSCLASS_PORT": (port := str(servers.free_port())),
-    }
-    (long := tmp_path / ("long" * 20)).mkdir()
-    script = ROOT / "scripts" / "slurm.sbatch"
-    assert "\n#SBATCH --no-kill\n" in script.read_text()
-    command = ["bash", script, "run", study_file(tmp_path), "--out", tmp_path / "run"]
-    with (
-        servers.cluster_settings() as env,
-        servers.running(command, env | job | {"TMPDIR": str(long)}, b"--block") as batch,
-    ):
-        assert batch.wait(200) == 0
-        wait_for(lambda: not servers.processes_with(str(long)), 30)
+def test_a_node_whose_workers_crash_is_named_and_avoided(cluster, tmp_path):
+    command = *slow_study(tmp_path), "--address", cluster.address
+    (tmp_path / "slow.py").write_text("""
+import os
+def f(costs, probs, cuts):
+    if "CRASH" in os.environ:
+        os._exit(1)
+    return range(len(costs))
+""")
+    with cluster.node(env={"CRASH": "1"}), cluster.node():
+        messages = ssclass(*command, env=cluster.env).stderr
+    assert messages.count("is avoided: it lost its worker") == 1
     assert_undisturbed(tmp_path / "run")
-    asked = (tmp_path / "asked").read_text()
-    assert "--nodes 2 " in asked and asked.endswith(f"ray-node --address 127.0.0.1:{port}\n")

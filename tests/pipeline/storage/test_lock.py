@@ -30,13 +30,13 @@ def test_a_writer_on_another_machine_keeps_the_folder_until_it_dies(folder, monk
             pass
     monkeypatch.setattr(lock.socket, "gethostname", lambda: "other")
     folder.write(".owner", json.dumps({"host": "dead", "pid": 1}).encode())
-    with lock.locked(folder) as token:
-        assert lock.is_owned_by(folder, token)
+    with lock.locked(folder) as lease:
+        assert lease.folder.is_ours()
 
 
 def test_one_failed_look_is_not_remembered(tmp_path, monkeypatch):
-    with lock.locked(folder := Folder.at(tmp_path)) as token:
+    with lock.locked(Folder.at(tmp_path)) as lease:
         with monkeypatch.context() as patch:
             patch.setattr(Folder, "read", lambda *_: (_ for _ in ()).throw(RunError("503")))
-            assert not lock.is_seen(folder, token)
-        assert lock.is_seen(folder, token)
+            assert not lock.is_seen(lease.folder)
+        assert lock.is_seen(lease.folder)

@@ -76,7 +76,7 @@ def test_a_hunt_can_write_to_a_bucket(s3, tmp_path):
 
 def test_a_missing_bucket_gets_a_message(s3, tmp_path):
     done = ssclass("run", study_file(tmp_path), "--out", "s3://nowhere/run", env=s3[0], code=1)
-    assert "s3://nowhere/run: cannot" in done.stderr and "NO_SUCH_BUCKET" in done.stderr
+    assert "s3://nowhere/run: cannot" in done.stderr and "NoSuchBucket" in done.stderr
 
 
 def test_workers_write_a_release_to_a_bucket(s3, tmp_path):

@@ -9,38 +9,29 @@ import sys
 import threading
 import time
 from collections import Counter
-from types import SimpleNamespace
 
 import pytest
 import servers
 from support import PATIENCE
 
-from ssclass.pipeline.storage import s3
+from ssclass.pipeline.storage import s3, s3_writing
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.schemas.errors import RunError
 
-PART = 10 * 2**20  # from this size on, Arrow uploads in parts
+PART = 10 * 2**20  # from this size on, an upload goes in parts
 FOLDER = Folder.at("s3://bucket/uploads")
 OLD = b"the whole older object"
 
 
 @pytest.fixture(scope="module")
 def server():
-    server = SimpleNamespace(refusal=lambda request: None)
-    with (
-        servers.s3(lambda request: server.refusal(request)) as (env, _),
-        pytest.MonkeyPatch.context() as patch,
-    ):
-        for name, value in env.items():
-            patch.setenv(name, value)
-        s3.filesystem.cache_clear()
-        yield server
-        s3.filesystem.cache_clear()
+    with servers.s3_for_this_process() as running:
+        yield running
 
 
 @pytest.fixture(autouse=True)
 def old_object(server, monkeypatch):
-    monkeypatch.setattr(s3, "_BYTES_AT_A_TIME", PART)
+    monkeypatch.setattr(s3_writing, "_PARTS_AT_A_TIME", 1)
     monkeypatch.setattr(s3, "_FIRST_PAUSE_SECONDS", 0.001)
     server.refusal = lambda request: None
     FOLDER.write("object", OLD)
@@ -52,7 +43,7 @@ def step_of(request):
     if "partNumber" in request.args:
         return f"part {request.args['partNumber']}"
     if "uploadId" in request.args:
-        return "complete"
+        return "abort" if request.method == "DELETE" else "complete"
     return request.method
 
 
@@ -63,7 +54,6 @@ def test_every_kind_of_request_is_repeated_after_throttling(server, answer, monk
     client = s3.fs.S3FileSystem(
         region=os.environ["AWS_REGION"],
         endpoint_override=os.environ["AWS_ENDPOINT_URL"],
-        allow_delayed_open=True,
         retry_strategy=once,
     )
     monkeypatch.setattr(s3, "filesystem", lambda: client)
@@ -85,7 +75,16 @@ def test_every_kind_of_request_is_repeated_after_throttling(server, answer, monk
     FOLDER.delete("large")
     assert FOLDER.files() == {"object"}
     steps = {step for step, _ in requests}
-    assert steps == {"PUT", "begin", "part 1", "part 2", "complete", "GET", "HEAD", "DELETE"}
+    assert steps - {"abort"} == {
+        "PUT",
+        "begin",
+        "part 1",
+        "part 2",
+        "complete",
+        "GET",
+        "HEAD",
+        "DELETE",
+    }
 
 
 def test_patience_counts_from_the_first_failure_and_then_ends(monkeypatch):
@@ -106,7 +105,7 @@ def test_patience_counts_from_the_first_failure_and_then_ends(monkeypatch):
 @pytest.mark.parametrize("step", ["begin", "part 1", "part 2", "part 3", "complete"])
 def test_an_upload_that_is_refused_at_any_step_leaves_the_older_object(server, step):
     server.refusal = lambda request: (403, "AccessDenied") if step_of(request) == step else None
-    with pytest.raises(RunError, match=r"cannot write object.*ACCESS_DENIED"):
+    with pytest.raises(RunError, match=r"cannot write object.*AccessDenied"):
         FOLDER.write("object", bytes(2 * PART + 5))
     gc.collect()
     assert FOLDER.read("object") == OLD
@@ -116,18 +115,23 @@ def test_an_upload_that_is_refused_at_any_step_leaves_the_older_object(server, s
 @pytest.mark.parametrize("failure", [KeyboardInterrupt, MemoryError, OSError])
 def test_a_source_that_fails_midway_leaves_no_part(sent, failure):
     class Failing(io.BytesIO):
-        def read(self, size):
+        def read(self, size=-1):
             chunk = super().read(size)
-            if not chunk:
+            if not chunk or size < 0:
                 raise failure
             return chunk
 
+    def unfinished_uploads():
+        return s3_writing.client().list_multipart_uploads(Bucket="bucket").get("Uploads")
+
+    before = unfinished_uploads()
     for name in "object", "new":
         with pytest.raises(failure):
-            s3.upload(f"{FOLDER.root}/{name}", Failing(bytes(sent)))
+            s3_writing.upload(f"{FOLDER.root}/{name}", Failing(bytes(sent)), lambda: None)
     gc.collect()
     assert FOLDER.read("object") == OLD
     assert FOLDER.files() == {"object"}
+    assert unfinished_uploads() == before
 
 
 @pytest.mark.parametrize(

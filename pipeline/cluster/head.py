@@ -1,0 +1,48 @@
+"""Questions to a cluster's head, which notice when it is lost. Ray's own calls would block."""
+
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import TypeVar
+
+from ssclass.pipeline.cluster import session
+from ssclass.pipeline.cluster.tasks import ClusterError
+
+Value = TypeVar("Value")
+
+_PATIENCE_SECONDS = 30  # Ray ends the whole process after 60, without a cause or a way on
+_SECONDS_BETWEEN_LOOKS = 0.5
+
+
+def ask(question: Callable[[], Value]) -> Value:
+    """Returns the result of a call that needs the head, which is repeated while it fails."""
+    answer = _in_the_background(question)
+    # Looks are counted and not the clock's time, which also passes while this process is paused.
+    for _ in range(round(_PATIENCE_SECONDS / _SECONDS_BETWEEN_LOOKS)):
+        if not wait([answer], _SECONDS_BETWEEN_LOOKS).done:
+            continue
+        if answer.exception() is None:
+            return answer.result()
+        time.sleep(_SECONDS_BETWEEN_LOOKS)
+        answer = _in_the_background(question)
+    session.mark_as_lost()
+    raise ClusterError(
+        f"the head of the Ray cluster has not answered for {_PATIENCE_SECONDS} s, so it has ended "
+        "or is cut off. Finished work is kept. Start the cluster again, if it is one of your own, "
+        "and run the same command"
+    )
+
+
+def _in_the_background(question: Callable[[], Value]) -> Future[Value]:
+    """A pool would not let Python exit while one of its threads is blocked."""
+    answer = Future[Value]()
+
+    def work() -> None:
+        try:
+            answer.set_result(question())
+        except Exception as error:
+            answer.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    return answer

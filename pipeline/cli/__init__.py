@@ -96,7 +96,7 @@ def main() -> None:
     atexit.register(gc.freeze)  # or the last collections would go through every library's objects
     with clean_interrupts():
         status = execute(sys.argv[1:])
-    if session.is_lost():  # on the way out, Ray would wait for its head once more
+    if session.loss():  # on the way out, Ray would wait for its head once more
         sys.stdout.flush()
         sys.stderr.flush()
         os._exit(status)

@@ -13,6 +13,7 @@ Value = TypeVar("Value")
 
 _PATIENCE_SECONDS = 30  # Ray ends the whole process after 60, without a cause or a way on
 _SECONDS_BETWEEN_LOOKS = 0.5
+_SECONDS_TO_LEAVE_A_LOST_RAY = 3
 
 
 def ask(question: Callable[[], Value]) -> Value:
@@ -20,18 +21,32 @@ def ask(question: Callable[[], Value]) -> Value:
     answer = _in_the_background(question)
     # Looks are counted and not the clock's time, which also passes while this process is paused.
     for _ in range(round(_PATIENCE_SECONDS / _SECONDS_BETWEEN_LOOKS)):
+        if cause := session.loss():
+            raise ClusterError(cause)
         if not wait([answer], _SECONDS_BETWEEN_LOOKS).done:
             continue
         if answer.exception() is None:
             return answer.result()
         time.sleep(_SECONDS_BETWEEN_LOOKS)
         answer = _in_the_background(question)
-    session.mark_as_lost()
-    raise ClusterError(
+    cause = (
         f"the head of the Ray cluster has not answered for {_PATIENCE_SECONDS} s, so it has ended "
         "or is cut off. Finished work is kept. Start the cluster again, if it is one of your own, "
         "and run the same command"
     )
+    session.mark_as_lost(cause)
+    raise ClusterError(cause)
+
+
+def leave(shutdown: Callable[[], None]) -> None:
+    """Calls Ray's `shutdown`, but waits only briefly once the cluster is known to be gone."""
+    done = _in_the_background(shutdown)
+    for _ in range(round(_PATIENCE_SECONDS / _SECONDS_BETWEEN_LOOKS)):
+        if session.loss():
+            wait([done], _SECONDS_TO_LEAVE_A_LOST_RAY)
+            return
+        if wait([done], _SECONDS_BETWEEN_LOOKS).done:
+            return
 
 
 def _in_the_background(question: Callable[[], Value]) -> Future[Value]:

@@ -65,7 +65,7 @@ def waiting_notice(task: Task[Any], began: float, place: Whereabouts | None, oth
     """Says what is being waited for."""
     sentences = [f"Still waiting, after {time.monotonic() - began:.0f} s, for {task.name}."]
     if place is None:
-        sentences.append("No worker has begun it.")
+        sentences.append("No worker has begun it, so other work may be holding the cores.")
     else:
         sentences.append(f"It runs on {place.host}.")
         if place.notice:

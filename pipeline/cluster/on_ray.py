@@ -114,7 +114,7 @@ class OnRay:
 
         reference = self._sent.pop(future).reference
         # A generator that is closed late must not start a new Ray.
-        if ray.is_initialized() and not session.is_lost():
+        if ray.is_initialized() and not session.loss():
             ray.cancel(reference, force=is_stuck)
 
     def close(self) -> None:

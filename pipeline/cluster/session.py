@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Any
 
 _SECONDS_TO_STOP = 60
-_SECONDS_TO_LEAVE_A_LOST_RAY = 10
 
 
 class _Session:
@@ -41,7 +40,7 @@ class _Session:
 
     def stop(self) -> None:
         self._released.set()
-        self._thread.join(_SECONDS_TO_LEAVE_A_LOST_RAY if is_lost() else _SECONDS_TO_STOP)
+        self._thread.join(_SECONDS_TO_STOP)
 
 
 @dataclass
@@ -49,7 +48,7 @@ class _State:
     """What all threads share. It is changed only under `_lock`."""
 
     session: _Session | None = None  # None also while the caller's own Ray is used
-    is_lost: bool = False  # whether the head has stopped answering
+    loss: str | None = None  # why the cluster is gone, if it is
     users: int = 0  # of our Ray or of the caller's
     was_automatic: bool = False  # whether Ray could start by itself before the first user came
 
@@ -74,14 +73,14 @@ def is_ours() -> bool:
     return session is not None and session.is_ours
 
 
-def mark_as_lost() -> None:
-    """Notes that the head is gone, so that nothing waits for it any more."""
-    _state.is_lost = True
+def mark_as_lost(cause: str) -> None:
+    """Notes that the cluster is gone, so that nothing waits for it any more."""
+    _state.loss = cause
 
 
-def is_lost() -> bool:
-    """Tells whether the head of the latest Ray is gone."""
-    return _state.is_lost
+def loss() -> str | None:
+    """Says why the latest Ray is gone, if it is."""
+    return _state.loss
 
 
 @contextmanager
@@ -94,7 +93,7 @@ def held(start: Callable[[ExitStack], None], *, is_ours: bool = False) -> Iterat
         if _state.users == 0:
             _state.was_automatic = _allow_automatic_start(False)
         if not is_running():
-            _state.is_lost = False
+            _state.loss = None
             _state.session = _Session(start, is_ours)
         _state.users += 1
         session = _state.session

@@ -19,7 +19,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 
-from ssclass.pipeline.cluster import launch, nodes, starting
+from ssclass.pipeline.cluster import launch, nodes, session, starting
 from ssclass.pipeline.cluster.ray_process import free_port, ray_process
 from ssclass.pipeline.cluster.slurm_node import JOINED, SHARED_MACHINE, ask_slurm
 from ssclass.pipeline.display.messages import log
@@ -135,6 +135,10 @@ class _Step:
                 self._cores[host] = int(cores)
             elif line.strip() and not self._is_ending and _HARMLESS not in line:
                 log.warning(line.rstrip())
+        if self._cores and not self._is_ending:
+            session.mark_as_lost(
+                "the job's nodes have stopped. Finished work is kept; submit the same command again"
+            )
 
     def _wait(self, count: int, seconds: float) -> None:
         deadline = time.monotonic() + seconds
@@ -156,7 +160,7 @@ class _Step:
             notice += f" These have not joined, and are used if they do: {', '.join(missing)}."
         if max(cores.values()) == 1 and (os.cpu_count() or 1) > 1:
             notice += " The job has one core on each node; sbatch --exclusive gives it all of them."
-        log.warning(notice)
+        log.warning(f"{notice}\nIf the job ends early, submit it again; finished work is kept.")
 
     def end(self) -> None:
         self._is_ending = True

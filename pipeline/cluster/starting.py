@@ -18,7 +18,8 @@ from typing import Any
 
 import psutil
 
-from ssclass.pipeline.cluster import launch, machine
+from ssclass.pipeline.cluster import head, launch, machine
+from ssclass.pipeline.display.messages import log
 from ssclass.schemas.errors import InputError
 
 _TRIED_VERSIONS = "2.53 to 2.61"
@@ -57,7 +58,7 @@ def _init(stack: ExitStack, **options: Any) -> None:
             return super()._serialize()
 
     with suppress(*_MISSING):
-        _send_notices_to_stderr(stack)
+        _silence_notices(stack)
     with suppress(*_MISSING):  # Ray's handler would print a stack dump on SIGTERM
         constants = import_module("ray._private.ray_constants")
         _replace(stack, constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True)
@@ -65,7 +66,7 @@ def _init(stack: ExitStack, **options: Any) -> None:
     breakpoint_hook = os.getenv("PYTHONBREAKPOINT", "")
     stack.enter_context(launch.environment({"PYTHONBREAKPOINT": breakpoint_hook}))
 
-    stack.callback(ray.shutdown)
+    stack.callback(head.leave, ray.shutdown)
     ray.init(
         **options,
         job_config=JobWithoutDriverPath(),
@@ -74,15 +75,10 @@ def _init(stack: ExitStack, **options: Any) -> None:
     )
 
 
-def _send_notices_to_stderr(stack: ExitStack) -> None:
-    """Keeps Ray's notices of dead workers out of standard output."""
+def _silence_notices(stack: ExitStack) -> None:
+    """Keeps Ray's notices of dead workers and nodes out of the output, since we give our own."""
     worker = import_module("ray._private.worker")
-    print_to_stdstream = worker.print_to_stdstream
-
-    def print_to_stderr(notice: dict[str, Any], **options: Any) -> None:
-        print_to_stdstream(notice | {"is_err": True}, **options)
-
-    _replace(stack, worker, "print_to_stdstream", print_to_stderr)
+    _replace(stack, worker, "print_to_stdstream", lambda notice, **_: log.debug(notice["lines"]))
 
 
 def _reread_settings() -> None:

@@ -108,6 +108,12 @@ cluster() {
 # The worker process on a host that has a task at present.
 busy_worker() { on "$1" pgrep -f '^ray::ssclass_task' | head -n 1 | grep .; }
 
+# hit_a_worker HOST SIGNAL  Fails if none of the host's workers has a task.
+hit_a_worker() {
+    local worker
+    worker=$(busy_worker "$1") && signal "$1" "$2" "$worker"
+}
+
 kill_the_head() {
     signal node1 KILL "$(on node1 ss -Hltnp 'sport = 6379' | grep -oP 'pid=\K\d+' | head -n 1)"
     say "killed the head"

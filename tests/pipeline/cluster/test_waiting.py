@@ -87,7 +87,7 @@ def test_the_progress_line_catches_up_while_nothing_finishes(monkeypatch, capsys
 
 def test_a_head_that_does_not_answer_is_given_up(monkeypatch):
     monkeypatch.setattr(head, "_PATIENCE_SECONDS", 0.5)
-    monkeypatch.setattr(session, "mark_as_lost", lambda: None)
+    monkeypatch.setattr(session, "mark_as_lost", lambda cause: None)
     with pytest.raises(RunError, match=r"head .* has not answered.*run the same command"):
         head.ask(partial(time.sleep, 5))
 

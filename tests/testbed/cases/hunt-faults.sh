@@ -5,8 +5,7 @@ pace 0.02
 ON_RAY=("${HUNT[@]}" "${AT[@]}" --out s3://bucket/hunt)
 start a node1 "${ON_RAY[@]}"
 within 300 worked node2
-within 60 busy_worker node2
-signal node2 KILL "$(busy_worker node2)"
+check "a worker is killed" within 60 hit_a_worker node2 KILL
 within 120 has a.log 'best so far'
 check "it was still at work" test ! -e a.rc
 signal node1 KILL "$(<a.pid)"
@@ -23,8 +22,7 @@ cluster
 rm seen/*
 start c node1 "${ON_RAY[@]}"
 within 300 worked node3
-within 60 busy_worker node3
-signal node3 STOP "$(busy_worker node3)"
+check "a worker is frozen" within 60 hit_a_worker node3 STOP
 pace 0
 check "it ends beside a frozen worker" ends c 240 0
 check "the same certificate" same plain s3://bucket/hunt best.json

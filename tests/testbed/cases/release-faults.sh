@@ -6,20 +6,20 @@ cluster
 
 # trouble NAME: freezes one worker, kills another, and restarts the store.
 trouble() {
-    within 120 busy_worker node3 && signal node3 STOP "$(busy_worker node3)"
-    within 20 busy_worker node2 && signal node2 KILL "$(busy_worker node2)"
+    check "a worker is frozen" within 60 hit_a_worker node3 STOP
+    check "a worker is killed" within 60 hit_a_worker node2 KILL
     check "it was still at work" test ! -e "$1.rc"
     s3 stop
     sleep 5
     s3 start
 }
 
-RELEASE=(release plain --out s3://bucket/release "${AT[@]}")
-start a node1 "${RELEASE[@]}"
+RELEASE=(release plain --out s3://bucket/release)
+start a node1 "${RELEASE[@]}" --address local --workers 1
 within 120 python same.py s3://bucket/release s3://bucket/release UNFINISHED
 signal node1 STOP "$(<a.pid)"
 say "paused the first driver"
-start b node2 "${RELEASE[@]}"
+start b node2 "${RELEASE[@]}" "${AT[@]}"
 within 60 has b.log 'is locked'
 trouble b
 check "a second release takes over and ends" ends b 300 0

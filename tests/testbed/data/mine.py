@@ -14,7 +14,7 @@ def leave_a_mark():
 
 @batched
 def paced(costs, probs, cuts):
-    """Sleeps for as long as the file `pace` says, and crashes on the host that `crash` names."""
+    """Sleeps for as long as the file `pace` says. It crashes if there is a file crash.HOST."""
     shared = Path(os.getenv("SHARED", "/nowhere"))
     if (shared / f"crash.{socket.gethostname()}").exists():
         os._exit(1)

@@ -81,9 +81,9 @@ def short_temp_folder() -> str:
 
 
 @contextmanager
-def private_home() -> Iterator[dict[str, str]]:
+def private_home(parent: str | None = None) -> Iterator[dict[str, str]]:
     """Yields the variables for Ray's own processes, with a home that is removed afterwards."""
-    home = tempfile.mkdtemp(prefix="ssc-", dir=short_temp_folder())
+    home = tempfile.mkdtemp(prefix="ssc-", dir=parent or short_temp_folder())
     try:
         Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")  # stops the metadata queries
         yield {

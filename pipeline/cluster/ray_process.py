@@ -94,9 +94,14 @@ class RayProcess:
 
 
 @contextmanager
-def ray_process(options: Sequence[str], variables: Mapping[str, str]) -> Iterator[RayProcess]:
-    """Yields a node that is starting, and stops it afterwards. The variables hold its token."""
-    with launch.private_home() as home:
+def ray_process(
+    options: Sequence[str], variables: Mapping[str, str], folder: str | None = None
+) -> Iterator[RayProcess]:
+    """Yields a node that is starting, and stops it afterwards.
+
+    The variables hold its token. Its home lies in `folder`, or else in a temporary one.
+    """
+    with launch.private_home(folder) as home:
         output = Path(home["HOME"], "output")
         scratch = {"RAY_TMPDIR": launch.short_temp_folder()}
         environment = scratch | dict(os.environ) | launch.QUIET | home | dict(variables)

@@ -66,7 +66,7 @@ def start(stack: ExitStack) -> None:
     options = [*nodes.head_options(port), *SHARED_MACHINE, "--num-cpus=0", f"--temp-dir={scratch}"]
     if own_address:
         options.append(f"--node-ip-address={own_address}")
-    head = stack.enter_context(ray_process([*options, "--no-monitor"], token))
+    head = stack.enter_context(ray_process([*options, "--no-monitor"], token, scratch))
     starting.use_settings(stack, token)
     if not head.wait_until_started(threading.Event()):
         raise RunError(f"Ray could not start the job's head: {head.last_words()}")

@@ -10,7 +10,7 @@ import socket
 import subprocess
 import sys
 import threading
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -102,15 +102,17 @@ def main() -> int:
         on_joining=partial(print, f"{JOINED}{name} {cores}", flush=True),
         while_cut_off=partial(give_up_the_job_if_lost, orders["driver_node"]),
     )
-    with ExitStack() as stack:
-        with suppress(FileExistsError):  # on the head's machine
-            Path(orders["scratch"]).mkdir(mode=0o700)
-            stack.callback(shutil.rmtree, orders["scratch"], ignore_errors=True)
-        try:
-            worker.serve()
-        except (InputError, RunError) as error:
-            log.warning(f"{name} does no more work: {error}")
-            return 1
+    scratch = Path(orders["scratch"])
+    is_the_heads_too = scratch.exists()
+    scratch.mkdir(mode=0o700, exist_ok=True)
+    try:
+        worker.serve()
+    except (InputError, RunError) as error:
+        log.warning(f"{name} does no more work: {error}")
+        return 1
+    finally:
+        if stop.is_set() or not is_the_heads_too:  # Slurm may leave the driver no time for this
+            shutil.rmtree(scratch, ignore_errors=True)
     return 0
 
 

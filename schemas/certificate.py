@@ -33,7 +33,7 @@ class Certificate(Instance, Versioned):
     @classmethod
     def _lowest_format(cls, data: Any) -> Any:
         """Raises the default format if there is a key that an older ssclass would ignore."""
-        if isinstance(data, dict) and data.get("in_class") is not None:
+        if isinstance(data, dict) and (data.get("in_class") is not None or data.get("setup")):
             return {"format": 3} | data
         if isinstance(data, dict) and data.get("weights") is not None:
             return {"format": 2} | data
@@ -53,6 +53,8 @@ class Certificate(Instance, Versioned):
         if self.weights:
             parts += [str(weight) for weight in points(self)]
             parts.append(str(scale_of(self).unit))
+        if self.setup:
+            parts.append(f"setup {self.setup}")
         if self.in_class is not None:
             parts.append(f"class {self.in_class}")
         return digest(" ".join(parts), 16)

@@ -95,6 +95,7 @@ FAMILIES: dict[str, dict[str, Family]] = {
     },
     "cuts": {
         "random": Family("Any set of classes - 1 cuts, each as likely"),
+        "inner": Family("The same, among the cuts below the highest score"),
         "even": Family("Classes as equally wide as they can be"),
         "fractions": Family(
             "A cut at each of these shares of n, or of the total weight, rounded up",
@@ -133,6 +134,7 @@ FAMILIES: dict[str, dict[str, Family]] = {
     },
 }
 LIST = "list"  # the family of explicit cuts and group sizes, written like [2, 4]
+INNER = "inner"  # the family of random cuts that are below the highest score
 OWN = "own"  # stands for what a family of the user's own draws
 
 _KEYS_WITH_LISTS = ("cuts", "groups")
@@ -226,7 +228,7 @@ def fixed_cuts(cuts: str, n: int) -> tuple[int, ...] | None:
 
 
 def spread_cuts(cuts: str, n: int, classes: int) -> tuple[int, ...]:
-    """Returns the cuts of any family but the random one, where the highest score is n."""
+    """Returns the cuts of any family but the random ones, where the highest score is n."""
     if cuts == "even":
         # Cut j is j (n + 1) / classes, rounded up.
         return tuple((j * (n + 1) + classes - 1) // classes for j in range(1, classes))

@@ -17,13 +17,14 @@ from ssclass.schemas.errors import quote, with_example
 from ssclass.schemas.instance import Instance, Shape
 from ssclass.schemas.limits import MAX_CELLS, MAX_TESTS, MAX_WEIGHT
 from ssclass.schemas.model import Model, Whole
+from ssclass.schemas.setups import NO_SETUP, Setup
 
-CELL_PARAMETERS = ("n", "classes", "costs", "probs", "cuts", "groups", "weights", "family")
+CELL_PARAMETERS = ("n", "classes", "costs", "probs", "cuts", "groups", "weights", "family", "setup")
 DRAWN = ("costs", "probs", "cuts", "weights")  # what a family of the user's own may return
 GIVEN = "given"  # stands for the families in a cell of instances that the user gave
 NONE = "none"
 UNIT = "unit"
-_UNSAID = ("groups=none", "weights=unit", "family=none")
+_UNSAID = ("groups=none", "weights=unit", "family=none", f"setup={NO_SETUP}")
 
 
 def _name(value: Any) -> str:
@@ -46,6 +47,7 @@ class Cell:
     given: tuple[Instance, ...] = field(default=(), compare=False, repr=False)
     weights: str = field(default=UNIT, kw_only=True)
     family: str = field(default=NONE, kw_only=True)  # the user's own, or a label of given instances
+    setup: str = field(default=NO_SETUP, kw_only=True)  # the cost of a round
     # What stands in for `given`, if the instances came in bulk.
     table: TableCell | None = field(default=None, kw_only=True, compare=False, repr=False)
 
@@ -66,7 +68,8 @@ class Cell:
             weight = max(instance.shape.weight for instance in self.given)
         else:
             weight = round(self.n * families.weight_range(self.weights)[1])
-        return Shape(families.group_sizes(self.groups, self.n) or (), self.classes, weight)
+        counts = families.group_sizes(self.groups, self.n) or ()
+        return Shape(counts, self.classes, weight, in_rounds=self.setup != NO_SETUP)
 
     def key(self, seed: int) -> int:
         """The 64-bit key of this cell's random streams."""
@@ -76,15 +79,24 @@ class Cell:
 def cell_of_table(label: str, rows: TableCell) -> Cell:
     """Returns the cell of a table's rows of one shape."""
     weights = GIVEN if rows.weight else UNIT
+    setup = GIVEN if rows.in_rounds else NO_SETUP
     return Cell(
-        rows.n, rows.classes, GIVEN, GIVEN, GIVEN, weights=weights, family=label, table=rows
+        rows.n,
+        rows.classes,
+        GIVEN,
+        GIVEN,
+        GIVEN,
+        weights=weights,
+        family=label,
+        setup=setup,
+        table=rows,
     )
 
 
 def own(cell: Cell) -> list[str]:
-    """Returns which of the costs, probs, cuts and weights come from a user's family or table."""
+    """Returns which of an instance's numbers come from a user's family or table."""
     source = GIVEN if cell.table else families.OWN
-    return [key for key in DRAWN if getattr(cell, key) == source]
+    return [key for key in (*DRAWN, "setup") if getattr(cell, key) == source]
 
 
 def heaviest(cell: Cell) -> int:
@@ -117,6 +129,7 @@ GRID_EXAMPLES = {
     "groups": '"even(3)"',
     "weights": '"integer(1, 10)"',
     "family": '"mine.py:draw"',
+    "setup": '[0, 5, "per-test(0.5)"]',
 }
 _KEYS_OF_A_STUDY = (
     "name",
@@ -141,6 +154,7 @@ class Grid(Model):
     groups: tuple[str, ...] = Field((NONE,), min_length=1)
     weights: tuple[str, ...] = Field((UNIT,), min_length=1, exclude_if=lambda v: v == (UNIT,))
     family: tuple[Named, ...] = Field((NONE,), min_length=1, exclude_if=lambda v: v == (NONE,))
+    setup: tuple[str, ...] = Field((NO_SETUP,), min_length=1, exclude_if=lambda v: v == (NO_SETUP,))
 
     _examples: ClassVar = GRID_EXAMPLES
     _misplaced: ClassVar = {
@@ -160,6 +174,11 @@ class Grid(Model):
             families.canonical(key, as_list(v) if isinstance(v, list | tuple) else v)
             for v in values
         ]
+
+    @field_validator("setup", mode="before")
+    @classmethod
+    def _setups(cls, value: Any) -> list[str]:
+        return [str(Setup.read(setup)) for setup in as_list(value)]
 
     @field_validator("family", mode="before")
     @classmethod
@@ -209,10 +228,11 @@ class Grid(Model):
             classes = self._classes_of(n, classes_asked, cuts, groups, weights, notices)
             if classes is None:
                 continue
-            for costs, probs, family in product(self.costs, self.probs, self.family):
-                name = _name(family)
-                cell = Cell(n, classes, costs, probs, cuts, groups, weights=weights, family=name)
-                cells.append(cell)
+            for costs, probs, family, setup in product(
+                self.costs, self.probs, self.family, self.setup
+            ):
+                rest: dict[str, Any] = {"weights": weights, "family": _name(family), "setup": setup}
+                cells.append(Cell(n, classes, costs, probs, cuts, groups, **rest))
         return list(dict.fromkeys(cells)), list(dict.fromkeys(notices))
 
     def _classes_of(
@@ -227,6 +247,9 @@ class Grid(Model):
                 notices.append(f"cuts = {cuts} makes {classes} classes, whatever classes says")
             if len(fixed) < len(families.parse("cuts", cuts)[1]):
                 notices.append(f"at n = {n}, some of the cuts {cuts} are the same cut")
+        if cuts == families.INNER:  # which leaves the highest score out
+            least -= 1
+            most -= 1
         if classes > most + 1:
             notices.append(f"skipped n = {n} with {classes} classes: more classes than scores")
             return None

@@ -1,6 +1,7 @@
 """A hunt: the ratio to maximize, the instances to search among, and the record of its searches."""
 
 import re
+from fractions import Fraction
 from typing import Any, Self
 
 import pyarrow as pa
@@ -13,10 +14,12 @@ from ssclass.schemas.limits import MAX_WEIGHT
 from ssclass.schemas.manifest import Stored
 from ssclass.schemas.model import Model, Whole
 from ssclass.schemas.numbers import Probability
-from ssclass.schemas.results import column
+from ssclass.schemas.results import SETUP, column
+from ssclass.schemas.setups import NO_SETUP, Setup
 
 QUESTION = "hunt.json"
 BEST = "best.json"
+SEARCHED = "search"  # stands for a set-up cost that is not held
 _MOST_TESTS = 1000
 
 
@@ -35,6 +38,22 @@ class Question(Model):
     starts: tuple[Instance, ...] = ()
     cuts: str | None = Field(default=None, exclude_if=lambda cuts: cuts is None)  # that are held
     by_class: bool = Field(default=False, exclude_if=lambda by_class: not by_class)
+    setup: str | None = Field(default=None, exclude_if=lambda setup: setup is None)
+
+    @field_validator("setup", mode="before")
+    @classmethod
+    def _held_or_searched(cls, value: Any) -> str | None:
+        if value is None or (isinstance(value, str) and value == SEARCHED):
+            return value
+        try:
+            setup = str(Setup.read(value))
+        except ValueError as error:
+            raise ValueError(f"{error}. To have it searched too, write {SEARCHED}") from None
+        return None if setup == NO_SETUP else setup
+
+    def held_setup(self, n: int) -> Fraction | None:
+        """Returns the set-up cost of an instance of n tests, or None if it is searched."""
+        return None if self.setup == SEARCHED else Setup.read(self.setup or NO_SETUP).at(n)
 
     @field_validator("cuts", mode="before")
     @classmethod
@@ -47,7 +66,7 @@ class Question(Model):
         elif re.fullmatch(r"\[?[-\d\s,.]+\]?", value):
             value = "[" + ", ".join(re.findall(r"[-\d.]+", value)) + "]"
         cuts = families.canonical("cuts", value)
-        if cuts in (families.OWN, "[]"):
+        if cuts in (families.OWN, families.INNER, "[]"):
             raise ValueError(
                 f"{cuts} gives no cut; write a family like majority, or a list like 2,4"
             )
@@ -116,4 +135,11 @@ HISTORY = pa.schema(
         column("counts", pa.list_(pa.int64()), "The copies of each of its tests"),
     ]
 )
-WEIGHTED_HISTORY = HISTORY.append(column("weights", pa.list_(pa.int64()), "Its weights"))
+
+
+def history_schema(question: Question) -> pa.Schema:
+    """Returns the columns that a hunt's searches need."""
+    schema = HISTORY
+    if question.max_weight > 1:
+        schema = schema.append(column("weights", pa.list_(pa.int64()), "Its weights"))
+    return schema.append(SETUP) if question.setup else schema

@@ -2,62 +2,26 @@
 
 import json
 import logging
-import re
 import textwrap
-from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
-from dataclasses import dataclass
-from difflib import get_close_matches
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import groupby, pairwise
-from math import prod
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from ssclass.schemas.errors import quote
+from ssclass.schemas.instance_keys import means_weights, stray_keys
 from ssclass.schemas.limits import MAX_TESTS
 from ssclass.schemas.model import Model, Whole
 from ssclass.schemas.numbers import Cost, Cut, Probability, Weight, plain
 from ssclass.schemas.numbers import cut as as_cut
-from ssclass.schemas.problems import Problem
 from ssclass.schemas.scale import Scale
+from ssclass.schemas.setups import Setup
+from ssclass.schemas.shape import Shape as Shape
 
 _Value = TypeVar("_Value")
-
-
-@dataclass(frozen=True)
-class Shape:
-    """What the effort of solving an instance depends on."""
-
-    counts: tuple[int, ...]  # the sizes of the runs of equal tests
-    classes: int
-    weight: int = 0  # of all tests, in normal form; 0 without weights
-
-    @property
-    def problem(self) -> Problem:
-        """The kind of problem."""
-        return Problem.WEIGHTED if self.weight else Problem.PLAIN
-
-    @property
-    def highest_score(self) -> int:
-        """The score if every test comes out 1."""
-        return self.weight or self.n
-
-    @property
-    def has_formula(self) -> bool:
-        """Whether `opt` needs no search."""
-        return self.classes <= (1 if self.weight else 2)
-
-    @cached_property
-    def n(self) -> int:
-        """The number of tests."""
-        return sum(self.counts)
-
-    @cached_property
-    def states(self) -> int:
-        """How many different sets of tests there are; at least 2^64 stands for any more."""
-        return prod(count + 1 for count in self.counts[:64])
 
 
 def spelt(cuts: Iterable[int]) -> str:
@@ -87,60 +51,13 @@ def check_cuts(cuts: Sequence[int], n: int | None = None, scale: Scale | None = 
         )
 
 
-_KEYS = ("name", "costs", "probs", "cuts", "counts", "names", "weights")
-_KEYS_FOR_WEIGHTS = ("weights", "weight", "points")
-_OTHER_WORDS = {
-    "copies": "counts",
-    "cutoffs": "cuts",
-    "thresholds": "cuts",
-    "labels": "names",
-    "point": "weights",
-    "pts": "weights",
-    "scores": "weights",
-    "coefficients": "weights",
-}
-_NUMBER = re.compile(r"[-+]?\.?\d[-+./\deE]*")
-
-
-def _means_weights(key: str) -> bool:
-    return key.strip().lower() in _KEYS_FOR_WEIGHTS
-
-
-@lru_cache(maxsize=1000)
-def _likely_key(word: str) -> str | None:
-    """Returns the key that a word is a synonym or a misspelling of, if there is one."""
-    if word in _OTHER_WORDS:
-        return _OTHER_WORDS[word]
-    matches = get_close_matches(word, _KEYS, n=1, cutoff=0.72)
-    return matches[0] if matches else None
-
-
-def _has_number_per_test(values: object, costs: object) -> bool:
-    if not isinstance(values, list | tuple) or not isinstance(costs, Sized):
-        return False
-    return len(values) == len(costs) and all(_NUMBER.fullmatch(str(value)) for value in values)
-
-
-def stray_keys(fields: Mapping[str, object]) -> dict[str, str]:
-    """Returns a notice for each unknown key that looks as if it was meant to count."""
-    notices = {}
-    for key, values in fields.items():
-        if key in _KEYS or _means_weights(key):
-            continue
-        guess = _likely_key(key.strip().lower())
-        if guess:
-            notices[key] = f"The key {quote(key)} is ignored. Did you mean {guess!r}?"
-        elif _has_number_per_test(values, fields.get("costs")):
-            notices[key] = f"The key {quote(key)} has a number for each test, but is ignored."
-    return notices
-
-
 class Instance(Model):
     """Tests with costs and probabilities, and the cuts between the classes of their sum.
 
     `counts` gives the number of copies of each test and `names` its name. Orders number the
     copies one after another. With `weights`, a test adds its weight to the score when it comes out
-    1, and the cuts are in the same units. Numbers are kept exactly as typed.
+    1, and the cuts are in the same units. With a `setup`, tests are taken in rounds, and each round
+    costs that much beside its tests. Numbers are kept exactly as typed.
 
     >>> Instance(costs=[1, 3], probs=[0.5, 0.9], cuts=[1]).probs
     (Fraction(1, 2), Fraction(9, 10))
@@ -155,6 +72,15 @@ class Instance(Model):
     counts: tuple[Annotated[Whole, Field(ge=1)], ...] | None = None
     names: tuple[str, ...] | None = None
     weights: tuple[Weight, ...] | None = Field(default=None, exclude_if=lambda value: value is None)
+    setup: Cost = Field(default=Fraction(0), exclude_if=lambda value: value == 0)
+
+    @field_validator("setup", mode="before")
+    @classmethod
+    def _as_a_number(cls, value: Any, info: ValidationInfo) -> Fraction:
+        if value is None:
+            return Fraction(0)
+        counts = info.data.get("counts")
+        return Setup.read(value).at(sum(counts) if counts else len(info.data.get("costs", ())))
 
     @model_validator(mode="before")
     @classmethod
@@ -166,7 +92,7 @@ class Instance(Model):
         for key, value in data.items():
             # Unlike tolist(), list() keeps NumPy's floats, which have their own shortest decimals.
             fields[key] = list(value) if getattr(value, "shape", ()) else value
-        keys = [key for key in fields if _means_weights(key) and fields[key] is not None]
+        keys = [key for key in fields if means_weights(key) and fields[key] is not None]
         if len(keys) > 1:
             raise ValueError(f"{keys[0]} and {keys[1]} could each be the weights; keep one")
         fields["weights"] = fields[keys[0]] if keys else None
@@ -282,7 +208,7 @@ class Instance(Model):
         runs = groupby(zip(normal.tests, points(normal), strict=True))
         counts = tuple(len(list(run)) for _, run in runs)
         weight = scale_of(normal).total if normal.weights else 0
-        return Shape(counts, normal.classes, weight)
+        return Shape(counts, normal.classes, weight, in_rounds=self.setup > 0)
 
     def to_json(self) -> str:
         """Returns the text of an instance file."""
@@ -375,12 +301,20 @@ def _find_normal_form(instance: Instance) -> Instance:
         cuts=tuple(sorted({scale.step(cut) for cut in instance.cuts})),
         counts=tuple(instance.counts[row] for row in rows) if instance.counts else None,
         weights=weights if max(weights) > 1 else None,
+        setup=instance.setup,
     )
     indices, users_n = origin(instance)
     pairs = zip(indices, points(instance), strict=True)
     kept = tuple(index for index, weight in pairs if weight != 0)
     vars(normal)["_origin"] = (kept, users_n)
     return normal
+
+
+def without_setup(normal: Instance) -> Instance:
+    """Returns an instance in normal form as it would be if tests came one at a time."""
+    fields: dict[str, Any] = {key: getattr(normal, key) for key in Instance.model_fields}
+    fields["setup"] = Fraction(0)
+    return Instance.model_construct(**fields)
 
 
 def with_settled_cuts(instance: Instance) -> Instance:

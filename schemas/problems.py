@@ -8,3 +8,32 @@ class Problem(Enum):
 
     PLAIN = "without weights"
     WEIGHTED = "with weights"
+    ROUNDS = "with a set-up cost"
+    WEIGHTED_ROUNDS = "with weights and a set-up cost"
+
+    @classmethod
+    def of(cls, *, has_weights: bool, in_rounds: bool) -> "Problem":
+        """Returns the kind that has these features."""
+        if in_rounds:
+            return cls.WEIGHTED_ROUNDS if has_weights else cls.ROUNDS
+        return cls.WEIGHTED if has_weights else cls.PLAIN
+
+    @property
+    def has_weights(self) -> bool:
+        """Whether the tests add different amounts to the score."""
+        return self in (Problem.WEIGHTED, Problem.WEIGHTED_ROUNDS)
+
+    @property
+    def in_rounds(self) -> bool:
+        """Whether each round of tests has a set-up cost."""
+        return self in (Problem.ROUNDS, Problem.WEIGHTED_ROUNDS)
+
+    @property
+    def with_setup(self) -> "Problem":
+        """The same kind, in rounds."""
+        return Problem.of(has_weights=self.has_weights, in_rounds=True)
+
+    @property
+    def without_setup(self) -> "Problem":
+        """The same kind, one test at a time."""
+        return Problem.of(has_weights=self.has_weights, in_rounds=False)

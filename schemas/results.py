@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-from ssclass.schemas.study import Study, has_weights
+from ssclass.schemas.study import Study, has_setup, has_weights
 
 
 def column(name: str, kind: pa.DataType, about: str) -> pa.Field:
@@ -22,6 +22,7 @@ RESULTS = pa.schema(
         column("groups", pa.string(), "How the tests fall into groups of equal ones"),
         column("weights", pa.string(), "The family that the weights were drawn from"),
         column("family", pa.string(), "The user's own family, or the label of given instances"),
+        column("setup", pa.string(), "The cost of a round of tests, as the study gives it"),
         column("strategy", pa.string(), "The strategy's name"),
         column("mc_cost", pa.float64(), "The Monte Carlo mean cost; null where not computed"),
         column("mc_stderr", pa.float64(), "The standard error of mc_cost, to six digits"),
@@ -55,11 +56,13 @@ WEIGHTED_INSTANCES = INSTANCES.set(
 ).append(
     column("weights", pa.list_(pa.float64()), "What each test adds to the score if it comes out 1")
 )
+SETUP = column("setup", pa.float64(), "What a round of tests costs, beside the tests in it")
 
 
 def instances_schema(study: Study) -> pa.Schema:
     """Returns the columns that a study's instances need."""
-    return WEIGHTED_INSTANCES if has_weights(study) else INSTANCES
+    schema = WEIGHTED_INSTANCES if has_weights(study) else INSTANCES
+    return schema.append(SETUP) if has_setup(study) else schema
 
 
 HISTOGRAM_EDGES = (1, 1.01, 1.02, 1.05, 1.1, 1.2, 1.5, 2, 3)

@@ -28,6 +28,7 @@ from ssclass.schemas.grid import (
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.limits import MAX_CELLS, MAX_INSTANCES, MAX_SAMPLES, MAX_STRATEGIES
 from ssclass.schemas.model import Model, Whole
+from ssclass.schemas.setups import NO_SETUP
 
 GIVEN_FILE = "given.json"
 FAMILY = "family "  # in front of a family's name, where a strategy could have the same
@@ -257,10 +258,26 @@ def _cell_of(instance: Instance, label: str) -> Cell:
     has_groups = instance.counts and max(shape.counts) > 1
     groups = str(list(shape.counts)) if has_groups else NONE
     weights = GIVEN if shape.weight else UNIT
-    return Cell(shape.n, shape.classes, GIVEN, GIVEN, GIVEN, groups, weights=weights, family=label)
+    setup = GIVEN if shape.in_rounds else NO_SETUP
+    return Cell(
+        shape.n,
+        shape.classes,
+        GIVEN,
+        GIVEN,
+        GIVEN,
+        groups,
+        weights=weights,
+        family=label,
+        setup=setup,
+    )
 
 
 def has_weights(study: Study) -> bool:
     """Says whether any instance comes with weights, even ones that are all alike."""
     are_drawn = any(cell.weights != UNIT for cell in study.cells)
     return are_drawn or any(instance.weights for instance in study.given)
+
+
+def has_setup(study: Study) -> bool:
+    """Says whether any instance has a set-up cost."""
+    return any(cell.setup != NO_SETUP for cell in study.cells)

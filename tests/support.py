@@ -27,7 +27,7 @@ from ssclass.schemas.manifest import Manifest
 from ssclass.schemas.problems import Problem
 from ssclass.workers.generate import typed
 from ssclass.workers.generate.population import population_of
-from ssclass.workers.strategies.registry import built_in
+from ssclass.workers.strategies.registry import BUILT_IN, built_in
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -100,6 +100,11 @@ def batch_of(instance):
 def plain(name):
     """What a built-in strategy does without weights."""
     return built_in(name).on(Problem.PLAIN)
+
+
+WITHOUT_SETUP = [
+    name for name, strategy in BUILT_IN.items() if Problem.PLAIN in strategy.procedures
+]
 
 
 def cost(name, batch):

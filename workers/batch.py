@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ssclass.schemas.instance import Instance, Shape
+from ssclass.schemas.instance import Instance, Shape, without_setup
 from ssclass.schemas.limits import MAX_STATES
 from ssclass.schemas.problems import Problem
 
@@ -39,6 +39,7 @@ class Batch:
     typed: tuple[Instance, ...] = ()  # the same instances in rationals, if a user typed them
     weights: Ints | None = None  # (m, n); None if all are 1. Kernels need the normal form
     is_bulk: bool = False  # so that it reaches the normal form without fractions
+    setup: Floats | None = None  # (m,): the cost of a round, above 0; None if there is none
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -57,7 +58,7 @@ class Batch:
     def shape(self) -> Shape:
         """The shape of the heaviest instance."""
         weight = 0 if self.weights is None else int(self.totals.max())
-        return Shape(self.counts, self.cuts.shape[1] + 1, weight)
+        return Shape(self.counts, self.cuts.shape[1] + 1, weight, self.setup is not None)
 
     @cached_property
     def points(self) -> Ints:
@@ -68,6 +69,21 @@ class Batch:
     def totals(self) -> Ints:
         """The highest score of each instance."""
         return np.full(len(self), self.n) if self.weights is None else self.weights.sum(axis=1)
+
+    @cached_property
+    def setups(self) -> Floats:
+        """The set-up costs, also where there are none."""
+        return np.zeros(len(self)) if self.setup is None else self.setup
+
+    @cached_property
+    def prices(self) -> Floats:
+        """What each test costs in a round of its own."""
+        return self.costs if self.setup is None else self.costs + self.setup[:, None]
+
+    @property
+    def without_setup(self) -> "Batch":
+        """The same instances, as they would be if tests came one at a time."""
+        return replace(self, setup=None, typed=tuple(map(without_setup, self.typed)))
 
     @property
     def arrays(self) -> tuple[Floats, Floats, Floats, Ints]:
@@ -89,6 +105,7 @@ class Batch:
             orders={name: order[rows] for name, order in self.orders.items()},
             typed=typed,
             weights=None if self.weights is None else self.weights[rows],
+            setup=None if self.setup is None else self.setup[rows],
         )
 
     def order(self, name: str, compute: Callable[["Batch"], Ints]) -> Ints:

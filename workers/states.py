@@ -1,28 +1,34 @@
 """The states in which an adaptive rule is asked for its next test."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ssclass.workers.batch import Flags, Floats, Ints, Words
+
+
+def as_words(sets: Flags) -> Words:
+    """Packs (s, n) sets of tests: test t is bit t % 64 of word t // 64."""
+    count, n = sets.shape
+    bits = np.zeros((count, 8 * -(-n // 64)), np.uint8)
+    bits[:, : -(-n // 8)] = np.packbits(sets, axis=1, bitorder="little")
+    return bits.view(np.uint64)
 
 
 class States(NamedTuple):
     """Some states of a batch's instances. In all of them, equally many tests have been taken."""
 
     rows: Ints  # (s,): each state's instance, in rising order
-    untested: Words  # (s, words): test t is bit t % 64 of word t // 64
+    untested: Words  # (s, words)
     scores: Ints  # (s,)
     left: Ints  # (s,): the weight of the untested tests
 
     @classmethod
     def of(cls, rows: Ints, is_untested: Flags, scores: Ints, points: Ints) -> "States":
         """Makes states from an (s, n) mask of the untested tests, and the batch's weights."""
-        count, n = is_untested.shape
-        bits = np.zeros((count, 8 * -(-n // 64)), np.uint8)
-        bits[:, : -(-n // 8)] = np.packbits(is_untested, axis=1, bitorder="little")
-        return cls(rows, bits.view(np.uint64), scores, (is_untested * points[rows]).sum(axis=1))
+        return cls(rows, as_words(is_untested), scores, (is_untested * points[rows]).sum(axis=1))
 
     @property
     def size(self) -> int:
@@ -48,8 +54,8 @@ class States(NamedTuple):
         return np.asarray(exists & ((words >> (tests & 63)) & 1 == 1))
 
 
-# From undecided states to their next tests.
-Rule: TypeAlias = Callable[[States], Ints]
+# From undecided states to their next tests, or else to (s, n) masks of their next rounds.
+Rule: TypeAlias = Callable[[States], NDArray[Any]]
 
 
 class Followed(NamedTuple):

@@ -1,6 +1,7 @@
 """Groups a run's cells by their parameters, and makes tables with a row for each group."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import groupby
 from typing import Any
 
@@ -17,11 +18,21 @@ from ssclass.pipeline.tallies.tally import Query, Tallies, merge
 from ssclass.schemas.errors import InputError, unknown
 from ssclass.schemas.grid import CELL_PARAMETERS
 from ssclass.schemas.results import SUMMARY
+from ssclass.schemas.setups import Setup
 
 
 def rank(value: Any) -> tuple[Any, ...]:
     """Sorts numbers first, then texts, then None."""
     return type(value) not in (int, float), value is None, value
+
+
+def rank_under(key: str, value: Any) -> tuple[Any, ...]:
+    """Sorts the values of one parameter. Set-up costs are texts, but go by their size."""
+    if key == "setup" and isinstance(value, str):
+        with suppress(ValueError):
+            amount, is_per_test = Setup.read(value)
+            return False, is_per_test, amount
+    return rank(value)
 
 
 def group_keys(plan: Plan, by: str | Sequence[str], more: Iterable[str] = ()) -> list[str]:
@@ -50,7 +61,7 @@ def by_group(
 
     def place(cell: CellPlan) -> tuple[Any, ...]:
         size = (cell.parameters.n, cell.parameters.classes) if "cell" in keys else ()
-        return *size, *map(rank, values(cell).values())
+        return *size, *(rank_under(key, value) for key, value in values(cell).items())
 
     cells = sorted(source.plan.cells.values(), key=place)
     for shared, members in groupby(by_cell(source, query, cells), lambda pair: values(pair[0])):
@@ -88,7 +99,8 @@ def frame(rows: list[dict[str, Any]], keys: Sequence[str], columns: pa.Schema) -
     def type_of(key: str) -> Any:
         if key in ("n", "classes"):
             return pl.Int64
-        if key in ("cell", *CELL_PARAMETERS) or any(isinstance(row[key], str) for row in rows):
+        is_a_family = key in ("cell", *CELL_PARAMETERS) and key != "setup"
+        if is_a_family or any(isinstance(row[key], str) for row in rows):
             return pl.String
         return pl.Float64
 

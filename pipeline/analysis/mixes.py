@@ -9,6 +9,7 @@ from ssclass.pipeline.plans.plan import Plan
 from ssclass.schemas import calls
 from ssclass.schemas.grid import CELL_PARAMETERS, Cell
 from ssclass.schemas.results import COMPARISON, SUMMARY
+from ssclass.schemas.setups import NO_SETUP
 
 _parameters = lru_cache(maxsize=1024)(calls.parameters)
 
@@ -16,6 +17,8 @@ _parameters = lru_cache(maxsize=1024)(calls.parameters)
 def cell_keys(plan: Plan) -> list[str]:
     """Returns what cells can be grouped by: their parameters, and those of the user's families."""
     keys = ["cell", *CELL_PARAMETERS]
+    if "setup" in plan.edition.lacks:  # so that a user's own parameter can have that name
+        keys.remove("setup")
     taken = {*SUMMARY.names, *COMPARISON.names}
     for cell in plan.cells.values():
         if cell.has_family:
@@ -29,9 +32,11 @@ def value_of(cell: Cell, key: str) -> Any:
     """Returns a cell's value for one of the `cell_keys`."""
     if key == "cell":
         return cell.label
-    if key in CELL_PARAMETERS:
+    keywords = _parameters(cell.family).keywords
+    is_the_familys = key == "setup" and key in keywords and cell.setup == NO_SETUP
+    if key in CELL_PARAMETERS and not is_the_familys:
         return getattr(cell, key)
-    value = _parameters(cell.family).keywords.get(key)
+    value = keywords.get(key)
     return value if type(value) in (int, float, type(None)) else str(value)
 
 

@@ -28,11 +28,16 @@ def scan_results(run: Place) -> pl.LazyFrame:
     def frames(piece: Piece, window: pa.Table) -> Iterator[pl.DataFrame]:
         yield pl.DataFrame(window)
 
-    return _Scan(open_source(run), RESULTS, ["cell", *CELL_PARAMETERS], frames).lazy()
+    source = open_source(run)
+    schema = RESULTS
+    if "setup" in source.plan.edition.lacks:
+        schema = schema.remove(schema.get_field_index("setup"))
+    fixed = [key for key in ("cell", *CELL_PARAMETERS) if key in schema.names]
+    return _Scan(source, schema, fixed, frames).lazy()
 
 
 def scan_instances(run: Place) -> pl.LazyFrame:
-    """A row for each instance that has results, with its costs, probs, cuts and any weights."""
+    """A row for each instance with results: its costs, probs, cuts, and any weights or setup."""
     source = open_source(run)
     schema = source.plan.instance_columns
 

@@ -53,7 +53,7 @@ def summary_of(source: Source, by: str | Sequence[str]) -> pl.DataFrame:
     if keys_of_strategies := [key for key in keys if key not in keys_of_cells]:
         for row in rows:
             row.update({key: swept[key].get(row["strategy"]) for key in keys_of_strategies})
-        rows.sort(key=lambda row: [grouping.rank(row[key]) for key in keys])
+        rows.sort(key=lambda row: [grouping.rank_under(key, row[key]) for key in keys])
     return summary_frame(source, rows, keys)
 
 
@@ -126,10 +126,16 @@ def _proven_bound(plan: Plan, name: str, baseline: str, extent: Extent) -> float
 def proof_note(summary: pl.DataFrame) -> str:
     """Says what a summary's proven bounds are against, and where they improve on the paper."""
     proven = summary.drop_nulls("proven")
-    names = [name for name in proven["strategy"].unique(maintain_order=True) if name in BUILT_IN]
+    plain = {name: BUILT_IN[name].guarantee(Problem.PLAIN) for name in BUILT_IN}
+    in_rounds = {name: BUILT_IN[name].guarantee(Problem.ROUNDS) for name in BUILT_IN}
+    names = []  # whose bounds are those without a set-up cost, as the rest of the note is
+    for name, bound in proven.select("strategy", "proven").rows():
+        other = in_rounds.get(name)
+        if name in plain and name not in names and not (other and other.value(0, 0) == bound):
+            names.append(name)
     note = "Proven bounds are against opt."
     if "opt-verify" in proven["baseline"]:
-        guarantees = {name: BUILT_IN[name].guarantee(Problem.PLAIN) for name in names}
+        guarantees = {name: plain[name] for name in names}
         stronger = [name for name, bound in guarantees.items() if bound and bound.against != "opt"]
         if stronger:
             note += f" For {', '.join(stronger)} they hold against opt-verify."

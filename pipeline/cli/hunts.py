@@ -43,6 +43,12 @@ def hunt(
     by_class: Annotated[
         bool, typer.Option("--by-class", help="Seek the worst ratio on one class's outcomes.")
     ] = False,
+    setup: Annotated[
+        str | None,
+        typer.Option(
+            help="The cost of a round: a number, per-test(0.5), or search to seek it too."
+        ),
+    ] = None,
     workers: options.Workers = None,
     address: options.Address = None,
     timeout: options.Timeout = None,
@@ -74,6 +80,7 @@ def hunt(
             target=target,
             by_class=by_class,
             timeout=timeout,
+            setup=setup,
         )
     print(best.to_json(), end="", flush=True)
     with time_limit.limited(timeout):

@@ -24,6 +24,7 @@ def evaluate(
     ] = None,
     baseline: Annotated[str, typer.Option(help="What the ratios are against.")] = "auto",
     cuts: options.Cuts = None,
+    setup: options.Setup = None,
     format: Literal["table", "json", "csv"] = "table",
     tree: Annotated[
         Literal["text", "dot", "svg"] | None,
@@ -44,10 +45,10 @@ def evaluate(
     from ssclass.pipeline.inputs.files import as_instances, in_bulk
     from ssclass.workers.functions import time_limit
 
-    bulk = in_bulk(file, options.cuts(cuts))
+    bulk = in_bulk(file, options.cuts(cuts), setup)
     if bulk:
         options.note_unused("with instances in bulk", encoding=encoding)
-    instances = bulk or as_instances(file, cuts=options.cuts(cuts), encoding=encoding)
+    instances = bulk or as_instances(file, cuts=options.cuts(cuts), encoding=encoding, setup=setup)
     names = options.listed(strategy)
     code_files = options.repeated(code)
     if tree:
@@ -83,6 +84,7 @@ def explain(
         str | None, typer.Option(help="[default: the one that a certificate is about]")
     ] = None,
     cuts: options.Cuts = None,
+    setup: options.Setup = None,
     format: Literal["table", "json", "csv"] = "table",
     encoding: options.Encoding = None,
     code: options.Code = None,
@@ -94,7 +96,7 @@ def explain(
 
     if strategy and len(options.listed([strategy])) > 1:
         raise InputError("explain takes one strategy at a time")
-    instances = as_instances(file, cuts=options.cuts(cuts), encoding=encoding)
+    instances = as_instances(file, cuts=options.cuts(cuts), encoding=encoding, setup=setup)
     losses = pipeline.explain(instances, strategy=strategy, code=options.repeated(code))
     if format == "table":
         print_losses.losses(losses)

@@ -34,6 +34,12 @@ Timeout = Annotated[
 Cuts = Annotated[
     list[str] | None, typer.Option(help="The lowest score of every class but the first, like 2,4.")
 ]
+Setup = Annotated[
+    str | None,
+    typer.Option(
+        help="The cost of a round of tests: a number, or a multiple of n like per-test(0.5)."
+    ),
+]
 Code = Annotated[
     list[str] | None,
     typer.Option(help="A Python file that you trust, for a strategy that is not built in."),

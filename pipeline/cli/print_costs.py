@@ -12,6 +12,7 @@ from ssclass.pipeline.inputs.trusted import Code
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.choices import Choices
 from ssclass.schemas.instance import Instance, spelt
+from ssclass.schemas.numbers import plain
 from ssclass.workers.strategies.registry import is_lower_bound
 
 
@@ -81,10 +82,13 @@ def _print_evaluation(instance: Instance, rows: Sequence[Mapping[str, Any]]) -> 
     tests = f"{instance.n} tests"
     if instance.weights:
         tests += " with weights"
-    line(f"{rows[0]['instance']}: {tests}, cuts {spelt(instance.cuts)}", "bold")
+    setup = f", set-up cost {plain(instance.setup)}" if instance.setup else ""
+    line(f"{rows[0]['instance']}: {tests}, cuts {spelt(instance.cuts)}{setup}", "bold")
 
     baseline = rows[0]["baseline"]
     _print_apart(rows, [_cells(row) | {"order": _order_text(row, rows)} for row in rows])
+    if any(row.get("rounds") for row in rows):
+        line("In an order, | ends a round. Each round pays the set-up cost.")
     _print_saving(rows)
     if isinstance(instance, Certificate):
         _print_claimed_ratio(instance, rows)
@@ -152,10 +156,18 @@ def _order_text(row: Mapping[str, Any], rows: Sequence[Mapping[str, Any]]) -> st
     """Spells a row's order, or names an earlier strategy that has the same order."""
     if not row["order"]:
         return ""
-    first = next(other for other in rows if other["order"] == row["order"])
+    first = next(
+        other
+        for other in rows
+        if other["order"] == row["order"] and other.get("rounds") == row.get("rounds")
+    )
     if first["strategy"] != row["strategy"]:
         return f"as {first['strategy']}"
-    return first_few(row["order_names"], ", ")
+    if not row.get("rounds"):
+        return first_few(row["order_names"], ", ")
+    names = dict(zip(row["order"], row["order_names"], strict=True))
+    rounds = [first_few([names[test] for test in tests], ", ") for tests in row["rounds"]]
+    return first_few(rounds, " | ")
 
 
 def _print_claimed_ratio(certificate: Certificate, rows: Sequence[Mapping[str, Any]]) -> None:

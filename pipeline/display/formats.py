@@ -70,6 +70,9 @@ def to_json(table: pl.DataFrame) -> str:
 
 def to_csv(table: pl.DataFrame) -> str:
     """Writes a table as CSV. A text that a spreadsheet would run gets an apostrophe in front."""
+    if table.schema.get("rounds") == pl.List(pl.List(pl.Int64)):
+        tests = pl.element().cast(pl.List(pl.String)).list.join(" ")
+        table = table.with_columns(pl.col("rounds").list.eval(tests).list.join(" | "))
     joined_names = pl.selectors.by_dtype(pl.List(pl.String)).list.join("; ")
     safe_texts = pl.selectors.string().str.replace(r"^([=+\-@\t\r])", "'$1")
     joined_numbers = pl.selectors.list().cast(pl.List(pl.String)).list.join(" ")

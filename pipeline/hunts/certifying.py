@@ -136,7 +136,7 @@ def judge(certificate: Certificate, trusted: Trusted) -> Verdict:
         )
     contest = Contest(known[certificate.strategy], known[certificate.against])
     bits = sum(p.denominator.bit_length() for _, p in certificate.tests)
-    bits += sum(c.denominator.bit_length() for c in set(certificate.costs))
+    bits += sum(c.denominator.bit_length() for c in {*certificate.costs, certificate.setup})
     if refusal := contest.refusal(certificate.shape, bits, certificate):
         raise InputError(f"{refusal}. Use fewer tests or digits, or group equal tests")
     if certificate.in_class is not None:

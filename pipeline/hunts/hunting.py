@@ -52,6 +52,7 @@ def hunt(
     target: float | None = None,
     by_class: bool = False,
     timeout: float | None = None,
+    setup: float | str | None = None,
 ) -> Certificate:
     """The worst instance of up to `n` tests that a search finds. Also writes it to out/best.json.
 
@@ -60,7 +61,8 @@ def hunt(
     `cuts` holds the cuts, and takes what a grid's `cuts` takes. With a `target`, the search stops
     once that ratio is certified; the result's `ratio` tells whether it was (None is infinite).
     `by_class` seeks the worst ratio on one class. `timeout` is the most seconds that one call of a
-    user's function may take. See docs/hunting.md.
+    user's function may take. `setup` is the cost of a round, or "search" to have that searched too.
+    See docs/hunting.md.
     """
     launch.check_workers(workers)
     budget = Budget(seconds, evaluations)
@@ -85,6 +87,7 @@ def hunt(
         "max_weight": max_weight,
         "cuts": cuts,
         "by_class": by_class,
+        "setup": setup,
     }
     question = Question(**fields)
     sides = edition.strategy(strategies[0]), edition.strategy(baseline)
@@ -108,7 +111,8 @@ def _refuse_if_out_of_reach(searches: Searches) -> None:
     classes = question.held_classes or min(3, question.n + 1)
     if refusal := searches.refusal(searches.easiest_counts, classes):
         one_cut = "" if searches.refusal(searches.easiest_counts, 2) else " or --classes 2"
-        raise InputError(f"{refusal}. Lower n, or search with --groups{one_cut}")
+        other_way = "" if question.setup else f", or search with --groups{one_cut}"
+        raise InputError(f"{refusal}. Lower n{other_way}")
     problem = searches.shape(searches.easiest_counts, classes).problem
     for side in searches.contest.sides:
         if question.by_class and not side.on(problem).class_costs:

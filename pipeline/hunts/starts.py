@@ -11,7 +11,6 @@ from ssclass.pipeline.storage.sources import one_instance, open_source
 from ssclass.schemas.errors import InputError, unknown
 from ssclass.schemas.instance import Instance, Shape, points
 from ssclass.schemas.paths import Place
-from ssclass.schemas.problems import Problem
 from ssclass.workers.hunts.search import Searches
 
 _MOST_STARTS = 32
@@ -26,7 +25,7 @@ def starts_from(source: Instances, searches: Searches, engine: Engine) -> tuple[
     if not starts:
         raise InputError(
             f"no instance to start from has n = {searches.question.n} and fits the search; give "
-            "--n, --groups, --classes, --cuts and --max-weight as the instances have them"
+            "--n, --groups, --classes, --cuts, --max-weight and --setup as the instances have them"
         )
     return tuple(starts)
 
@@ -68,6 +67,7 @@ def _has_room_for(searches: Searches, shape: Shape) -> bool:
         shape.n == question.n
         and shape.classes == (question.held_classes or max(shape.classes, 2))
         and len(counts) <= (question.groups or shape.n)
-        and (question.max_weight > 1 or shape.problem is Problem.PLAIN)
+        and (question.max_weight > 1 or not shape.problem.has_weights)
+        and (question.setup is not None or not shape.in_rounds)
         and not searches.refusal(counts, shape.classes)
     )

@@ -30,9 +30,12 @@ def is_bulk_file(path: Path) -> bool:
 
 
 def read_bulk_file(
-    path: Path, cuts: Sequence[Any] | None = None, cells: Collection[str] | None = None
+    path: Path,
+    cuts: Sequence[Any] | None = None,
+    cells: Collection[str] | None = None,
+    setup: object = None,
 ) -> Bulk:
-    """Opens a file. `cuts` replaces its own, and `cells` picks rows by their column `cell`.
+    """Opens a file. `cuts` and `setup` replace its own, and `cells` picks rows by their `cell`.
 
     The name of a Parquet file may have a *, and then stands for all that match, in their order.
     """
@@ -55,7 +58,7 @@ def read_bulk_file(
                     given = columns.same_for_all(cuts, count, "cuts")
                     yield Chunk({**chunk.columns, "cuts": given}, chunk.names)
 
-    return Bulk(chunks, title=path.name)
+    return columns.with_setup(Bulk(chunks, title=path.name), setup)
 
 
 @contextmanager
@@ -148,7 +151,7 @@ def _read_npz(path: Path, members: dict[str, str]) -> Iterator[Chunk]:
         for_all = {
             key: array.whole()
             for key, array in arrays.items()
-            if key in KEYS and len(array.shape) < 2
+            if key in KEYS and len(array.shape) < (1 if key == "setup" else 2)
         }
         by_row = {key: array for key, array in arrays.items() if key not in for_all and array.shape}
         if not by_row:  # it is one instance

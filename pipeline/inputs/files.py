@@ -21,7 +21,8 @@ from ssclass.schemas.bulk.columns import Bulk, as_bulk
 from ssclass.schemas.bulk.groups import groups
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, quote
-from ssclass.schemas.instance import Instance, stray_keys, with_settled_cuts
+from ssclass.schemas.instance import Instance, with_settled_cuts
+from ssclass.schemas.instance_keys import stray_keys
 from ssclass.schemas.paths import Place, expanded
 
 _JSON_START = re.compile(r"(?:\A(?:\s*//.*\n)*|```\w*\n)\s*(?:\[\s*)?\{")
@@ -46,18 +47,25 @@ def as_list(given: Any) -> list[Any]:
 
 
 def load_instances(
-    path: Place, *, cuts: Sequence[float | Fraction] | None = None, encoding: str | None = None
+    path: Place,
+    *,
+    cuts: Sequence[float | Fraction] | None = None,
+    encoding: str | None = None,
+    setup: float | Fraction | str | None = None,
 ) -> list[Instance]:
-    """Reads an instance file, or a table with a row per test. `cuts` replaces the file's own."""
-    return [_without_sides(instance) for instance in _load(path, cuts, encoding)]
+    """Reads an instance file, or a table with a row per test.
+
+    `cuts` and `setup` replace the file's own.
+    """
+    return [_without_sides(instance) for instance in _load(path, cuts, encoding, setup)]
 
 
 def _load(
-    path: Place, cuts: Sequence[float | Fraction] | None, encoding: str | None
+    path: Place, cuts: Sequence[float | Fraction] | None, encoding: str | None, setup: object
 ) -> list[Instance]:
     path = expanded(path)
     if is_bulk_file(path):
-        return _one_by_one(read_bulk_file(path, cuts))
+        return _one_by_one(read_bulk_file(path, cuts, setup=setup))
     with located(path):
         content, is_json = _read_content(path, encoding)
         if not is_json and cuts is None:
@@ -65,13 +73,14 @@ def _load(
         if content == []:
             raise InputError("holds no instance; add one with costs, probs and cuts")
         _drop_stray_keys(path, content if isinstance(content, list) else [content])
+        changes = {"cuts": cuts, "setup": setup}
         if isinstance(content, list):
             instances = []
             for index, fields in enumerate(content):
                 with located(f"instance {index}"):
-                    instances.append(_instance(fields, f"{path.stem}-{index}", cuts))
+                    instances.append(_instance(fields, f"{path.stem}-{index}", changes))
         else:
-            instances = [_instance(content, path.stem, cuts)]
+            instances = [_instance(content, path.stem, changes)]
     if notice := repeated_names_notice(instances):
         log.warning(f"{path}: {notice}")
     return instances
@@ -113,13 +122,14 @@ def as_instances(
     *,
     cuts: Sequence[float | Fraction] | None = None,
     encoding: str | None = None,
+    setup: object = None,
 ) -> list[Instance]:
     """Returns instances that are ready to be computed on. The options are for a file.
 
     One that names the two sides of a claim comes as a `Certificate`.
     """
     if isinstance(source, str | PathLike):
-        instances = _load(source, cuts, encoding)
+        instances = _load(source, cuts, encoding, setup)
     elif (bulk := as_bulk(source)) and not bulk.dicts:
         instances = _one_by_one(bulk)
     else:
@@ -127,11 +137,13 @@ def as_instances(
     return [with_settled_cuts(instance) for instance in instances]
 
 
-def in_bulk(source: Instances, cuts: Sequence[float | Fraction] | None = None) -> Bulk | None:
+def in_bulk(
+    source: Instances, cuts: Sequence[float | Fraction] | None = None, setup: object = None
+) -> Bulk | None:
     """Returns the instances of a source that holds them in bulk, and otherwise None."""
     if isinstance(source, str | PathLike):
         path = expanded(source)
-        return read_bulk_file(path, cuts) if is_bulk_file(path) else None
+        return read_bulk_file(path, cuts, setup=setup) if is_bulk_file(path) else None
     return as_bulk(source)
 
 
@@ -175,11 +187,10 @@ def _drop_stray_keys(path: Path, objects: Iterable[object]) -> None:
         log.warning(f"{path}: {notice}")
 
 
-def _instance(fields: object, name: str, cuts: Sequence[float | Fraction] | None) -> Instance:
+def _instance(fields: object, name: str, changes: Mapping[str, object]) -> Instance:
     if not isinstance(fields, dict):
         raise InputError(f"found {quote(fields)}, not an object with costs, probs and cuts")
-    if cuts is not None:
-        fields["cuts"] = cuts
+    fields.update({key: value for key, value in changes.items() if value is not None})
     if fields.get("name") is None:
         fields["name"] = name
     return _from_fields(fields)

@@ -20,7 +20,7 @@ from ssclass.schemas.instance import Instance
 from ssclass.schemas.paths import expanded
 from ssclass.schemas.study import Study
 
-_ENTRY_KEYS = ("file", "cuts", "label", "encoding", "cells")
+_ENTRY_KEYS = ("file", "cuts", "setup", "label", "encoding", "cells")
 _ENTRY = 'given = [{file = "tests.csv", cuts = [2, 4]}]'
 
 
@@ -33,6 +33,9 @@ def study_from(fields: Mapping[str, Any], folder: Path = Path()) -> Study:
     """Returns the study with these keys. Its paths start from the folder."""
     fields = {str(key): value for key, value in fields.items()}
     if "given" in fields:
+        if "setup" in fields:
+            example = 'given = [{file = "tests.csv", cuts = [2, 4], setup = 5}]'
+            raise InputError(with_example("setup goes with a given file or instance", example))
         fields["given"] = _given(fields["given"], fields.pop("cuts", None), folder)
     if any(map(_names_a_file, as_list(fields.get("tables", ())))):  # as a release names them
         entries = (_read_entry(entry, None, None, folder) for entry in as_list(fields["tables"]))
@@ -110,11 +113,13 @@ def _read_entry(
     label = str(options.get("label", label or path.stem))
     if is_bulk_file(path):
         cells = [str(cell) for cell in as_list(options["cells"])] if "cells" in options else None
-        return label, read_bulk_file(path, cuts, cells)
+        return label, read_bulk_file(path, cuts, cells, options.get("setup"))
     if "cells" in options:
         raise InputError(f"{path}: only a Parquet file has cells to pick from")
     try:
-        instances = load_instances(path, cuts=cuts, encoding=options.get("encoding"))
+        instances = load_instances(
+            path, cuts=cuts, encoding=options.get("encoding"), setup=options.get("setup")
+        )
     except InputError as error:
         if "--cuts" not in str(error):
             raise

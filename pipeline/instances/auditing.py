@@ -82,6 +82,11 @@ def _check(given: list[Instance]) -> None:
     if not given:
         raise InputError("there is no instance to audit; give at least one")
     for instance in given:
+        if instance.setup:
+            raise InputError(
+                f"instance {quote(instance.name)} has a set-up cost, and the claims that audit "
+                "checks are about tests that come one at a time; use evaluate, or hunt with --setup"
+            )
         if instance.shape.problem is not Problem.PLAIN:
             raise InputError(
                 f"instance {quote(instance.name)} has weights, and the paper's claims are about "

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from ssclass.pipeline.display.messages import located
@@ -20,7 +21,7 @@ from ssclass.schemas.errors import RunError
 from ssclass.schemas.instance import Shape
 from ssclass.schemas.results import FALLBACK, NUMBERS
 from ssclass.workers import kernels
-from ssclass.workers.batch import Batch, Floats, Ints
+from ssclass.workers.batch import Batch, Flags, Floats, Ints
 from ssclass.workers.functions.function import FunctionError
 from ssclass.workers.functions.watching import timing_slow_functions
 from ssclass.workers.generate import normal
@@ -38,7 +39,8 @@ def evaluate_bulk(
     """Returns the rows in the order of the input. All are checked before any is computed."""
     table = read_table(bulk, "")
     shapes = {
-        kind_of(cell): Shape((1,) * cell.n, cell.classes, cell.weight) for cell in table.cells
+        kind_of(cell): Shape((1,) * cell.n, cell.classes, cell.weight, cell.in_rounds)
+        for cell in table.cells
     }
     methods = {}
     for kind, shape in shapes.items():
@@ -85,23 +87,37 @@ def _frames(group: Group, method: Method, shape: Shape) -> Iterator[pl.DataFrame
             "index": group.rows[places],
             "baseline": baselines.gather(results.fell_back[:, 0].astype(np.int64)),
             "class_probabilities": _lists(chances[places]),
-            "cost_of_all_tests": batch.costs[places].sum(axis=1),
+            "cost_of_all_tests": batch.costs[places].sum(axis=1) + batch.setups[places],
         }
         for column, strategy in enumerate(method.strategies):
             numbers = {key: getattr(results, key)[:, column] for key in NUMBERS}
             orders = pl.lit(None, pl.List(pl.Int64))
-            if order := strategy.on(part.problem).order:
-                orders = pl.lit(_lists(_as_the_users(batch.points[places], order(part))))
+            rounds = pl.lit(None)
+            procedure = strategy.on(part.problem)
+            if procedure.order and procedure.starts:
+                tests = _as_the_users(batch.points[places], procedure.order(part))
+                orders = pl.lit(_lists(tests))
+                if (starts := procedure.starts(part)) is not None:
+                    rounds = pl.lit(_rounds(tests[:, : part.n], starts))
             yield pl.DataFrame(shared | numbers).with_columns(
                 strategy=pl.lit(strategy.name),
                 order=orders,
                 order_names=orders,
+                rounds=rounds,
                 can_be_run=strategy.on(part.problem).can_be_run,
             )
 
 
 def _lists(rows: NDArray[Any]) -> pl.Series:
     return pl.Series(rows).arr.to_list()
+
+
+def _rounds(orders: Ints, starts: Flags) -> pl.Series:
+    """Returns a list of rounds for each row."""
+    rounds = pa.LargeListArray.from_arrays(
+        np.r_[np.flatnonzero(starts), starts.size], orders.ravel()
+    )
+    return pl.Series(pa.LargeListArray.from_arrays(np.r_[0, starts.sum(axis=1).cumsum()], rounds))
 
 
 def _as_the_users(weights: NDArray[Any], orders: Ints) -> Ints:

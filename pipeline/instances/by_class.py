@@ -14,6 +14,7 @@ from ssclass.pipeline.inputs.trusted import Trusted
 from ssclass.pipeline.instances.methods import is_worth_waiting_for
 from ssclass.schemas.errors import InputError, RunError, quote
 from ssclass.schemas.instance import Instance, for_each_class, points, scale_of
+from ssclass.schemas.problems import Problem
 from ssclass.workers.functions.function import FunctionError
 from ssclass.workers.generate import typed
 from ssclass.workers.results import ratios
@@ -62,8 +63,16 @@ def evaluate_by_class(
             work.append((instance, strategies, against))
     trusted.note_unused()
     if any(against is None for _, _, against in work):
-        log.warning("Where opt-verify is out of reach, there is no ratio. See --baseline.")
-    left_out = {name for _, used, _ in work for name in BUILT_IN if BUILT_IN[name] not in used}
+        log.warning(
+            "Where opt-verify is out of reach or not defined, there is no ratio. See --baseline."
+        )
+    left_out = {
+        name
+        for instance, used, _ in work
+        for name, strategy in BUILT_IN.items()
+        if strategy not in used
+        and {Problem.PLAIN, instance.shape.problem} & set(strategy.procedures)
+    }
     if not chosen:
         names = ", ".join(sorted(left_out))
         log.warning(f"Left out where too slow, or not a sum over the classes: {names}.")
@@ -101,6 +110,8 @@ def _baseline(instance: Instance, baseline: Baseline) -> Strategy | None:
     if not isinstance(baseline, str):
         return baseline
     least = BUILT_IN["opt-verify"]
+    if instance.shape.problem not in least.procedures:
+        return None
     effort = least.on(instance.shape.problem).effort(instance.shape)
     is_in_reach = not effort.refusal if baseline == "best" else is_worth_waiting_for(effort)
     return least if is_in_reach else None

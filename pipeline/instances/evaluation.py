@@ -19,7 +19,9 @@ from ssclass.schemas.errors import RunError, quote
 from ssclass.schemas.instance import Instance, origin
 from ssclass.schemas.results import NUMBERS
 from ssclass.workers.effort.model import Effort
-from ssclass.workers.exact.orders import order_cost
+from ssclass.workers.exact import rounds
+from ssclass.workers.exact.orders import schedule_cost
+from ssclass.workers.exact.scores import price
 from ssclass.workers.functions import time_limit
 from ssclass.workers.functions.function import FunctionError
 from ssclass.workers.functions.watching import timing_slow_functions
@@ -45,6 +47,7 @@ _SCHEMA: dict[str, Any] = {
     "class_probabilities": pl.List(pl.Float64),
     "can_be_run": pl.Boolean,
     "cost_of_all_tests": pl.Float64,
+    "rounds": pl.List(pl.List(pl.Int64)),  # only if some order is taken in rounds
 }
 
 
@@ -59,6 +62,7 @@ def evaluate(
 ) -> pl.DataFrame:
     """A row for each instance and strategy, with its cost, its ratio and, for an order, the order.
 
+    An order that is taken in rounds has its `rounds` too.
     `instances` may come in bulk: as a dict of 2-D arrays, a data frame with a list in each cell, or
     a Parquet or .npz file. The rows keep their order.
     `strategies` are names, functions or fixed orders, or a mapping from labels to them.
@@ -86,7 +90,7 @@ def _evaluate(
         return evaluate_by_class(given, chosen, against, trusted)
     if bulk:
         trusted.note_unused()
-        return evaluate_bulk(bulk, chosen, against, _SCHEMA)
+        return _without_empty_rounds(evaluate_bulk(bulk, chosen, against, _SCHEMA))
     methods = []
     for index, instance in enumerate(given):
         with located(f"instance {quote(instance.name or index)}"):
@@ -102,7 +106,11 @@ def _evaluate(
         with timing_slow_functions() as seconds:
             rows += _rows(instance, index, method, in_rationals=is_small)
         slowness.add(seconds, 1 / len(given))
-    return pl.DataFrame(rows, schema=_SCHEMA).fill_nan(None)
+    return _without_empty_rounds(pl.DataFrame(rows, schema=_SCHEMA).fill_nan(None))
+
+
+def _without_empty_rounds(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.drop("rounds") if rows["rounds"].is_null().all() else rows
 
 
 def _method(
@@ -132,7 +140,7 @@ def _rows(
         "index": index,
         "baseline": method.baseline.name,
         "class_probabilities": class_chances(instance),
-        "cost_of_all_tests": float(sum(cost for cost, _ in instance.tests)),
+        "cost_of_all_tests": float(price(instance, range(instance.n))),
     }
     # A quantity gets doubles here, as it does in a study.
     has_a_quantity = any(side.kind == QUANTITY for side in (*method.strategies, method.baseline))
@@ -143,6 +151,9 @@ def _rows(
         raise RunError(f"instance {quote(shared['instance'])}: {error}") from None
     for row, strategy in zip(rows, method.strategies, strict=True):
         row["can_be_run"] = strategy.on(instance.shape.problem).can_be_run
+        if row["rounds"]:
+            users_tests, _ = origin(instance.normal)
+            row["rounds"] = [[users_tests[test] for test in tests] for tests in row["rounds"]]
         if row["order"]:
             row["order"] = _as_the_users(instance, row["order"])
             row["order_names"] = [instance.test_names[test] for test in row["order"]]
@@ -160,14 +171,15 @@ def _in_rationals(normal: Instance, method: Method) -> Iterator[dict[str, Any]]:
     baseline_cost = float(method.baseline.on(problem).twin(normal))
     for strategy in method.strategies:
         procedure = strategy.on(problem)
-        order = procedure.twin_order(normal) if procedure.twin_order else None
-        cost = float(procedure.twin(normal) if order is None else order_cost(normal, order))
+        schedule = procedure.twin_order(normal) if procedure.twin_order else None
+        cost = float(schedule_cost(normal, schedule) if schedule else procedure.twin(normal))
         yield {
             "strategy": strategy.name,
             "exact_cost": cost,
             "baseline_cost": baseline_cost,
             "ratio": float(ratios(np.array(cost), np.array(baseline_cost))),
-            "order": order,
+            "order": rounds.order_of(schedule) if schedule else None,
+            "rounds": rounds.rounds_of(normal, schedule) if schedule else None,
         }
 
 
@@ -175,9 +187,15 @@ def _in_doubles(normal: Instance, method: Method) -> Iterator[dict[str, Any]]:
     batch = typed.alone(normal)
     results = method.apply(batch, normal.shape)
     for column, strategy in enumerate(method.strategies):
-        order = strategy.on(batch.problem).order
+        procedure = strategy.on(batch.problem)
+        order = procedure.order(batch)[0] if procedure.order else None
+        starts = procedure.starts(batch) if procedure.starts else None
+        in_rounds = None
+        if order is not None and starts is not None:
+            in_rounds = [tests.tolist() for tests in np.split(order, np.flatnonzero(starts)[1:])]
         yield {
             "strategy": strategy.name,
             **{key: float(getattr(results, key)[0, column]) for key in NUMBERS},
-            "order": order(batch)[0].tolist() if order else None,
+            "order": None if order is None else order.tolist(),
+            "rounds": in_rounds,
         }

@@ -11,7 +11,16 @@ from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.inputs.files import Instances, as_instances
 from ssclass.pipeline.inputs.strategies import resolve_one
 from ssclass.pipeline.inputs.trusted import Code, Trusted
-from ssclass.pipeline.instances.steps import Step, chances_of, name_of_test, refusal, steps_of
+from ssclass.pipeline.instances.steps import (
+    AnyStep,
+    branches,
+    chances_of,
+    name_of_test,
+    name_of_tests,
+    refusal,
+    steps_of,
+    tests_of,
+)
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.choices import Choice
 from ssclass.schemas.errors import InputError
@@ -33,6 +42,7 @@ _SCHEMA: dict[str, Any] = {
     "loss": pl.Float64,
     "exact_loss": pl.String,
 }
+_IN_ROUNDS: dict[str, Any] = {"round": pl.List(pl.Int64), "best_round": pl.List(pl.Int64)}
 
 
 class Loss(NamedTuple):
@@ -42,7 +52,7 @@ class Loss(NamedTuple):
     tested: tuple[int, ...]  # in the order of one way to get there
     score: Fraction
     chance: Fraction
-    best_test: int
+    best_tests: tuple[int, ...]
     amount: Fraction
 
 
@@ -54,7 +64,8 @@ def explain(
     A loss is the `chance` of the state, times what the strategy's `move` there costs over a
     `best_move` if play is optimal afterwards. The losses add up to its cost less that of `opt`, and
     `exact_loss` has each as a fraction. On a certificate, `strategy` is by default the one that it
-    is about, and `code` gives its file or function if that is a user's.
+    is about, and `code` gives its file or function if that is a user's. With a set-up cost, the
+    moves are a `round` and a `best_round`, and `move` and `best_move` are their first tests.
 
     >>> two = Instance(costs=[1, 1], probs=[1, 0], cuts=[1])
     >>> explain(two, strategy="rr2").select("move", "best_move", "loss").row(0)
@@ -76,7 +87,8 @@ def explain(
     steps = steps_of(one, chosen)
     largest_first = sorted(losses_of(one, steps), key=lambda loss: -loss.amount)
     rows = [_row(one, steps[loss.step], loss) for loss in largest_first]
-    return pl.DataFrame(rows, schema=_SCHEMA)
+    has_rounds = one.setup or any(len(tests_of(step)) > 1 for step in steps)
+    return pl.DataFrame(rows, schema=_SCHEMA | _IN_ROUNDS if has_rounds else _SCHEMA)
 
 
 def _its_own(instance: Instance, trusted: Trusted) -> Strategy:
@@ -88,17 +100,19 @@ def _its_own(instance: Instance, trusted: Trusted) -> Strategy:
     raise InputError("say which strategy to explain, like --strategy rr2")
 
 
-def _row(instance: Instance, step: Step, loss: Loss) -> dict[str, Any]:
+def _row(instance: Instance, step: AnyStep, loss: Loss) -> dict[str, Any]:
     return {
         "step": loss.step,
         "tested": list(loss.tested),
         "tested_names": [name_of_test(instance, test) for test in loss.tested],
         "score": float(loss.score),
         "chance": float(loss.chance),
-        "move": step.test,
-        "move_name": name_of_test(instance, step.test),
-        "best_move": loss.best_test,
-        "best_move_name": name_of_test(instance, loss.best_test),
+        "move": tests_of(step)[0],
+        "move_name": name_of_tests(instance, tests_of(step)),
+        "best_move": loss.best_tests[0],
+        "best_move_name": name_of_tests(instance, loss.best_tests),
+        "round": list(tests_of(step)),
+        "best_round": list(loss.best_tests),
         "loss": float(loss.amount),
         "exact_loss": fraction_text(loss.amount),
     }
@@ -108,15 +122,15 @@ class _Path(NamedTuple):
     """One way to a step, in the user's tests."""
 
     tested: tuple[int, ...]
-    ones: tuple[int, ...]  # those of them that came out 1
+    gain: int  # what they add up to, in the unit of the normal form and with its sign
 
 
-def _paths(steps: Sequence[Step]) -> list[_Path]:
-    paths: dict[int | str, _Path] = {0: _Path((), ())}
+def _paths(instance: Instance, steps: Sequence[AnyStep]) -> list[_Path]:
+    paths: dict[int | str, _Path] = {0: _Path((), 0)}
     for index, step in enumerate(steps):
-        tested = (*paths[index].tested, step.test)
-        paths.setdefault(step.on_zero, _Path(tested, paths[index].ones))
-        paths.setdefault(step.on_one, _Path(tested, (*paths[index].ones, step.test)))
+        tested = (*paths[index].tested, *tests_of(step))
+        for branch in branches(instance, step):
+            paths.setdefault(branch.goal, _Path(tested, paths[index].gain + branch.gain))
     return [paths[index] for index in range(len(steps))]
 
 
@@ -127,24 +141,26 @@ def _in_normal_form(instance: Instance, path: _Path) -> State:
     tested = set(path.tested)
     untested = frozenset(test for test, users in enumerate(users_tests) if users not in tested)
     head_start = sum(-weights[test] for test in tested if weights[test] < 0)
-    score = head_start + sum(weights[test] for test in path.ones)
+    score = head_start + path.gain
     return State(untested, sum(abs(weights[test]) for test in tested), score)
 
 
-def losses_of(instance: Instance, steps: Sequence[Step]) -> list[Loss]:
+def losses_of(instance: Instance, steps: Sequence[AnyStep]) -> list[Loss]:
     """Returns what each step loses, if it has a chance. Where its move is a best one, it stays."""
     users_tests, _ = origin(instance.normal)
-    play = OptimalPlay(instance.normal)
+    best_rule = BUILT_IN["opt"].on(instance.shape.problem).twin_rule
+    assert best_rule
+    play = OptimalPlay(instance.normal, best_rule(instance.normal))
     unit = scale_of(instance).unit
     chances = chances_of(instance, steps)
     losses = []
-    for index, (step, path) in enumerate(zip(steps, _paths(steps), strict=True)):
+    for index, (step, path) in enumerate(zip(steps, _paths(instance, steps), strict=True)):
         if chances[index] == 0:
             continue
         state = _in_normal_form(instance, path)
-        excess = play.excess(state, users_tests.index(step.test))
-        best_test = users_tests[play.best_test(state)] if excess else step.test
-        score = unit * sum(points(instance)[test] for test in path.ones)
+        tests = tests_of(step)
+        excess = play.excess(state, tuple(map(users_tests.index, tests)))
+        best = tuple(users_tests[test] for test in play.best_move(state)) if excess else tests
         amount = chances[index] * excess
-        losses.append(Loss(index, path.tested, score, chances[index], best_test, amount))
+        losses.append(Loss(index, path.tested, unit * path.gain, chances[index], best, amount))
     return losses

@@ -60,10 +60,14 @@ def method_for(
 
 def note_left_out(methods: Iterable[Method], shapes: Iterable[Shape]) -> None:
     """Names the built-in strategies that the defaults lack somewhere."""
-    left_out = {name for method in methods for name in BUILT_IN if name not in method.names}
+    problems = {shape.problem for shape in shapes}
+    expected = {Problem.PLAIN, *problems}  # one that needs a set-up cost is missed only beside one
+    names = [name for name, strategy in BUILT_IN.items() if expected & set(strategy.procedures)]
+    left_out = {name for method in methods for name in names if name not in method.names}
     if not left_out:
         return
-    why = "too slow or too large"
-    if any(shape.problem is Problem.WEIGHTED for shape in shapes):
-        why = f"not defined with weights, {why}"
+    reasons = [
+        f"not defined {kind.value}" for kind in Problem if kind in problems - {Problem.PLAIN}
+    ]
+    why = ", ".join([*reasons, "too slow or too large"])
     log.warning(f"Left out where {why}: {', '.join(sorted(left_out))}.")

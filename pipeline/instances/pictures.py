@@ -5,6 +5,8 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -12,10 +14,18 @@ from rich.cells import chop_cells
 
 from ssclass.pipeline.display.formats import printable
 from ssclass.pipeline.instances.explaining import Loss, losses_of
-from ssclass.pipeline.instances.steps import Step, chances_of, name_of_test, refusal
+from ssclass.pipeline.instances.steps import (
+    AnyStep,
+    Round,
+    chances_of,
+    labelled_goals,
+    name_of_tests,
+    refusal,
+    tests_of,
+)
 from ssclass.schemas.errors import InputError
 from ssclass.schemas.instance import Instance, points, scale_of
-from ssclass.workers.exact.scores import total
+from ssclass.workers.exact.scores import price, total
 from ssclass.workers.strategies.registry import BUILT_IN
 
 MOST_STEPS = 1000
@@ -33,6 +43,8 @@ _LETTER = 7  # about
 _LETTERS_IN_A_LINE = 19
 _MOST_NAME_LINES = 3
 
+_WORDS = {"0": "no", "1": "yes"}
+
 _INK = "#1c2128"
 _GREY = "#57606a"
 _BLUE = "#0072B2"
@@ -47,7 +59,7 @@ class Subject(NamedTuple):
 
     title: str
     instance: Instance
-    steps: Sequence[Step]
+    steps: Sequence[AnyStep]
     is_optimal: bool  # so that its losses need not be computed
 
 
@@ -76,7 +88,7 @@ class _Box:
 class _Edge(NamedTuple):
     start: int
     end: int
-    is_yes: bool
+    word: str  # "yes", "no", or the sums of a round
 
 
 def svg(subjects: Sequence[Subject]) -> str:
@@ -111,10 +123,12 @@ def _draw(document: Element, subject: Subject, top: float) -> tuple[float, float
     heading += map(_Line, textwrap.wrap(remark, room))
     _write(document, heading, _MARGIN, top, "start")
     bottom = _place_down(boxes, top + _LINE * len(heading) + _MARGIN)
-    for no, yes in zip(edges[::2], edges[1::2], strict=True):
-        left, right = (no, yes) if boxes[no.end].x < boxes[yes.end].x else (yes, no)
-        _draw_edge(document, boxes, left, -_PORT)
-        _draw_edge(document, boxes, right, _PORT)
+    for _, siblings in groupby(edges, key=attrgetter("start")):
+        from_the_left = sorted(siblings, key=lambda edge: boxes[edge.end].x)
+        gaps = len(from_the_left) - 1
+        spacing = 2 * _PORT if gaps <= 1 else (_BOX_WIDTH - 2 * _PORT) / gaps
+        for place, edge in enumerate(from_the_left):
+            _draw_edge(document, boxes, edge, spacing * (place - gaps / 2))
     for box in boxes:
         _draw_box(document, box)
     return width, bottom + _MARGIN
@@ -139,12 +153,12 @@ def _safe(text: str) -> str:
     return re.sub("[\ufffe\uffff]", "?", printable(text))
 
 
-def _wrapped(text: str) -> list[str]:
+def _wrapped(text: str, most: int = _MOST_NAME_LINES) -> list[str]:
     """Breaks a text into a few lines that fit a box. Some scripts' letters are twice as wide."""
     lines = textwrap.wrap(_safe(text), _LETTERS_IN_A_LINE)
     lines = [part for line in lines for part in chop_cells(line, _LETTERS_IN_A_LINE)]
-    if len(lines) > _MOST_NAME_LINES:
-        return [*lines[: _MOST_NAME_LINES - 1], lines[_MOST_NAME_LINES - 1][:-1] + "…"]
+    if len(lines) > most:
+        return [*lines[: most - 1], lines[most - 1][:-1] + "…"]
     return lines
 
 
@@ -153,22 +167,34 @@ def _percent(chance: Fraction) -> str:
     return ">99.9%" if text == "100%" and chance < 1 else text
 
 
-def _step_box(instance: Instance, step: Step, chance: Fraction, loss: Loss | None) -> _Box:
-    name = name_of_test(instance, step.test)
-    cost, p = instance.tests[step.test]
-    lines = [_Line(text, _INK, "bold") for text in _wrapped(name)]
-    facts = [f"cost {float(cost):.10g}", f"yes {_percent(p)}"]
-    is_short = len(", ".join(facts)) <= _LETTERS_IN_A_LINE + 3
-    lines += map(_Line, [", ".join(facts)] if is_short else facts)
+def _facts(instance: Instance, step: AnyStep) -> list[str]:
+    cost = f"cost {float(price(instance, tests_of(step))):.10g}"
+    if isinstance(step, Round):
+        return [f"{len(step.tests)} tests, {cost}"]
+    _, p = instance.tests[step.test]
+    facts = [cost, f"yes {_percent(p)}"]
+    if len(", ".join(facts)) <= _LETTERS_IN_A_LINE + 3:
+        facts = [", ".join(facts)]
     if instance.weights:
         weight = points(instance)[step.test] * scale_of(instance).unit
-        lines.append(_Line(f"points {float(weight):.6g}"))
+        facts.append(f"points {float(weight):.6g}")
+    return facts
+
+
+def _step_box(instance: Instance, step: AnyStep, chance: Fraction, loss: Loss | None) -> _Box:
+    name = name_of_tests(instance, tests_of(step))
+    most_lines = _MOST_NAME_LINES * len(tests_of(step))
+    lines = [_Line(text, _INK, "bold") for text in _wrapped(name, most_lines)]
+    lines += map(_Line, _facts(instance, step))
     lines.append(_Line(f"reached {_percent(chance)}" if chance else "never reached"))
     if loss is None:
         return _Box(lines, _PLAIN, name)
-    best = name_of_test(instance, loss.best_test)
+    best = name_of_tests(instance, loss.best_tests)
     lines.append(_Line(f"loses {float(loss.amount):.3g}", _RED, "bold"))
-    lines += [_Line(text, _RED) for text in _wrapped(f"best: {best}")]
+    lines += [
+        _Line(text, _RED)
+        for text in _wrapped(f"best: {best}", _MOST_NAME_LINES * len(loss.best_tests))
+    ]
     return _Box(lines, _LOSING, f"{name}; best: {best}")
 
 
@@ -183,13 +209,14 @@ def _graph(subject: Subject, losses: Mapping[int, Loss]) -> tuple[list[_Box], li
     last_goal = None
     for index, step in enumerate(subject.steps):
         depth = boxes[index].depth + 1
-        for goal, is_yes in (step.on_zero, False), (step.on_one, True):
+        for sums, goal in labelled_goals(step):
+            word = sums.replace(" to ", "\N{EN DASH}") if isinstance(step, Round) else _WORDS[sums]
             if isinstance(goal, str) and (depth, goal) != last_goal:
                 boxes.append(_Box([_Line(text, _INK) for text in _wrapped(goal)], _STOP, goal))
             last_goal = (depth, goal)
             end = len(boxes) - 1 if isinstance(goal, str) else goal
-            boxes[end].depth = depth
-            edges.append(_Edge(index, end, is_yes))
+            boxes[end].depth = max(boxes[end].depth, depth)
+            edges.append(_Edge(index, end, word))
     return boxes, edges
 
 
@@ -202,7 +229,8 @@ def _place_across(boxes: Sequence[_Box], edges: Sequence[_Edge]) -> float:
     # Each box hangs from the first edge that meets it. So "no" is on the left, and few edges cross.
     parents: dict[int, int] = {}
     for edge in edges:
-        parents.setdefault(edge.end, edge.start)
+        if boxes[edge.end].depth == boxes[edge.start].depth + 1:
+            parents.setdefault(edge.end, edge.start)
     met = [0, *parents]
     vertices = {box: vertex for vertex, box in enumerate(met)}
     links = [(vertices[parent], vertices[box]) for box, parent in parents.items()]
@@ -241,12 +269,11 @@ def _draw_box(document: Element, box: _Box) -> None:
     _write(group, box.lines, box.x, box.y + _PADDING, "middle")
 
 
-def _draw_edge(document: Element, boxes: Sequence[_Box], edge: _Edge, port: int) -> None:
+def _draw_edge(document: Element, boxes: Sequence[_Box], edge: _Edge, port: float) -> None:
     """An edge leaves its box beside its word, and curves only in the gap above the next row."""
     start = boxes[edge.start]
     end = boxes[edge.end]
-    is_yes = edge.is_yes
-    colour = _BLUE if is_yes else _GREY
+    colour = _GREY if edge.word == _WORDS["0"] else _BLUE
     x = start.x + port
     y = start.y + start.height
     turn = end.y - _GAP + _LINE
@@ -254,9 +281,9 @@ def _draw_edge(document: Element, boxes: Sequence[_Box], edge: _Edge, port: int)
     curve = f"C {x:.0f} {middle:.0f} {end.x:.0f} {middle:.0f} {end.x:.0f} {end.y:.0f}"
     path = SubElement(document, "path", d=f"M {x:.0f} {y:.0f} V {turn:.0f} {curve}", fill="none")
     path.set("stroke", colour)
-    if not is_yes:
+    if colour == _GREY:
         path.set("stroke-dasharray", "4 3")
-    word = [_Line("yes" if is_yes else "no", colour)]
+    word = [_Line(edge.word, colour)]
     if port < 0:
         _write(document, word, x - 4, y, "end")
     else:

@@ -5,13 +5,16 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from itertools import groupby
+from operator import itemgetter
+from typing import NamedTuple, TypeAlias
 
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.instance import Instance, origin, points, scale_of
 from ssclass.schemas.limits import MAX_RULE_STATES
+from ssclass.schemas.numbers import plain
 from ssclass.workers.exact import rules
-from ssclass.workers.exact.scores import is_decided
+from ssclass.workers.exact.scores import gains, is_decided
 from ssclass.workers.strategies.strategy import Strategy
 
 _MOST_TESTS = 500  # but for an adaptive rule, whose states can be counted beforehand
@@ -24,6 +27,58 @@ class Step:
     test: int
     on_zero: int | str
     on_one: int | str
+
+
+@dataclass(frozen=True)
+class Round:
+    """Take these tests together, and go on by the points that they add up to.
+
+    `goals` pairs each possible sum, from the lowest up, with a step's index or a class's name.
+    """
+
+    tests: tuple[int, ...]
+    goals: tuple[tuple[Fraction, int | str], ...]
+
+
+AnyStep: TypeAlias = Step | Round
+
+
+class Branch(NamedTuple):
+    """One way on from a step."""
+
+    gain: int  # in the unit of the normal form, with its sign
+    chance: Fraction
+    goal: int | str
+
+
+def tests_of(step: AnyStep) -> tuple[int, ...]:
+    """Returns the tests that a step takes."""
+    return step.tests if isinstance(step, Round) else (step.test,)
+
+
+def branches(instance: Instance, step: AnyStep) -> list[Branch]:
+    """Returns the ways on from a step. A single test has the one for 0 first."""
+    if isinstance(step, Step):
+        _, p = instance.tests[step.test]
+        return [Branch(0, 1 - p, step.on_zero), Branch(points(instance)[step.test], p, step.on_one)]
+    chances = sorted(gains(instance, step.tests).items())
+    return [Branch(*pair, goal) for pair, (_, goal) in zip(chances, step.goals, strict=True)]
+
+
+def labelled_goals(step: AnyStep) -> list[tuple[str, int | str]]:
+    """Returns each goal with the outcomes that lead there. Neighbouring sums share an entry."""
+    if isinstance(step, Step):
+        return [("0", step.on_zero), ("1", step.on_one)]
+    labelled = []
+    for goal, pairs in groupby(step.goals, key=itemgetter(1)):
+        sums = [plain(gain) for gain, _ in pairs]
+        labelled.append((str(sums[0]) if len(sums) == 1 else f"{sums[0]} to {sums[-1]}", goal))
+    return labelled
+
+
+def name_of_tests(instance: Instance, tests: Sequence[int]) -> str:
+    """Names a test, or the tests of a round."""
+    return " + ".join(name_of_test(instance, test) for test in tests)
 
 
 def name_of_test(instance: Instance, test: int) -> str:
@@ -39,7 +94,7 @@ def refusal(instance: Instance, strategy: Strategy) -> str | None:
     return strategy.on(instance.shape.problem).twin_refusal(instance.shape, 0, instance.normal)
 
 
-def steps_of(instance: Instance, strategy: Strategy) -> list[Step]:
+def steps_of(instance: Instance, strategy: Strategy) -> list[AnyStep]:
     """Returns the steps, each after all those that lead to it."""
     procedure = strategy.on(instance.shape.problem)
     if not procedure.twin_rule:
@@ -52,13 +107,12 @@ def steps_of(instance: Instance, strategy: Strategy) -> list[Step]:
     return _steps(instance, procedure.twin_rule(instance.normal))
 
 
-def chances_of(instance: Instance, steps: Sequence[Step]) -> list[Fraction]:
+def chances_of(instance: Instance, steps: Sequence[AnyStep]) -> list[Fraction]:
     """Returns the chance of getting to each step."""
     chances: dict[int | str, Fraction] = defaultdict(Fraction, {0: Fraction(1)})
     for index, step in enumerate(steps):
-        _, p = instance.tests[step.test]
-        chances[step.on_zero] += chances[index] * (1 - p)
-        chances[step.on_one] += chances[index] * p
+        for branch in branches(instance, step):
+            chances[branch.goal] += chances[index] * branch.chance
     return [chances[index] for index in range(len(steps))]
 
 
@@ -78,32 +132,58 @@ class _State(NamedTuple):
     memory: Hashable  # the rule's own
 
 
-def _steps(instance: Instance, rule: rules.AnyRule) -> list[Step]:
+class _Move(NamedTuple):
+    tests: tuple[int, ...]  # as the user numbers them
+    outcomes: dict[int, _State]  # by their gain, beginning with that of all zeros
+
+
+def _steps(instance: Instance, rule: rules.AnyRule) -> list[AnyStep]:
     """Goes through the normal form level by level, and gives tests and outcomes as the user's."""
     normal = instance.normal
-    users_tests, _ = origin(normal)
+    levels: list[dict[_State, None]] = [{} for _ in range(normal.n + 1)]  # by the tests taken
+    levels[0][_State(0, 0, 0, None)] = None
+    moves: dict[_State, _Move] = {}  # of the undecided states
+    for level in levels:
+        for state in level:
+            if is_decided(normal, state.weight, state.score):
+                continue
+            if len(moves) >= MAX_RULE_STATES:
+                raise _too_large(instance, f"the limit is {MAX_RULE_STATES:,} steps")
+            moves[state] = _move(instance, rule, state)
+            for after in moves[state].outcomes.values():
+                levels[after.taken.bit_count()][after] = None
+
+    indices = {state: index for index, state in enumerate(moves)}
     class_names = instance.class_names
-    states: list[_State] = []
-    indices: dict[_State, int] = {}
+    scale = scale_of(instance)
 
     def goal(state: _State) -> int | str:
-        if is_decided(normal, state.weight, state.score):
-            return class_names[bisect_right(instance.cuts, scale_of(instance).score(state.score))]
-        if state not in indices:
-            indices[state] = len(states)
-            states.append(state)
-        return indices[state]
+        if state in indices:
+            return indices[state]
+        return class_names[bisect_right(instance.cuts, scale.score(state.score))]
 
-    goal(_State(0, 0, 0, None))
-    steps = []
-    for state in states:  # which grows as it goes
-        if len(states) > MAX_RULE_STATES:
-            raise _too_large(instance, f"the limit is {MAX_RULE_STATES:,} steps")
-        untested = frozenset(test for test in range(normal.n) if not state.taken >> test & 1)
-        test, memory = rules.step(rule, untested, state.score, state.memory)
-        weight = points(instance)[users_tests[test]]
-        same = _State(state.taken | 1 << test, state.weight + abs(weight), state.score, memory)
-        higher = same._replace(score=state.score + abs(weight))
-        on_zero, on_one = (same, higher) if weight > 0 else (higher, same)
-        steps.append(Step(users_tests[test], goal(on_zero), goal(on_one)))
+    steps: list[AnyStep] = []
+    for tests, outcomes in moves.values():
+        if len(tests) == 1:
+            steps.append(Step(tests[0], *map(goal, outcomes.values())))
+        else:
+            goals = tuple((gain * scale.unit, goal(outcomes[gain])) for gain in sorted(outcomes))
+            steps.append(Round(tests, goals))
     return steps
+
+
+def _move(instance: Instance, rule: rules.AnyRule, state: _State) -> _Move:
+    users_tests, _ = origin(instance.normal)
+    untested = frozenset(test for test in range(len(users_tests)) if not state.taken >> test & 1)
+    tests, memory = rules.step(rule, untested, state.score, state.memory)
+    as_the_users = tuple(users_tests[test] for test in tests)
+    weights = [points(instance)[test] for test in as_the_users]
+    taken = state.taken | sum(1 << test for test in tests)
+    weight = state.weight + sum(map(abs, weights))
+    # In the normal form, a test of negative weight scores when it comes out 0.
+    on_all_zeros = state.score - sum(weight for weight in weights if weight < 0)
+    outcomes = {
+        gain: _State(taken, weight, on_all_zeros + gain, memory)
+        for gain in gains(instance, as_the_users)
+    }
+    return _Move(as_the_users, outcomes)

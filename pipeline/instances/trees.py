@@ -10,22 +10,33 @@ from ssclass.pipeline.inputs.files import Instances, as_instances
 from ssclass.pipeline.inputs.strategies import resolve, resolve_one
 from ssclass.pipeline.inputs.trusted import Code, Trusted
 from ssclass.pipeline.instances import pictures
-from ssclass.pipeline.instances.steps import Step, chances_of, name_of_test, steps_of
+from ssclass.pipeline.instances.steps import (
+    AnyStep,
+    Round,
+    chances_of,
+    labelled_goals,
+    name_of_tests,
+    steps_of,
+    tests_of,
+)
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.choices import Choice, Choices
 from ssclass.schemas.errors import InputError
 from ssclass.schemas.instance import Instance
-from ssclass.workers.exact.scores import total
+from ssclass.workers.exact.scores import price, total
 from ssclass.workers.strategies.strategy import Strategy
 
 
 @dataclass(frozen=True)
 class DecisionTree:
-    """Starts at `steps[0]`. Paths that reach the same state share their steps."""
+    """Starts at `steps[0]`. Paths that reach the same state share their steps.
+
+    A step is a `Step`, or a `Round` where several tests are taken together.
+    """
 
     instance: Instance
     cost: Fraction
-    steps: tuple[Step, ...]
+    steps: tuple[AnyStep, ...]
     strategy: str = "opt"
 
     def to_text(self) -> str:
@@ -36,8 +47,9 @@ class DecisionTree:
 
         lines = [_title(self)]
         for number, step in enumerate(self.steps, start=1):
-            name = name_of_test(self.instance, step.test)
-            outcomes = f"If 0: {goal(step.on_zero)}. If 1: {goal(step.on_one)}."
+            name = name_of_tests(self.instance, tests_of(step))
+            when = "If their sum is" if isinstance(step, Round) else "If"
+            outcomes = " ".join(f"{when} {sums}: {goal(to)}." for sums, to in labelled_goals(step))
             lines.append(f"{number}. {name}. {outcomes}")
         if not self.steps:
             lines.append("There is one class, so no test is needed.")
@@ -53,13 +65,14 @@ class DecisionTree:
 
         lines = [f"label={quoted(_title(self))}"]
         for index, step in enumerate(self.steps):
-            name = name_of_test(self.instance, step.test)
+            name = name_of_tests(self.instance, tests_of(step))
             lines.append(f"s{index} [shape=box, label={quoted(name)}]")
-            for outcome, to in enumerate([step.on_zero, step.on_one]):
+            for outcome, (sums, to) in enumerate(labelled_goals(step)):
                 node = f"s{to}" if isinstance(to, int) else f"s{index}_{outcome}"
                 if isinstance(to, str):
                     lines.append(f"{node} [shape=plaintext, label={quoted(to)}]")
-                lines.append(f"s{index} -> {node} [label={outcome}]")
+                label = quoted(sums) if isinstance(step, Round) else sums
+                lines.append(f"s{index} -> {node} [label={label}]")
         return "digraph {\n" + "".join(f"  {line};\n" for line in lines) + "}\n"
 
     def to_svg(self) -> str:
@@ -120,5 +133,5 @@ def decision_trees(instances: Instances, strategies: Choices, code: Code) -> lis
 def _tree(instance: Instance, strategy: Strategy) -> DecisionTree:
     steps = steps_of(instance, strategy)
     pairs = zip(steps, chances_of(instance, steps), strict=True)
-    cost = total(chance * instance.tests[step.test][0] for step, chance in pairs)
+    cost = total(chance * price(instance, tests_of(step)) for step, chance in pairs)
     return DecisionTree(instance, cost, tuple(steps), strategy.name)

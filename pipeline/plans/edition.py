@@ -47,7 +47,7 @@ class Edition:
     opt_has_budget: bool = True  # so that `opt` can give up on a large instance without weights
     sum_ratios: Callable[[Floats, Floats], Moments] = _ratio_sums  # also gets their grid points
     mean_tolerance: float = 0  # by which a stored mean may differ, relatively
-    lacks: frozenset[str] = frozenset()  # the columns that came later
+    lacks: frozenset[str] = frozenset()  # the columns that came later, or that a run does not need
 
     @property
     def result_columns(self) -> pa.Schema:

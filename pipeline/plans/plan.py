@@ -16,6 +16,7 @@ from ssclass.schemas.grid import Cell, cell_of_table
 from ssclass.schemas.instance import Shape
 from ssclass.schemas.manifest import Provenance, family_part
 from ssclass.schemas.results import FALLBACK, instances_schema
+from ssclass.schemas.study import has_setup
 from ssclass.workers.batch import Ints
 from ssclass.workers.functions.family import UserFamily
 from ssclass.workers.generate.population import Population, population_of
@@ -149,6 +150,8 @@ def plan_of(
     """Returns the plan of a run or release. The user's `functions` must be in its edition."""
     study = stored.study
     edition = edition_of(stored)
+    if not has_setup(study):
+        edition = replace(edition, lacks=edition.lacks | {"setup"})
     families = families or {}
     has_rows = study.keep == "rows"
     names = tuple(sorted(study.strategies))

@@ -83,6 +83,8 @@ def _check_each(
 
 def _can_pass_budget(cell: CellPlan) -> bool:
     """Says whether `opt` may have given up on some of a cell's instances."""
+    if cell.shape.in_rounds:
+        return False
     if cell.shape.problem is not Problem.PLAIN:
         return True
     return cell.edition.opt_has_budget and bool(basics.opt_without_dominance(cell.shape).refusal)

@@ -31,7 +31,6 @@ from ssclass.schemas.errors import InputError, RunError
 from ssclass.schemas.grid import Cell
 from ssclass.schemas.manifest import Provenance
 from ssclass.schemas.paths import Place, expanded
-from ssclass.schemas.problems import Problem
 from ssclass.schemas.release import RELEASE
 from ssclass.workers.strategies.registry import is_lower_bound
 
@@ -93,6 +92,7 @@ def _section(
     if len(families) > 1:
         columns = page.labelled(ranked[:_MOST_DUELLISTS])
         figures["families"] = charts.heat_map(group.by(_families), columns, ratio)
+    problems = {plan.cells[cell.label].shape.problem for cell in cells}
     usable = [row for row in rows if plan.is_a_contender(row["strategy"])]
     return {
         "baseline": baseline,
@@ -102,9 +102,8 @@ def _section(
         "best": usable[0] if usable else None,
         "is_tied": len(usable) > 1 and usable[1]["mean"] <= usable[0]["mean"] * OPTIMAL,
         "papers": [row for row in rows if row["strategy"] in ("rr3", "rr2")],
-        "has_weights": any(
-            plan.cells[cell.label].shape.problem is Problem.WEIGHTED for cell in cells
-        ),
+        "has_weights": any(problem.has_weights for problem in problems),
+        "has_setup": any(problem.in_rounds for problem in problems),
         "figures": {name: page.embed(f"{name}-{baseline}", figures[name]) for name in figures},
         "uneven": {key: uneven(cells, [key]) for key in trends},
         "more": [key for key in varied if key not in ("n", "classes")],

@@ -12,7 +12,7 @@ from ssclass.pipeline.inputs.parsing import parse_object
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.pipeline.storage.layout import open_writer
 from ssclass.schemas.errors import InputError, quote
-from ssclass.schemas.hunt import HISTORY, QUESTION, WEIGHTED_HISTORY, HuntManifest
+from ssclass.schemas.hunt import QUESTION, HuntManifest, history_schema
 
 _ROWS_PER_FILE = 10_000
 _SECONDS_BETWEEN_SAVES = 3
@@ -79,7 +79,7 @@ class History:
         self.leaders: list[dict[str, Any]] = []  # by falling ratio, then by index
         self._folder = folder
         self._manifest = manifest
-        self._schema = WEIGHTED_HISTORY if manifest.question.max_weight > 1 else HISTORY
+        self._schema = history_schema(manifest.question)
         self._newest_rows: list[dict[str, Any]] = []  # those of the file that is still growing
         self._saved_at = time.monotonic()
         for name in sorted(folder.files("history")):

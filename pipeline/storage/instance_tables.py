@@ -41,16 +41,19 @@ def instance_table(population: Population, schema: pa.Schema, indices: Ints) -> 
         offsets = np.r_[0, np.cumsum(stands.sum(axis=1))]
         cuts = pa.ListArray.from_arrays(offsets, batch.cuts[stands])
         table = table.set_column(table.column_names.index("cuts"), "cuts", cuts)
+    if "setup" in schema.names:
+        table = table.append_column("setup", pa.array(batch.setups))
     return table.add_column(0, "cell", pa.repeat(population.label, len(batch))).cast(schema)
 
 
-def _lists(instance: Instance) -> dict[str, list[float]]:
+def _lists(instance: Instance) -> dict[str, Any]:
     unit = scale_of(instance).unit
     return {
         "costs": [float(cost) for cost, _ in instance.tests],
         "probs": [float(p) for _, p in instance.tests],
         "cuts": [float(cut) for cut in instance.cuts],
         "weights": [float(unit * steps) for steps in points(instance)],
+        "setup": float(instance.setup),
     }
 
 
@@ -59,11 +62,15 @@ def own_arrays(population: Population, table: pa.Table) -> dict[str, Floats]:
     cell = population.cell
     arrays = {}
     for key in population.own_keys:
-        size = cell.classes - 1 if key == "cuts" else cell.n
-        lists = table[key].combine_chunks()
-        if (lists.value_lengths().to_numpy(zero_copy_only=False) != size).any():
-            raise RunError(f"a stored instance of cell {cell.label} has too few or too many {key}")
-        values = lists.flatten().to_numpy(zero_copy_only=False)
+        size = {"cuts": cell.classes - 1, "setup": 1}.get(key, cell.n)
+        column = table[key].combine_chunks()
+        if pa.types.is_list(column.type) or pa.types.is_large_list(column.type):
+            if (column.value_lengths().to_numpy(zero_copy_only=False) != size).any():
+                raise RunError(
+                    f"a stored instance of cell {cell.label} has too few or too many {key}"
+                )
+            column = column.flatten()
+        values = column.to_numpy(zero_copy_only=False)
         arrays[key] = values.astype(np.float64).reshape(len(table), size)
     if fault := first_fault(population.shape, arrays):
         raise RunError(f"a stored instance of cell {cell.label} has {fault.problem}")

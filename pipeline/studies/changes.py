@@ -12,7 +12,7 @@ from ssclass.schemas.bulk.table import digest_of_first, kind_of
 from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.grid import Cell
 from ssclass.schemas.manifest import FORMAT, Manifest, family_part
-from ssclass.schemas.study import Study
+from ssclass.schemas.study import Study, has_setup
 from ssclass.workers.functions.function import UserFunction
 
 _MOST_CONFLICTS_SHOWN = 10
@@ -105,6 +105,8 @@ def _other_settings(was: Study, now: Study) -> Iterator[str]:
             yield f"{key}: {quote(getattr(was, key))} there, {quote(getattr(now, key))} now"
     if was.instances and now.instances and now.instances < was.instances:
         yield f"instances: {was.instances:,} there, only {now.instances:,} now"
+    if has_setup(now) and not has_setup(was):
+        yield "setup: the run began without a set-up cost, so its rows have no column for one"
     for name in was.strategies:
         if name not in now.strategies:
             yield f"strategy {name}: there, but not in the study now"

@@ -168,9 +168,8 @@ def _varied_cells(plan: Plan) -> list[CellPlan]:
     by_families = {}
     for cell in plan.cells.values():
         parameters = cell.parameters
-        by_families[parameters.costs, parameters.probs, parameters.weights, parameters.family] = (
-            cell
-        )
+        families = (parameters.costs, parameters.probs, parameters.weights, parameters.family)
+        by_families[families, cell.shape.in_rounds] = cell
     return list(by_families.values())[:_MOST_CELLS]
 
 

@@ -10,7 +10,6 @@ from ssclass.schemas.bulk.units import NoUnitError, in_steps
 from ssclass.schemas.errors import quote
 from ssclass.schemas.instance import Shape
 from ssclass.schemas.limits import MAX_COST_EXPONENT
-from ssclass.schemas.problems import Problem
 
 _LARGEST = 10.0**MAX_COST_EXPONENT
 _RANGE = f"0, or from {1 / _LARGEST:g} to {_LARGEST:g}"
@@ -24,17 +23,19 @@ class Fault(NamedTuple):
 
 
 def first_fault(shape: Shape, arrays: Mapping[str, NDArray[np.float64]]) -> Fault | None:
-    """Checks some of "costs", "probs", "cuts" and "weights", with a row for each instance."""
+    """Checks some of an instance's keys, in arrays that have a row for each instance."""
     has_groups = len(shape.counts) < shape.n
     for name, values in arrays.items():
         rule, is_good = _rule_for(name, values, shape)
-        if has_groups and name != "cuts":
+        if has_groups and name not in ("cuts", "setup"):
             rule += ", and equal within a group"
             firsts = np.cumsum((0, *shape.counts[:-1]))
             is_good &= values == values[:, np.repeat(firsts, shape.counts)]
         if not is_good.all():
             row, place = np.argwhere(~is_good)[0]
             shown = f"{values[row, place]:g} among the {name} {quote(values[row].tolist())}"
+            if name == "setup":
+                shown = f"{values[row, place]:g} as the set-up cost"
             return Fault(int(row), f"{shown}, which must be {rule}")
     return _without_normal_form(arrays["weights"]) if "weights" in arrays else None
 
@@ -44,13 +45,13 @@ def _rule_for(
 ) -> tuple[str, NDArray[np.bool_]]:
     """Returns what the values must be, and where they are."""
     is_in_range = (values == 0) | ((abs(values) >= 1 / _LARGEST) & (abs(values) <= _LARGEST))
-    if name == "costs":
+    if name in ("costs", "setup"):
         return _RANGE, is_in_range & (values >= 0)
     if name == "probs":
         return "from 0 to 1", (values >= 0) & (values <= 1)
     if name == "weights":
         return f"{_RANGE} in size", is_in_range
-    if shape.problem is Problem.WEIGHTED:
+    if shape.problem.has_weights:
         return "rising", is_in_range & (np.diff(values, prepend=-np.inf) > 0)
     is_good = (values == np.floor(values)) & (np.diff(values, prepend=0) > 0) & (values <= shape.n)
     return f"whole, rising, and from 1 to {shape.n}", is_good

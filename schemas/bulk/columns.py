@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssclass.schemas.errors import InputError, quote
+from ssclass.schemas.setups import Setup
 
-KEYS = ("costs", "probs", "cuts", "weights")
+KEYS = ("costs", "probs", "cuts", "weights", "setup")  # the last is a list of one number
 LONG_LIST = 1000  # from so many dicts on, a list is taken in bulk
 NUMBERS_PER_CHUNK = 2**19  # of one column
 
@@ -28,6 +29,8 @@ class Lists(NamedTuple):
         """Takes the rows of a 2-D array."""
         if array.dtype.kind not in "iuf":
             raise InputError(f"{key} must hold numbers, but its type is {array.dtype}")
+        if array.ndim == 1:  # one number for each row
+            array = array[:, None]
         return cls(array.astype(np.float64).ravel(), np.full(len(array), array.shape[1]))
 
     @classmethod
@@ -40,8 +43,10 @@ class Lists(NamedTuple):
         if pa.types.is_null(column.type):
             return cls(np.empty(0), np.full(len(column), _MISSING))
         is_number = pa.types.is_integer(column.type) or pa.types.is_floating(column.type)
-        if key == "cuts" and is_number:
+        if key in ("cuts", "setup") and is_number:
             return cls.of_rows(column.to_numpy(zero_copy_only=False)[:, None], key)
+        if key == "setup" and not hasattr(column, "value_lengths"):
+            raise InputError(f"setup must hold a number in each row, but its type is {column.type}")
         if not hasattr(column, "value_lengths"):
             raise InputError(
                 f"{key} must hold a list in each row, since a row is an instance, but its type is "
@@ -75,6 +80,25 @@ class Bulk:
     chunks: Callable[[], Iterator[Chunk]]
     title: str | None = None  # of their file
     dicts: Sequence[Mapping[str, Any]] = ()  # if that is what they came as
+
+
+def with_setup(bulk: Bulk, setup: object) -> Bulk:
+    """Gives every row this set-up cost, in place of any that it has. None changes nothing."""
+    if setup is None:
+        return bulk
+    try:
+        amount, is_per_test = Setup.read(setup)
+    except ValueError as error:
+        raise InputError(f"setup: {error}") from None
+
+    def chunks() -> Iterator[Chunk]:
+        for chunk in bulk.chunks():
+            sizes, places = np.unique(chunk.columns["costs"].lengths, return_inverse=True)
+            costs = np.array([float(Setup(amount, is_per_test).at(int(n))) for n in sizes])
+            column = Lists.of_rows(costs[places], "setup")
+            yield Chunk({**chunk.columns, "setup": column}, chunk.names)
+
+    return Bulk(chunks, bulk.title)
 
 
 def known_columns(names: Iterable[Any], cuts: object = None) -> dict[str, str]:
@@ -202,16 +226,20 @@ def _of_arrow(table: Any, known: Mapping[str, str], dicts: Sequence[Any] = ()) -
 
 def _of_arrays(arrays: Mapping[str, Any]) -> Bulk:
     known = known_columns(key for key in arrays if arrays[key] is not None)
+    setup: Any = arrays[known.pop("setup")] if "setup" in known else None
+    setup_for_all = setup if np.ndim(setup) == 0 else None
     by_row = {key: arrays[name] for key, name in known.items() if _has_rows(arrays[name])}
     for_all = {key: arrays[known[key]] for key in KEYS if key in known and key not in by_row}
     if "name" in known and not isinstance(arrays[known["name"]], str):
         by_row["name"] = arrays[known["name"]]
+    if np.ndim(setup) > 0:
+        by_row["setup"] = np.asarray(setup)
     count = common_length({key: len(rows) for key, rows in by_row.items()})
     columns = {}
     for key, rows in by_row.items():
         if getattr(rows, "ndim", 1) > 2:
             raise InputError(f"{key} has {rows.ndim} dimensions; give a row for each instance")
-        if key == "name" or getattr(rows, "ndim", 1) == 2:
+        if key in ("name", "setup") or getattr(rows, "ndim", 1) == 2:
             columns[key] = np.asarray(rows)
         else:
             columns[key] = _arrow_table({key: rows})[key]
@@ -225,7 +253,7 @@ def _of_arrays(arrays: Mapping[str, Any]) -> Bulk:
                 {key: rows[start : start + step] for key, rows in columns.items()}, for_all
             )
 
-    return Bulk(chunks)
+    return with_setup(Bulk(chunks), setup_for_all)
 
 
 def common_length(lengths: Mapping[str, int]) -> int:
@@ -265,10 +293,17 @@ def _of_dicts(items: Sequence[Any]) -> Bulk | None:
     if not all(type(item) is dict and item.keys() <= keys for item in items):
         return None
     used = {key for item in items for key in item} | {"costs", "probs", "cuts"}
-    types = dict.fromkeys(KEYS, pa.list_(pa.float64())) | {"name": pa.string()}
+    types = dict.fromkeys(KEYS, pa.list_(pa.float64())) | {
+        "name": pa.string(),
+        "setup": pa.float64(),
+    }
+    defaults = {"setup": 0}
     try:
         table = pa.table(
-            {key: pa.array([item.get(key) for item in items], types[key]) for key in used}
+            {
+                key: pa.array([item.get(key, defaults.get(key)) for item in items], types[key])
+                for key in used
+            }
         )
     except (pa.ArrowException, OverflowError, TypeError):
         return None

@@ -1,6 +1,7 @@
 """Checks instances in bulk, and sorts each chunk of them into groups of one shape."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from ssclass.schemas.limits import MAX_TESTS
 
 
 class Group(NamedTuple):
-    """Some instances with equally many tests and cuts, all with weights or all without."""
+    """Some instances with equally many tests and cuts, and of one kind of problem."""
 
     rows: NDArray[np.int64]  # their places in the input, rising
     arrays: Mapping[str, NDArray[np.float64]]  # a row for each
@@ -25,9 +26,16 @@ class Group(NamedTuple):
     def instances(self) -> Iterator[Instance]:
         """Yields them one by one, in fractions."""
         for place, row in enumerate(self.rows.tolist()):
-            lists = {key: array[place].tolist() for key, array in self.arrays.items()}
             name = self.names[place] if self.names else str(row)
-            yield with_settled_cuts(Instance(name=name, **lists))
+            yield instance_in(self.arrays, place, name)
+
+
+def instance_in(arrays: Mapping[str, NDArray[np.float64]], row: int, name: str) -> Instance:
+    """Returns one row of some arrays, in fractions."""
+    fields = {key: array[row].tolist() for key, array in arrays.items()}
+    if "setup" in fields:
+        (fields["setup"],) = fields["setup"]
+    return with_settled_cuts(Instance(name=name, **fields))
 
 
 def groups(bulk: Bulk) -> Iterator[Group]:
@@ -48,7 +56,9 @@ def _groups_of(chunk: Chunk, first: int) -> Iterator[Group]:
     _check_lengths(lengths, first)
     n = lengths["costs"]
     has_weights = lengths.get("weights", np.full(len(n), -1)) >= 0
-    kinds = (n * (int(lengths["cuts"].max()) + 1) + lengths["cuts"]) * 2 + has_weights
+    setups = chunk.columns["setup"].values if "setup" in lengths else np.zeros(len(n))
+    sizes = n * (int(lengths["cuts"].max()) + 1) + lengths["cuts"]
+    kinds = 4 * sizes + 2 * (setups != 0) + has_weights
     for kind in np.unique(kinds):
         places = np.flatnonzero(kinds == kind)
         arrays = {
@@ -56,6 +66,8 @@ def _groups_of(chunk: Chunk, first: int) -> Iterator[Group]:
             for key, column in chunk.columns.items()
             if column.lengths[places[0]] >= 0
         }
+        if setups[places[0]] == 0:
+            arrays.pop("setup", None)
         for rows, alike in _with_and_without_weights(arrays):
             names = None
             if chunk.names is not None:
@@ -73,6 +85,8 @@ def _check_lengths(lengths: Mapping[str, NDArray[np.int64]], first: int) -> None
     for key, counts in lengths.items():
         if key == "cuts":
             is_wrong = counts < 0
+        elif key == "setup":
+            is_wrong = counts != 1
         elif key == "costs":
             is_wrong = (counts < 1) | (counts > MAX_TESTS)
         else:
@@ -83,6 +97,8 @@ def _check_lengths(lengths: Mapping[str, NDArray[np.int64]], first: int) -> None
         problem = f"{key} has {counts[at]:,} values but costs has {n[at]:,}; give one for each test"
         if key == "costs":
             problem = f"there are {n[at]:,} tests; give from 1 to {MAX_TESTS:,}"
+        if key == "setup":
+            problem = f"setup has {counts[at]:,} values; give one number for each instance"
         if counts[at] < 0:
             problem = f"{key} is missing"
         raise InputError(f"row {first + at}: {problem}")
@@ -106,7 +122,7 @@ def _with_and_without_weights(
 def _checked_shape(arrays: Mapping[str, NDArray[np.float64]], rows: NDArray[np.int64]) -> Shape:
     n = arrays["costs"].shape[1]
     cuts = arrays["cuts"]
-    shape = Shape((1,) * n, cuts.shape[1] + 1, n if "weights" in arrays else 0)
+    shape = Shape((1,) * n, cuts.shape[1] + 1, n if "weights" in arrays else 0, "setup" in arrays)
     if fault := first_fault(shape, arrays):
         raise InputError(f"row {rows[fault.row]}: found {fault.problem}")
     if "weights" not in arrays:
@@ -120,4 +136,4 @@ def _checked_shape(arrays: Mapping[str, NDArray[np.float64]], rows: NDArray[np.i
             f"row {rows[at]}: the cuts {quote(cuts[at].tolist())} must lie above the lowest score "
             f"and up to the highest, with the weights {quote(arrays['weights'][at].tolist())}"
         )
-    return Shape(shape.counts, shape.classes, int(totals.max()))
+    return replace(shape, weight=int(totals.max()))

@@ -16,7 +16,7 @@ from ssclass.schemas.limits import MAX_CELLS, MAX_INSTANCES, MAX_TESTS, MAX_WEIG
 from ssclass.schemas.model import Model
 
 Arrays: TypeAlias = Mapping[str, NDArray[np.float64]]
-Kind: TypeAlias = tuple[int, int, bool]  # n, classes, and whether there are weights
+Kind: TypeAlias = tuple[int, int, bool, bool]  # n, classes, any weights, and any set-up cost
 
 _FIRST_ROWS = 1024  # of each cell, which are kept for estimates
 _FIRST_NUMBERS = 2**17
@@ -30,12 +30,13 @@ class TableCell(Model):
     weight: int = Field(ge=0, le=MAX_WEIGHT)  # of the heaviest, in normal form; 0 without weights
     count: int = Field(ge=1, le=MAX_INSTANCES)
     digest: str
+    in_rounds: bool = Field(default=False, exclude_if=lambda in_rounds: not in_rounds)
 
 
 def kind_of(rows: Group | TableCell) -> Kind:
     """Returns what tells a cell, or that of a group, from the table's other cells."""
     shape = rows.shape if isinstance(rows, Group) else rows
-    return shape.n, shape.classes, shape.weight > 0
+    return shape.n, shape.classes, shape.weight > 0, shape.in_rounds
 
 
 def row_bytes(arrays: Arrays, count: int | None = None) -> bytes:
@@ -101,8 +102,9 @@ def read_table(bulk: Bulk, label: str) -> GivenTable:
             weight=read.weight,
             count=read.count,
             digest=read.digest.hexdigest(),
+            in_rounds=in_rounds,
         )
-        for (n, classes, _), read in sorted(readings.items())
+        for (n, classes, _, in_rounds), read in sorted(readings.items())
     )
     first = {kind: reading.first for kind, reading in readings.items()}
     return GivenTable(label=label, cells=cells, source=Rows(bulk, first))

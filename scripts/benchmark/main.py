@@ -7,6 +7,7 @@ from itertools import product
 from pathlib import Path
 
 import baseline
+import in_rounds
 import numpy as np
 import own_work
 import releases
@@ -205,6 +206,7 @@ MEASURES = {
     "kernels": kernel_speed,
     "opt": dominance,
     "weights": weights,
+    "rounds": in_rounds.race,
     "command": whole_command,
     "release": releases.against_release,
     "small": small_run,

@@ -6,14 +6,14 @@ from collections import Counter
 import numpy as np
 import pytest
 from scipy import stats
-from support import draw, plain, population, small
+from support import WITHOUT_SETUP, draw, plain, population, small
 
 from ssclass.pipeline.plans.edition import TODAY
 from ssclass.pipeline.plans.legacy import OLDER
 from ssclass.schemas.results import NUMBERS
 from ssclass.workers.generate.population import population_of
 from ssclass.workers.method import Method
-from ssclass.workers.strategies.registry import BUILT_IN, built_in
+from ssclass.workers.strategies.registry import built_in
 
 
 @pytest.mark.parametrize(
@@ -79,8 +79,8 @@ def method(names, samples, edition=TODAY):
 
 def test_an_instance_does_not_depend_on_its_neighbours_or_on_other_strategies():
     instances = population(100, seed=1, n=8, classes=4)
-    together = method(BUILT_IN, 70).compute(instances, np.arange(100))
-    for column, name in enumerate(BUILT_IN):
+    together = method(WITHOUT_SETUP, 70).compute(instances, np.arange(100))
+    for column, name in enumerate(WITHOUT_SETUP):
         alone = method([name], 70).compute(instances, np.array([83]))
         for key in (*NUMBERS, "fell_back"):
             values = getattr(alone, key)[0, 0], getattr(together, key)[83, column]

@@ -2,27 +2,33 @@
 
 from ssclass.schemas.instance import Shape
 from ssclass.schemas.problems import Problem
-from ssclass.workers.effort import plain, weighted
+from ssclass.workers.effort import plain, rounds, weighted
 from ssclass.workers.effort.model import Effort
 
 _ORDER = {Problem.PLAIN: plain.order, Problem.WEIGHTED: weighted.order}
 _SAMPLING = {Problem.PLAIN: plain.order_sampling, Problem.WEIGHTED: weighted.order_sampling}
-_EVERY_SET = {Problem.PLAIN: plain.opt_without_dominance, Problem.WEIGHTED: weighted.opt}
+_EVERY_SET = {
+    Problem.PLAIN: plain.opt_without_dominance,
+    Problem.WEIGHTED: weighted.opt,
+    Problem.ROUNDS: rounds.opt,
+    Problem.WEIGHTED_ROUNDS: rounds.opt,
+}
 
 
 def order(shape: Shape) -> Effort:
     """Estimates sorting the tests, and the exact cost of that order."""
-    return _ORDER[shape.problem](shape)
+    effort = _ORDER[shape.problem.without_setup](shape)
+    return Effort(effort.seconds + rounds.splitting(shape)) if shape.in_rounds else effort
 
 
 def order_sampling(shape: Shape) -> Effort:
     """Estimates following an order on the samples."""
-    return _SAMPLING[shape.problem](shape)
+    return _SAMPLING[shape.problem.without_setup](shape)
 
 
 def drawing_samples(shape: Shape) -> Effort:
     """Estimates drawing the outcomes that all strategies of an instance share."""
-    return _SAMPLING[shape.problem](shape, 4)
+    return _SAMPLING[shape.problem.without_setup](shape, 4)
 
 
 def opt_without_dominance(shape: Shape) -> Effort:

@@ -18,6 +18,7 @@ _MOST_TESTS_BY_DOMINANCE = 60
 IN_FULL = "trying every test in every state"
 BY_DOMINANCE = "trying only the tests that the dominance rules leave"
 BY_FORMULA = "the formula for one cut"
+BY_ROUNDS = "trying every round in every state"
 
 
 def _is_large(instance: Instance) -> bool:
@@ -27,6 +28,8 @@ def _is_large(instance: Instance) -> bool:
 def method(instance: Instance) -> str:
     """Returns how `opt` is found."""
     shape = instance.shape
+    if shape.in_rounds:
+        return BY_ROUNDS
     if shape.weight:
         return IN_FULL
     if shape.classes <= 2:

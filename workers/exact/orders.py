@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from ssclass.schemas.instance import Instance, points
 from ssclass.workers import streams
+from ssclass.workers.exact import rounds
 from ssclass.workers.exact.covers import knapsack
-from ssclass.workers.exact.scores import is_decided, total, with_points
+from ssclass.workers.exact.scores import total
 
 _GAIN = 1 - Fraction(1, 10**9)  # local search takes only what is cheaper by over a billionth
 
@@ -152,21 +153,35 @@ def shuffled(instance: Instance) -> list[int]:
 
 
 def order_cost(instance: Instance, order: Sequence[int]) -> Fraction:
-    """Sums each test's cost times the chance that the class is undecided when its turn comes."""
-    expected = Fraction(0)
-    tested = 0
-    chances = {0: Fraction(1)}
-    for test in order:
-        undecided = {
-            score: chance
-            for score, chance in chances.items()
-            if not is_decided(instance, tested, score)
-        }
-        cost, _ = instance.tests[test]
-        expected += cost * total(undecided.values())
-        tested += points(instance)[test]
-        chances = with_points(instance, undecided, test)
-    return expected
+    """Sums each test's cost times the chance that the class is undecided when its turn comes.
+
+    With a set-up cost, the order is cut into its best rounds.
+    """
+    if instance.setup:
+        return rounds.cost(instance, rounds.best_split(instance, order))
+    pairs = zip(order, rounds.undecided(instance, order), strict=True)
+    return total(instance.tests[test][0] * chance for test, chance in pairs)
+
+
+def schedule_cost(instance: Instance, schedule: rounds.Schedule) -> Fraction:
+    """Returns the cost of an order, in the rounds that it comes in, if it does."""
+    if in_rounds := rounds.rounds_of(instance, schedule):
+        return rounds.cost(instance, in_rounds)
+    return order_cost(instance, rounds.order_of(schedule))
+
+
+def even_rounds(instance: Instance) -> list[list[int]]:
+    """Returns the rounds of Tan, Xu and Nagarajan, whose order and width depend on the cuts."""
+    if instance.cuts == (instance.n,):
+        order = zeros_first(instance)
+        width = rounds.WIDTH_FOR_AND
+    elif len(instance.cuts) == 1:
+        order = rr2(instance)
+        width = rounds.WIDTH_FOR_ONE_CUT
+    else:
+        order = rr3_weighted(instance)
+        width = rounds.WIDTH_FOR_MORE_CUTS
+    return rounds.even_split(instance, order, width * instance.setup)
 
 
 def weighted_local_search(instance: Instance) -> list[int]:

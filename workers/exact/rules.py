@@ -3,20 +3,27 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from fractions import Fraction
+from functools import cache, partial
 from typing import NamedTuple, TypeAlias
 
 from ssclass.schemas.instance import Instance, points
 from ssclass.workers.exact import covers, orders
-from ssclass.workers.exact.scores import class_of, is_decided
+from ssclass.workers.exact.scores import class_of, gains, is_decided, price
 
-# From the untested tests and the score to the next test.
+# From the untested tests and the score to the next test, or else to several that form a round.
 Rule: TypeAlias = Callable[[frozenset[int], int], int]
-AnyRule: TypeAlias = Rule | covers.DualGreedy
+RuleInRounds: TypeAlias = Callable[[frozenset[int], int], int | tuple[int, ...]]
+AnyRule: TypeAlias = RuleInRounds | covers.DualGreedy
 
 
 def following(order: Sequence[int]) -> Rule:
     """Returns the rule that takes the tests in this order."""
     return lambda untested, _: order[len(order) - len(untested)]
+
+
+def following_rounds(rounds: Sequence[Sequence[int]]) -> RuleInRounds:
+    """Returns the rule that takes these rounds in turn."""
+    return lambda untested, _: next(tuple(tests) for tests in rounds if tests[0] in untested)
 
 
 def thresholds(instance: Instance) -> Rule:
@@ -41,22 +48,24 @@ def greedy(instance: Instance) -> Rule:
     def rule(untested: frozenset[int], score: int) -> int:
         cuts = covers.open_cuts(instance, untested, score)
 
-        def price(test: int) -> Fraction:
+        def cost_per_gain(test: int) -> Fraction:
             cost, _ = instance.tests[test]
             return cost / sum(covers.gain(instance, test, cut) for cut in cuts)
 
-        return min(sorted(untested), key=price)
+        return min(sorted(untested), key=cost_per_gain)
 
     return rule
 
 
 def step(
     rule: AnyRule, untested: frozenset[int], score: int, memory: Hashable
-) -> tuple[int, Hashable]:
-    """Returns the next test, and what the rule then remembers of its path."""
+) -> tuple[tuple[int, ...], Hashable]:
+    """Returns the tests of the next round, and what the rule then remembers of its path."""
     if isinstance(rule, covers.DualGreedy):
-        return rule.step(untested, score, memory)
-    return rule(untested, score), None
+        test, memory = rule.step(untested, score, memory)
+        return (test,), memory
+    tests = rule(untested, score)
+    return tests if isinstance(tests, tuple) else (tests,), None
 
 
 class _State(NamedTuple):
@@ -70,25 +79,27 @@ _Outcomes: TypeAlias = dict[_State, Fraction]  # with their chances
 
 
 def _moves(instance: Instance, rule: AnyRule) -> Iterator[tuple[_State, Fraction, _Outcomes]]:
-    """Yields each undecided state that can occur, the cost of its test, and where that leads.
+    """Yields each undecided state that can occur, the price of its round, and where that leads.
 
     A state comes after all those that lead to it.
     """
-    level = [_start(instance)]
-    while level:
-        next_level: dict[_State, None] = {}
-        for state in level:
+    gains_of = cache(partial(gains, instance))
+    levels: dict[int, dict[_State, None]] = defaultdict(dict)  # by the number of untested tests
+    levels[instance.n][_start(instance)] = None
+    for left in range(instance.n, 0, -1):
+        for state in levels.pop(left, ()):
             if is_decided(instance, state.tested, state.score):
                 continue
-            test, memory = step(rule, state.untested, state.score, state.memory)
-            cost, p = instance.tests[test]
-            weight = points(instance)[test]
-            on_zero = _State(state.untested - {test}, state.tested + weight, state.score, memory)
-            on_one = on_zero._replace(score=state.score + weight)
-            outcomes = {after: odds for after, odds in ((on_zero, 1 - p), (on_one, p)) if odds}
-            next_level |= dict.fromkeys(outcomes)
-            yield state, cost, outcomes
-        level = list(next_level)
+            tests, memory = step(rule, state.untested, state.score, state.memory)
+            untested = state.untested.difference(tests)
+            tested = state.tested + sum(points(instance)[test] for test in tests)
+            outcomes = {
+                _State(untested, tested, state.score + gain, memory): odds
+                for gain, odds in gains_of(tests).items()
+                if odds
+            }
+            levels[len(untested)] |= dict.fromkeys(outcomes)
+            yield state, price(instance, tests), outcomes
 
 
 def _start(instance: Instance) -> _State:
@@ -96,7 +107,7 @@ def _start(instance: Instance) -> _State:
 
 
 def rule_cost(instance: Instance, rule: AnyRule) -> Fraction:
-    """Sums each state's chance times the cost of the test that the rule takes there."""
+    """Sums each state's chance times the price of what the rule takes there."""
     expected = Fraction(0)
     chances = defaultdict(Fraction, {_start(instance): Fraction(1)})
     for state, cost, outcomes in _moves(instance, rule):

@@ -63,6 +63,19 @@ def with_points(
     return after
 
 
+def gains(instance: Instance, tests: Iterable[int]) -> dict[int, Fraction]:
+    """Returns the chance of each number of points that these tests can add up to."""
+    chances = {0: Fraction(1)}
+    for test in tests:
+        chances = with_points(instance, chances, test)
+    return chances
+
+
+def price(instance: Instance, tests: Iterable[int]) -> Fraction:
+    """Returns what it costs to take these tests in one round."""
+    return sum((instance.tests[test][0] for test in tests), instance.setup)
+
+
 def mirrored(instance: Instance) -> Instance:
     """Returns the same problem with ones and zeros swapped, which reverses the classes."""
     return Instance(

@@ -3,7 +3,7 @@
 The function always gets copies of the arrays, so it may change them.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import repeat
@@ -18,8 +18,8 @@ from ssclass.schemas.errors import quote
 from ssclass.workers import kernels
 from ssclass.workers.batch import Batch, Ints
 from ssclass.workers.cache import log
-from ssclass.workers.functions import current_call, watching
-from ssclass.workers.functions.arguments import Binding
+from ssclass.workers.functions import current_call, in_rounds, watching
+from ssclass.workers.functions.arguments import Binding, extras_of
 from ssclass.workers.functions.current_call import PLACE
 from ssclass.workers.functions.fingerprint import Fingerprint
 from ssclass.workers.functions.function import UserFunction
@@ -45,6 +45,7 @@ class Questions:
     rows: Ints
     states: States | None = None
     wants_numbers: bool = False
+    allows_rounds: bool = False
     first: int = 0  # its place among the questions that it was taken from
 
     def __len__(self) -> int:
@@ -69,6 +70,33 @@ class Questions:
         """Returns what a function gave as an array of this shape, if it is of the right kind."""
         return _as_numbers(answer, shape) if self.wants_numbers else _as_indices(answer, shape)
 
+    def read_one(self, answer: Any) -> Answers | None:
+        """Returns one answer as an array, if it is of the right kind."""
+        if not self.allows_rounds:
+            return self.read(answer, self.shape)
+        if self.states is None:
+            return in_rounds.read_schedule(answer, self.batch.n)
+        return in_rounds.read_round(answer, self.batch.n)
+
+    def read_all(self, answer: Any) -> Answers | None:
+        """Returns what a batched function gave as a row for each question, if it is that."""
+        if self.allows_rounds and not in_rounds.is_collection(answer):
+            return None
+        if not self.allows_rounds or isinstance(answer, np.ndarray):
+            plain = self.read(answer, (len(self), *self.shape))
+            if plain is not None or not self.allows_rounds:
+                return plain
+        rows = [self.read_one(row) for row in answer]
+        if len(rows) != len(self) or any(row is None for row in rows):
+            return None
+        return self.joined(rows)
+
+    def joined(self, answers: Sequence[Any]) -> Answers:
+        """Returns single answers as one array."""
+        if self.allows_rounds and len(set(map(np.shape, answers))) > 1:
+            return in_rounds.stacked([np.array(answer, ndmin=2) for answer in answers])
+        return np.array(answers, self.dtype)
+
     def misshapen(self, answer: Any, shape: tuple[int, ...]) -> str:
         """Says what a function should have given."""
         if self.wants_numbers:
@@ -77,6 +105,10 @@ class Questions:
             wanted = f"whole numbers of shape {shape}" if shape else "the index of one test"
         if self.shape and _as_numbers(answer, shape[:-1]) is not None:
             wanted += ". If the number itself is meant, mark the function @quantity"
+        elif self.allows_rounds and self.states is None:
+            wanted += ", or a list of rounds that has each test once"
+        elif self.allows_rounds:
+            wanted += ", or a list of one or more tests to take in a round"
         return f"returned {quote(answer)}, but must return {wanted}"
 
 
@@ -118,7 +150,10 @@ def _as_indices(answer: Any, shape: tuple[int, ...]) -> Ints | None:
     is_only_iterable = isinstance(answer, Iterable) and not hasattr(answer, "__getitem__")
     if is_only_iterable and not isinstance(answer, set | frozenset):  # a set has no order
         answer = list(answer)
-    array = np.asarray(answer)
+    try:
+        array = np.asarray(answer)
+    except ValueError:  # a ragged list
+        return None
     if array.shape != shape or array.dtype.kind not in "iu":
         return None
     return array.astype(np.int64)
@@ -156,7 +191,7 @@ class _OneByOne:
             try:
                 answer = next(calls)
                 is_plain_index = not shape and type(answer) in (int, np.int64)
-                read = answer if is_plain_index else questions.read(answer, shape)
+                read = answer if is_plain_index else questions.read_one(answer)
             except (Exception, SystemExit) as error:
                 raise NoAnswerError(place, f"raised {self.function.explain(error)}") from None
             if read is None or (is_plain_index and not -(2**63) <= answer < 2**63):
@@ -167,14 +202,14 @@ class _OneByOne:
                 watching.report(now - reported, slow_function=self.function.name)
                 reported = now
         watching.report(perf_counter() - reported, slow_function=self.function.name)
-        return np.array(answers, questions.dtype)
+        return questions.joined(answers)
 
     def _untested(self, states: States, n: int) -> Iterable[Any]:
         return np.nonzero(states.masks(n))[1].reshape(states.size, -1).tolist()
 
     def _calls(self, questions: Questions) -> Iterator[Any]:
         batch = questions.batch
-        call = self.binding.adapter(self.copy, has_weights=batch.weights is not None)
+        call = self.binding.adapter(self.copy, extras=extras_of(batch.problem))
         wants_weights = "weights" in self.binding.names
         untested: Iterable[Any] = repeat(None)
         scores: Iterable[Any] = repeat(None)
@@ -188,8 +223,9 @@ class _OneByOne:
                 costs = batch.costs[row]
                 probs = batch.p[row]
                 cuts = batch.cuts[row]
+                setup = float(batch.setups[row])
             weights = batch.points[row].copy() if wants_weights else None
-            yield call(costs.copy(), probs.copy(), cuts.copy(), weights, tests, score)
+            yield call(costs.copy(), probs.copy(), cuts.copy(), weights, setup, tests, score)
 
 
 class _OneByOneWithArrays(_OneByOne):
@@ -223,7 +259,7 @@ class _InBatches:
         batch = questions.batch
         rows = questions.rows
         states = questions.states
-        call = self.binding.adapter(self.copy, has_weights=batch.weights is not None)
+        call = self.binding.adapter(self.copy, extras=extras_of(batch.problem))
         weights = batch.points[rows] if "weights" in self.binding.names else None
         untested = None if states is None else states.masks(batch.n)
         scores = None if states is None else states.scores.copy()
@@ -232,9 +268,15 @@ class _InBatches:
         try:
             with current_call.series(self.function, questions.first):
                 answer = call(
-                    batch.costs[rows], batch.p[rows], batch.cuts[rows], weights, untested, scores
+                    batch.costs[rows],
+                    batch.p[rows],
+                    batch.cuts[rows],
+                    weights,
+                    batch.setups[rows],
+                    untested,
+                    scores,
                 )
-            read = questions.read(answer, shape)
+            read = questions.read_all(answer)
         except (Exception, SystemExit) as error:
             raise NoAnswerError(0, f"raised {self.function.explain(error)}") from None
         watching.report(perf_counter() - began)
@@ -254,11 +296,11 @@ class _Compiled:
 
     def __call__(self, questions: Questions) -> Answers:
         batch = questions.batch
-        loop = self._loop(has_weights=batch.weights is not None)
+        loop = self._loop(extras_of(batch.problem))
         if loop is None:
             return self._from_python(questions)
         weights = batch.points if "weights" in self._binding.names else batch.points[:, :0]
-        arrays = [batch.costs, batch.p, batch.cuts, weights, questions.rows]
+        arrays = [batch.costs, batch.p, batch.cuts, weights, batch.setups, questions.rows]
         if questions.states is not None:
             arrays += [questions.states.untested, questions.states.scores]
         answers: Answers = np.full((len(questions), *questions.shape), _UNANSWERED, questions.dtype)
@@ -276,19 +318,19 @@ class _Compiled:
             raise NoAnswerError(place, self._in_python(questions, place) or problem)
         return answers
 
-    def _loop(self, *, has_weights: bool) -> Callable[..., None] | None:
-        gets_default = bool(self._binding.defaults) and not has_weights
-        key = (self._digest, f"{self._binding} {gets_default}")
+    def _loop(self, extras: tuple[str, ...]) -> Callable[..., None] | None:
+        by_default = sorted(set(self._binding.defaults) - set(extras))
+        key = (self._digest, f"{self._binding} {by_default}")
         if key not in _loops:
             if len(_loops) >= _MOST_LOOPS:
                 _loops.clear()
-            _loops[key] = self._compile(has_weights)
+            _loops[key] = self._compile(extras)
         return _loops[key]
 
-    def _compile(self, has_weights: bool) -> Callable[..., None] | None:
+    def _compile(self, extras: tuple[str, ...]) -> Callable[..., None] | None:
         compiled = kernels.compiled
         fresh = compiled.afresh(self._dispatcher)
-        call = self._binding.adapter(fresh, self._keywords, has_weights=has_weights)
+        call = self._binding.adapter(fresh, self._keywords, extras=extras)
         try:
             if self._binding.is_quantity:
                 return compiled.quantity_loop(call)

@@ -10,9 +10,11 @@ from typing import Any
 
 from ssclass.schemas.calls import head_of
 from ssclass.schemas.errors import InputError, quote
+from ssclass.schemas.problems import Problem
 from ssclass.workers.functions import marks
 
 NAMES = ("costs", "probs", "cuts", "untested", "ones")  # what an adaptive rule takes
+EXTRAS = ("weights", "setup")  # which a function gets only by name, and which may have a default
 _ORDER_NAMES = NAMES[:3]
 _RULE_ONLY_NAMES = ("untested", "ones", "score")
 
@@ -42,7 +44,7 @@ class Binding:
     is_rule: bool
     positional: tuple[str, ...]
     keywords: Mapping[str, str] = field(default_factory=dict)  # our name, by the function's
-    # What stands for the weights where there are none, if the function has its own default.
+    # What stands for the extras that an instance lacks, if the function has its own defaults.
     defaults: Mapping[str, Any] = field(default_factory=dict, compare=False)
     is_quantity: bool = False
 
@@ -56,17 +58,18 @@ class Binding:
         function: Callable[..., Any],
         parameters: Mapping[str, Any] | None = None,
         *,
-        has_weights: bool,
+        extras: Collection[str],
     ) -> Callable[..., Any]:
-        """Returns a function of (costs, probs, cuts, weights, untested, score) that calls this one.
+        """Returns a function of (costs, probs, cuts, weights, setup, untested, score).
 
-        It is written out as source, so that Numba can compile it. Only names go into that text.
+        That calls this one, on instances that have these `extras`. It is written out as source, so
+        that Numba can compile it. Only names go into that text.
         """
         values = {name: name for name in self.names} | {"ones": "score"}
         scope = {"__name__": __name__, "function": function}
-        if self.defaults and not has_weights:
-            values["weights"] = "default"
-            scope["default"] = self.defaults["weights"]
+        for name in set(self.defaults) - set(extras):
+            values[name] = f"default_{name}"
+            scope[f"default_{name}"] = self.defaults[name]
         arguments = [values[name] for name in self.positional]
         arguments += [f"{theirs}={values[ours]}" for theirs, ours in self.keywords.items()]
         for number, (name, value) in enumerate((parameters or {}).items()):
@@ -80,7 +83,7 @@ class Binding:
 
 @cache
 def _adapter_code(arguments: str) -> CodeType:
-    source = f"lambda costs, probs, cuts, weights, untested, score: function({arguments})"
+    source = f"lambda costs, probs, cuts, weights, setup, untested, score: function({arguments})"
     return compile(source, "<adapter>", "eval")
 
 
@@ -99,11 +102,11 @@ class _Signature:
             for name in self.plain
             if name in self.required and name not in self.matched.values()
         ]
-        self.count_without_weights = len(self.required - {self.matched.get("weights")})
+        self.count_without_extras = len(self.required - set(map(self.matched.get, EXTRAS)))
 
     def _match(self, preset: Collection[str]) -> dict[str, str]:
         """Matches our exact names first. Another spelling counts only if it has no default."""
-        exact = {*NAMES, "weights"}
+        exact = {*NAMES, *EXTRAS}
         if "ones" not in self.plain:
             exact.add("score")
         matched = {name: name for name in self.plain if name in exact and name not in preset}
@@ -121,11 +124,11 @@ class _Signature:
         if any(self.matched.get(name) in self.required for name in _RULE_ONLY_NAMES):
             return True
         if self.unmatched or self.has_star_args:
-            return self.count_without_weights == len(NAMES)
+            return self.count_without_extras == len(NAMES)
         return False
 
     def offered_names(self) -> tuple[str, ...]:
-        """Lists the values, other than the weights, that such a function can get."""
+        """Lists the values, other than the extras, that such a function can get."""
         if not self.is_rule():
             return _ORDER_NAMES
         if "score" not in self.matched:
@@ -134,11 +137,10 @@ class _Signature:
             return (*NAMES, "score")
         return (*_ORDER_NAMES, "untested", "score")
 
-    def weights_default(self) -> dict[str, Any]:
-        """Returns the default of a parameter named `weights` under that key, if there is one."""
-        if "weights" in self.plain and "weights" not in self.required:
-            return {"weights": self.plain["weights"].default}
-        return {}
+    def defaults(self) -> dict[str, Any]:
+        """Returns the defaults of the parameters that are named like the extras."""
+        names = (name for name in EXTRAS if name in self.plain and name not in self.required)
+        return {name: self.plain[name].default for name in names}
 
 
 def bind(function: Callable[..., Any], title: str, preset: Collection[str] = ()) -> Binding:
@@ -158,15 +160,15 @@ def bind(function: Callable[..., Any], title: str, preset: Collection[str] = ())
     unclaimed = [name for name in offered if name not in matched]
 
     for_star_args = []
-    if signature.has_star_args and signature.count_without_weights == len(offered):
+    if signature.has_star_args and signature.count_without_extras == len(offered):
         for_star_args = unclaimed[len(unmatched) :]
     is_ambiguous = len(unmatched) not in (0, len(unclaimed))
     takes_too_few = len(matched) + len(unmatched) < len(_ORDER_NAMES)
     is_quantity = marks.is_quantity(function)
     if is_quantity and (signature.is_rule() or (is_ambiguous and not for_star_args)):
         raise InputError(
-            f"{title} is a quantity; write f(costs, probs, cuts), and add weights if it needs "
-            "them. Give any other argument a value, like f(alpha=0.5)"
+            f"{title} is a quantity; write f(costs, probs, cuts), and add weights or setup if it "
+            "needs them. Give any other argument a value, like f(alpha=0.5)"
         )
     if is_quantity and matched:
         takes_too_few = False
@@ -177,7 +179,7 @@ def bind(function: Callable[..., Any], title: str, preset: Collection[str] = ())
             "other argument a value, like f(alpha=0.5)"
         )
 
-    keywords = {matched[name]: name for name in (*offered, "weights") if name in matched}
+    keywords = {matched[name]: name for name in (*offered, *EXTRAS) if name in matched}
     keywords.update(zip(unmatched, unclaimed, strict=False))
     # Values go by place up to the first parameter that we skip, and by keyword from there.
     positional = []
@@ -186,11 +188,26 @@ def bind(function: Callable[..., Any], title: str, preset: Collection[str] = ())
             break
         positional.append(keywords.pop(name))
     positional += for_star_args
-    defaults = signature.weights_default()
+    defaults = signature.defaults()
     return Binding(signature.is_rule(), tuple(positional), keywords, defaults, is_quantity)
 
 
-def without_weights(binding: Binding, name: str) -> str | None:
+def extras_of(problem: Problem) -> tuple[str, ...]:
+    """Returns the extras that the instances of a kind of problem have."""
+    are_there = {"weights": problem.has_weights, "setup": problem.in_rounds}
+    return tuple(name for name in EXTRAS if are_there[name])
+
+
+def refusal(binding: Binding, name: str, problem: Problem) -> str | None:
+    """Says why the function cannot take this kind of problem, if so, and what to write."""
+    if problem.has_weights and (why := _without_weights(binding, name)):
+        return why
+    if problem.in_rounds and binding.is_quantity and "setup" not in binding.names:
+        return "does not take the set-up cost, and there is one here. Add setup to its arguments"
+    return None
+
+
+def _without_weights(binding: Binding, name: str) -> str | None:
     """Says why the function cannot take a weighted instance, and what to write. None if it can."""
     if "ones" in binding.names:
         problem = "counts ones, not points"

@@ -1,6 +1,5 @@
 """Declares a user's function as a `Strategy`."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,8 +12,9 @@ from ssclass.workers import kernels
 from ssclass.workers.batch import Batch
 from ssclass.workers.effort import functions as effort
 from ssclass.workers.exact import rules
+from ssclass.workers.exact.rounds import Schedule
 from ssclass.workers.functions import on_fractions
-from ssclass.workers.functions.arguments import NAMES, Binding, bind, without_weights
+from ssclass.workers.functions.arguments import NAMES, Binding, bind, refusal
 from ssclass.workers.functions.calling import Caller
 from ssclass.workers.functions.function import UserFunction
 from ssclass.workers.generate import typed
@@ -44,19 +44,20 @@ def as_strategy(function: UserFunction, binding: Binding | None = None) -> Strat
     else:
         kind = "order"
         procedure = _as_order(caller)
-    strategy = Strategy(
+    reasons = {
+        problem: refusal(caller.binding, function.definition, problem) for problem in Problem
+    }
+    return Strategy(
         name=function.name,
         kind=kind,
         about="A user's function",
-        procedures={Problem.PLAIN: procedure},
+        procedures={problem: procedure for problem, why in reasons.items() if not why},
+        refusals={problem: why for problem, why in reasons.items() if why},
         definition=function.definition,
         function=function,
         digest=function.digest,
         recipe=(as_strategy, (function,)),
     )
-    if refusal := without_weights(caller.binding, function.definition):
-        return replace(strategy, refusals={Problem.WEIGHTED: refusal})
-    return replace(strategy, procedures={Problem.PLAIN: procedure, Problem.WEIGHTED: procedure})
 
 
 def _as_quantity(caller: Caller) -> Procedure:
@@ -68,25 +69,30 @@ def _as_quantity(caller: Caller) -> Procedure:
 
 
 def _as_order(caller: Caller) -> Procedure:
-    def twin(instance: Instance) -> list[int]:
-        return list(map(int, caller.orders(typed.alone(instance))[0]))
+    def twin(instance: Instance) -> Schedule:
+        (schedule,) = caller.schedules(typed.alone(instance))
+        order, starts = np.split(schedule, [instance.n])
+        if len(starts) == 0:
+            return list(map(int, order))
+        return [tests.tolist() for tests in np.split(order, np.flatnonzero(starts)[1:])]
 
     estimate = partial(effort.order, style=caller.style)
-    return order_procedure(caller.function.name, caller.orders, twin, estimate)
+    return order_procedure(caller.function.name, caller.schedules, twin, estimate)
 
 
 def _as_rule(caller: Caller) -> Procedure:
     def rule(batch: Batch) -> Rule:
         return partial(caller.next_tests, batch)
 
-    def twin(instance: Instance) -> rules.Rule:
+    def twin(instance: Instance) -> rules.RuleInRounds:
         batch = typed.alone(instance)
 
-        def next_test(untested: frozenset[int], score: int) -> int:
+        def next_test(untested: frozenset[int], score: int) -> int | tuple[int, ...]:
             mask = np.zeros((1, instance.n), np.bool_)
             mask[0, list(untested)] = True
             state = States.of(np.zeros(1, np.int64), mask, np.array([score]), batch.points)
-            return int(caller.next_tests(batch, state)[0])
+            (answer,) = caller.next_tests(batch, state)
+            return tuple(np.flatnonzero(answer).tolist()) if answer.ndim else int(answer)
 
         return next_test
 

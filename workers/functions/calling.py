@@ -8,9 +8,9 @@ from time import perf_counter
 import numpy as np
 
 from ssclass.schemas.errors import quote
-from ssclass.workers.batch import Batch, Floats, Ints
+from ssclass.workers.batch import Batch, Flags, Floats, Ints
 from ssclass.workers.effort.functions import Style
-from ssclass.workers.functions import answering, marks, time_limit
+from ssclass.workers.functions import answering, in_rounds, marks, time_limit
 from ssclass.workers.functions.answering import Answerer, Answers, NoAnswerError, Questions
 from ssclass.workers.functions.arguments import Binding
 from ssclass.workers.functions.function import FunctionError, TimedOutError, UserFunction
@@ -57,31 +57,50 @@ class Caller:
             return self._first_copy
         return answering.answerer(self.function, self.function.second_copy, self.binding)
 
-    def orders(self, batch: Batch) -> Ints:
-        """Returns the function's order for each instance."""
-        questions = Questions(batch, np.arange(len(batch)))
-        orders = self._ask(questions)
+    def _allows_rounds(self, batch: Batch) -> bool:
+        """Elsewhere, a list where a test belongs is far more likely to be a slip."""
+        return batch.setup is not None or "setup" in self.binding.names
+
+    def schedules(self, batch: Batch) -> Ints:
+        """Returns the function's order for each instance, followed by any starts of its rounds."""
+        questions = Questions(
+            batch, np.arange(len(batch)), allows_rounds=self._allows_rounds(batch)
+        )
+        schedules = self._ask(questions)
+        orders = schedules[:, : batch.n]
         is_wrong = (np.sort(orders) != np.arange(batch.n)).any(axis=1)
         if is_wrong.any():
             place = int(is_wrong.argmax())
             answer = quote(orders[place].tolist())
             problem = f"returned {answer}, which is not a permutation of 0 to {batch.n - 1}"
             raise self._failure(questions, place, problem)
-        return orders
+        return schedules
 
-    def next_tests(self, batch: Batch, states: States) -> Ints:
-        """Returns the function's test in each state."""
-        questions = Questions(batch, states.rows, states)
-        tests = self._ask(questions)
-        is_allowed = states.allow(tests, batch.n)
-        if not is_allowed.all():
-            place = int(is_allowed.argmin())
-            untested = np.flatnonzero(states.take(slice(place, place + 1)).masks(batch.n))
-            problem = (
-                f"returned {tests[place]}, but the untested tests are {quote(untested.tolist())}"
-            )
-            raise self._failure(questions, place, problem)
-        return tests
+    def next_tests(self, batch: Batch, states: States) -> Answers:
+        """Returns the function's test in each state, or masks if it has named several at once."""
+        questions = Questions(batch, states.rows, states, allows_rounds=self._allows_rounds(batch))
+        answers = self._ask(questions)
+        tests = answers.reshape(states.size, -1)
+        if tests.shape[1] == 1:
+            self._check_tests(questions, tests, states.allow(tests[:, 0], batch.n))
+            return tests[:, 0]
+        masks = (tests[:, :, None] == np.arange(batch.n)).any(axis=1)
+        named = (tests != in_rounds.GAP).sum(axis=1)
+        self._check_tests(questions, tests, (masks & states.masks(batch.n)).sum(axis=1) == named)
+        return np.asarray(masks)
+
+    def _check_tests(self, questions: Questions, tests: Ints, is_allowed: Flags) -> None:
+        if is_allowed.all():
+            return
+        place = int(is_allowed.argmin())
+        assert questions.states is not None
+        state = questions.states.take(slice(place, place + 1))
+        untested = quote(np.flatnonzero(state.masks(questions.batch.n)).tolist())
+        named = [test for test in tests[place].tolist() if test != in_rounds.GAP]
+        problem = f"returned {named[0]}, but the untested tests are {untested}"
+        if len(named) > 1:
+            problem = f"returned {quote(named)}, but must name different tests among {untested}"
+        raise self._failure(questions, place, problem)
 
     def values(self, batch: Batch) -> Floats:
         """Returns the quantity's number for each instance."""
@@ -98,7 +117,8 @@ class Caller:
         """NumPy may round a number otherwise in a batch than alone."""
         if self.binding.is_quantity:
             return not np.isclose(one, other, rtol=1e-9, atol=0, equal_nan=True)
-        return bool((one != other).any())
+        both = in_rounds.stacked([np.array(one, ndmin=2), np.array(other, ndmin=2)])
+        return bool((both[0] != both[1]).any())
 
     def _failure(
         self,
@@ -142,7 +162,7 @@ class Caller:
                 self._answers(self._first_copy, questions.take(slice(start, start + step)))
                 for start in range(0, len(questions), step)
             ]
-            answers = np.concatenate(parts)
+            answers = in_rounds.stacked(parts)
             self._recheck(questions, answers)
         return answers
 
@@ -165,8 +185,8 @@ class Caller:
             (again,) = self._answers(copy, questions.take(slice(place, place + 1)))
             if self._differ(again, answers[place]):
                 problem = (
-                    f"gave two answers to one question, {quote(answers[place].tolist())} and "
-                    f"{quote(again.tolist())}. An answer must depend only on its own instance; "
+                    f"gave two answers to one question, {_spelt(answers[place])} and "
+                    f"{_spelt(again)}. An answer must depend only on its own instance; "
                     "seed any randomness from the arguments"
                 )
                 raise self._failure(questions, place, problem)
@@ -174,3 +194,7 @@ class Caller:
                 deadline = perf_counter() + _RECHECKING_SECONDS
             elif perf_counter() > deadline:
                 break
+
+
+def _spelt(answer: Answers) -> str:
+    return quote((answer[answer != in_rounds.GAP] if answer.ndim else answer).tolist())

@@ -1,6 +1,6 @@
 """A few questions to users' functions, whose answers can be compared between processes.
 
-Nothing here needs the kernels, so a new process is ready quickly.
+Without a set-up cost nothing here needs the kernels, so a new process is ready quickly.
 """
 
 import time
@@ -26,7 +26,10 @@ def moves(strategy: Strategy, one: Batch) -> Ints | Floats:
     """Returns an order, a quantity's number, or a rule's first tests on the likeliest outcomes."""
     procedure = strategy.on(one.problem)
     if procedure.order:
-        return procedure.order(replace(one, orders={}))
+        fresh = replace(one, orders={})
+        order = procedure.order(fresh)
+        starts = procedure.starts(fresh) if procedure.starts and one.setup is not None else None
+        return order if starts is None else np.hstack([order, starts])
     if not procedure.rule:
         return procedure.cost(one)
     rule = procedure.rule(one)
@@ -37,11 +40,12 @@ def moves(strategy: Strategy, one: Batch) -> Ints | Floats:
         state = States.of(np.zeros(1, np.int64), is_untested, np.array([score]), one.points)
         if not ((one.cuts > score) & (one.cuts <= score + state.left[0])).any():
             break
-        test = int(rule(state)[0])
-        tests.append(test)
-        is_untested[0, test] = False
-        if one.p[0, test] > 0.5:
-            score += int(one.points[0, test])
+        (answer,) = rule(state)
+        for test in np.flatnonzero(answer).tolist() if answer.ndim else [int(answer)]:
+            tests.append(test)
+            is_untested[0, test] = False
+            if one.p[0, test] > 0.5:
+                score += int(one.points[0, test])
     return np.array(tests)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ssclass.schemas.instance import Instance, points
 from ssclass.workers.functions import current_call, marks, time_limit
+from ssclass.workers.functions.arguments import extras_of
 from ssclass.workers.functions.calling import Caller
 from ssclass.workers.functions.function import FunctionError
 from ssclass.workers.functions.origins import is_compiled
@@ -63,10 +64,12 @@ def _ask(caller: Caller, instance: Instance) -> Any:
         np.array([int(cut) for cut in instance.cuts], np.int64),
         np.array(points(instance), np.int64),
     ]
+    setup: Any = instance.setup
     if marks.is_batched(function):
         arrays = [array[None] for array in arrays]
-    call = caller.binding.adapter(_python_self(function), has_weights=bool(instance.weights))
-    return np.asarray(call(*arrays, None, None)).item()
+        setup = np.array([setup], object)
+    call = caller.binding.adapter(_python_self(function), extras=extras_of(instance.shape.problem))
+    return np.asarray(call(*arrays, setup, None, None)).item()
 
 
 def _python_self(function: Any) -> Any:

@@ -90,8 +90,9 @@ def weights(family: str, dice: Dice, count: int) -> Ints:
 
 def cuts(family: str, dice: Dice, n: int, classes: int) -> Ints:
     """Returns the cuts of instances without weights."""
-    if family == "random":
-        shuffled = kernels.philox.shuffles(dice.uniforms(streams.CUTS, classes - 1), n)
+    if family in ("random", families.INNER):
+        highest = n if family == "random" else n - 1
+        shuffled = kernels.philox.shuffles(dice.uniforms(streams.CUTS, classes - 1), highest)
         return np.sort(shuffled[:, : classes - 1]) + 1
     fixed = np.array(families.spread_cuts(family, n, classes), np.int64)
     return np.tile(fixed, (len(dice.indices), 1))

@@ -7,9 +7,11 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
+from ssclass.schemas.bulk.groups import instance_in
 from ssclass.schemas.errors import RunError, quote
 from ssclass.schemas.grid import UNIT, Cell, heaviest, own
-from ssclass.schemas.instance import Instance, Shape, with_settled_cuts
+from ssclass.schemas.instance import Instance, Shape
+from ssclass.schemas.setups import Setup
 from ssclass.workers import streams
 from ssclass.workers.batch import Batch, Floats, Ints, first_tests
 from ssclass.workers.generate import distributions, typed, weighting
@@ -38,7 +40,7 @@ class Population(ABC):
 
     @property
     def own_keys(self) -> list[str]:
-        """Which of the costs, probs, cuts and weights come from a user's family or table."""
+        """Which of an instance's numbers come from a user's family or table."""
         return own(self.cell)
 
     def drawn_by(self, draws: OwnDraws | None) -> Self:
@@ -100,7 +102,10 @@ class DrawnPopulation(Population):
         else:
             weights = self._weights(dice, drawn)
             cuts = self._weighted_cuts(dice, drawn, weights)
-        return Batch(costs, p, q, cuts, self.shape.counts, self.key, indices, weights=weights)
+        cost_of_a_round = float(Setup.read(self.cell.setup).at(self.cell.n))
+        setup = np.full(len(indices), cost_of_a_round) if cost_of_a_round else None
+        counts = self.shape.counts
+        return Batch(costs, p, q, cuts, counts, self.key, indices, weights=weights, setup=setup)
 
     def instance(self, index: int) -> Instance:
         """Returns one instance, named after its place in the study."""
@@ -167,8 +172,7 @@ class TablePopulation(Population):
     def instance(self, index: int) -> Instance:
         """Returns one instance, named after its place in the study."""
         assert self.own_draws
-        lists = {key: rows[0].tolist() for key, rows in self.own_draws(np.array([index])).items()}
-        return with_settled_cuts(Instance(name=f"{self.label} instance={index}", **lists))
+        return instance_in(self.own_draws(np.array([index])), 0, f"{self.label} instance={index}")
 
 
 def batch_of_arrays(arrays: Mapping[str, Floats], key: int, indices: Ints) -> Batch:
@@ -178,7 +182,10 @@ def batch_of_arrays(arrays: Mapping[str, Floats], key: int, indices: Ints) -> Ba
     weights: Numbers | None = arrays.get("weights")
     cuts: Numbers = arrays["cuts"].astype(np.int64) if weights is None else arrays["cuts"]
     counts = (1,) * costs.shape[1]
-    return Batch(costs, p, 1 - p, cuts, counts, key, indices, weights=weights, is_bulk=True)
+    setup = np.array(arrays["setup"][:, 0]) if "setup" in arrays else None
+    return Batch(
+        costs, p, 1 - p, cuts, counts, key, indices, weights=weights, is_bulk=True, setup=setup
+    )
 
 
 def population_of(cell: Cell, seed: int, size: int) -> Population:

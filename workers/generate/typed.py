@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ssclass.schemas.instance import Instance, points
+from ssclass.schemas.numbers import exact
 from ssclass.workers.batch import Batch, Ints, first_tests
 from ssclass.workers.exact import orders
 from ssclass.workers.generate import weighting
@@ -22,6 +23,7 @@ def from_instances(
     weights = None
     if normals[0].weights:
         weights = np.array([points(normal) for normal in normals], np.int64)
+    setup = np.array([float(normal.setup) for normal in normals]) if normals[0].setup else None
     return Batch(
         costs=np.array([[float(c) for c, _ in normal.tests] for normal in normals]),
         p=np.array([[float(p) for _, p in normal.tests] for normal in normals]),
@@ -32,6 +34,7 @@ def from_instances(
         indices=np.zeros(len(normals), np.int64) if indices is None else indices,
         orders={name: np.array([by_name[name] for by_name in settled]) for name in settled[0]},
         typed=normals,
+        setup=setup,
         weights=weights,
     )
 
@@ -56,4 +59,5 @@ def to_instance(batch: Batch, row: int, name: str | None = None) -> Instance:
         cuts=cuts.tolist(),
         weights=weights,
         counts=batch.counts if len(firsts) < batch.n else None,
+        setup=exact(float(batch.setups[row])),
     )

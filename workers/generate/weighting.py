@@ -67,6 +67,9 @@ def _normal_cuts(family: str, totals: Ints, draws: Floats) -> Ints:
     """Returns cuts in normal form. Where a total has no room for them all, the last is repeated."""
     if family == "random":
         return distinct(draws, totals)
+    if family == families.INNER:
+        highest = np.maximum(totals - 1, 1)
+        return np.minimum(distinct(draws, highest), highest[:, None])
     count = draws.shape[1]
     different_totals, places = np.unique(totals, return_inverse=True)
     rows = []

@@ -35,6 +35,7 @@ class _Draft:
 
     tests: tuple[_Test, ...]
     cuts: tuple[int, ...]
+    setup: Fraction  # whole, unless all costs are held at 1
 
     @cached_property
     def runs(self) -> list[tuple[_Test, int]]:
@@ -51,40 +52,52 @@ class _Draft:
         """What simpler means: fewer tests, cuts, digits and groups, then smaller numbers."""
         digits = sum((_digits(test.cost) + _decimals(test.p)) * count for test, count in self.runs)
         total_cost = sum(test.cost * count for test, count in self.runs)
+        if self.setup:
+            digits += _digits(self.setup.numerator) + _digits(self.setup.denominator)
+            total_cost += self.setup.numerator
         return len(self.tests), len(self.cuts), digits, len(self.runs), total_cost, self.weight
 
-    def instance(self, *, in_groups: bool) -> Instance:
-        """Returns the instance, with each run of equal tests as a group or written out."""
+    def instance(self, question: Question, *, in_groups: bool) -> Instance:
+        """Returns the instance, with each run of equal tests as a group or written out.
+
+        A set-up cost that the question holds sets the unit of the costs.
+        """
+        held = question.held_setup(len(self.tests))
+        unit = held / self.setup if held and not question.unit_costs else Fraction(1)
         runs = self.runs if in_groups else [(test, 1) for test in self.tests]
         counts = tuple(count for _, count in runs)
         weights = None
         if self.weight > len(self.tests):
             weights = tuple(Fraction(test.weight) for test, _ in runs)
         return Instance(
-            costs=tuple(Fraction(test.cost) for test, _ in runs),
+            costs=tuple(test.cost * unit for test, _ in runs),
             probs=tuple(test.p for test, _ in runs),
             weights=weights,
             cuts=self.cuts,
             counts=counts if max(counts) > 1 else None,
+            setup=held if held else self.setup,
         )
 
     def with_costs(self, new: Mapping[int, int]) -> "_Draft":
         """Returns a draft in which some costs are replaced, wherever they occur."""
         tests = tuple(_Test(new.get(cost, cost), p, weight) for cost, p, weight in self.tests)
-        return _Draft(tests, self.cuts)
+        setup = self.setup
+        if setup and setup.denominator == 1:
+            setup = Fraction(new.get(setup.numerator, setup))
+        return _Draft(tests, self.cuts, setup)
 
     def with_probs(self, new: Mapping[Fraction, Fraction]) -> "_Draft":
         """Returns a draft in which some probabilities are replaced, wherever they occur."""
         tests = tuple(_Test(cost, new.get(p, p), weight) for cost, p, weight in self.tests)
-        return _Draft(tests, self.cuts)
+        return replace(self, tests=tests)
 
     def with_weights(self, new: Mapping[int, int]) -> Iterator["_Draft"]:
         """Yields drafts with some weights replaced, and the cuts kept, shifted or scaled."""
         tests = tuple(_Test(cost, p, new.get(weight, weight)) for cost, p, weight in self.tests)
         fall = self.weight - sum(test.weight for test in tests)
-        yield _Draft(tests, self.cuts)
-        yield _Draft(tests, tuple(cut - fall for cut in self.cuts))
-        yield _Draft(tests, tuple(cut - cut * fall // self.weight for cut in self.cuts))
+        yield _Draft(tests, self.cuts, self.setup)
+        yield _Draft(tests, tuple(cut - fall for cut in self.cuts), self.setup)
+        yield _Draft(tests, tuple(cut - cut * fall // self.weight for cut in self.cuts), self.setup)
 
 
 def _digits(cost: int) -> int:
@@ -108,9 +121,9 @@ def _smaller(draft: _Draft) -> Iterator[_Draft]:
             # The upper cuts move as if those tests had all been zeros, all ones, or average.
             for fall, kept in product({0, lost, round(lost * test.p)}, range(len(cuts))):
                 lowered = tuple(cut - fall for cut in cuts[kept:])
-                yield _Draft(tests, cuts[:kept] + lowered)
+                yield _Draft(tests, cuts[:kept] + lowered, draft.setup)
     for j in range(len(cuts)):
-        yield _Draft(draft.tests, cuts[:j] + cuts[j + 1 :])
+        yield replace(draft, cuts=cuts[:j] + cuts[j + 1 :])
 
 
 def _rounder(draft: _Draft) -> Iterator[_Draft]:
@@ -118,12 +131,16 @@ def _rounder(draft: _Draft) -> Iterator[_Draft]:
     yield from _rounder_costs(draft)
     yield from _rounder_probs(draft)
     yield from _lighter_weights(draft)
-    yield _Draft(tuple(sorted(draft.tests, key=draft.tests.index)), draft.cuts)
+    for denominator in 1, 10, 100:
+        yield replace(draft, setup=draft.setup.limit_denominator(denominator))
+    yield replace(draft, tests=tuple(sorted(draft.tests, key=draft.tests.index)))
 
 
 def _rounder_costs(draft: _Draft) -> Iterator[_Draft]:
     """Yields drafts with all costs in a coarser unit, or with one rounded or made like another."""
     costs = {test.cost for test in draft.tests}
+    if draft.setup and draft.setup.denominator == 1:
+        costs.add(draft.setup.numerator)
     for old, new in product(costs - {0}, _ROUND_COSTS):
         for to_whole in (round, math.floor, math.ceil):
             yield draft.with_costs({cost: to_whole(Fraction(cost * new, old)) for cost in costs})
@@ -165,12 +182,12 @@ class _Judge:
         """Gives a draft the cuts that the question holds, if it holds any."""
         if not self.question.cuts:
             return draft
-        return _Draft(draft.tests, self.question.cuts_up_to(draft.weight))
+        return replace(draft, cuts=self.question.cuts_up_to(draft.weight))
 
     def allows(self, draft: _Draft) -> bool:
         """Says whether a draft is a valid instance of the kind that was asked for."""
         question = self.question
-        if not draft.cuts:
+        if not draft.cuts or (question.setup and not draft.setup):
             return False
         if any(low >= high for low, high in pairwise([0, *draft.cuts, draft.weight + 1])):
             return False
@@ -186,7 +203,7 @@ class _Judge:
         """Says whether a draft is allowed, and keeps the ratio however its ties are judged."""
         if not self.allows(draft):
             return False
-        exact_ties = typed.alone(draft.instance(in_groups=True))
+        exact_ties = typed.alone(draft.instance(self.question, in_groups=True))
         in_doubles = replace(exact_ties, orders={}, typed=())
         with_rounded_q = replace(exact_ties, orders={}, typed=(), q=1 - exact_ties.p)
         batches = (exact_ties, in_doubles, with_rounded_q)
@@ -203,7 +220,9 @@ def _descend(draft: _Draft, changes: Callable[[_Draft], Iterator[_Draft]], judge
     while True:
         candidates = map(judge.with_held_cuts, changes(draft))
         simpler = {changed for changed in candidates if changed.size < draft.size}
-        ranked = sorted(simpler, key=lambda changed: (changed.size, changed.tests, changed.cuts))
+        ranked = sorted(
+            simpler, key=lambda changed: (changed.size, changed.tests, changed.cuts, changed.setup)
+        )
         simplest = next(filter(judge.passes, ranked), None)
         if simplest is None:
             return draft
@@ -218,7 +237,7 @@ def simplify(
     normal = found.normal
     pairs = zip(normal.tests, points(normal), strict=True)
     tests = tuple(_Test(int(cost), p, weight) for (cost, p), weight in pairs)
-    draft = _Draft(tests, normal.cuts)
+    draft = _Draft(tests, normal.cuts, normal.setup)
     before = None
     while draft != before:
         before = draft
@@ -226,4 +245,4 @@ def simplify(
         draft = _descend(draft, _rounder, judge)
     if not judge.passes(draft):
         return None
-    return draft.instance(in_groups=question.groups is not None)
+    return draft.instance(question, in_groups=question.groups is not None)

@@ -11,6 +11,8 @@ from . import optimum as optimum
 from . import orders as orders
 from . import philox as philox
 from . import proofs as proofs
+from . import rounds as rounds
+from . import rounds_optimum as rounds_optimum
 from . import rules as rules
 from . import sampling as sampling
 from . import variates as variates

@@ -15,6 +15,7 @@ from ssclass.workers.kernels.philox import uniform_pair
 from ssclass.workers.kernels.variates import exp, log
 
 GRID = 1e9
+SETUP_STEPS = 1024  # in a cost of 1, where all costs are held at that
 
 
 class Chains(NamedTuple):
@@ -24,6 +25,7 @@ class Chains(NamedTuple):
     ticks: Floats  # (chains, groups): p x GRID
     cuts: Ints  # (chains, classes - 1)
     weights: Ints  # (chains, groups)
+    setups: Floats  # (chains,), in the unit of the costs; 0 without a set-up cost
     ratios: Floats  # (chains,)
 
 
@@ -35,6 +37,7 @@ class Rules(NamedTuple):
     floor: float  # in ticks
     counts: Ints  # (groups,)
     max_weight: int
+    searches_setup: bool
 
 
 @inline
@@ -84,7 +87,10 @@ def propose(rules: Rules, old: Chains, new: Chains, first: int, reach: float) ->
             cuts[j] = old.cuts[i, j]
         draw = _draw(rules, first + i, reach)
         weight_move = _pair(rules, first + i, 2)[1] if rules.max_weight > 1 else 1.0
-        if weight_move < 0.2:
+        new.setups[i] = old.setups[i]
+        if rules.searches_setup and _pair(rules, first + i, 3 + len(costs))[0] < 0.1:
+            new.setups[i] *= exp(draw.step)
+        elif weight_move < 0.2:
             _change_a_weight(rules, new, i, draw, weight_move, total)
         elif draw.move < 0.3:
             _change_a_cost(costs, draw)
@@ -98,7 +104,7 @@ def propose(rules: Rules, old: Chains, new: Chains, first: int, reach: float) ->
             _turn_round(rules, ticks, weights, cuts, draw, total)
         else:
             _change_cuts(cuts, draw, total)
-        _settle(rules, costs, ticks, weights, cuts)
+        _settle(rules, new, i)
 
 
 @inline
@@ -222,15 +228,25 @@ def _move_cuts(cuts: Ints, first: int, last: int, by: int, total: int) -> None:
 
 
 @inline
-def _settle(rules: Rules, costs: Floats, ticks: Floats, weights: Ints, cuts: Ints) -> None:
+def _settle(rules: Rules, chains: Chains, i: int) -> None:
     """Puts the numbers on the grid. Only the costs' proportions matter, so keeps them large."""
-    most = 1.0
+    costs, ticks, weights, cuts = (
+        chains.costs[i],
+        chains.ticks[i],
+        chains.weights[i],
+        chains.cuts[i],
+    )
+    most = max(1.0, chains.setups[i])
     for cost in costs:
         most = max(most, cost)
     scale = 1.0 if GRID / 16 <= most <= GRID else GRID / 4 / most
     for g in range(len(costs)):
         costs[g] = 1.0 if rules.unit_costs else np.rint(costs[g] * scale)
         ticks[g] = min(max(np.rint(ticks[g]), rules.floor), GRID - rules.floor)
+    if rules.searches_setup and rules.unit_costs:
+        chains.setups[i] = min(max(np.rint(chains.setups[i] * SETUP_STEPS), 1), GRID) / SETUP_STEPS
+    elif rules.searches_setup:
+        chains.setups[i] = max(np.rint(chains.setups[i] * scale), 1)
     highest = 0
     for g in range(len(costs)):
         highest += weights[g] * rules.counts[g]
@@ -243,7 +259,7 @@ def _settle(rules: Rules, costs: Floats, ticks: Floats, weights: Ints, cuts: Int
 def settle(rules: Rules, chains: Chains) -> None:
     """Puts each chain's numbers on the grid and within the rules."""
     for i in range(len(chains.ratios)):
-        _settle(rules, chains.costs[i], chains.ticks[i], chains.weights[i], chains.cuts[i])
+        _settle(rules, chains, i)
 
 
 @kernel
@@ -256,6 +272,7 @@ def accept(rules: Rules, old: Chains, new: Chains, first: int, temperature: floa
         u, _ = _pair(rules, first + i, 2)
         if new.ratios[i] >= old.ratios[i] * (1 + temperature * log(u)):
             old.ratios[i] = new.ratios[i]
+            old.setups[i] = new.setups[i]
             for g in range(old.costs.shape[1]):
                 old.costs[i, g], old.ticks[i, g] = new.costs[i, g], new.ticks[i, g]
                 old.weights[i, g] = new.weights[i, g]

@@ -17,8 +17,14 @@ from ssclass.workers.batch import Floats, Ints, Words
 
 _FLOATS = types.float64[::1]
 _INTS = types.int64[::1]
-_INSTANCE = (_FLOATS, _FLOATS, _INTS, _INTS)
-_BATCH = (types.float64[:, ::1], types.float64[:, ::1], types.int64[:, ::1], types.int64[:, ::1])
+_INSTANCE = (_FLOATS, _FLOATS, _INTS, _INTS, types.float64)
+_BATCH = (
+    types.float64[:, ::1],
+    types.float64[:, ::1],
+    types.int64[:, ::1],
+    types.int64[:, ::1],
+    _FLOATS,
+)
 _HELPER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
@@ -38,7 +44,7 @@ def afresh(function: Any) -> Any:
 
 
 def _compiled(call: Callable[..., Any], untested: Any, score: Any) -> tuple[Any, Any]:
-    """Compiles a function of (costs, probs, cuts, weights, untested, score), and gives its type."""
+    """Compiles what `Binding.adapter` returns, and gives its type."""
     try:
         compiled = numba.njit((*_INSTANCE, untested, score), **_HELPER)(call)
     except NumbaError as error:
@@ -70,6 +76,7 @@ def rule_loop(call: Callable[..., Any]) -> Callable[..., None]:
         probs: Floats,
         cuts: Ints,
         weights: Ints,
+        setups: Floats,
         rows: Ints,
         sets: Words,
         scores: Ints,
@@ -95,7 +102,7 @@ def rule_loop(call: Callable[..., Any]) -> Callable[..., None]:
                     untested[count] = 64 * word + trailing_zeros(bits)
                     count += 1
                     bits &= bits - 1
-            tests[s] = rule(c, p, k, w, untested[:count], scores[s])
+            tests[s] = rule(c, p, k, w, setups[rows[s]], untested[:count], scores[s])
 
     signature = (*_BATCH, _INTS, types.uint64[:, ::1], _INTS, _INTS)
     return _as_loop(loop, signature)
@@ -114,6 +121,7 @@ def order_loop(call: Callable[..., Any]) -> Callable[..., None]:
         probs: Floats,
         cuts: Ints,
         weights: Ints,
+        setups: Floats,
         rows: Ints,
         orders: Ints,
         call_number: Ints,
@@ -129,7 +137,7 @@ def order_loop(call: Callable[..., Any]) -> Callable[..., None]:
             _copy_row(probs, rows[s], p)
             _copy_row(cuts, rows[s], k)
             _copy_row(weights, rows[s], w)
-            tests = order(c, p, k, w, None, None)
+            tests = order(c, p, k, w, setups[rows[s]], None, None)
             if len(tests) != len(c):
                 return
             for place, test in enumerate(tests):
@@ -150,6 +158,7 @@ def quantity_loop(call: Callable[..., Any]) -> Callable[..., None]:
         probs: Floats,
         cuts: Ints,
         weights: Ints,
+        setups: Floats,
         rows: Ints,
         values: Floats,
         call_number: Ints,
@@ -158,7 +167,9 @@ def quantity_loop(call: Callable[..., Any]) -> Callable[..., None]:
             call_number[0] = s
             # The function gets copies, since it may change them.
             c, p = costs[row].copy(), probs[row].copy()
-            values[s] = quantity(c, p, cuts[row].copy(), weights[row].copy(), None, None)
+            values[s] = quantity(
+                c, p, cuts[row].copy(), weights[row].copy(), setups[row], None, None
+            )
 
     signature = (*_BATCH, _INTS, _FLOATS)
     return _as_loop(loop, signature)

@@ -26,7 +26,8 @@ _FINISHED = 2
 
 
 class _Tests(NamedTuple):
-    costs: Floats  # (m, n), like the next three
+    costs: Floats  # (m, n), like the next four
+    prices: Floats  # what is paid. The rules choose by the costs
     p: Floats
     q: Floats
     weights: Floats
@@ -50,6 +51,7 @@ class _Path(NamedTuple):
 def _describe(batch: Batch, rows: slice | Flags, is_dual: bool) -> _Tests:
     return _Tests(
         costs=batch.costs[rows],
+        prices=batch.prices[rows],
         p=batch.p[rows],
         q=batch.q[rows],
         weights=batch.points[rows].astype(np.float64),
@@ -271,7 +273,7 @@ def _walk(
                 test = _choose(costs, before, gains, untested, residuals[d])
                 untested[test] = False
                 path.test[d], path.outcome[d] = test, 0
-                out[i] += path.chance[d] * costs[test]
+                out[i] += path.chance[d] * tests.prices[i, test]
                 if size:
                     here = samples[spans[d, 0] : spans[d, 2]]
                     spans[d, 1] = spans[d, 0] + _zeros_to_the_front(outcomes[i, test], here)
@@ -284,6 +286,6 @@ def _walk(
             chance = tests.p[i, test] if outcome else tests.q[i, test]
             occurs = spans[d, outcome] < spans[d, outcome + 1] if size else chance > 0
             if occurs:
-                _descend(path, d, outcome, costs[test], chance, tests.weights[i, test])
+                _descend(path, d, outcome, tests.prices[i, test], chance, tests.weights[i, test])
                 d += 1
     return out, nodes

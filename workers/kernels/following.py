@@ -3,15 +3,20 @@
 A state is a set of untested tests and a score. If the rule takes test t in a state of chance x,
 then x c[t] is added to the cost, x q[t] goes to the state without t, and x p[t] to the one that
 also has t's points. The rule is asked once in each state that is undecided and has a chance.
+
+A rule may name a round of several tests. That is paid for at once, and its tests are then followed
+one by one. Meanwhile a state has twice the words, and the second half holds the rest of the round.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ssclass.workers.batch import Batch, Floats, Ints, Words
+from ssclass.workers.batch import Batch, Flags, Floats, Ints, Words
 from ssclass.workers.kernels.jit import inline, kernel
 from ssclass.workers.kernels.sampling import Samples, Simulator, record_each
-from ssclass.workers.states import Followed, Rule, States
+from ssclass.workers.states import Followed, Rule, States, as_words
 
 _STATES_AT_A_TIME = 2**14  # unless they are all of one instance
 _NOWHERE = -1
@@ -23,6 +28,64 @@ def _first_states(batch: Batch, rows: Ints) -> States:
         rows = rows[:0]
     is_untested = np.ones((len(rows), batch.n), np.bool_)
     return States.of(rows, is_untested, np.zeros(len(rows), np.int64), batch.points)
+
+
+class _Moves(NamedTuple):
+    """The next test in some states, and what is paid there."""
+
+    states: States
+    tests: Ints
+    payments: Floats
+
+
+def _moves(batch: Batch, rule: Rule, states: States) -> _Moves:
+    words = -(-batch.n // 64)
+    if states.untested.shape[1] == words:
+        answers = rule(states)
+        if answers.ndim == 1:
+            return _Moves(states, answers, _at(batch.prices, states.rows, answers))
+        return _in_rounds(batch, states, np.zeros_like(answers), answers)
+    paid_for = states._replace(untested=np.ascontiguousarray(states.untested[:, words:]))
+    waiting = paid_for.masks(batch.n)
+    states = states._replace(untested=np.ascontiguousarray(states.untested[:, :words]))
+    is_asked = np.asarray(~waiting.any(axis=1))
+    named = np.zeros_like(waiting)
+    if is_asked.any():
+        answers = rule(states.take(is_asked))
+        named[is_asked] = answers[:, None] == np.arange(batch.n) if answers.ndim == 1 else answers
+    return _in_rounds(batch, states, waiting, named)
+
+
+def _in_rounds(batch: Batch, states: States, waiting: Flags, named: Flags) -> _Moves:
+    """Pays for the rounds that are newly `named`, and takes the first test that is paid for."""
+    payments = _prices(batch.costs, batch.setups, states.rows, named)
+    waiting = waiting | named
+    tests = waiting.argmax(axis=1)
+    waiting[np.arange(states.size), tests] = False
+    words = np.hstack([states.untested, as_words(waiting)])
+    return _Moves(states._replace(untested=words), tests, payments)
+
+
+@kernel
+def _at(prices: Floats, rows: Ints, tests: Ints) -> Floats:
+    out = np.empty(len(rows))
+    for s, row in enumerate(rows):
+        out[s] = prices[row, tests[s]]
+    return out
+
+
+@kernel
+def _prices(costs: Floats, setups: Floats, rows: Ints, named: Flags) -> Floats:
+    """Returns the price of each of the (s, n) rounds. An empty one is free."""
+    out = np.zeros(len(rows))
+    for s, row in enumerate(rows):
+        setup = 0.0
+        for test in range(named.shape[1]):
+            if named[s, test]:
+                out[s] += costs[row, test]
+                setup = setups[row]
+        out[s] += setup
+    return out
 
 
 def exact_cost(batch: Batch, rule: Rule, budget: int) -> Followed:
@@ -45,8 +108,8 @@ def exact_cost(batch: Batch, rule: Rule, budget: int) -> Followed:
             states = states.take(fits)
             chances = chances[fits]
         if states.size:
-            tests = rule(states)
-            shares = _pay(batch.costs, batch.p, batch.q, states.rows, tests, chances, costs)
+            states, tests, payments = _moves(batch, rule, states)
+            shares = _pay(batch.p, batch.q, states.rows, tests, payments, chances, costs)
             following, chances, _ = _successors(batch.points, batch.cuts, states, tests, shares)
             waiting.append((following, chances))
     return Followed(np.where(counts > budget, np.nan, costs), counts)
@@ -60,10 +123,10 @@ def class_costs(batch: Batch, rule: Rule, budget: int) -> Floats:
     chances = np.ones(states.size)
     paid = np.zeros(states.size)
     while states.size:
-        tests = rule(states)
+        states, tests, payments = _moves(batch, rule, states)
         taken = (states.rows, tests)
         odds = np.column_stack([batch.q[taken], batch.p[taken]])
-        spent = (paid + chances * batch.costs[taken])[:, None] * odds
+        spent = (paid + chances * payments)[:, None] * odds
         if _count(states.rows, counts) > budget:
             odds[counts[states.rows] > budget] = 0
         shares = chances[:, None] * odds
@@ -124,12 +187,12 @@ def _count(rows: Ints, counts: Ints) -> int:
 
 @kernel
 def _pay(
-    costs: Floats, p: Floats, q: Floats, rows: Ints, tests: Ints, chances: Floats, totals: Floats
+    p: Floats, q: Floats, rows: Ints, tests: Ints, payments: Floats, chances: Floats, totals: Floats
 ) -> Floats:
     """Adds each state's expected cost to its total, and returns the (s, 2) outcomes' chances."""
     shares = np.empty((len(rows), 2))
     for s, row in enumerate(rows):
-        totals[row] += chances[s] * costs[row, tests[s]]
+        totals[row] += chances[s] * payments[s]
         shares[s, 0] = chances[s] * q[row, tests[s]]
         shares[s, 1] = chances[s] * p[row, tests[s]]
     return shares
@@ -227,8 +290,8 @@ def simulator(batch: Batch, rule: Rule) -> Simulator:
         links = np.arange(count)
         turns = np.repeat(links, samples.size).reshape(paid.shape)
         while states.size:
-            tests = rule(states)
-            shares = _deal(batch.costs[part], samples.outcomes, links.ravel(), tests, turns, paid)
+            states, tests, payments = _moves(batch, rule, states)
+            shares = _deal(payments, samples.outcomes, links.ravel(), tests, turns, paid)
             states, _, links = _successors(batch.points, batch.cuts, states, tests, shares)
         record_each(tallies, paid)
 
@@ -237,7 +300,7 @@ def simulator(batch: Batch, rule: Rule) -> Simulator:
 
 @kernel
 def _deal(
-    costs: Floats, outcomes: Words, links: Ints, tests: Ints, turns: Ints, paid: Floats
+    payments: Floats, outcomes: Words, links: Ints, tests: Ints, turns: Ints, paid: Floats
 ) -> Floats:
     """Takes every sample through one more test, and marks the (s, 2) outcomes that occur.
 
@@ -253,7 +316,7 @@ def _deal(
                 turns[i, sample] = _NOWHERE
                 continue
             test = tests[state]
-            paid[i, sample] += costs[i, test]
+            paid[i, sample] += payments[state]
             outcome = np.int64(outcomes[i, test, sample >> 6]) >> (sample & 63) & 1
             turns[i, sample] = 2 * state + outcome
             shares[2 * state + outcome] = 1

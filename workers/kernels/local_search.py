@@ -3,7 +3,7 @@
 import numpy as np
 
 from ssclass.workers.batch import Batch, Floats, Ints
-from ssclass.workers.kernels import orders
+from ssclass.workers.kernels import orders, rounds
 from ssclass.workers.kernels.jit import inline, kernel
 from ssclass.workers.kernels.knapsack import knapsack
 from ssclass.workers.kernels.lanes import get
@@ -20,24 +20,31 @@ def weighted_local_search(batch: Batch) -> Ints:
 def local_search(batch: Batch, *more_starts: Ints) -> Ints:
     """Returns the best of the round robins and these further orders, after improving it."""
     best = orders.rr3(batch).copy()
-    least = orders.order_cost(batch, best)
+    least = rounds.order_cost(batch, best)
     for start in (orders.rr2(batch), orders.rr3_weighted(batch), *more_starts):
-        cost = orders.order_cost(batch, start)
+        cost = rounds.order_cost(batch, start)
         wins = cost < least * _GAIN
         best[wins] = start[wins]
         least[wins] = cost[wins]
-    _improve(*batch.arrays, batch.weights, batch.totals, best)
+    _improve(*batch.arrays, batch.weights, batch.totals, batch.setup, best)
     return best
 
 
 @kernel
 def _improve(
-    costs: Floats, p: Floats, q: Floats, cuts: Ints, weights: Ints | None, totals: Ints, best: Ints
+    costs: Floats,
+    p: Floats,
+    q: Floats,
+    cuts: Ints,
+    weights: Ints | None,
+    totals: Ints,
+    setups: Floats | None,
+    best: Ints,
 ) -> None:
     """Puts each test in turn at its best place, until n tests in a row stay where they are.
 
     without[t] is P(undecided) after the first t other tests, and with_it[t] is that after the moved
-    test too. They give the cost of every place in one pass.
+    test too. They give the cost of every place in one pass, or with `setups` in one split for each.
 
     `cuts` is (m, classes - 1), `totals` is (m,), and the other arrays are (m, n). The orders in
     `best` change in place.
@@ -66,7 +73,10 @@ def _improve(
                     other_weight = orders.weight_of(weights, i, others[t])
                     add_test(ones, seen, p[i, others[t]], q[i, others[t]], other_weight)
                     seen += other_weight
-            _fill_costs(costs, i, test, others, without, with_it, by_place)
+            if setups is None:
+                _fill_costs(costs, i, test, others, without, with_it, by_place)
+            else:
+                _fill_split_costs(costs[i], setups[i], test, others, without, with_it, by_place)
             target = place
             for t in range(n):
                 if by_place[t] < by_place[target] * _GAIN:
@@ -111,6 +121,28 @@ def _fill_costs(
         out[t] += earlier + costs[i, test] * without[t]
         earlier += costs[i, others[t]] * without[t]
     out[n - 1] += earlier + costs[i, test] * without[n - 1]
+
+
+@inline
+def _fill_split_costs(
+    costs: Floats,
+    setup: float,
+    test: int,
+    others: Ints,
+    without: Floats,
+    with_it: Floats,
+    out: Floats,
+) -> None:
+    """Sets out[t] to the cost of the order's best rounds, with the test at place t."""
+    n = len(out)
+    chances, in_order = np.empty((2, n))
+    rest = np.empty(n + 1)
+    ends = np.empty(n, np.int64)
+    for place in range(n):
+        for t in range(n):
+            chances[t] = with_it[t - 1] if t > place else without[t]
+            in_order[t] = costs[test if t == place else others[t - 1 if t > place else t]]
+        out[place] = rounds.split(chances, in_order, setup, rest, ends)
 
 
 @inline

@@ -175,7 +175,7 @@ def follow(batch: Batch, *, is_greedy: bool) -> Followed:
     A small decision tree is walked whole. In a larger one, paths that meet are merged.
     """
     if batch.n <= model.MOST_TESTS_FOR_A_TREE:
-        costs = tree_cost(describe(batch, is_greedy=is_greedy), batch.costs, batch.p, batch.q)
+        costs = tree_cost(describe(batch, is_greedy=is_greedy), batch.prices, batch.p, batch.q)
         return Followed(costs, np.full(len(batch), 2**batch.n))
     budget = model.budget_of_states(batch.shape, merges_groups=True)
     return following.exact_cost(batch, rule(batch, is_greedy=is_greedy), budget)
@@ -186,7 +186,7 @@ def simulator(batch: Batch, *, is_greedy: bool) -> Simulator:
     tests = describe(batch, is_greedy=is_greedy)
 
     def simulate(rows: slice, samples: Samples, tallies: Floats) -> None:
-        _walk(tests, batch.costs, rows.start, samples, tallies)
+        _walk(tests, batch.prices, rows.start, samples, tallies)
 
     return simulate
 

@@ -9,7 +9,7 @@ from ssclass.workers import kernels
 from ssclass.workers.cache import log
 from ssclass.workers.effort import plain
 from ssclass.workers.effort.model import MOST_SETS
-from ssclass.workers.functions.arguments import NAMES, Binding
+from ssclass.workers.functions.arguments import EXTRAS, NAMES, Binding
 from ssclass.workers.functions.as_strategy import as_strategy, binding_of
 from ssclass.workers.functions.code import Code
 from ssclass.workers.functions.function import UserFunction
@@ -38,14 +38,13 @@ def _built_in(later: Strategy) -> Strategy:
     """`opt` knew no dominance and no budget, and the rules were exact only up to 26 tests."""
     name = later.definition or later.name
     procedures = dict(later.procedures)
-    unweighted = procedures[Problem.PLAIN]
     if name in ("thresholds", "greedy"):
         procedures[Problem.PLAIN] = replace(
-            unweighted, effort=partial(version_2.rule_effort, most_sets=MOST_SETS)
+            procedures[Problem.PLAIN], effort=partial(version_2.rule_effort, most_sets=MOST_SETS)
         )
     elif name == "opt":
         procedures[Problem.PLAIN] = replace(
-            unweighted,
+            procedures[Problem.PLAIN],
             cost=lambda batch: kernels.optimum.opt(batch),
             effort=plain.opt_without_dominance,
             probe=None,
@@ -69,9 +68,9 @@ def _function(function: UserFunction) -> Strategy:
 
 def _by_place(binding: Binding) -> Binding:
     """Returns the binding that ignores the names of the function's arguments."""
-    names = [name.replace("score", "ones") for name in binding.names if name != "weights"]
+    names = [name.replace("score", "ones") for name in binding.names if name not in EXTRAS]
     by_place = NAMES[: len(names)]
-    needs_weights = "weights" in binding.names and not binding.defaults
+    needs_weights = "weights" in binding.names and "weights" not in binding.defaults
     if tuple(names) == by_place or needs_weights:
         return binding
     return Binding(binding.is_rule, by_place)

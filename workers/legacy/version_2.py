@@ -38,7 +38,8 @@ def _as_they_are(weights: Numbers, cuts: Numbers) -> Numbers:
 
 def strategy(today: Strategy) -> Strategy:
     """Returns today's strategy as version 2 computed it."""
-    procedures = {problem: _procedure(today, problem) for problem in today.procedures}
+    known = [problem for problem in today.procedures if not problem.in_rounds]
+    procedures = {problem: _procedure(today, problem) for problem in known}
     older = replace(today, procedures=procedures, recipe=(strategy, (today,)))
     if isinstance(today.function, UserFunction):
         return replace(older, digest=partial(digest, today.function))

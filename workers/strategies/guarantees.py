@@ -22,10 +22,18 @@ class Guarantee:
     value: Callable[[int, int], float | None]  # rises with the highest score and the classes
     against: Literal["opt", "opt-verify"] = "opt"
     earlier: str | None = None  # the weaker bound that was known before, and whose it is
+    in_rounds: "Guarantee | None" = None  # what still holds with a set-up cost
 
 
 def _constant(text: str, bound: float, earlier: str | None = None) -> Guarantee:
     return Guarantee(text, lambda n, classes: bound, against="opt-verify", earlier=earlier)
+
+
+def _by_the_clock(text: str, weight: float, earlier: str | None = None) -> Guarantee:
+    """Returns the bounds of a round robin whose weights add up to this. See docs/rounds.md."""
+    bound = math.ceil(1e6 * (weight + 1 + math.sqrt(weight * weight + 1)) / 2) / 1e6
+    in_rounds = Guarantee(str(bound), lambda n, classes: bound)
+    return replace(_constant(text, weight, earlier), in_rounds=in_rounds)
 
 
 def _greedy_bound(n: int, classes: int) -> float:
@@ -39,9 +47,9 @@ def _greedy_bound(n: int, classes: int) -> float:
     return math.ceil(1e4 * (1 + math.log(largest))) / 1e4
 
 
-RR2 = _constant("2", 2, earlier="6, the paper's")
-RR3 = _constant("3", 3, earlier="6, the paper's")
-RR3_WEIGHTED = _constant("2 + sqrt 2", 2 + math.sqrt(2), earlier="3 + 2 sqrt 2")
+RR2 = _by_the_clock("2", 2, earlier="6, the paper's")
+RR3 = _by_the_clock("3", 3, earlier="6, the paper's")
+RR3_WEIGHTED = _by_the_clock("2 + sqrt 2", 2 + math.sqrt(2), earlier="3 + 2 sqrt 2")
 NO_WORSE_THAN_RR2 = replace(RR2, earlier="3 + 2 sqrt 2")
 VERIFY = _constant("2", 2)
 VERIFY_RR2 = _constant("2", 2, earlier="5, the paper's")
@@ -63,4 +71,4 @@ def round_robin(p0: Fraction, p1: Fraction, pc: Fraction) -> Guarantee | None:
     if p0 == p1 == pc:
         return RR3
     bound = (p0 + p1 + pc) / min(p0, p1)
-    return _constant(str(bound), float(bound))
+    return _by_the_clock(str(bound), float(bound))

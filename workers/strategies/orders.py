@@ -8,10 +8,15 @@ from fractions import Fraction
 
 from ssclass.schemas.problems import Problem
 from ssclass.workers import kernels
-from ssclass.workers.effort import plain, weighted
+from ssclass.workers.effort import plain, rounds, weighted
 from ssclass.workers.exact import orders as twins
 from ssclass.workers.strategies import guarantees
-from ssclass.workers.strategies.forms import order_procedure, order_strategy
+from ssclass.workers.strategies.forms import (
+    also_in_rounds,
+    order_procedure,
+    order_strategy,
+    with_exact_ties,
+)
 from ssclass.workers.strategies.parametric import PARAMETRIC
 from ssclass.workers.strategies.strategy import Strategy
 
@@ -67,20 +72,37 @@ ORDERS = [
         name="local-search",
         kind="order",
         about="The best round robin, improved by moving single tests",
+        procedures=also_in_rounds(
+            {
+                Problem.PLAIN: order_procedure(
+                    "local-search",
+                    lambda batch: kernels.local_search.local_search(batch),
+                    twins.local_search,
+                    plain.local_search,
+                    guarantees.NO_WORSE_THAN_RR2,
+                ),
+                Problem.WEIGHTED: order_procedure(
+                    "local-search",
+                    lambda batch: kernels.local_search.weighted_local_search(batch),
+                    twins.weighted_local_search,
+                    weighted.local_search,
+                ),
+            },
+            lambda procedure: replace(procedure, effort=rounds.local_search),
+        ),
+    ),
+    Strategy(
+        name="even-rounds",
+        kind="order",
+        about="Tan, Xu and Nagarajan: rounds of about equal cost. It needs a set-up cost",
         procedures={
-            Problem.PLAIN: order_procedure(
-                "local-search",
-                lambda batch: kernels.local_search.local_search(batch),
-                twins.local_search,
-                plain.local_search,
-                guarantees.NO_WORSE_THAN_RR2,
-            ),
-            Problem.WEIGHTED: order_procedure(
-                "local-search",
-                lambda batch: kernels.local_search.weighted_local_search(batch),
-                twins.weighted_local_search,
-                weighted.local_search,
-            ),
+            Problem.ROUNDS: order_procedure(
+                "even-rounds",
+                with_exact_ties(lambda batch: kernels.rounds.even_rounds(batch), twins.even_rounds),
+                twins.even_rounds,
+                rounds.even_rounds,
+            )
         },
+        refusals={Problem.PLAIN: "needs a set-up cost above 0; give one as setup"},
     ),
 ]

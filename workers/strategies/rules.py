@@ -5,7 +5,7 @@ from ssclass.workers import kernels
 from ssclass.workers.effort import model, plain, weighted
 from ssclass.workers.exact import covers, orders, rules
 from ssclass.workers.strategies import guarantees
-from ssclass.workers.strategies.forms import rule_procedure, verifier_strategy
+from ssclass.workers.strategies.forms import also_in_rounds, rule_procedure, verifier_strategy
 from ssclass.workers.strategies.strategy import Strategy
 
 _THRESHOLDS = rule_procedure(
@@ -50,20 +50,20 @@ RULES = [
         name="thresholds",
         kind="adaptive",
         about="The optimal k-of-n rule for one open cut after another",
-        procedures={Problem.PLAIN: _THRESHOLDS},
+        procedures=also_in_rounds({Problem.PLAIN: _THRESHOLDS}),
         refusals={Problem.WEIGHTED: "is not defined with weights; use greedy or dual-greedy"},
     ),
     Strategy(
         name="greedy",
         kind="adaptive",
         about="Most expected progress per cost",
-        procedures={Problem.PLAIN: _GREEDY, Problem.WEIGHTED: _WEIGHTED_GREEDY},
+        procedures=also_in_rounds({Problem.PLAIN: _GREEDY, Problem.WEIGHTED: _WEIGHTED_GREEDY}),
     ),
     Strategy(
         name="dual-greedy",
         kind="adaptive",
         about="Deshpande, Hellerstein and Kletenik's rule, for one open cut after another",
-        procedures={Problem.PLAIN: _DUAL_GREEDY, Problem.WEIGHTED: _DUAL_GREEDY},
+        procedures=also_in_rounds({Problem.PLAIN: _DUAL_GREEDY, Problem.WEIGHTED: _DUAL_GREEDY}),
     ),
     verifier_strategy(
         "verify",

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 from ssclass.schemas.errors import InputError
 from ssclass.schemas.instance import Instance, Shape
 from ssclass.schemas.problems import Problem
-from ssclass.workers.batch import Batch, Floats, Ints
+from ssclass.workers.batch import Batch, Flags, Floats, Ints
 from ssclass.workers.effort import basics, rationals
 from ssclass.workers.effort.model import Effort, Estimate
+from ssclass.workers.exact.rounds import Schedule
 from ssclass.workers.exact.rules import AnyRule
 from ssclass.workers.states import Rule
 from ssclass.workers.strategies.guarantees import Guarantee
@@ -44,7 +45,8 @@ class Procedure:
 
     # Only an order has these.
     order: Callable[[Batch], Ints] | None = None
-    twin_order: Callable[[Instance], list[int]] | None = None
+    starts: Callable[[Batch], Flags | None] | None = None  # of its rounds, by place, if it has any
+    twin_order: Callable[[Instance], Schedule] | None = None
 
     # Only an adaptive rule has this, if its choice depends on nothing but the state.
     rule: Callable[[Batch], Rule] | None = None

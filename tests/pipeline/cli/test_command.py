@@ -8,10 +8,9 @@ import subprocess
 
 import pytest
 from polars.testing import assert_frame_equal
-from support import DATA, PATIENCE, SSCLASS, rows, ssclass, study_file
+from support import DATA, PATIENCE, SSCLASS, WITHOUT_SETUP, rows, ssclass, study_file
 
 from ssclass import pipeline
-from ssclass.workers.strategies.registry import BUILT_IN
 
 
 def test_rows_are_the_same_whatever_the_workers_shards_and_processor(tmp_path):
@@ -21,7 +20,7 @@ def test_rows_are_the_same_whatever_the_workers_shards_and_processor(tmp_path):
         "costs": ["pareto", "log-uniform", "exponential", "lognormal"],
         "probs": "beta",
     }
-    study = study_file(tmp_path, strategies=list(BUILT_IN), grid=grid, samples=1100, instances=100)
+    study = study_file(tmp_path, strategies=WITHOUT_SETUP, grid=grid, samples=1100, instances=100)
     first = ssclass("run", study, "--out", tmp_path / "a", "--workers", 1, env={})
     generic = {"NUMBA_CPU_NAME": "generic"}
     ssclass(

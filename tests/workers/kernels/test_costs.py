@@ -6,15 +6,14 @@ from itertools import pairwise
 import numpy as np
 import oracle
 import pytest
-from support import DATA, batch_of, cost, draw, fast, plain, twin
+from support import DATA, WITHOUT_SETUP, batch_of, cost, draw, fast, plain, twin
 
 from ssclass.schemas import Instance
 from ssclass.workers.exact import rules
 from ssclass.workers.generate.typed import to_instance
-from ssclass.workers.strategies.registry import BUILT_IN
 
 CASES = [c for name in ("worked", "peer") for c in json.loads((DATA / f"{name}.json").read_text())]
-ORDERS = [name for name in BUILT_IN if plain(name).order]
+ORDERS = [name for name in WITHOUT_SETUP if plain(name).order]
 
 
 def close(value):
@@ -73,7 +72,7 @@ def test_costs_equal_plain_enumeration(seed):
 def test_batches_of_drawn_instances_equal_their_rational_twins(grid):
     batch = draw(21, **grid)
     instances = [to_instance(batch, row) for row in range(len(batch))]
-    for name in BUILT_IN.keys() - {"random"}:
+    for name in set(WITHOUT_SETUP) - {"random"}:
         twins = [close(twin(name, instance)) for instance in instances]
         assert cost(name, batch).tolist() == twins, name
 
@@ -82,11 +81,11 @@ def test_batches_of_drawn_instances_equal_their_rational_twins(grid):
 @pytest.mark.parametrize("costs", ["integer(0, 4)", "log-uniform(1, 1e6)"])
 def test_the_chain_of_inequalities_and_the_proven_bounds_hold(classes, costs):
     batch = draw(300, n=10, classes=classes, costs=costs, probs="beta(0.3, 0.3)")
-    costs = {name: cost(name, batch) for name in BUILT_IN}
+    costs = {name: cost(name, batch) for name in WITHOUT_SETUP}
     for order in ORDERS:
         for low, high in pairwise(["certificate", "opt-verify", "opt", "opt-nonadaptive", order]):
             assert np.all(costs[low] <= costs[high] * (1 + 1e-12)), (low, high)
-    for name in BUILT_IN:
+    for name in WITHOUT_SETUP:
         proven = plain(name).proven
         if proven and (bound := proven.value(10, classes)):
             assert np.all(costs[name] <= bound * costs[proven.against] * (1 + 1e-12))

@@ -3,14 +3,13 @@
 import numpy as np
 import oracle
 import pytest
-from support import batch_of, cost, draw, plain
+from support import WITHOUT_SETUP, batch_of, cost, draw, plain
 
 from ssclass.schemas import Instance
 from ssclass.workers.exact.orders import philox as slow_philox
 from ssclass.workers.kernels import philox, sampling
-from ssclass.workers.strategies.registry import BUILT_IN
 
-SAMPLED = [name for name in BUILT_IN if plain(name).simulator]
+SAMPLED = [name for name in WITHOUT_SETUP if plain(name).simulator]
 
 # Key, counter and output, from the known-answer file of Random123.
 KNOWN = [

@@ -1,10 +1,14 @@
 """The one place that opens a Parquet writer, so that pyarrow's defaults never decide a layout."""
 
+import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+
+# An older pyarrow lacks these, along with the features that they steer.
+_NEWER_OPTIONS = {"max_rows_per_page": 20_000, "bloom_filter_options": None}
 
 
 def open_writer(
@@ -22,13 +26,13 @@ def open_writer(
     `dictionaries` and `statistics` name the columns that get them, or are True for all columns.
     The caller gives `row_group_size` with each table that it writes.
     """
+    known = inspect.signature(pq.ParquetWriter.__init__).parameters
     return pq.ParquetWriter(
         sink,
         schema,
         version="2.6",
         data_page_version="1.0",  # fastparquet cannot read our lists in pages of version 2
         data_page_size=2**20,
-        max_rows_per_page=20_000,
         write_batch_size=1024,
         use_content_defined_chunking=False,
         compression="zstd",
@@ -41,7 +45,7 @@ def open_writer(
         write_statistics=statistics,
         write_page_index=False,
         write_page_checksum=True,
-        bloom_filter_options=None,
         sorting_columns=None,
         store_schema=store_schema,
+        **{name: value for name, value in _NEWER_OPTIONS.items() if name in known},
     )

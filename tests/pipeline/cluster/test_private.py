@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from functools import partial
+from importlib.metadata import version
 
 import psutil
 import pytest
@@ -27,6 +28,7 @@ def test_every_socket_is_on_loopback(ray):
     assert addresses and all(address.is_loopback for address in addresses)
 
 
+@pytest.mark.skipif(not version("ray").startswith("2.61."), reason="other versions keep them")
 def test_no_agent_is_started(ray):
     list(ray.map([Task("a task", os.getpid)], ANY))
     node = sys.modules["ray"].nodes()[0]
@@ -80,3 +82,24 @@ def test_small_work_uses_a_ray_that_is_running_and_leaves_it_so(ray, tmp_path, c
 def test_a_workers_notice_reaches_the_driver_once(ray, caplog):
     list(ray.map([Task("a task", partial(log.warning, "Mind the gap."))] * 3, ANY))
     assert caplog.messages == ["Mind the gap."]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del ray._private.node.Node.start_api_server",
+        "ray.util.get_node_ip_address = lambda: '192.0.2.1'",
+    ],
+)
+def test_a_ray_that_cannot_be_kept_private_is_not_started(change):
+    script = f"""
+import os, ray, ray._private.node
+from {engine.__name__} import connect
+ray.init = lambda **_: os._exit(9)
+{change}
+with connect(1, None):
+    pass
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "InputError: ssclass cannot keep Ray" in done.stderr and "2.53 to 2.61" in done.stderr

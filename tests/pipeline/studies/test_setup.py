@@ -62,7 +62,7 @@ def test_a_summary_shows_only_the_bounds_that_hold(run, tmp_path):
     assert summary.filter(strategy="greedy")["proven"].is_null().to_list() == [False, *[True] * 3]
     assert "the paper proves" not in ssclass("summarize", run.location).stdout
     page = pipeline.report(run, out=tmp_path / "report.html").read_text()
-    assert "within 2.619 times" in page and "the paper proves" not in page
+    assert "within 2.6181 times" in page and "the paper proves" not in page
 
 
 def test_a_users_rounds_are_sampled_and_exact(tmp_path):

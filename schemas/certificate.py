@@ -12,11 +12,17 @@ from ssclass.schemas.numbers import exact, plain
 
 
 class Certificate(Instance, Versioned):
-    """Claims that `strategy` costs at least `ratio` times as much as `against`.
+    """An instance, with the claim that one strategy costs so many times as much as another.
 
-    A `ratio` of None claims an infinite one. `code` holds the hash of each of the user's own
-    strategies, and `checksum` shows whether the instance has been altered. With `in_class`, both
-    costs count only on the outcomes of that class, the lowest being 0.
+    Attributes:
+        format: The version of the file's format.
+        strategy: The name of the dearer side.
+        against: The name of the other side.
+        ratio: The least that the first cost is, over the second. None claims an infinite ratio.
+        in_class: A class, counted from 0, if both costs count only the outcomes of that class.
+            Otherwise it is None.
+        code: The hash of each side that is a user's function, or None.
+        checksum: A hash that shows whether the instance has been altered, or None.
     """
 
     model_config = Instance.model_config

@@ -8,11 +8,11 @@ _MOST_CHOICES = 40  # that a message lists
 
 
 class InputError(ValueError):
-    """Bad input. The message names the place, the value and the fix. Exit status 2."""
+    """Raised for bad input. The message says what is wrong, where, and what to do."""
 
 
 class RunError(RuntimeError):
-    """Work that was accepted could not be finished. Exit status 1."""
+    """Raised when work that was accepted cannot be finished. What is finished is kept."""
 
 
 def quote(value: object) -> str:

@@ -36,7 +36,21 @@ Named = Annotated[Any, PlainSerializer(_name, when_used="json")]  # a text or a 
 
 @dataclass(frozen=True)
 class Cell:
-    """One combination of a study's parameters."""
+    """One combination of a study's parameters.
+
+    Attributes:
+        n: The number of tests.
+        classes: The number of classes.
+        costs: The family of the costs.
+        probs: The family of the probabilities.
+        cuts: The family of the cuts, or the cuts themselves.
+        groups: The groups of equal tests.
+        given: The cell's instances, if they were given one by one.
+        weights: The family of the weights.
+        family: The user's function that draws the instances, or the label of given instances.
+        setup: The set-up cost of a round of tests.
+        table: What stands in for `given`, if the instances came in bulk.
+    """
 
     n: int
     classes: int
@@ -46,9 +60,8 @@ class Cell:
     groups: str = NONE
     given: tuple[Instance, ...] = field(default=(), compare=False, repr=False)
     weights: str = field(default=UNIT, kw_only=True)
-    family: str = field(default=NONE, kw_only=True)  # the user's own, or a label of given instances
-    setup: str = field(default=NO_SETUP, kw_only=True)  # the cost of a round
-    # What stands in for `given`, if the instances came in bulk.
+    family: str = field(default=NONE, kw_only=True)
+    setup: str = field(default=NO_SETUP, kw_only=True)
     table: TableCell | None = field(default=None, kw_only=True, compare=False, repr=False)
 
     @cached_property
@@ -72,7 +85,11 @@ class Cell:
         return Shape(counts, self.classes, weight, in_rounds=self.setup != NO_SETUP)
 
     def key(self, seed: int) -> int:
-        """The 64-bit key of this cell's random streams."""
+        """Returns the 64-bit key of this cell's random streams.
+
+        Args:
+            seed: The study's seed.
+        """
         return int.from_bytes(hashlib.sha256(f"{seed} {self.label}".encode()).digest()[:8])
 
 
@@ -144,7 +161,19 @@ _KEYS_OF_A_STUDY = (
 
 
 class Grid(Model):
-    """A cell for each combination. A single value needs no list."""
+    """Values of the parameters, with a cell for each combination. A single value needs no list.
+
+    Attributes:
+        n: The numbers of tests.
+        classes: The numbers of classes.
+        costs: The families of costs, such as "uniform(1, 100)".
+        probs: The families of probabilities.
+        cuts: The families of cuts, or lists of cuts.
+        groups: The ways to form groups of equal tests.
+        weights: The families of weights.
+        family: Functions of your own that draw instances.
+        setup: The set-up costs of a round of tests.
+    """
 
     n: tuple[Annotated[Whole, Field(ge=1, le=MAX_TESTS)], ...] = Field(min_length=1)
     classes: tuple[Annotated[Whole, Field(ge=1)], ...] = ()

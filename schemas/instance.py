@@ -52,15 +52,27 @@ def check_cuts(cuts: Sequence[int], n: int | None = None, scale: Scale | None = 
 
 
 class Instance(Model):
-    """Tests with costs and probabilities, and the cuts between the classes of their sum.
+    """Tests with costs and probabilities, and the cuts between the classes of their score.
 
-    `counts` gives the number of copies of each test and `names` its name. Orders number the
-    copies one after another. With `weights`, a test adds its weight to the score when it comes out
-    1, and the cuts are in the same units. With a `setup`, tests are taken in rounds, and each round
-    costs that much beside its tests. Numbers are kept exactly as typed.
+    Numbers are kept exactly as they were typed, as fractions.
 
-    >>> Instance(costs=[1, 3], probs=[0.5, 0.9], cuts=[1]).probs
-    (Fraction(1, 2), Fraction(9, 10))
+    Attributes:
+        name: A name for the instance, or None.
+        costs: The cost of each test.
+        probs: The probability that each test comes out 1.
+        cuts: The lowest score of every class but the first.
+        counts: The number of copies of each test, or None. Orders number the copies one after
+            another.
+        names: A name for each test, or None.
+        weights: The points that each test adds to the score when it comes out 1. If it is None,
+            each adds 1.
+        setup: What a round of tests costs beside the tests themselves. At 0, tests are taken one by
+            one.
+
+    Example:
+        >>> from ssclass.schemas import Instance
+        >>> Instance(costs=[1, 3], probs=[0.5, 0.9], cuts=[1]).probs
+        (Fraction(1, 2), Fraction(9, 10))
     """
 
     model_config = ConfigDict(extra="ignore", coerce_numbers_to_str=True)

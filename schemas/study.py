@@ -39,15 +39,30 @@ def _is_empty(value: Any) -> bool:
 
 
 class Study(Model):
-    """What a run computes. The instances come from one or more grids, or are `given` one by one.
+    """What a run computes: some instances, and the strategies to try on them.
 
-    `strategies` and `baseline` take functions too, and `strategies` a mapping from labels. They
-    then hold the labels, and `definitions` what those stand for. Instances that are `given` in bulk
-    stay doubles, and `tables` describes them.
+    Attributes:
+        name: The study's name.
+        seed: The seed of all instances and samples.
+        instances: The number of instances in each cell of a grid.
+        strategies: The strategies' labels. You can pass names, functions, or a dict from labels to
+            them.
+        baseline: What the ratios are against: a strategy, "auto" or "best".
+        estimator: How costs are computed: "exact", "monte-carlo" or "both".
+        samples: The number of Monte Carlo samples for each instance.
+        keep: What is stored: all "rows", or only a "summary".
+        grid: The `Grid` from which the instances are drawn, or several.
+        given: Instances that are given one by one, in place of a grid. You can pass files and
+            instances in bulk too.
+        given_labels: How many of `given`, in turn, go under each label.
+        definitions: What the label of each of your own functions stands for.
+        tables: A `GivenTable` for each set of instances that was given in bulk.
 
-    >>> study = Study(instances=1000, strategies=["rr3"], grid={"n": [8, 10], "classes": 3})
-    >>> study.cells[0].label
-    'n=8 classes=3 costs=uniform(1,100) probs=uniform(0,1) cuts=random'
+    Example:
+        >>> from ssclass.schemas import Study
+        >>> study = Study(instances=1000, strategies=["rr3"], grid={"n": [8, 10], "classes": 3})
+        >>> study.cells[0].label
+        'n=8 classes=3 costs=uniform(1,100) probs=uniform(0,1) cuts=random'
     """
 
     name: str = Field("study", min_length=1, max_length=200)
@@ -60,7 +75,6 @@ class Study(Model):
     keep: Literal["rows", "summary"] = Field(default="rows", exclude_if=lambda v: v == "rows")
     grid: SkipValidation[Grid | tuple[Grid, ...] | None] = None
     given: tuple[Instance, ...] = ()
-    # How many of `given`, in turn, go under each label.
     given_labels: dict[str, Annotated[Whole, Field(ge=1)]] = Field({}, exclude_if=_is_empty)
     definitions: dict[str, Named] = Field({}, exclude_if=_is_empty)
     tables: tuple[GivenTable, ...] = Field(default=(), exclude_if=_is_empty)
@@ -161,7 +175,11 @@ class Study(Model):
         return (*typed, *in_bulk)
 
     def size(self, cell: Cell) -> int:
-        """The number of instances in a cell."""
+        """Returns the number of instances in a cell.
+
+        Args:
+            cell: One of `cells`.
+        """
         if cell.table:
             return cell.table.count
         return self.instances or len(cell.given)
@@ -200,7 +218,11 @@ class Study(Model):
         return "\n".join([*text, ""])
 
     def replace(self, **changes: Any) -> "Study":
-        """A copy with some fields changed, and checked again."""
+        """Returns a copy with some fields changed, and checks it again.
+
+        Args:
+            **changes: The new values, by the names of the fields.
+        """
         fields = {key: getattr(self, key) for key in Study.model_fields}
         if "given" in changes:
             del fields["given_labels"], fields["tables"]

@@ -24,7 +24,7 @@ def test_ties_between_whole_costs_are_broken_alike_without_vector_instructions(t
     if not features:
         pytest.skip("NumPy uses no optional instructions on this processor")
     strategies = [f"{ROOT}/examples/ideas.py:{name}" for name in ("decisive", "decisive_batched")]
-    sources = ["README.md", "examples/ideas.py", "examples/tour.ipynb", "docs/own-strategies.md"]
+    sources = ["README.md", "examples/ideas.py", "examples/tour.ipynb", "docs/guides/own-code.md"]
     for index, source in enumerate(sources):
         (tmp_path / f"example{index}.py").write_text(POWER.search(text_of(source))[0])
         strategies.append(f"example{index}.py:power(alpha=0)")

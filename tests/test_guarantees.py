@@ -89,7 +89,7 @@ def test_the_family_that_is_bad_for_thresholds_costs_what_the_docs_say(k):
 
 def test_the_example_of_the_clock_has_the_numbers_of_the_docs():
     instance = Instance(costs=[2, 3, 4, 5], probs=[0.2, 0.9, 0.5, 0.6], cuts=[2])
-    page = (ROOT / "docs/tight-ratios.md").read_text()
+    page = (ROOT / "docs/mathematics/tight-ratios.md").read_text()
     for j, clock in enumerate(tight_claims.mean_clocks(instance, (1, 1))):
         best = oracle.best_tree(instance, lambda x, j=j: oracle.class_on(instance, x) == j)
         assert f"| {float(clock):g} | {float(best):g} |" in page

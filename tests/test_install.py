@@ -1,5 +1,3 @@
-import doctest
-import importlib
 import os
 import re
 import shutil
@@ -35,14 +33,6 @@ assert pipeline.run(instances=16, address="local").rows_done == 16 * 36 * 6
     subprocess.run(
         [sys.executable, "-c", script], cwd=tmp_path, env=env, check=True, timeout=PATIENCE
     )
-
-
-@pytest.mark.parametrize(
-    "name", ["schemas.instance", "schemas.study", "pipeline.instances.evaluation"]
-)
-def test_the_examples_in_docstrings_run(name):
-    failed, tried = doctest.testmod(importlib.import_module(f"ssclass.{name}"))
-    assert tried and not failed
 
 
 def test_setup_says_which_python_would_work(tmp_path):

@@ -27,9 +27,32 @@ def compare(
     address: str | None = None,
     labels: Labels | None = None,
 ) -> pl.DataFrame:
-    """A row for each baseline and value of the `by` columns. A negative difference favours `a`.
+    """Compares two strategies of a run on the same instances.
 
-    `p_value` is that of a two-sided paired t-test on the ratios. `labels` renames strategies.
+    Args:
+        run: A run or a release: its folder, its s3:// location, or what `run` returned.
+        a: One of the run's strategies: its name, or the function that you ran.
+        b: The strategy to compare it with.
+        by: What to split the rows by: "cell", a parameter of the cells such as "n", or a list of
+            these. By default all cells are taken together.
+        workers: The most cores to use. By default it is all of them.
+        address: A Ray cluster's "HOST:PORT", "slurm" for the nodes of this Slurm job, or "local".
+            By default it is a Ray that you have started, else `RAY_ADDRESS`, else this machine.
+        labels: Other names to show for strategies and baselines, like `{"rr2": "Round robin"}`.
+
+    Returns:
+        A data frame with a row for each baseline and value of `by`. `mean_difference` is the mean
+        of a's ratio less b's, so it is negative if `a` is better. Its 95% interval goes from `low`
+        to `high`, and `p_value` is that of a two-sided paired t-test. `wins`, `ties` and `losses`
+        count the instances for `a`. The manual's page "Columns" defines the rest.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> grid = {"n": [4, 6], "classes": 3}
+        >>> run = pipeline.run({"instances": 100, "strategies": ["rr2", "rr3"], "grid": grid})
+        >>> row = pipeline.compare(run, "rr2", "rr3").row(0, named=True)
+        >>> row["wins"] + row["ties"] + row["losses"]
+        200
     """
     rows = []
     read = 0

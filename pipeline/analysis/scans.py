@@ -23,7 +23,23 @@ _NUMBERS_AT_A_TIME = 2**20
 
 
 def scan_results(run: Place) -> pl.LazyFrame:
-    """A row for each instance and strategy. Damaged shards are left out, with a notice."""
+    """Opens a run's rows for your own analysis. Damaged files are left out, with a notice.
+
+    Args:
+        run: A run or a release: its folder, its s3:// location, or what `run` returned.
+
+    Returns:
+        A polars LazyFrame with a row for each instance and strategy. It has the `cell` and its
+        parameters, the `instance`, the `strategy`, its costs, the `baseline` and the `ratio`. The
+        manual's page "Columns" defines them.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> grid = {"n": [4, 6], "classes": 3}
+        >>> run = pipeline.run({"instances": 100, "strategies": ["rr2", "rr3"], "grid": grid})
+        >>> pipeline.scan_results(run).filter(strategy="rr2", n=6).collect().height
+        100
+    """
 
     def frames(piece: Piece, window: pa.Table) -> Iterator[pl.DataFrame]:
         yield pl.DataFrame(window)
@@ -37,7 +53,22 @@ def scan_results(run: Place) -> pl.LazyFrame:
 
 
 def scan_instances(run: Place) -> pl.LazyFrame:
-    """A row for each instance with results: its costs, probs, cuts, and any weights or setup."""
+    """Opens the instances behind a run's rows.
+
+    Args:
+        run: A run or a release: its folder, its s3:// location, or what `run` returned.
+
+    Returns:
+        A polars LazyFrame with a row for each instance that has results. It joins to `scan_results`
+        by `cell` and `instance`. It has `weights` and `setup` only if the study does.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> grid = {"n": [4, 6], "classes": 3}
+        >>> run = pipeline.run({"instances": 100, "strategies": ["rr2", "rr3"], "grid": grid})
+        >>> pipeline.scan_instances(run).collect().columns
+        ['cell', 'instance', 'costs', 'probs', 'cuts']
+    """
     source = open_source(run)
     schema = source.plan.instance_columns
 

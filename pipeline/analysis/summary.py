@@ -29,10 +29,29 @@ def summarize(
     address: str | None = None,
     labels: Labels | None = None,
 ) -> pl.DataFrame:
-    """A row for each strategy, baseline and value of the `by` columns. See docs/results.md.
+    """Describes the distribution of each strategy's ratios in a run.
 
-    `by` names parameters of the cells, or ones that the strategies sweep. `labels` renames
-    strategies and baselines.
+    Args:
+        location: A run or a release: its folder, its s3:// location, or what `run` returned.
+        by: What to split the rows by: "cell", a parameter of the cells such as "n", a parameter
+            that the strategies sweep, or a list of these. By default all cells are taken together.
+        workers: The most cores to use. By default it is all of them.
+        address: A Ray cluster's "HOST:PORT", "slurm" for the nodes of this Slurm job, or "local".
+            By default it is a Ray that you have started, else `RAY_ADDRESS`, else this machine.
+        labels: Other names to show for strategies and baselines, like `{"rr2": "Round robin"}`.
+
+    Returns:
+        A data frame with a row for each strategy, baseline and value of `by`. The main columns are
+        `count`, `mean` with its 95% interval from `mean_low` to `mean_high`, `median`, `p99`, `max`
+        and the `proven` bound. The manual's page "Columns" defines them all.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> grid = {"n": [4, 6], "classes": 3}
+        >>> run = pipeline.run({"instances": 100, "strategies": ["rr2", "rr3"], "grid": grid})
+        >>> summary = pipeline.summarize(run, by="n")
+        >>> summary.filter(strategy="rr2").select("n", "count", "proven").rows()
+        [(4, 100, 2.0), (6, 100, 2.0)]
     """
     with opened(location, workers, address) as source:
         shown = checked_labels(source.plan, labels)

@@ -23,14 +23,18 @@ from ssclass.schemas.paths import Place
 class Table:
     """One statistic of the ratios, with a row for each strategy and a column for each value.
 
-    `entries` has the summary's row behind each figure, with the heading of its `column`, the
-    `place` of its row, and whether it `contends` for being the best.
+    Attributes:
+        by: The parameter that goes across.
+        statistic: The statistic in the table.
+        entries: The summary's row behind each figure. It also has the heading of the figure's
+            `column`, the `place` of its row, and whether it `contends` for being the best.
+        notes: Sentences that a reader of the table must know.
     """
 
     by: str
     statistic: str
     entries: pl.DataFrame
-    notes: tuple[str, ...]  # what a reader must know
+    notes: tuple[str, ...]
 
     def to_frame(self) -> pl.DataFrame:
         """Returns a row for each baseline and strategy, with columns such as "n=10"."""
@@ -46,7 +50,11 @@ class Table:
         return pl.DataFrame(list(rows.values()), schema=schema)
 
     def to_latex(self, *, digits: int = 3) -> str:
-        """Returns LaTeX for one column of a two-column paper, with the best figures in bold."""
+        """Returns LaTeX for one column of a two-column paper, with the best figures in bold.
+
+        Args:
+            digits: The number of decimals.
+        """
         blocks, marks = crosstabs.blocks(self.entries, self.by, self.statistic, digits)
         return latex.crosstab(blocks, [*marks, *self.notes])
 
@@ -65,11 +73,27 @@ def table(
     workers: int | None = None,
     address: str | None = None,
 ) -> Table:
-    """Tabulates a statistic of the ratios, with strategies down and the values of `by` across.
+    """Tabulates one statistic of the ratios, with strategies down and a parameter across.
 
-    `by` is a parameter of the cells, or one that strategies sweep. `statistic` is mean, median,
-    p90, p99, p999, min, max or optimal_share. `strategies` picks some of the run's, in the order of
-    the rows, and `labels` renames them.
+    Args:
+        run: A run or a release: its folder, its s3:// location, or what `run` returned.
+        by: What goes across: a parameter of the cells, or one that the strategies sweep.
+        statistic: One of "mean", "median", "p90", "p99", "p999", "min", "max" and "optimal_share".
+        strategies: The strategies to show, in the order of the rows. By default it is all of them.
+        labels: Other names to show for strategies and baselines, like `{"rr2": "Round robin"}`.
+        workers: The most cores to use. By default it is all of them.
+        address: A Ray cluster's "HOST:PORT", "slurm" for the nodes of this Slurm job, or "local".
+            By default it is a Ray that you have started, else `RAY_ADDRESS`, else this machine.
+
+    Returns:
+        A `Table`, whose methods give a data frame or LaTeX.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> grid = {"n": [4, 6], "classes": 3}
+        >>> run = pipeline.run({"instances": 100, "strategies": ["rr2", "rr3"], "grid": grid})
+        >>> pipeline.table(run, by="n", statistic="max").to_frame().columns[:4]
+        ['strategy', 'baseline', 'n=4', 'n=6']
     """
     if statistic not in tuple(crosstabs.STATISTICS):
         raise InputError(unknown("statistic", str(statistic), crosstabs.STATISTICS))

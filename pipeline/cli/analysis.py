@@ -8,7 +8,9 @@ from ssclass import pipeline
 from ssclass.pipeline.cli import options
 
 app = typer.Typer()
-Format = Literal["table", "csv", "json", "latex"]
+Format = Annotated[
+    Literal["table", "csv", "json", "latex"], typer.Option(help="How to print the result.")
+]
 By = Annotated[
     list[str] | None, typer.Option(help="cell, or a parameter such as n or costs. Takes several.")
 ]

@@ -16,7 +16,7 @@ def hunt(
     n: Annotated[int, typer.Option(help="The number of tests.")],
     out: Annotated[str, typer.Option(help="A folder or s3:// location, for best.json.")],
     against: Annotated[str, typer.Option(help="Any other strategy or baseline.")] = "opt",
-    seed: int = 0,
+    seed: Annotated[int, typer.Option(help="The seed of the searches.")] = 0,
     seconds: Annotated[
         float | None, typer.Option(help="Search for this much longer.  [default: 30]")
     ] = None,

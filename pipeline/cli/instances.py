@@ -10,6 +10,8 @@ from ssclass.schemas.errors import InputError
 
 app = typer.Typer()
 
+Format = Annotated[Literal["table", "json", "csv"], typer.Option(help="How to print the result.")]
+
 _MOST_TABLES = 20  # of single instances, where they come in bulk
 
 
@@ -25,7 +27,7 @@ def evaluate(
     baseline: Annotated[str, typer.Option(help="What the ratios are against.")] = "auto",
     cuts: options.Cuts = None,
     setup: options.Setup = None,
-    format: Literal["table", "json", "csv"] = "table",
+    format: Format = "table",
     tree: Annotated[
         Literal["text", "dot", "svg"] | None,
         typer.Option(
@@ -81,11 +83,14 @@ def evaluate(
 def explain(
     file: Annotated[str, typer.Argument(help="An instance file, a table or a certificate.")],
     strategy: Annotated[
-        str | None, typer.Option(help="[default: the one that a certificate is about]")
+        str | None,
+        typer.Option(
+            help="The strategy to explain.  [default: the one that a certificate is about]"
+        ),
     ] = None,
     cuts: options.Cuts = None,
     setup: options.Setup = None,
-    format: Literal["table", "json", "csv"] = "table",
+    format: Format = "table",
     encoding: options.Encoding = None,
     code: options.Code = None,
 ) -> None:
@@ -108,11 +113,15 @@ def explain(
 
 @app.command(cls=options.Command)
 def audit(
-    file: Annotated[str | None, typer.Argument(help="[default: random instances]")] = None,
+    file: Annotated[
+        str | None, typer.Argument(help="An instance file or a table.  [default: random instances]")
+    ] = None,
     instances: Annotated[int, typer.Option(help="How many random instances.")] = 200,
-    seed: int = 0,
+    seed: Annotated[int, typer.Option(help="The seed of the random instances.")] = 0,
     cuts: options.Cuts = None,
-    format: Literal["table", "json"] = "table",
+    format: Annotated[
+        Literal["table", "json"], typer.Option(help="How to print the result.")
+    ] = "table",
     encoding: options.Encoding = None,
 ) -> None:
     """Check the paper's lemmas, and those of the tight ratios, exactly. Exits 1 on a violation."""

@@ -8,7 +8,7 @@ from ssclass import pipeline
 from ssclass.pipeline.cli import options
 
 app = typer.Typer()
-Title = Annotated[str | None, typer.Option(help="[default: the study's name]")]
+Title = Annotated[str | None, typer.Option(help="The title.  [default: the study's name]")]
 
 
 @app.command(cls=options.Command)

@@ -31,9 +31,21 @@ def node(
 ) -> None:
     """Makes this machine a node of a Ray cluster, until it is interrupted.
 
-    It is either the `head`, which listens on `port` (6379 by default), or a worker that joins the
-    head at `address`. It offers `workers` cores, by default all that it may use. `ray_options` go
-    to `ray start`. Every node needs the same secret in the variable RAY_AUTH_TOKEN.
+    Every node needs the same secret in the environment variable `RAY_AUTH_TOKEN`.
+
+    Args:
+        head: Whether this node is the cluster's head.
+        address: For any other node, the "HOST:PORT" of the head that it works for.
+        port: The port on which the head listens. By default it is 6379.
+        workers: The number of cores to offer. By default it is all that this process may use.
+        ray_options: More arguments for `ray start`.
+
+    Returns:
+        Nothing. It serves until Ctrl-C, or until the head has ended.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> pipeline.node(address="head-node:6379", workers=8)  # doctest: +SKIP
     """
     if head == (address is not None):
         raise InputError("give --head on one machine, and --address HEAD:PORT on each other one")

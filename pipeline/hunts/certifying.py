@@ -25,7 +25,13 @@ from ssclass.workers.strategies.strategy import digests
 
 @dataclass(frozen=True)
 class Verdict:
-    """What exact arithmetic says about a certificate."""
+    """What exact arithmetic says about a certificate.
+
+    Attributes:
+        certificate: The certificate that was checked.
+        cost: The expected cost of its strategy, as a fraction.
+        against_cost: The expected cost of the other side.
+    """
 
     certificate: Certificate
     cost: Fraction
@@ -113,10 +119,22 @@ def as_certificate(source: Certificate | Mapping[str, Any] | Place) -> Certifica
 
 
 def certify(certificate: Certificate | Mapping[str, Any] | Place, *, code: Code = ()) -> Verdict:
-    """Recomputes a certificate's ratio from its instance alone.
+    """Checks a certificate, by computing both costs from its instance in exact arithmetic.
 
-    `code` gives the files or functions of any user's strategies that it needs. No other code is
-    ever run.
+    Args:
+        certificate: A `Certificate`, a dict with its keys, or the path of its file.
+        code: The Python files, or the functions, of any side that is not built in. No other code is
+            ever run.
+
+    Returns:
+        A `Verdict`. Its `holds` says whether the ratio is at least what the certificate claims.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> instance = {"costs": [1, 1], "probs": [1, 0], "cuts": [1]}
+        >>> verdict = pipeline.certify(instance | {"strategy": "rr2", "against": "opt", "ratio": 2})
+        >>> verdict.holds, verdict.ratio
+        (True, Fraction(2, 1))
     """
     claim = as_certificate(certificate)
     trusted = Trusted(code)

@@ -54,15 +54,51 @@ def hunt(
     timeout: float | None = None,
     setup: float | str | None = None,
 ) -> Certificate:
-    """The worst instance of up to `n` tests that a search finds. Also writes it to out/best.json.
+    """Searches for the instance on which a strategy's ratio is largest, and certifies it.
 
-    The budget is `seconds` more of search (30 by default), or `evaluations` in all; with the
-    latter the result depends only on the seed. `start_from` is a run or some instances.
-    `cuts` holds the cuts, and takes what a grid's `cuts` takes. With a `target`, the search stops
-    once that ratio is certified; the result's `ratio` tells whether it was (None is infinite).
-    `by_class` seeks the worst ratio on one class. `timeout` is the most seconds that one call of a
-    user's function may take. `setup` is the cost of a round, or "search" to have that searched too.
-    See docs/hunting.md.
+    A second call with the same folder goes on from where the first one ended.
+
+    Args:
+        strategy: The strategy whose ratio is to be large: a built-in name, a function, or a fixed
+            order as a list of indices.
+        against: What it is compared with: any other strategy or baseline.
+        n: The number of tests. The result is simplified, and may have fewer.
+        out: The hunt's folder or s3:// location. The certificate goes into best.json there.
+        seed: The seed of the searches.
+        seconds: How much longer to search. Without any budget it is 30.
+        evaluations: A budget of instances to try, for the folder in all. With it, the result
+            depends on the seed alone.
+        classes: The number of classes. By default it is searched, from 2 to 9.
+        groups: A number of groups of equal tests, whose sizes are searched. This reaches hundreds
+            of tests.
+        unit_costs: Whether every cost is held at 1.
+        floor: The least that a probability, and 1 less a probability, may be.
+        max_weight: The largest weight. Above 1, whole weights are searched too.
+        start_from: A run, whose 32 worst instances with this `n` are the starts, or some instances
+            or their file. By default every start is random.
+        workers: The most cores to use. By default it is all of them.
+        address: A Ray cluster's "HOST:PORT", "slurm" for the nodes of this Slurm job, or "local".
+            By default it is a Ray that you have started, else `RAY_ADDRESS`, else this machine.
+        progress: Whether to show the progress on standard error.
+        cuts: Cuts to hold, as a study's grid takes them: a list, or a family such as "unanimous".
+            By default they are searched.
+        target: A ratio at which to stop. Compare the result's `ratio` with it to see whether it was
+            reached.
+        by_class: Whether to seek the worst ratio on the outcomes of one class. The default of
+            `against` then means `opt-verify`.
+        timeout: The most seconds that one call of your own function may take. There is no limit by
+            default.
+        setup: The set-up cost of a round of tests: a number, a multiple of `n` such as
+            "per-test(0.5)", or "search" to have it searched too.
+
+    Returns:
+        The `Certificate` of the worst instance. Its `ratio` is None if it is infinite.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> worst = pipeline.hunt("rr2", n=3, target=1.99, out="rr2-hunt", workers=1)
+        >>> 1.99 <= worst.ratio <= 2
+        True
     """
     launch.check_workers(workers)
     budget = Budget(seconds, evaluations)

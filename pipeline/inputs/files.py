@@ -53,9 +53,28 @@ def load_instances(
     encoding: str | None = None,
     setup: float | Fraction | str | None = None,
 ) -> list[Instance]:
-    """Reads an instance file, or a table with a row per test.
+    """Reads the instances in a file.
 
-    `cuts` and `setup` replace the file's own.
+    Args:
+        path: A JSON instance file, or a table with a row for each test, such as a CSV file or an
+            .xlsx workbook.
+        cuts: The lowest score of every class but the first. A table needs them, and in an instance
+            file they replace the file's own.
+        encoding: The file's code page, such as "cp1250", if it is not Unicode.
+        setup: The set-up cost of a round of tests: a number, or a multiple of the number of tests
+            such as "per-test(0.5)". It replaces the file's own.
+
+    Returns:
+        A list with an `Instance` for each instance in the file, or for each sheet of a workbook.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> rows = ["name,cost,probability", "blood test,12,35%", "scan,300,60%"]
+        >>> with open("tests.csv", "w") as file:
+        ...     for row in rows:
+        ...         print(row, file=file)
+        >>> pipeline.load_instances("tests.csv", cuts=[1])[0].test_names
+        ('blood test', 'scan')
     """
     return [_without_sides(instance) for instance in _load(path, cuts, encoding, setup)]
 

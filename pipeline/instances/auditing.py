@@ -31,10 +31,24 @@ def audit(
     count: int = _COUNT,
     seed: int = 0,
 ) -> pl.DataFrame:
-    """A row for each claim, with its bound and its tightest case, all in exact arithmetic.
+    """Checks the lemmas and theorems about the round robins on instances, in exact arithmetic.
 
-    Without `instances`, takes `count` random ones. The last row has no bound: a ratio above 1 there
-    is a counterexample of the kind that the paper's discussion mentions.
+    Args:
+        instances: Instances of up to 14 tests, without weights or a set-up cost, or the path of
+            their file. By default they are random.
+        count: The number of random instances.
+        seed: The seed of the random instances.
+
+    Returns:
+        A data frame with a row for each `claim`. It has the `bound`, the `tightest` ratio that was
+        met with its `instance`, and whether the claim was `violated`. The last row has no bound. A
+        ratio above 1 there is an instance on which the order by cost over probability is not the
+        cheapest way to find the ones of a class.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> pipeline.audit(count=5)["violated"].any()
+        False
     """
     if instances is None:
         tightest = _tightest(_random_instances(count, seed))

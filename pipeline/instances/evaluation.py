@@ -60,20 +60,34 @@ def evaluate(
     by_class: bool = False,
     timeout: float | None = None,
 ) -> pl.DataFrame:
-    """A row for each instance and strategy, with its cost, its ratio and, for an order, the order.
+    """Computes what strategies cost on your own instances. It starts no Ray and stores nothing.
 
-    An order that is taken in rounds has its `rounds` too.
-    `instances` may come in bulk: as a dict of 2-D arrays, a data frame with a list in each cell, or
-    a Parquet or .npz file. The rows keep their order.
-    `strategies` are names, functions or fixed orders, or a mapping from labels to them.
-    Without any, takes every built-in one that is quick at the instance's size. On a certificate,
-    its two sides then come first; `code` gives the file or function of a side that is a user's.
-    `by_class` gives a row for each class too, with the expected cost on that class's outcomes.
-    `timeout` is the most seconds that one call of a user's function may take.
+    Args:
+        instances: One instance or a list of them, each a dict or an `Instance`, or the path of an
+            instance file. Many instances can come in bulk: as a dict of 2-D arrays, a data frame
+            with a list in each cell, or a Parquet or .npz file.
+        strategies: One strategy, a list, or a dict from labels to strategies. Each is a built-in
+            name, a function, or a fixed order as a list of indices. By default it is every built-in
+            one that is quick at the instance's size, after a certificate's two sides.
+        baseline: What the ratios are against. "auto" is `opt` where that takes up to about three
+            seconds, and `lower-bound` elsewhere.
+        code: The Python file, or the function, of a certificate's side that is not built in.
+        by_class: Whether to split each cost by the class in which the outcome lies.
+        timeout: The most seconds that one call of your own function may take. There is no limit by
+            default.
 
-    >>> two = Instance(costs=[1, 3], probs=[0.5, 0.9], cuts=[1])
-    >>> evaluate(two, strategies="rr3")["exact_cost"].item()
-    2.5
+    Returns:
+        A data frame with a row for each instance and strategy, in the order of the instances. It
+        has the `exact_cost`, the `ratio` to the baseline, an order's `order`, and with a set-up
+        cost its `rounds`. With `by_class` there is a row for each class too. The manual's page
+        "Columns" defines the rest.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> two = {"costs": [1, 3], "probs": [0.5, 0.9], "cuts": [1]}
+        >>> rows = pipeline.evaluate(two, strategies=["rr3", [1, 0]])
+        >>> rows.select("order", "exact_cost").rows()
+        [([0, 1], 2.5), ([1, 0], 3.1)]
     """
     with time_limit.limited(timeout):
         return _evaluate(instances, strategies, baseline, code, by_class=by_class)

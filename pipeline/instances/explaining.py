@@ -59,17 +59,28 @@ class Loss(NamedTuple):
 def explain(
     instance: Instances, *, strategy: Choice | None = None, code: Code = ()
 ) -> pl.DataFrame:
-    """A row for each state that a strategy reaches, with the largest `loss` first.
+    """Says in which states a strategy loses against the best one, and how much.
 
-    A loss is the `chance` of the state, times what the strategy's `move` there costs over a
-    `best_move` if play is optimal afterwards. The losses add up to its cost less that of `opt`, and
-    `exact_loss` has each as a fraction. On a certificate, `strategy` is by default the one that it
-    is about, and `code` gives its file or function if that is a user's. With a set-up cost, the
-    moves are a `round` and a `best_round`, and `move` and `best_move` are their first tests.
+    A state is what has been tested, with the score so far. Its loss is the chance of getting there,
+    times what the strategy's move costs over a best move if play is optimal afterwards. The losses
+    add up to the strategy's cost less that of `opt`.
 
-    >>> two = Instance(costs=[1, 1], probs=[1, 0], cuts=[1])
-    >>> explain(two, strategy="rr2").select("move", "best_move", "loss").row(0)
-    (1, 0, 1.0)
+    Args:
+        instance: One instance or certificate: a dict, an `Instance`, or the path of its file.
+        strategy: A built-in name, a function, or a fixed order as a list of indices. For a
+            certificate it is by default the strategy that the claim is about.
+        code: The Python file, or the function, of a certificate's strategy that is not built in.
+
+    Returns:
+        A data frame with a row for each state that the strategy reaches, the largest `loss` first.
+        It has the `tested` tests, the `score`, the `chance`, the `move` and a `best_move`. With a
+        set-up cost, the moves are a `round` and a `best_round`.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> two = {"costs": [1, 1], "probs": [1, 0], "cuts": [1]}
+        >>> pipeline.explain(two, strategy="rr2").select("move", "best_move", "loss").row(0)
+        (1, 0, 1.0)
     """
     given = as_instances(instance)
     if len(given) != 1:

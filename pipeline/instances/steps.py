@@ -22,7 +22,13 @@ _MOST_TESTS = 500  # but for an adaptive rule, whose states can be counted befor
 
 @dataclass(frozen=True)
 class Step:
-    """Take this test, and go on by its outcome: to a step's index, or to a class's name."""
+    """One step of a decision tree: take this test, and go on by its outcome.
+
+    Attributes:
+        test: The test's index, counted from 0.
+        on_zero: What follows if it comes out 0: the next step's index, or the name of the class.
+        on_one: What follows if it comes out 1.
+    """
 
     test: int
     on_zero: int | str
@@ -31,9 +37,12 @@ class Step:
 
 @dataclass(frozen=True)
 class Round:
-    """Take these tests together, and go on by the points that they add up to.
+    """One step of a decision tree: take these tests together, and go on by their points.
 
-    `goals` pairs each possible sum, from the lowest up, with a step's index or a class's name.
+    Attributes:
+        tests: The tests' indices, counted from 0.
+        goals: A pair for each sum that their points can have, from the lowest up. It holds the sum,
+            and the next step's index or the name of the class.
     """
 
     tests: tuple[int, ...]

@@ -29,9 +29,14 @@ from ssclass.workers.strategies.strategy import Strategy
 
 @dataclass(frozen=True)
 class DecisionTree:
-    """Starts at `steps[0]`. Paths that reach the same state share their steps.
+    """What a strategy does on every outcome. Paths that reach the same state share their steps.
 
-    A step is a `Step`, or a `Round` where several tests are taken together.
+    Attributes:
+        instance: The instance.
+        cost: The strategy's expected cost, as a fraction.
+        steps: The steps, of which the first is the start. Each is a `Step`, or a `Round` where
+            several tests are taken together.
+        strategy: The strategy's name.
     """
 
     instance: Instance
@@ -103,7 +108,23 @@ def as_one_picture(trees: Sequence[DecisionTree]) -> str:
 
 
 def decision_tree(instance: Instances, *, strategy: Choice = "opt") -> DecisionTree:
-    """What a strategy does on every outcome, in exact arithmetic. By default the best one."""
+    """Works out what a strategy does on every outcome, in exact arithmetic.
+
+    Args:
+        instance: One instance: a dict, an `Instance`, or the path of its file.
+        strategy: A built-in name, a function, or a fixed order as a list of indices. By default it
+            is the best adaptive strategy.
+
+    Returns:
+        A `DecisionTree`. A notebook shows it as a picture.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> two = {"costs": [1, 3], "probs": [0.5, 0.9], "cuts": [1]}
+        >>> tree = pipeline.decision_tree(two)
+        >>> tree.cost, tree.steps[0]
+        (Fraction(5, 2), Step(test=0, on_zero=1, on_one='score 1 to 2'))
+    """
     given = as_instances(instance)
     if len(given) != 1:
         raise InputError(f"a tree is of one instance, but {len(given)} are given")

@@ -30,14 +30,23 @@ from ssclass.workers.functions.family import UserFamily
 
 @dataclass
 class Verification:
-    """What `verify` did, in sentences."""
+    """What `verify` did, in sentences.
+
+    Attributes:
+        checked: A sentence for each check that passed.
+        skipped: A sentence for each thing that was not checked.
+        problems: A sentence for each thing that is wrong.
+        rows: The number of rows in the release.
+        rows_recomputed: The number of rows whose costs were computed again.
+        needs_code: What was not checked because its function was not given in `code`.
+    """
 
     checked: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
-    rows: int = 0  # that the release has
+    rows: int = 0
     rows_recomputed: int = 0
-    needs_code: list[str] = field(default_factory=list)  # not checked, for lack of a user's code
+    needs_code: list[str] = field(default_factory=list)
 
     @property
     def holds(self) -> bool:
@@ -70,10 +79,31 @@ def verify(
     workers: int | None = None,
     address: str | None = None,
 ) -> Verification:
-    """Checks a release's hashes, rows and summaries, and recomputes `sample` random instances.
+    """Checks a release's files, rows and summaries, and computes a sample of its costs again.
 
-    The sample is new each time unless `seed` is given, so a forger cannot know it. Users'
-    strategies and families are recomputed only from the files or functions in `code`.
+    Args:
+        location: The release's folder or s3:// location.
+        all_rows: Whether to compute every row again, and not just a sample.
+        sample: The number of random instances to compute again. By default it is as many as take a
+            few seconds.
+        seed: The seed of that sample. By default it is new each time, so that a forger cannot know
+            which rows will be checked.
+        code: The Python files, or the functions, of the release's own strategies and families. No
+            other code is run, and rows that need other code are reported as not checked.
+        workers: The most cores to use. By default it is all of them.
+        address: A Ray cluster's "HOST:PORT", "slurm" for the nodes of this Slurm job, or "local".
+            By default it is a Ray that you have started, else `RAY_ADDRESS`, else this machine.
+
+    Returns:
+        A `Verification`. Its `holds` says whether all that was checked is right.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> grid = {"n": [4, 6], "classes": 3}
+        >>> run = pipeline.run({"instances": 100, "strategies": ["rr2", "rr3"], "grid": grid})
+        >>> folder = pipeline.release(run, out="release", authors="Our group", license="CC0-1.0")
+        >>> pipeline.verify(folder, all_rows=True).verdict
+        'The release holds. All 400 rows were recomputed.'
     """
     folder = Folder.at(location)
     if not {RELEASE, CHECKSUMS, UNFINISHED} & folder.files(recursive=False):

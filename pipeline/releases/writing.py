@@ -63,11 +63,34 @@ def release(
     address: str | None = None,
     source: bool = False,
 ) -> Path:
-    """Writes a finished run to the new folder `out`, and returns it. See docs/releases.md.
+    """Makes a data release of a finished run: a folder that others can read, cite and verify.
 
-    An author is "Family, Given", or else one name. `license` is an SPDX identifier. `code` names
-    the files of any user's strategies in the certificates. With `source`, it names those of the
-    run's functions too, and the release carries them all.
+    Args:
+        location: The run's folder, its s3:// location, or what `run` returned.
+        out: A new or empty folder, or an s3:// location.
+        authors: Whom to cite. Each is "Family, Given", or a single name such as a group's.
+        license: The licence's SPDX identifier, such as "CC-BY-4.0".
+        title: The release's title. By default it is the study's name.
+        certificates: Certificates to include, or their files. Each is checked first.
+        code: The Python files, or the functions, of any strategies of your own that the
+            certificates name. With `source`, give the files of the run's functions too.
+        instances: Whether to include the instances themselves. Those that came in bulk are always
+            included.
+        workers: The most cores to use. By default it is all of them.
+        address: A Ray cluster's "HOST:PORT", "slurm" for the nodes of this Slurm job, or "local".
+            By default it is a Ray that you have started, else `RAY_ADDRESS`, else this machine.
+        source: Whether the release carries the files in `code`, so that others can run it again.
+
+    Returns:
+        The path of the release.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> grid = {"n": [4, 6], "classes": 3}
+        >>> run = pipeline.run({"instances": 100, "strategies": ["rr2", "rr3"], "grid": grid})
+        >>> folder = pipeline.release(run, out="release", authors="Our group", license="CC0-1.0")
+        >>> (folder / "CITATION.cff").exists()
+        True
     """
     folder = Folder.at(out)
     names = as_list(authors)

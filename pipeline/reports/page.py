@@ -202,9 +202,27 @@ def report(
     address: str | None = None,
     labels: Labels | None = None,
 ) -> Path:
-    """Writes the report on a run or release to `out`, and its figures to the folder `figures`.
+    """Writes a run's results as one HTML page that works offline.
 
-    `labels` renames strategies and baselines.
+    Args:
+        location: A run or a release: its folder, its s3:// location, or what `run` returned.
+        out: The HTML file to write.
+        figures: A folder into which each figure is also written, as PDF and SVG.
+        title: The page's title. By default it is the study's name.
+        workers: The most cores to use. By default it is all of them.
+        address: A Ray cluster's "HOST:PORT", "slurm" for the nodes of this Slurm job, or "local".
+            By default it is a Ray that you have started, else `RAY_ADDRESS`, else this machine.
+        labels: Other names to show for strategies and baselines, like `{"rr2": "Round robin"}`.
+
+    Returns:
+        The path of the page.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> grid = {"n": [4, 6], "classes": 3}
+        >>> run = pipeline.run({"instances": 100, "strategies": ["rr2", "rr3"], "grid": grid})
+        >>> pipeline.report(run, out="report.html").name
+        'report.html'
     """
     path = expanded(out)
     if path.suffix.lower() not in (".html", ".htm") or "://" in str(out) or path.is_dir():

@@ -33,10 +33,27 @@ def plot(
     address: str | None = None,
     labels: Labels | None = None,
 ) -> Figure:
-    """The mean ratios with their 95% intervals, and the largest, in a row for each baseline.
+    """Plots the mean ratios with their 95% intervals, and the largest ratios, against a parameter.
 
-    `by` is a cell's parameter, or one that strategies sweep. `strategies` picks some of the run's,
-    and `labels` renames them.
+    Args:
+        run: A run or a release: its folder, its s3:// location, or what `run` returned.
+        by: What goes on the horizontal axis: a parameter of the cells, or one that the strategies
+            sweep.
+        strategies: The strategies to draw, by default all. There is room for ten lines.
+        workers: The most cores to use. By default it is all of them.
+        address: A Ray cluster's "HOST:PORT", "slurm" for the nodes of this Slurm job, or "local".
+            By default it is a Ray that you have started, else `RAY_ADDRESS`, else this machine.
+        labels: Other names to show for strategies and baselines, like `{"rr2": "Round robin"}`.
+
+    Returns:
+        A Matplotlib figure, with a row of two panels for each baseline. Its `savefig` embeds
+        TrueType fonts, as publishers ask.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> grid = {"n": [4, 6], "classes": 3}
+        >>> run = pipeline.run({"instances": 100, "strategies": ["rr2", "rr3"], "grid": grid})
+        >>> pipeline.plot(run, by="n").savefig("ratios.pdf")
     """
     with opened(run, workers, address) as source:
         plan = source.plan

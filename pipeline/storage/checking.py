@@ -24,7 +24,18 @@ _MOST_SHARDS_PER_TASK = 256
 
 @dataclass(frozen=True)
 class Status:
-    """What a run's folder holds. Files are named from the folder."""
+    """What a run's folder holds. It can stand for the run wherever a location is asked for.
+
+    Attributes:
+        location: The run's folder or s3:// location.
+        shards: The number of shards of the whole run.
+        rows: The number of rows of the whole run.
+        rows_done: The number of rows that are stored and sound.
+        missing: The files that are still to be computed, as paths within the folder.
+        damaged: The files that fail their check. `run` computes them again.
+        unexpected: Parquet files under results/ that do not belong to the run.
+        summary: What `summarize` would return, after `run(summarize=True)`. Otherwise it is None.
+    """
 
     location: str
     shards: int
@@ -32,8 +43,8 @@ class Status:
     rows_done: int
     missing: tuple[str, ...] = field(default=(), repr=False)
     damaged: tuple[str, ...] = ()
-    unexpected: tuple[str, ...] = ()  # Parquet files under results/ that are not the run's
-    summary: pl.DataFrame | None = field(default=None, repr=False, compare=False)  # if asked for
+    unexpected: tuple[str, ...] = ()
+    summary: pl.DataFrame | None = field(default=None, repr=False, compare=False)
 
     @property
     def complete(self) -> bool:

@@ -61,13 +61,49 @@ def one_instance(source: Source, cell: CellPlan, index: int) -> Instance:
 
 
 def status(location: Place, *, workers: int | None = None, address: str | None = None) -> Status:
-    """Checks every shard of a run: what is done, missing or damaged."""
+    """Checks every file of a run, and says which are done, missing or damaged.
+
+    Args:
+        location: A run's folder, its s3:// location, or what `run` returned.
+        workers: The most cores to use. By default it is all of them.
+        address: A Ray cluster's "HOST:PORT", "slurm" for the nodes of this Slurm job, or "local".
+            By default it is a Ray that you have started, else `RAY_ADDRESS`, else this machine.
+
+    Returns:
+        The run's `Status`.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> grid = {"n": [4, 6], "classes": 3}
+        >>> run = pipeline.run({"instances": 100, "strategies": ["rr2", "rr3"], "grid": grid})
+        >>> pipeline.status(run).damaged
+        ()
+    """
     with opened(location, workers, address) as source:
         return check(as_run(source))
 
 
 def show(location: Place, *, cell: str | None = None, instance: int) -> Instance:
-    """One instance of a run or release. `cell` is its label, unless there is only one."""
+    """Returns one instance of a run, such as the worst one that a summary names.
+
+    Args:
+        location: A run or a release: its folder, its s3:// location, or what `run` returned.
+        cell: The cell's label, or the short name that a printed summary gives it. You can leave it
+            out if there is only one cell.
+        instance: The instance's index within the cell, counted from 0.
+
+    Returns:
+        The `Instance`, which `evaluate`, `explain` and `decision_tree` take.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> grid = {"n": [4, 6], "classes": 3}
+        >>> run = pipeline.run({"instances": 100, "strategies": ["rr2", "rr3"], "grid": grid})
+        >>> row = pipeline.summarize(run).row(0, named=True)
+        >>> worst = pipeline.show(run, cell=row["max_cell"], instance=row["max_instance"])
+        >>> worst.classes
+        3
+    """
     source = open_source(location)
     chosen = _find_cell(source.plan, str(cell or ""))
     if not isinstance(instance, Integral) or not 0 <= instance < chosen.size:

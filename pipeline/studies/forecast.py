@@ -30,7 +30,17 @@ _PATIENCE_SECONDS = 15  # after which no further trial begins
 
 @dataclass(frozen=True)
 class Forecast:
-    """What the work that is still to do will take."""
+    """What the work that is still to do will take.
+
+    Attributes:
+        cells: The number of cells.
+        instances: The number of instances to compute.
+        shards: The number of shards to compute.
+        rows: The number of rows to compute.
+        core_hours: The time on one core like this one, in hours.
+        disk_bytes: The size of the files that will be written.
+        worker_bytes: The most memory that one worker will take.
+    """
 
     cells: int
     instances: int
@@ -38,7 +48,7 @@ class Forecast:
     rows: int
     core_hours: float
     disk_bytes: int
-    worker_bytes: int  # the most memory that one worker takes
+    worker_bytes: int
 
 
 @dataclass(frozen=True)
@@ -73,7 +83,32 @@ def dry_run(
     redo: Redo = (),
     accept: Redo = (),
 ) -> Forecast:
-    """What `run` would do with the same arguments. Starts no Ray and writes nothing."""
+    """Forecasts the time, disk and memory that `run` would need with the same arguments.
+
+    It times a small sample in this process. It starts no Ray and writes nothing.
+
+    Args:
+        study: A dict with the keys of a study file, a `Study`, the path of a TOML file, or the name
+            of a built-in study.
+        out: The run's folder or s3:// location. By default it is runs/NAME, after the study's name.
+            What is already there is not counted.
+        instances: The number of instances in each cell, in place of the study's.
+        shard_size: The number of instances in each shard, which is one task and one file. By
+            default it follows from their work.
+        redo: Strategies or families whose rows are to be computed again, as after an edit.
+        accept: Functions that were edited without any effect on their answers. Their rows are kept
+            if a sample of them agrees.
+
+    Returns:
+        A `Forecast` of the work that is still to do.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> study = {"instances": 10**6, "strategies": ["rr2"], "grid": {"n": 6, "classes": 3}}
+        >>> forecast = pipeline.dry_run(study)
+        >>> forecast.rows, forecast.core_hours < 1
+        (1000000, True)
+    """
     prepared = prepare(study, out, instances, shard_size, redo, accept)
     works = list(_work_left(prepared))
     if not works:

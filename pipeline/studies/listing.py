@@ -25,7 +25,21 @@ def built_in_studies() -> dict[str, Path]:
 
 
 def load_study(source: Place = "quickstart") -> Study:
-    """Reads a TOML file, or a built-in study by name. Paths in a file start from its folder."""
+    """Reads a study without running it.
+
+    Args:
+        source: The path of a TOML file, or the name of a built-in study. Paths inside a file start
+            from the file's folder.
+
+    Returns:
+        The `Study`. Its method `replace` makes a changed copy, which `run` takes.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> study = pipeline.load_study("quickstart").replace(instances=10)
+        >>> len(study.cells), study.total
+        (36, 360)
+    """
     path = expanded(source)
     name = str(source).lower()
     if not path.is_file() and name in built_in_studies():
@@ -73,7 +87,18 @@ def _parametric_row(kind: Parametric) -> dict[str, str | None]:
 
 
 def catalog() -> dict[str, pl.DataFrame]:
-    """Tables of the "strategies", the "families" and the built-in "studies"."""
+    """Lists what is built in, as `ssclass list` does.
+
+    Returns:
+        A dict with three data frames. "strategies" has each strategy's kind and proven bound,
+        "families" the distributions that a grid can name, and "studies" the built-in studies.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> strategies = pipeline.catalog()["strategies"]
+        >>> strategies.filter(name="rr2")["proven"].item()
+        '2'
+    """
     strategies = [_strategy_row(strategy) for strategy in BUILT_IN.values()]
     strategies += [_parametric_row(kind) for kind in PARAMETRIC.values()]
     kinds = [

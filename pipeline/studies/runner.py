@@ -44,15 +44,44 @@ def run(
     accept: Redo = (),
     timeout: float | None = None,
 ) -> Status:
-    """Computes whatever of a study is not yet in `out` (by default runs/NAME).
+    """Runs a study, and stores a row for each instance and strategy.
 
-    `study` is a dict, a `Study`, a TOML file or a built-in name; `instances` replaces its number
-    per cell. `redo` names strategies or families whose rows are computed again, as after an edit.
-    `accept` names functions whose changed hashes are let pass, if a sample of their rows agrees.
-    With `summarize`, the status has the `summary`, for which nothing is read twice.
-    Uses the Ray that the caller started, or the one at `address`, or else starts and stops a
-    private one. The rows depend neither on `workers` nor on `shard_size`.
-    `timeout` is the most seconds that one call of a user's function may take.
+    Only what the folder still lacks is computed. So the same call resumes an interrupted run,
+    repairs a damaged one, and adds more instances, cells or strategies. The rows depend neither on
+    the workers nor on the size of the shards.
+
+    Args:
+        study: A dict with the keys of a study file, a `Study`, the path of a TOML file, or the name
+            of a built-in study.
+        out: The run's folder or s3:// location. By default it is runs/NAME, after the study's name.
+        workers: The most cores to use. By default it is all of them.
+        instances: The number of instances in each cell, in place of the study's.
+        address: A Ray cluster's "HOST:PORT", "slurm" for the nodes of this Slurm job, or "local".
+            By default it is a Ray that you have started, else `RAY_ADDRESS`, else this machine.
+        shard_size: The number of instances in each shard, which is one task and one file. By
+            default it follows from their work.
+        progress: Whether to show the progress on standard error.
+        redo: Strategies or families whose rows are to be computed again, as after an edit.
+        summarize: Whether the result should hold the run's `summary`. That is faster than calling
+            `summarize` afterwards.
+        accept: Functions that were edited without any effect on their answers. Their rows are kept
+            if a sample of them agrees.
+        timeout: The most seconds that one call of your own function may take. There is no limit by
+            default.
+
+    Returns:
+        The run's `Status`. You can pass it to any function that reads a run.
+
+    Raises:
+        InputError: The study is invalid or too large, or the folder holds another one.
+        RunError: The work could not be finished. What is finished stays in the folder.
+
+    Example:
+        >>> from ssclass import pipeline
+        >>> grid = {"n": [4, 6], "classes": 3}
+        >>> run = pipeline.run({"instances": 100, "strategies": ["rr2", "rr3"], "grid": grid})
+        >>> run.complete, run.rows
+        (True, 400)
     """
     launch.check_workers(workers)
     with time_limit.limited(timeout):

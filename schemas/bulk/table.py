@@ -23,11 +23,20 @@ _FIRST_NUMBERS = 2**17
 
 
 class TableCell(Model):
-    """The rows of a table that have one shape. They are its instances, in their order."""
+    """The rows of a `GivenTable` that have one shape. They are a cell's instances, in their order.
+
+    Attributes:
+        n: The number of tests.
+        classes: The number of classes.
+        weight: The largest total weight of an instance in normal form, or 0 without weights.
+        count: The number of instances.
+        digest: A hash of their numbers.
+        in_rounds: Whether they have a set-up cost.
+    """
 
     n: int = Field(ge=1, le=MAX_TESTS)
     classes: int = Field(ge=1)
-    weight: int = Field(ge=0, le=MAX_WEIGHT)  # of the heaviest, in normal form; 0 without weights
+    weight: int = Field(ge=0, le=MAX_WEIGHT)
     count: int = Field(ge=1, le=MAX_INSTANCES)
     digest: str
     in_rounds: bool = Field(default=False, exclude_if=lambda in_rounds: not in_rounds)
@@ -53,7 +62,13 @@ class Rows:
 
 
 class GivenTable(Model):
-    """Instances in bulk, under one label."""
+    """Describes instances that a study was given in bulk, under one label.
+
+    Attributes:
+        label: What the column `family` holds for these instances.
+        cells: A `TableCell` for each shape of instance.
+        source: Where the rows are read from. Only the process that read the study has it.
+    """
 
     label: str
     cells: tuple[TableCell, ...] = Field(min_length=1)

@@ -1,4 +1,4 @@
-"""The lower bound on `opt`, as docs/lower-bound.md states it."""
+"""The lower bound on `opt`, as docs/mathematics/lower-bound.md states it."""
 
 from fractions import Fraction
 

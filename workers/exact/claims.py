@@ -11,7 +11,7 @@ CLAIMS = paper_claims.CLAIMS | tight_claims.CLAIMS | paper_claims.DISCUSSION
 
 def source_of(claim: str) -> str:
     """Returns where a claim is stated and proved."""
-    return "docs/tight-ratios.md" if claim in tight_claims.CLAIMS else "the paper"
+    return "docs/mathematics/tight-ratios.md" if claim in tight_claims.CLAIMS else "the paper"
 
 
 def cases(instance: Instance) -> Iterator[Case]:

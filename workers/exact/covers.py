@@ -1,4 +1,4 @@
-"""The published algorithms `dual-greedy` and `knapsack`, as docs/weights.md states them."""
+"""The algorithms `dual-greedy` and `knapsack`, as docs/reference/strategies.md states them."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass

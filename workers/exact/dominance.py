@@ -1,4 +1,4 @@
-"""The best adaptive strategy, by trying only the tests that the rules of docs/optimum.md leave.
+"""The best adaptive strategy, by the rules of docs/mathematics/optimum.md.
 
 A set of tests is a bit mask. To spare the greatest common divisors, a state's cost is a whole
 number: it is multiplied by the costs' common denominator, and by those of its tests' probabilities.

@@ -1,4 +1,4 @@
-"""The lemmas and theorems of docs/tight-ratios.md, each as a ratio within a bound."""
+"""The lemmas and theorems of docs/mathematics/tight-ratios.md, each as a ratio within a bound."""
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction

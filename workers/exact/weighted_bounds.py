@@ -1,4 +1,4 @@
-"""With weights: the certificate, and the lower bound as docs/lower-bound.md states it."""
+"""With weights: the certificate, and the lower bound of docs/mathematics/lower-bound.md."""
 
 from fractions import Fraction
 from itertools import combinations, pairwise

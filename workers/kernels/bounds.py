@@ -1,4 +1,4 @@
-"""A lower bound on `opt` in O(n^2) time. docs/lower-bound.md has the proof and the notation.
+"""A lower bound on `opt` in O(n^2) time, in the notation of docs/mathematics/lower-bound.md.
 
 Costs, chances and orders have the shape (m, n), and cuts the shape (m, classes - 1). Each kernel
 returns one part of the bound, summed over the middle classes, with the shape (m,).

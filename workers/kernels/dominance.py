@@ -1,4 +1,4 @@
-"""`opt` over only the states that the rules of docs/optimum.md leave.
+"""`opt` over only the states that the rules of docs/mathematics/optimum.md leave.
 
 A set of untested tests is a bit mask, with the tests numbered by their place in P1. A first pass
 goes down from the full set, one size at a time, and lists the sets that are reached, each with a

@@ -1,4 +1,4 @@
-"""The order after Ghuge, Gupta and Nagarajan, as docs/weights.md states it."""
+"""The order after Ghuge, Gupta and Nagarajan, as docs/reference/strategies.md states it."""
 
 from fractions import Fraction
 

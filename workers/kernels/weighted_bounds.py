@@ -1,4 +1,4 @@
-"""With weights: the certificate, and the lower bound that docs/lower-bound.md proves."""
+"""With weights: the certificate, and the lower bound of docs/mathematics/lower-bound.md."""
 
 from typing import NamedTuple
 

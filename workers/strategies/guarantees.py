@@ -1,4 +1,4 @@
-"""What is proven about each strategy. docs/tight-ratios.md has the proofs of the constants.
+"""What is proven about each strategy. The proofs of the constants are in docs/mathematics.
 
 A guarantee is knowledge about a strategy, and no part of its numbers. So it can be tightened at any
 time, for old runs too, with no new version of the algorithms.
@@ -30,7 +30,7 @@ def _constant(text: str, bound: float, earlier: str | None = None) -> Guarantee:
 
 
 def _by_the_clock(text: str, weight: float, earlier: str | None = None) -> Guarantee:
-    """Returns the bounds of a round robin whose weights add up to this. See docs/rounds.md."""
+    """Returns the bounds of a round robin whose weights add up to this, also in rounds."""
     bound = math.ceil(1e6 * (weight + 1 + math.sqrt(weight * weight + 1)) / 2) / 1e6
     in_rounds = Guarantee(str(bound), lambda n, classes: bound)
     return replace(_constant(text, weight, earlier), in_rounds=in_rounds)

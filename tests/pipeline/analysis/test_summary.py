@@ -100,7 +100,7 @@ def test_greedys_proven_bound_is_for_the_worst_cuts(tmp_path):
 def test_the_example_in_the_docs_keeps_baselines_apart(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pipeline.run(small(grid={"n": [6, 40], "classes": 3}), out="runs/quickstart")
-    text = (ROOT / "docs/results.md").read_text().split("```python")[1].split("```")[0]
+    text = (ROOT / "docs/guides/results.md").read_text().split("```python")[1].split("```")[0]
     *lines, last = text.strip().splitlines()
     exec("\n".join(lines), names := {})
     assert len(eval(last, names)) == len(pipeline.summarize("runs/quickstart")) == 6

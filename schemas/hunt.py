@@ -8,6 +8,7 @@ import pyarrow as pa
 from pydantic import Field, field_validator, model_validator
 
 from ssclass.schemas import families
+from ssclass.schemas.errors import quote
 from ssclass.schemas.grid import as_list
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.limits import MAX_WEIGHT
@@ -19,6 +20,7 @@ from ssclass.schemas.setups import NO_SETUP, Setup
 
 QUESTION = "hunt.json"
 BEST = "best.json"
+_WIDEST_SETUP = Fraction(10**80)  # since a hunt's costs can be 10^9 times as large, or as small
 SEARCHED = "search"  # stands for a set-up cost that is not held
 _MOST_TESTS = 1000
 
@@ -46,10 +48,14 @@ class Question(Model):
         if value is None or (isinstance(value, str) and value == SEARCHED):
             return value
         try:
-            setup = str(Setup.read(value))
+            setup = Setup.read(value)
         except ValueError as error:
             raise ValueError(f"{error}. To have it searched too, write {SEARCHED}") from None
-        return None if setup == NO_SETUP else setup
+        if setup.amount == 0:
+            return None
+        if not 1 / _WIDEST_SETUP <= setup.amount <= _WIDEST_SETUP:
+            raise ValueError(f"a hunt takes a set-up cost from 1e-80 to 1e80, not {quote(value)}")
+        return str(setup)
 
     def held_setup(self, n: int) -> Fraction | None:
         """Returns the set-up cost of an instance of n tests, or None if it is searched."""

@@ -10,9 +10,9 @@ from typing import Any
 import polars as pl
 
 from ssclass.pipeline.cli.layout import line, table
+from ssclass.pipeline.cli.print_costs import described
 from ssclass.pipeline.display.formats import fraction_text, ratio_text
 from ssclass.pipeline.hunts.certifying import Verdict, rounded_down
-from ssclass.schemas.instance import spelt
 
 
 def _spaced(instance: str) -> str:
@@ -63,7 +63,7 @@ def _exact_ratio_text(ratio: Fraction | None) -> str:
 def verdict(file: str, outcome: Verdict) -> None:
     """Prints the exact costs of a certificate's two sides, and whether its claim holds."""
     certificate = outcome.certificate
-    line(f"{file}: {certificate.n} tests, cuts {spelt(certificate.cuts)}")
+    line(f"{file}: {described(certificate)}")
     if certificate.in_class is not None:
         name = certificate.class_names[certificate.in_class]
         line(f"Costs count only on the outcomes of class {certificate.in_class}, {name}.")

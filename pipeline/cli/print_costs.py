@@ -78,12 +78,17 @@ def overview(results: pl.DataFrame) -> None:
     line("For every instance's rows, add --format csv or --format json.")
 
 
-def _print_evaluation(instance: Instance, rows: Sequence[Mapping[str, Any]]) -> None:
+def described(instance: Instance) -> str:
+    """Says which problem an instance poses, like "4 tests with weights, cuts [3]"."""
     tests = f"{instance.n} tests"
     if instance.weights:
         tests += " with weights"
     setup = f", set-up cost {plain(instance.setup)}" if instance.setup else ""
-    line(f"{rows[0]['instance']}: {tests}, cuts {spelt(instance.cuts)}{setup}", "bold")
+    return f"{tests}, cuts {spelt(instance.cuts)}{setup}"
+
+
+def _print_evaluation(instance: Instance, rows: Sequence[Mapping[str, Any]]) -> None:
+    line(f"{rows[0]['instance']}: {described(instance)}", "bold")
 
     baseline = rows[0]["baseline"]
     _print_apart(rows, [_cells(row) | {"order": _order_text(row, rows)} for row in rows])

@@ -101,6 +101,8 @@ class Dispatcher(Generic[Result]):
         for future, ticket in list(self._under_way.items()):
             if len(self._under_way) >= cores:
                 return
+            if ticket.failures + len(ticket.began) >= ATTEMPTS:
+                continue
             is_newest = future is next(reversed(ticket.began))
             if is_newest and self._lateness.needs_another(ticket.task, list(ticket.began.values())):
                 place = self._place.whereabouts(future)
@@ -145,12 +147,12 @@ class Dispatcher(Generic[Result]):
                 raise RunError(attempt.cause)
             case Verdict.FAILED:
                 ticket.bad_nodes.add(attempt.node)
+                ticket.failures += 1
                 if ticket.began:  # another attempt may yet succeed
                     return None
-                ticket.failures += 1
                 if ticket.failures >= ATTEMPTS:
                     raise ClusterError(
-                        f"{ticket.task.name} failed {ATTEMPTS} times: {attempt.cause}"
+                        f"{ticket.task.name} failed {ticket.failures} times: {attempt.cause}"
                     )
             case Verdict.TURNED_AWAY:
                 pass  # the place will not use that node again, so this is no failure

@@ -292,6 +292,8 @@ def _of_dicts(items: Sequence[Any]) -> Bulk | None:
     keys = {*KEYS, "name"}
     if not all(type(item) is dict and item.keys() <= keys for item in items):
         return None
+    if any(isinstance(item.get("setup", 0), bool | None) for item in items):
+        return None
     used = {key for item in items for key in item} | {"costs", "probs", "cuts"}
     types = dict.fromkeys(KEYS, pa.list_(pa.float64())) | {
         "name": pa.string(),

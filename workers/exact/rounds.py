@@ -37,7 +37,10 @@ def undecided(instance: Instance, order: Sequence[int]) -> list[Fraction]:
 
 def cost(instance: Instance, rounds: Rounds) -> Fraction:
     """Sums each round's price times the chance that the class is undecided when it begins."""
-    chances = undecided(instance, list(chain(*rounds)))
+    return _cost(instance, rounds, undecided(instance, list(chain(*rounds))))
+
+
+def _cost(instance: Instance, rounds: Rounds, chances: Sequence[Fraction]) -> Fraction:
     places = accumulate(map(len, rounds[:-1]), initial=0)
     pairs = zip(places, rounds, strict=True)
     return total(chances[place] * price(instance, tests) for place, tests in pairs)
@@ -76,7 +79,8 @@ def even_split(instance: Instance, order: Sequence[int], width: Fraction) -> Rou
         numbers = (math.floor((running - offset) / width) for running in spent)
         by_test = dict(zip(order, numbers, strict=True))
         splits.append([list(tests) for _, tests in groupby(order, by_test.__getitem__)])
-    return min(splits, key=lambda rounds: cost(instance, rounds))
+    chances = undecided(instance, order)
+    return min(splits, key=lambda rounds: _cost(instance, rounds, chances))
 
 
 def order_of(schedule: Schedule) -> list[int]:

@@ -97,6 +97,11 @@ class Questions:
             return in_rounds.stacked([np.array(answer, ndmin=2) for answer in answers])
         return np.array(answers, self.dtype)
 
+    def _reads_as_rounds(self, answer: Any) -> bool:
+        if not isinstance(answer, list | tuple | set | np.ndarray):
+            return False
+        return replace(self, allows_rounds=True).read_one(answer) is not None
+
     def misshapen(self, answer: Any, shape: tuple[int, ...]) -> str:
         """Says what a function should have given."""
         if self.wants_numbers:
@@ -109,6 +114,8 @@ class Questions:
             wanted += ", or a list of rounds that has each test once"
         elif self.allows_rounds:
             wanted += ", or a list of one or more tests to take in a round"
+        elif not self.wants_numbers and self._reads_as_rounds(answer):
+            wanted += ". To return rounds where the set-up cost is 0, add an argument setup"
         return f"returned {quote(answer)}, but must return {wanted}"
 
 

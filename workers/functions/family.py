@@ -12,6 +12,7 @@ import numpy as np
 from ssclass.schemas.bulk.checks import first_fault
 from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.grid import DRAWN, Cell, own
+from ssclass.schemas.setups import NO_SETUP, Setup
 from ssclass.workers.batch import Floats, Ints
 from ssclass.workers.functions import current_call, time_limit
 from ssclass.workers.functions.function import FunctionError, UserFunction
@@ -26,16 +27,40 @@ class UserFamily:
     function: UserFunction
 
     @cached_property
-    def takes_classes(self) -> bool:
-        """Whether the function wants the cell's number of classes too."""
+    def _wanted(self) -> dict[str, inspect.Parameter]:
+        """Which of the cell's `classes` and `setup` the function has an argument for."""
         try:
             signature = inspect.signature(self.function.loaded)
-            takes = "classes" in signature.parameters and "classes" not in self.function.keywords
-            keywords = {"classes": 2} if takes else {}
-            signature.bind(None, 1, **keywords)
+            wanted = {
+                name: parameter
+                for name, parameter in signature.parameters.items()
+                if name in ("classes", "setup") and name not in self.function.keywords
+            }
+            signature.bind(None, 1, **dict.fromkeys(wanted))
         except (TypeError, ValueError) as error:
             raise InputError(f"{self.function.name}: {error}; write draw(rng, n)") from None
-        return takes
+        return wanted
+
+    @property
+    def takes_classes(self) -> bool:
+        """Whether the function wants the cell's number of classes too."""
+        return "classes" in self._wanted
+
+    def _keywords(self, cell: Cell) -> dict[str, float]:
+        """Returns what the function gets from the cell. Without a set-up cost, a default stands."""
+        keywords: dict[str, float] = {}
+        if self.takes_classes:
+            keywords["classes"] = cell.classes
+        has_setup = cell.setup != NO_SETUP
+        if has_setup and "setup" in self.function.keywords:
+            raise InputError(
+                f"{self.function.name} has a parameter setup, and the grid has a set-up cost too. "
+                "Leave the parameter out to get the grid's value, or rename it"
+            )
+        argument = self._wanted.get("setup")
+        if argument and (has_setup or argument.default is argument.empty):
+            keywords["setup"] = float(Setup.read(cell.setup).at(cell.n))
+        return keywords
 
     @cached_property
     def parcel(self) -> bytes:
@@ -68,7 +93,7 @@ class UserFamily:
     ) -> dict[str, Floats]:
         """Returns one instance's arrays, from a loaded copy of the function."""
         rng = np.random.Generator(np.random.PCG64([key, index]))
-        keywords = {"classes": cell.classes} if self.takes_classes else {}
+        keywords = self._keywords(cell)
         try:
             with current_call.series(self.function, first=index):
                 answer = copy(rng, cell.n, **keywords)

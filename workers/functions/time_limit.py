@@ -173,7 +173,16 @@ class _Process:
         return [(file, int(line)) for file, line in re.findall(r'File "(.*)", line (\d+)', dump)]
 
     def end(self) -> None:
+        """Ends the process and all that it has started, which could keep its pipes open."""
+        import psutil
+
+        descendants = []
+        with suppress(psutil.Error):
+            descendants = psutil.Process(self._child.pid).children(recursive=True)
         self._child.kill()
+        for descendant in descendants:
+            with suppress(psutil.Error):
+                descendant.kill()
         self._child.wait()
         with suppress(OSError):
             self._stack.close()

@@ -3,6 +3,7 @@
 import os
 import re
 import signal
+import subprocess
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -46,6 +47,15 @@ def f(costs, probs, cuts):
         os.kill(frozen, signal.SIGCONT)
     wait_for(lambda: not psutil.pid_exists(frozen))
     assert_undisturbed(tmp_path / "run")
+
+
+def test_a_task_that_is_late_and_then_fails_is_not_tried_for_ever(ray, impatient, tmp_path):
+    script = f"echo >> {tmp_path}/attempts; sleep 2.5; exit 3"
+    fail_slowly = partial(subprocess.run, script, shell=True, check=True)
+    list(ray.map([Task("warming up", int)] * 2, Workload(1)))
+    with pytest.raises(RunError, match=r"(?s)the slow one failed 4 times.*exit status 3"):
+        list(ray.map([Task("the slow one", fail_slowly)], Workload(1)))
+    assert (tmp_path / "attempts").read_text() == "\n" * 4
 
 
 def test_a_long_wait_names_the_task_and_its_host(ray, impatient, caplog):

@@ -2,6 +2,7 @@
 
 import json
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import oracle_rounds
@@ -10,7 +11,7 @@ import pytest
 from support import assert_undisturbed, rows, small, ssclass
 
 from ssclass import pipeline
-from ssclass.schemas import InputError
+from ssclass.schemas import InputError, RunError
 
 GRID = {"n": 5, "classes": 3, "setup": [0, 20, 3, "per-test(0.5)"]}
 NAMES = ["rr2", "greedy", "opt-nonadaptive"]
@@ -151,3 +152,44 @@ def test_a_hunt_starts_from_a_run_and_refuses_what_it_cannot_certify(run, tmp_pa
     ):
         with pytest.raises(InputError, match=words):
             pipeline.hunt("rr2", out=tmp_path / "b", **{"n": 3, "setup": 1} | options)
+
+
+def priced_by_the_visit(rng, n, setup=7):
+    return {"costs": np.full(n, setup)}
+
+
+def test_a_family_gets_the_cells_setup_cost(tmp_path):
+    grid = {"n": 4, "classes": 2, "setup": [0, 3, "per-test(0.5)"], "family": priced_by_the_visit}
+    run = pipeline.run(small(strategies=NAMES, grid=grid, instances=1), out=tmp_path / "run")
+    drawn = pipeline.scan_instances(run).select("setup", pl.col("costs").list.first()).collect()
+    assert sorted(drawn.rows()) == [(0, 7), (2, 2), (3, 3)]
+
+    grid["family"] = partial(priced_by_the_visit, setup=1)
+    with pytest.raises(InputError, match="the grid has a set-up cost too"):
+        pipeline.run(small(strategies=NAMES, grid=grid, instances=1), out=tmp_path / "other")
+
+
+def test_rounds_without_a_setup_cost_are_refused_with_the_way_out():
+    instance = {"costs": [1, 2, 3], "probs": [0.5] * 3, "cuts": [2]}
+    with pytest.raises(RunError, match="add an argument setup"):
+        pipeline.evaluate(instance, strategies=lambda costs, probs, cuts: [[0, 1], [2]])
+
+
+def test_a_long_list_reads_a_setup_cost_as_a_short_one_does():
+    plain = {"costs": [1], "probs": [0.5], "cuts": [1]}
+    results = pipeline.evaluate([plain | {"setup": None}] * 1000, strategies="rr2")
+    assert results["exact_cost"].unique().to_list() == [1]
+    with pytest.raises(InputError, match="is not a set-up cost"):
+        pipeline.evaluate([plain | {"setup": True}] * 1000, strategies="rr2")
+
+
+def test_a_hunt_refuses_a_setup_cost_whose_costs_would_be_out_of_range(tmp_path):
+    with pytest.raises(InputError, match="from 1e-80 to 1e80"):
+        pipeline.hunt("rr2", n=3, setup=1e99, out=tmp_path)
+
+
+def test_certify_shows_the_setup_cost(tmp_path):
+    claim = {"strategy": "rr2", "against": "opt", "ratio": 1}
+    path = tmp_path / "claim.json"
+    path.write_text(json.dumps({"costs": [1], "probs": [0.5], "cuts": [1], "setup": 2} | claim))
+    assert "cuts [1], set-up cost 2" in ssclass("certify", path).stdout

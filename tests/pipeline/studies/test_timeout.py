@@ -5,7 +5,7 @@ import shlex
 
 import psutil
 import pytest
-from support import assert_undisturbed, shards, small, ssclass, study_file
+from support import assert_undisturbed, shards, small, ssclass, study_file, wait_for
 
 from ssclass import pipeline
 from ssclass.schemas import InputError, RunError
@@ -115,3 +115,24 @@ def test_a_hunt_on_ray_names_the_instance_of_a_notebooks_function(ray, tmp_path)
 def test_a_timeout_that_is_no_duration_is_refused(timeout):
     with pytest.raises(InputError, match="give a number of seconds above 0"):
         pipeline.evaluate(TWO, timeout=timeout)
+
+
+def test_the_processes_that_a_function_started_are_ended_too(tmp_path):
+    (tmp_path / "forks.py").write_text(f"""
+import os, time
+def f(costs, probs, cuts):
+    if os.fork() == 0:
+        os.symlink(str(os.getpid()), {str(tmp_path / "forked")!r})
+    time.sleep(1000)
+""")
+    with pytest.raises(RunError, match="timeout of 2 s"):
+        pipeline.evaluate(TWO[0], strategies=f"{tmp_path}/forks.py:f", timeout=2)
+    forked = int(str((tmp_path / "forked").readlink()))
+    wait_for(lambda: has_ended(forked), 60)
+
+
+def has_ended(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

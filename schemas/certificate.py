@@ -48,7 +48,9 @@ class Certificate(Instance, Versioned):
     @model_validator(mode="after")
     def _has_its_class(self) -> Self:
         if self.in_class is not None and self.in_class >= self.classes:
-            raise ValueError(f"in_class: the classes go from 0 to {self.classes - 1}")
+            raise ValueError(
+                f"in_class is {self.in_class}, but the classes go from 0 to {self.classes - 1}"
+            )
         return self
 
     @property

@@ -40,7 +40,7 @@ FAMILIES: dict[str, dict[str, Family]] = {
             lambda low, high: 0 <= low <= high <= 1e6 and low % 1 == high % 1 == 0,
         ),
         "log-uniform": Family(
-            "The logarithm is uniform",
+            "From low to high, with a uniform logarithm",
             {"low": 1, "high": 1000},
             "1e-50 <= low <= high <= 1e50",
             lambda low, high: 1e-50 <= low <= high <= 1e50,
@@ -64,7 +64,8 @@ FAMILIES: dict[str, dict[str, Family]] = {
             lambda mu, sigma: abs(mu) <= 100 and 0 <= sigma <= 10,
         ),
         "correlated": Family(
-            "1 + 99 (weight p + (1 - weight) u), u uniform; a negative weight follows 1 - p",
+            "From 1 to 100, rising with p, or with 1 - p if weight is negative. At weight 0 it is "
+            "uniform",
             {"weight": 0.8},
             "-1 <= weight <= 1",
             lambda weight: -1 <= weight <= 1,
@@ -84,7 +85,7 @@ FAMILIES: dict[str, dict[str, Family]] = {
             lambda a, b: min(a, b) >= 0.01 and max(a, b) <= 10_000,
         ),
         "extreme": Family(
-            "Uniform within width of 0 or of 1, each as likely",
+            "Uniform from 0 to width, or from 1 - width to 1, each as likely",
             {"width": 0.05},
             "0 <= width <= 0.5",
             lambda width: 0 <= width <= 0.5,
@@ -94,9 +95,9 @@ FAMILIES: dict[str, dict[str, Family]] = {
         ),
     },
     "cuts": {
-        "random": Family("Any set of classes - 1 cuts, each as likely"),
-        "inner": Family("The same, among the cuts below the highest score"),
-        "even": Family("Classes as equally wide as they can be"),
+        "random": Family("Random cuts for the given number of classes, every set as likely"),
+        "inner": Family("Like random, but with no cut at the highest score"),
+        "even": Family("Classes of equal width, or as nearly as possible"),
         "fractions": Family(
             "A cut at each of these shares of n, or of the total weight, rounded up",
             {"share": 0.25, "...": 0.75},
@@ -126,7 +127,7 @@ FAMILIES: dict[str, dict[str, Family]] = {
     "groups": {
         "none": Family("Every test is drawn by itself"),
         "even": Family(
-            "That many groups of equal tests, as equally large as they can be",
+            "That many groups of equal tests, of equal size or as nearly as possible",
             {"groups": 3},
             "a whole number of 1 or more",
             lambda groups: groups >= 1 and groups % 1 == 0,
@@ -205,7 +206,11 @@ def usage(key: str, name: str) -> str:
 def canonical(key: str, value: object) -> str:
     """Returns the one spelling of a family that labels, results and random streams use."""
     if callable(value):
-        raise ValueError(with_example("a function belongs under family", 'family = "mine.py:draw"'))
+        raise ValueError(
+            with_example(
+                "a function cannot go here; give it under the key family", 'family = "mine.py:draw"'
+            )
+        )
     if isinstance(value, tuple):
         value = list(value)
     name, parameters = parse(key, str(value))

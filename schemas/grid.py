@@ -232,16 +232,21 @@ class Grid(Model):
             if most > MAX_WEIGHT:
                 raise ValueError(
                     f"weights = {weights!r} can add up to {most:,}, but the limit is "
-                    f"{MAX_WEIGHT:,}; lower their high, or n"
+                    f"{MAX_WEIGHT:,}; lower n or the largest weight"
                 )
         cells, notices = self.expand()
         if not cells:
-            raise ValueError(f"no combination can exist ({notices[0]}); change one of them")
+            raise ValueError(f"no combination can exist ({notices[0]}); change one of those values")
         return self
 
     def _check_that_all_can_be_drawn(self) -> None:
         if any(families.OWN in getattr(self, key) for key in DRAWN):
-            raise ValueError(with_example("own needs a family", 'family = "mine.py:draw"'))
+            raise ValueError(
+                with_example(
+                    '"own" stands for what your own function draws; name it under family',
+                    'family = "mine.py:draw"',
+                )
+            )
         for cuts in self.cuts:
             if not self.classes and families.fixed_cuts(cuts, 1) is None:
                 message = f"cuts = {cuts!r} needs a number of classes"
@@ -273,9 +278,14 @@ class Grid(Model):
         if fixed is not None:
             classes = len(fixed) + 1
             if self.classes and classes not in self.classes:
-                notices.append(f"cuts = {cuts} makes {classes} classes, whatever classes says")
+                notices.append(
+                    f"cuts = {cuts} makes {classes} classes, so the key classes is ignored for it"
+                )
             if len(fixed) < len(families.parse("cuts", cuts)[1]):
-                notices.append(f"at n = {n}, some of the cuts {cuts} are the same cut")
+                notices.append(
+                    f"at n = {n}, some of the cuts {cuts} are the same cut, so there are fewer "
+                    "classes"
+                )
         if cuts == families.INNER:  # which leaves the highest score out
             least -= 1
             most -= 1

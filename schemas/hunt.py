@@ -68,7 +68,8 @@ class Question(Model):
         cuts = families.canonical("cuts", value)
         if cuts in (families.OWN, families.INNER, "[]"):
             raise ValueError(
-                f"{cuts} gives no cut; write a family like majority, or a list like 2,4"
+                f"a hunt cannot use {cuts} as its cuts; write a family like majority, or a list "
+                "like 2,4"
             )
         return None if cuts == "random" else cuts
 
@@ -106,13 +107,18 @@ class Question(Model):
         if self.strategy == self.against:
             raise ValueError(f"{self.strategy} against itself is always 1; change --against")
         if self.n * self.max_weight > MAX_WEIGHT:
-            raise ValueError(f"max_weight: n times it must not exceed {MAX_WEIGHT:,}; lower it")
+            raise ValueError(
+                f"max_weight: {self.n} tests of weight {self.max_weight:,} add up to more than the "
+                f"limit of {MAX_WEIGHT:,}; lower --max-weight"
+            )
         if self.classes and self.classes > self.n + 1:
             raise ValueError(f"classes: {self.n} tests make at most {self.n + 1} classes")
         if self.groups and self.groups > self.n:
             raise ValueError(f"groups: {self.n} tests make at most {self.n} groups")
         if self.floor > 0.5:
-            raise ValueError(f"floor: p and 1 - p cannot both reach {float(self.floor)}; lower it")
+            raise ValueError(
+                f"floor: p and 1 - p cannot both reach {float(self.floor)}; give 0.5 or less"
+            )
         return self
 
 

@@ -131,10 +131,14 @@ class Provenance(Stored):
     @model_validator(mode="after")
     def _has_every_baseline(self) -> Self:
         if self.baselines.keys() != {cell.label for cell in self.study.cells}:
-            raise ValueError("baselines: there must be one for each cell of the study")
+            raise ValueError(
+                "baselines: there must be one for each cell of the study, so the file is damaged"
+            )
         allowed = {"opt", "lower-bound"} if self.baseline_varies else {self.study.baseline}
         if not set(self.baselines.values()) <= allowed:
-            raise ValueError("baselines: they must be what the study asks for")
+            raise ValueError(
+                "baselines: they are not what the study asks for, so the file is damaged"
+            )
         return self
 
 

@@ -143,7 +143,10 @@ class Study(Model):
             message = "instances is missing; add the number per cell"
             raise ValueError(with_example(message, "instances = 1000"))
         if is_given and self.instances is not None:
-            raise ValueError("instances is the number to draw from a grid; remove it")
+            raise ValueError(
+                "instances is the number to draw from a grid, but this study has given instances; "
+                "remove that key"
+            )
         if self.given_labels and sum(self.given_labels.values()) != len(self.given):
             raise ValueError(f"given_labels must add up to the {len(self.given):,} given instances")
         if len(self.cells) > MAX_CELLS:

@@ -191,8 +191,9 @@ class Method:
         if self.baseline.fallback is None:
             row = int(fell_back.argmax())
             raise FunctionError(
-                f"{self.baseline.name} reaches over {MAX_RULE_STATES:,} states, so it has no exact "
-                "cost and cannot be the baseline; make it a strategy",
+                f"the decision tree of {self.baseline.name} has over {MAX_RULE_STATES:,} states, "
+                "so it has no exact cost and cannot be the baseline; list it among the strategies "
+                "instead",
                 int(batch.indices[row]),
                 row,
             )

@@ -18,7 +18,7 @@ from ssclass.workers.sizes import weighted_table_sizes
 
 MOST_RATIONAL_TESTS = 40
 MOST_RATIONAL_STATES = 2**21
-PAST_BUDGET = f"it passes the budget of {MAX_STATES:,} states"
+PAST_BUDGET = f"its search needs more than the limit of {MAX_STATES:,} states"
 
 
 @lru_cache(maxsize=256)
@@ -93,9 +93,12 @@ def twin_refusal(shape: Shape, bits: int, instance: Instance | None) -> str | No
     if not refusal or shape.classes <= 2:
         return refusal
     if shape.n > MOST_RATIONAL_TESTS:
-        return f"exact arithmetic takes {MOST_RATIONAL_TESTS} tests, or hundreds in three groups"
+        return (
+            f"exact arithmetic handles at most {MOST_RATIONAL_TESTS} tests, or hundreds in three "
+            "groups of equal tests"
+        )
     if instance and optimum.method(instance) == optimum.BY_DOMINANCE:
         budget = int(MOST_RATIONAL_STATES / (1 + (bits / 4000) ** 2))
         if _count_states(replace(typed.alone(instance), budget=budget)) > budget:
-            return f"exact arithmetic takes {budget:,} states, and this instance has more"
+            return f"exact arithmetic handles at most {budget:,} states, and this instance has more"
     return None

@@ -109,7 +109,9 @@ def known_columns(names: Iterable[Any], cuts: object = None) -> dict[str, str]:
         key = str(name).strip().lower()
         key = "weights" if key in ("weight", "points") else key
         if key in known:
-            raise InputError(f"{quote(known[key])} and {quote(name)} could each be the {key}")
+            raise InputError(
+                f"{quote(known[key])} and {quote(name)} could each be the {key}; keep one"
+            )
         if key in ("counts", "copies"):
             raise InputError(f"instances in bulk take no {key}; repeat those tests in each row")
         if key in (*KEYS, "name"):
@@ -120,10 +122,16 @@ def known_columns(names: Iterable[Any], cuts: object = None) -> dict[str, str]:
         known.pop("cuts", None)
     for key in ("costs", "probs") if cuts is not None else ("costs", "probs", "cuts"):
         if key not in known:
-            others = f" It also has {', '.join(ignored[:10])}." if ignored else ""
+            others = (
+                f" The columns that were not recognized are {', '.join(ignored[:10])}."
+                if ignored
+                else ""
+            )
             raise InputError(f"there are no {key}; give costs, probs and cuts.{others}")
     if ignored:
-        logging.getLogger("ssclass").warning(f"These are ignored: {', '.join(ignored[:20])}.")
+        logging.getLogger("ssclass").warning(
+            f"These columns are ignored: {', '.join(ignored[:20])}."
+        )
     return known
 
 

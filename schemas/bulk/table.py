@@ -109,7 +109,10 @@ def read_table(bulk: Bulk, label: str) -> GivenTable:
         empty = {key: array[:0] for key, array in group.arrays.items()}
         readings.setdefault(kind_of(group), _Reading(empty)).add(group)
         if len(readings) > MAX_CELLS:
-            raise InputError(f"the instances have over {MAX_CELLS:,} shapes; split them")
+            raise InputError(
+                f"the instances have over {MAX_CELLS:,} different combinations of n and the number "
+                "of classes; split them into several sets"
+            )
     cells = tuple(
         TableCell(
             n=n,

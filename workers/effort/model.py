@@ -30,21 +30,24 @@ Estimate: TypeAlias = Callable[[Shape], Effort]
 
 TOO_MANY_SETS = Effort(
     math.inf,
-    refusal="it visits every set of tests, so it takes up to 26 different ones (2^26 sets)",
+    refusal="it visits every set of tests, so it handles at most 26 different tests",
 )
 
 
 def up_to(most_tests: int, shape: Shape, seconds: float) -> Effort:
     """Returns the effort of an algorithm that is refused past a number of tests."""
     if shape.n > most_tests:
-        return Effort(math.inf, refusal=f"it takes up to {most_tests:,} tests")
+        return Effort(math.inf, refusal=f"it handles at most {most_tests:,} tests")
     return Effort(seconds)
 
 
 def within_memory(seconds: float, memory: int) -> Effort:
     """Returns the effort of an algorithm that is refused if its tables are too large."""
     if memory > MOST_MEMORY:
-        limit = f"it would take {memory / 2**30:.0f} GiB, and the limit is {MOST_MEMORY >> 30}"
+        limit = (
+            f"it would need {memory / 2**30:.0f} GiB of memory, and the limit is "
+            f"{MOST_MEMORY >> 30} GiB"
+        )
         return Effort(seconds, memory, limit)
     return Effort(seconds, memory)
 

@@ -66,7 +66,10 @@ def opt(shape: Shape) -> Effort:
     work = opt_without_dominance(shape)
     if not work.refusal:
         return work
-    limit = f"it takes up to {MOST_TESTS_BY_DOMINANCE} tests, or more in a few groups of equal ones"
+    limit = (
+        f"it handles at most {MOST_TESTS_BY_DOMINANCE} tests, or more if they form a few groups of "
+        "equal tests"
+    )
     return replace(work, refusal=limit)
 
 

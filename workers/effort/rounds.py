@@ -9,7 +9,8 @@ from ssclass.workers.effort.model import Effort
 MOST_TESTS = 20  # for the two optima
 _MOST_PAIRS_IN_RATIONALS = 3**14  # of a set and a round, where there are no weights
 _TOO_MANY = Effort(
-    math.inf, refusal=f"with a set-up cost it tries every round, and takes up to {MOST_TESTS} tests"
+    math.inf,
+    refusal=f"with a set-up cost it tries every round, so it handles at most {MOST_TESTS} tests",
 )
 
 
@@ -56,5 +57,8 @@ def optimum_twin_refusal(shape: Shape, bits: int, _: Instance | None) -> str | N
     scores_per_test = shape.highest_score / shape.n
     work = 3 ** min(shape.n, 64) * min(scores_per_test**2, (4 / 3) ** min(shape.n, 64))
     if work * max(1, bits / 2000) ** 2 > _MOST_PAIRS_IN_RATIONALS:
-        return "with a set-up cost, exact arithmetic takes 14 tests, and about 11 with weights"
+        return (
+            "with a set-up cost, exact arithmetic handles at most 14 tests, or about 11 with "
+            "weights"
+        )
     return None

@@ -7,11 +7,12 @@ from ssclass.workers.exact import paper_claims, tight_claims
 from ssclass.workers.exact.cases import Case, Subject
 
 CLAIMS = paper_claims.CLAIMS | tight_claims.CLAIMS | paper_claims.DISCUSSION
+PAPER = "the paper"
 
 
 def source_of(claim: str) -> str:
     """Returns where a claim is stated and proved."""
-    return "docs/mathematics/tight-ratios.md" if claim in tight_claims.CLAIMS else "the paper"
+    return "docs/mathematics/tight-ratios.md" if claim in tight_claims.CLAIMS else PAPER
 
 
 def cases(instance: Instance) -> Iterator[Case]:

@@ -247,7 +247,7 @@ class _InBatches:
         except NoAnswerError as error:
             if len(questions) == 1:
                 raise
-            problem = f"{error} (in a batch; each instance alone is fine)"
+            problem = f"{error} (on a batch of instances, though it works on each of them alone)"
         for place in range(len(questions)):  # to find the one to blame
             try:
                 self._together(questions.take(slice(place, place + 1)))
@@ -305,7 +305,7 @@ class _Compiled:
             arrays += [questions.states.untested, questions.states.scores]
         answers: Answers = np.full((len(questions), *questions.shape), _UNANSWERED, questions.dtype)
         began = perf_counter()
-        problem = f"returned an order of another length than {batch.n}"
+        problem = f"returned an order whose length is not {batch.n}"
         arrays = [np.require(array, requirements=["C", "W"]) for array in arrays]
         try:
             with current_call.series(self._function, questions.first) as mark:
@@ -337,8 +337,8 @@ class _Compiled:
             return (compiled.rule_loop if self._binding.is_rule else compiled.order_loop)(call)
         except compiled.NotCompiledError as error:
             log.warning(
-                f"{self._function.name} cannot be called from inside the kernels, so it is called "
-                f"from Python, which is slower: {error}"
+                f"Numba cannot compile the call of {self._function.name}, so it is called from "
+                f"Python, which is slower: {error}"
             )
             return None
 

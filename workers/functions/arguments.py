@@ -152,7 +152,9 @@ def bind(function: Callable[..., Any], title: str, preset: Collection[str] = ())
     try:
         parameters = inspect.signature(function).parameters.values()
     except ValueError:
-        raise InputError(f"{title} does not say what it takes; wrap it in a function") from None
+        raise InputError(
+            f"the arguments of {title} cannot be inspected; wrap it in a Python function"
+        ) from None
     signature = _Signature(parameters, preset)
     matched = signature.matched
     unmatched = signature.unmatched
@@ -167,8 +169,9 @@ def bind(function: Callable[..., Any], title: str, preset: Collection[str] = ())
     is_quantity = marks.is_quantity(function)
     if is_quantity and (signature.is_rule() or (is_ambiguous and not for_star_args)):
         raise InputError(
-            f"{title} is a quantity; write f(costs, probs, cuts), and add weights or setup if it "
-            "needs them. Give any other argument a value, like f(alpha=0.5)"
+            f"{title} is marked @quantity, but its arguments do not fit; write f(costs, probs, "
+            "cuts), and add weights or setup if it needs them. Give any other argument a value, "
+            "like f(alpha=0.5)"
         )
     if is_quantity and matched:
         takes_too_few = False
@@ -203,14 +206,14 @@ def refusal(binding: Binding, name: str, problem: Problem) -> str | None:
     if problem.has_weights and (why := _without_weights(binding, name)):
         return why
     if problem.in_rounds and binding.is_quantity and "setup" not in binding.names:
-        return "does not take the set-up cost, and there is one here. Add setup to its arguments"
+        return "does not take the set-up cost, but the instance has one. Add setup to its arguments"
     return None
 
 
 def _without_weights(binding: Binding, name: str) -> str | None:
     """Says why the function cannot take a weighted instance, and what to write. None if it can."""
     if "ones" in binding.names:
-        problem = "counts ones, not points"
+        problem = "takes the number of ones, not the weighted score"
     elif "weights" in binding.names or "score" in binding.names:
         return None
     else:
@@ -224,4 +227,4 @@ def _without_weights(binding: Binding, name: str) -> str | None:
     function = head_of(name).rpartition(":")[2]
     if not function.isidentifier() or function == "lambda":
         function = "f"
-    return f"{problem}, and there are weights here. Write: def {function}({', '.join(arguments)})"
+    return f"{problem}, but the instance has weights. Write: def {function}({', '.join(arguments)})"

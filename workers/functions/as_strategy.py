@@ -28,7 +28,10 @@ def binding_of(function: UserFunction) -> Binding:
     preset = set(getattr(function.loaded, "keywords", ())) - set(NAMES)
     binding = bind(function.loaded, function.name, preset)
     if taken := set(function.keywords) & set(NAMES):
-        raise InputError(f"{function.name}: {min(taken)} comes from the instance; leave it out")
+        raise InputError(
+            f"{function.name}: {min(taken)} comes from the instance, so you cannot give it a "
+            "value; leave it out"
+        )
     return binding
 
 

@@ -147,7 +147,9 @@ class Caller:
             time_limit.call(Caller._ask_each_alone, self, questions)
         except OverdueCallError as alone:
             return self._failure(questions, alone.place, str(alone), TimedOutError)
-        problem = f"{error} (in a batch; each instance alone is within the timeout)"
+        problem = (
+            f"{error} (on a batch of instances, though each of them alone is within the timeout)"
+        )
         return self._failure(questions, error.place, problem, TimedOutError)
 
     def _ask_each_alone(self, questions: Questions) -> None:
@@ -185,9 +187,9 @@ class Caller:
             (again,) = self._answers(copy, questions.take(slice(place, place + 1)))
             if self._differ(again, answers[place]):
                 problem = (
-                    f"gave two answers to one question, {_spelt(answers[place])} and "
-                    f"{_spelt(again)}. An answer must depend only on its own instance; "
-                    "seed any randomness from the arguments"
+                    f"gave two different answers for the same arguments, {_spelt(answers[place])} "
+                    f"and {_spelt(again)}. An answer must depend only on its own instance; seed "
+                    "any randomness from the arguments"
                 )
                 raise self._failure(questions, place, problem)
             if deadline is None:  # only now, since the first may have loaded the second copy

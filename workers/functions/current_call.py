@@ -96,8 +96,9 @@ def _look_at(thread: int, calls: _Series) -> None:
     frame = sys._current_frames().get(thread)  # noqa: SLF001  It is documented
     stack = [(caller.f_code.co_filename, line) for caller, line in traceback.walk_stack(frame)]
     log.warning(
-        f"One call of {calls.function.name} has taken {calls.seconds:.0f} s so far"
-        f"{position(calls.function, stack)}. --timeout limits a call, and names its instance.",
+        f"One call of {calls.function.name} has taken {calls.seconds:.0f} s so "
+        f"far{position(calls.function, stack)}. Use --timeout to stop such a call and see its "
+        "instance.",
         extra={"is_passing": True},  # so that it is not repeated once the call has ended
     )
 

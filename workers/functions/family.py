@@ -34,7 +34,9 @@ class UserFamily:
             keywords = {"classes": 2} if takes else {}
             signature.bind(None, 1, **keywords)
         except (TypeError, ValueError) as error:
-            raise InputError(f"{self.function.name}: {error}; write draw(rng, n)") from None
+            raise InputError(
+                f"{self.function.name} cannot be called as a family ({error}); write draw(rng, n)"
+            ) from None
         return takes
 
     @cached_property
@@ -106,7 +108,10 @@ class UserFamily:
         if fault := first_fault(cell.shape, arrays):
             raise self._failure(cell, int(indices[fault.row]), f"returned {fault.problem}")
         if not all(np.array_equal(arrays[name][0], again.get(name, ())) for name in arrays):
-            problem = "drew one instance in two ways; take all randomness from its first argument"
+            problem = (
+                "drew two different instances from the same seed; take all randomness from its "
+                "first argument"
+            )
             raise self._failure(cell, first, problem)
         return arrays
 
@@ -114,7 +119,10 @@ class UserFamily:
         self, cell: Cell, index: int, drawn: Mapping[str, Floats], sizes: Mapping[str, int]
     ) -> None:
         if drawn.keys() != sizes.keys():
-            problem = f"returned {', '.join(drawn)}, but must give {', '.join(sizes)} always"
+            problem = (
+                f"returned {', '.join(drawn)}, but must return the same keys every time: "
+                f"{', '.join(sizes)}"
+            )
             raise self._failure(cell, index, problem)
         for name, values in drawn.items():
             if values.shape != (sizes[name],):

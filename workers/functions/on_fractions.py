@@ -37,7 +37,9 @@ def value_of(caller: Caller, instance: Instance) -> Fraction:
         value = time_limit.call(_value_or_why_not, caller, instance)
     except OverdueCallError as error:
         written = instance.model_dump_json(exclude_none=True)
-        problem = f"on fractions, {caller.function.name} {error}\nThe instance: {written}"
+        problem = (
+            f"{caller.function.name}, when given exact fractions, {error}\nThe instance: {written}"
+        )
         raise FunctionError(problem) from None
     if isinstance(value, str):
         return Rounded.because(value, in_doubles)
@@ -50,7 +52,7 @@ def _value_or_why_not(caller: Caller, instance: Instance) -> Fraction | str:
         with function.surroundings(), current_call.series(function):
             value = _ask(caller, instance)
     except Exception as error:
-        return f"on fractions, {function.name} raised {function.explain(error)}"
+        return f"{function.name}, when given exact fractions, raised {function.explain(error)}"
     if not isinstance(value, Rational):
         return f"{function.name} came back with a float when it was given fractions"
     return Fraction(int(value.numerator), int(value.denominator))

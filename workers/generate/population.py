@@ -151,7 +151,7 @@ class DrawnPopulation(Population):
             raise RunError(
                 f"{self.cell.family} gave instance {dice.indices[row]} the cuts "
                 f"{quote(cuts[row].tolist())}, but with the weights {quote(weights[row].tolist())} "
-                "not each makes two classes"
+                "the cuts must differ, and lie above the lowest score and up to the highest"
             )
         return cuts
 

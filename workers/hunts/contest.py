@@ -88,7 +88,8 @@ class Contest:
             twin = side.on(instance.shape.problem).twin_class_costs
             if twin is None:
                 raise InputError(
-                    f"{side.name} is no sum over the classes, so it has no cost on one"
+                    f"the cost of {side.name} cannot be split by class, so it has no cost on one "
+                    "class"
                 )
             costs.append(for_each_class(instance, twin(instance.normal), Fraction(0)))
         return list(zip(*costs, strict=True))

@@ -59,8 +59,9 @@ def _function(function: UserFunction) -> Strategy:
     could_be_called_then = isinstance(function.source, Code) and not function.keywords
     if could_be_called_then and not binding.is_quantity and binding != _by_place(binding):
         log.warning(
-            f"These numbers were made when arguments went by place, so {function.name} gets costs, "
-            "probs and cuts in that order, whatever it calls them. A new run goes by their names."
+            "These results come from an older ssclass, which passed arguments by position. So "
+            f"{function.name} gets costs, probs and cuts in that order, whatever it calls them. A "
+            "new run passes them by name."
         )
         binding = _by_place(binding)
     return as_strategy(function, binding)

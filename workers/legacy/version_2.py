@@ -111,7 +111,9 @@ def rule_effort(shape: Shape, most_sets: int = 2**40) -> Effort:
         return plain.rule(shape)
     if shape.states > most_sets:
         different = most_sets.bit_length() - 1
-        return Effort(math.inf, refusal=f"its exact cost takes {different} different tests")
+        return Effort(
+            math.inf, refusal=f"its exact cost is computed for at most {different} different tests"
+        )
     return model.up_to(2000, shape, 1e-9 * _reached_states(shape) * (250 + 3 * shape.n))
 
 

@@ -20,7 +20,7 @@ from ssclass.workers.strategies.strategy import Probe, Procedure, Strategy
 
 def _weighted_bound_limit(shape: Shape, bits: int, _: Instance | None) -> str | None:
     if shape.n > 60:
-        return "exact arithmetic takes 60 tests with weights"
+        return "exact arithmetic handles at most 60 tests with weights"
     return rationals.refusal(weighted.lower_bound(shape), shape, bits)
 
 

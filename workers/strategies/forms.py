@@ -199,7 +199,7 @@ def verifier_strategy(
         class_costs=lambda batch: kernels.proofs.verifier_costs(batch, kernel(batch)),
         twin_class_costs=lambda instance: proofs.verifier_costs(instance, twin(instance)),
     )
-    advice = "is not defined with weights; opt-verify is the best verifier there"
+    advice = "is not defined with weights; use opt-verify, the least cost of proving the class"
     return Strategy(
         name=name,
         kind="knows the class",

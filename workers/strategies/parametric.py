@@ -54,7 +54,10 @@ def _named(head: str, *values: Fraction) -> str:
 
 def _round_robin(*weights: Fraction) -> Strategy:
     if not any(weights) or not all(weight == 0 or 1e-9 <= weight <= 1e9 for weight in weights):
-        raise InputError("round-robin: each weight is 0 or from 1e-9 to 1e9, and not all are 0")
+        raise InputError(
+            "round-robin: each weight must be 0 or from 1e-9 to 1e9, and at least one must be "
+            "above 0"
+        )
     return order_strategy(
         _named("round-robin", *weights),
         PARAMETRIC["round-robin"].about,
@@ -66,7 +69,7 @@ def _round_robin(*weights: Fraction) -> Strategy:
 
 def _knapsack(constant: Fraction) -> Strategy:
     if not 1e-9 <= constant <= 1e9:
-        raise InputError("knapsack: its constant is from 1e-9 to 1e9")
+        raise InputError("knapsack: its constant must be from 1e-9 to 1e9")
     return order_strategy(
         _named("knapsack", constant),
         PARAMETRIC["knapsack"].about,
@@ -101,7 +104,7 @@ def _fixed_order(*numbers: Fraction) -> Strategy:
 
     def effort(shape: Shape) -> Effort:
         if shape.n > n:
-            return Effort(0, refusal=f"it orders {n} tests")
+            return Effort(0, refusal=f"it lists only {n} tests")
         return basics.order(shape)
 
     return order_strategy(name, PARAMETRIC["order"].about, kernel, twin, effort=effort)

@@ -26,7 +26,10 @@ def built_in(name: str) -> Strategy:
     """Returns the strategy that a name like "rr2" or "knapsack(2)" stands for."""
     sweep = calls.sweep(name)
     if len(sweep) > 1:
-        raise InputError(f"{quote(name)} is {len(sweep)} strategies, but only one can go here")
+        raise InputError(
+            f"{quote(name)} stands for {len(sweep)} strategies, but only one can go here; give "
+            "each parameter one value"
+        )
     call = sweep[0]
     head = call.head.lower().replace("_", "-")
     head = _AS_THE_PAPER_SPELLS.get(head, head)

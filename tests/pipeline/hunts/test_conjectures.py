@@ -75,7 +75,7 @@ def test_cuts_are_held_in_the_search_and_in_the_winner(tmp_path, cuts, held, max
         (["--cuts", "4,2"], "must increase"),
         (["--cuts", "2,9"], "needs more than 5 tests"),
         (["--cuts", "1.5"], "whole numbers"),
-        (["--cuts", "own"], "gives no cut"),
+        (["--cuts", "own"], "cannot use own as its cuts"),
         (["--cuts", "even"], "add --classes"),
         (["--cuts", "majority", "--classes", "3"], "makes 2 classes"),
         (["--target", "0"], "a ratio above 0"),
@@ -211,5 +211,5 @@ def test_what_is_no_quantity_is_refused(value):
 def test_a_wrong_form_is_told_what_to_write():
     with pytest.raises(RunError, match="mark the function @quantity"):
         pipeline.evaluate(THREE, strategies=lambda costs, probs, cuts: costs.sum())
-    with pytest.raises(InputError, match=r"is a quantity; write f\(costs, probs, cuts\)"):
+    with pytest.raises(InputError, match=r"is marked @quantity.*; write f\(costs, probs, cuts\)"):
         pipeline.evaluate(THREE, strategies=quantity(lambda instance: 1))

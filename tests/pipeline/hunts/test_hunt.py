@@ -145,7 +145,7 @@ def test_another_hunts_folder_is_refused_untouched(tmp_path):
         ({"seconds": float("nan")}, "seconds is nan"),
         ({"seconds": 1, "evaluations": 1}, "not both"),
         ({"against": "rr3"}, "against itself"),
-        ({"n": 22, "unit_costs": True}, "takes 20 different tests"),
+        ({"n": 22, "unit_costs": True}, "at most 20 different tests"),
         ({"against": "finest"}, "unknown strategy 'finest'"),
     ],
 )

@@ -213,7 +213,7 @@ def test_a_round_is_one_step_in_text():
 def test_past_the_limit_opt_is_refused_or_gives_way():
     large = {"costs": range(1, 22), "probs": [0.5] * 21, "cuts": [9], "setup": 2}
     assert pipeline.evaluate(large, strategies="rr2")["baseline"].item() == "lower-bound"
-    with pytest.raises(InputError, match=r"opt is out of reach at n = 21.*up to 20 tests"):
+    with pytest.raises(InputError, match=r"opt is out of reach at n = 21.*at most 20 tests"):
         pipeline.evaluate(large, strategies="rr2", baseline="opt")
     with pytest.raises(InputError, match="too large for a tree"):
         pipeline.decision_tree(large)

@@ -37,7 +37,9 @@ def test_an_instance_past_the_budget_is_against_the_bound_and_is_counted(tmp_pat
 
 def test_a_hopeless_cell_is_refused_before_anything_is_written(tmp_path):
     study = small(baseline="opt", grid={"n": [8, 40], "classes": 3, "costs": "unit"})
-    with pytest.raises(InputError, match=r"n = 40.*budget.*Lower n, spread the costs"):
+    with pytest.raises(
+        InputError, match=r"n = 40.*limit of [\d,]+ states.*Lower n, spread the costs"
+    ):
         pipeline.run(study, out=tmp_path / "run")
     assert not (tmp_path / "run").exists()
 

@@ -179,7 +179,7 @@ def test_a_function_that_answers_in_two_ways_is_refused_everywhere(tmp_path, tex
         ),
         lambda: pipeline.hunt(fresh("c.py"), n=12, evaluations=1, out=tmp_path / "hunt"),
     ):
-        with pytest.raises(RunError, match=r"\.py:f gave two answers"):
+        with pytest.raises(RunError, match=r"\.py:f gave two different answers"):
             work()
     assert not shards(tmp_path / "run") and not (tmp_path / "hunt/best.json").exists()
 

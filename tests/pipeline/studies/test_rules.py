@@ -176,7 +176,7 @@ def at_random(costs, probs, cuts, untested, ones):
         (a_cost, "must return the index of one test"),
         (too_short, r"must return whole numbers of shape \(6,\)"),
         (twice, "not a permutation"),
-        (at_random, "gave two answers"),
+        (at_random, "gave two different answers"),
     ],
 )
 @pytest.mark.filterwarnings("ignore::numba.NumbaPendingDeprecationWarning")

@@ -145,7 +145,7 @@ def test_a_hunt_starts_from_a_run_and_refuses_what_it_cannot_certify(run, tmp_pa
     )
     assert best.ratio >= worst
     for options, words in (
-        ({"n": 15}, "takes 14 tests"),
+        ({"n": 15}, "at most 14 tests"),
         ({"by_class": True}, "opt-verify is not"),
         ({"setup": -1}, "negative"),
     ):

@@ -77,7 +77,8 @@ def _note_uneven_groups(plan: Plan, keys: Sequence[str]) -> None:
         if odd := uneven(cells, keys):
             log.warning(
                 f"Against {baseline}, the groups by {' and '.join(keys)} hold different mixes of "
-                f"{' and '.join(odd)}. To compare like with like, add --by {','.join(odd)}."
+                f"{' and '.join(odd)}, so they are not directly comparable. To separate them, add "
+                f"--by {','.join(odd)}."
             )
 
 

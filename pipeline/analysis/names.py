@@ -37,12 +37,13 @@ def checked_labels(plan: Plan, labels: Labels | None, sweep: Sweep | None = None
             raise InputError(f"the label {quote(label)} must have 1 to {_LONGEST_LABEL} characters")
         if name in lines:
             raise InputError(
-                f"{name} is one point of a sweep here; give the label to {lines[name]}"
+                f"{name} is one point of a sweep here, and a sweep takes one label as a whole; "
+                f"give the label to {lines[name]}"
             )
         if name in checked:
             raise InputError(f"{name} is given two labels; keep one")
         if label != name and is_taken(label):
-            raise InputError(f"the label {quote(label)} is built in; choose another")
+            raise InputError(f"the label {quote(label)} is a built-in name; choose another")
         checked[name] = label
     shown = [checked.get(name, name) for name in names]
     for label in checked.values():

@@ -97,9 +97,9 @@ class _Scan:
     def lazy(self) -> pl.LazyFrame:
         if not self.source.plan.has_rows:
             raise InputError(
-                f'{self.source.folder} has keep = "summary", and so no rows. Run the study without '
-                "that line into another --out: its rows are the same, and --instances gives the "
-                "first of them"
+                f'{self.source.folder} was run with keep = "summary", so it stores no rows. To get '
+                "them, run the study without that line into another --out. It draws the same "
+                "instances, and --instances limits it to the first few"
             )
         return register_io_source(self._answer, schema=self._types)
 

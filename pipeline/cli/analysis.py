@@ -12,7 +12,11 @@ Format = Annotated[
     Literal["table", "csv", "json", "latex"], typer.Option(help="How to print the result.")
 ]
 By = Annotated[
-    list[str] | None, typer.Option(help="cell, or a parameter such as n or costs. Takes several.")
+    list[str] | None,
+    typer.Option(
+        help="Split the results by cell, or by a parameter such as n or costs. Takes several, like "
+        "n,costs."
+    ),
 ]
 
 
@@ -68,12 +72,12 @@ def compare(
 @app.command(cls=options.Command)
 def table(
     run: options.Run,
-    by: Annotated[str, typer.Option(help="The parameter that goes across.")] = "n",
+    by: Annotated[str, typer.Option(help="The parameter whose values are the columns.")] = "n",
     statistic: Annotated[
         str, typer.Option(help="mean, median, p90, p99, p999, min, max or optimal_share.")
     ] = "mean",
     strategy: Annotated[
-        list[str] | None, typer.Option(help="The rows, as rr2,rr3.  [default: all]")
+        list[str] | None, typer.Option(help="The strategies to show, like rr2,rr3.  [default: all]")
     ] = None,
     format: Format = "table",
     digits: Annotated[int, typer.Option(help="Decimals, in a table or in LaTeX.")] = 3,
@@ -87,7 +91,7 @@ def table(
 
     crosstabs.check_digits(digits)
     if format in ("csv", "json"):
-        options.note_unused(f"in {format.upper()}, which has all of them", digits=digits != 3)
+        options.note_unused(f"in {format.upper()}, which has all the digits", digits=digits != 3)
     figures = pipeline.table(
         run,
         by,

@@ -12,30 +12,51 @@ app = typer.Typer()
 
 @app.command(cls=options.Command)
 def hunt(
-    strategy: Annotated[str, typer.Option(help="Whose ratio to maximize.")],
+    strategy: Annotated[str, typer.Option(help="The strategy whose ratio to maximize.")],
     n: Annotated[int, typer.Option(help="The number of tests.")],
-    out: Annotated[str, typer.Option(help="A folder or s3:// location, for best.json.")],
-    against: Annotated[str, typer.Option(help="Any other strategy or baseline.")] = "opt",
+    out: Annotated[
+        str,
+        typer.Option(
+            help="A folder or s3:// location. The worst instance goes into best.json there."
+        ),
+    ],
+    against: Annotated[
+        str, typer.Option(help="The strategy or baseline that the ratio is against.")
+    ] = "opt",
     seed: Annotated[int, typer.Option(help="The seed of the searches.")] = 0,
     seconds: Annotated[
-        float | None, typer.Option(help="Search for this much longer.  [default: 30]")
+        float | None,
+        typer.Option(
+            help="Seconds to search, on top of any earlier search in --out.  [default: 30]"
+        ),
     ] = None,
     evaluations: Annotated[
-        int | None, typer.Option(help="A budget in all, whose result depends only on the seed.")
+        int | None,
+        typer.Option(
+            help="Instances to try in total, in place of --seconds. The result then depends only "
+            "on the seed."
+        ),
     ] = None,
-    classes: Annotated[int | None, typer.Option(help="Hold the number of classes.")] = None,
+    classes: Annotated[
+        int | None, typer.Option(help="Fix the number of classes.  [default: searched]")
+    ] = None,
     groups: Annotated[
         int | None,
         typer.Option(help="Use this many groups of equal tests, and search their sizes."),
     ] = None,
-    unit_costs: Annotated[bool, typer.Option("--unit-costs", help="Hold all costs at 1.")] = False,
-    floor: Annotated[float, typer.Option(help="The least that p and 1 - p may be.")] = 0,
-    max_weight: Annotated[int, typer.Option(help="Search whole weights up to this too.")] = 1,
+    unit_costs: Annotated[bool, typer.Option("--unit-costs", help="Fix all costs at 1.")] = False,
+    floor: Annotated[
+        float, typer.Option(help="Keep every probability between this value and 1 minus it.")
+    ] = 0,
+    max_weight: Annotated[
+        int, typer.Option(help="Also search whole weights, from 1 up to this value.")
+    ] = 1,
     start_from: Annotated[
         str | None, typer.Option(help="Start from a run's worst instances, or an instance file.")
     ] = None,
     cuts: Annotated[
-        str | None, typer.Option(help="Hold the cuts, as in a grid: unanimous, majority or 2,4.")
+        str | None,
+        typer.Option(help="Fix the cuts, like unanimous, majority or 2,4.  [default: searched]"),
     ] = None,
     target: Annotated[
         float | None, typer.Option(help="Stop once this ratio is certified. Exits 1 if it is not.")
@@ -46,7 +67,8 @@ def hunt(
     setup: Annotated[
         str | None,
         typer.Option(
-            help="The cost of a round: a number, per-test(0.5), or search to seek it too."
+            help="The set-up cost of each round of tests: a number, a multiple of n like "
+            "per-test(0.5), or the word search to have it searched too."
         ),
     ] = None,
     workers: options.Workers = None,

@@ -22,16 +22,26 @@ def evaluate(
         typer.Argument(help="An instance file, a table with a row per test, or Parquet or .npz."),
     ],
     strategy: Annotated[
-        list[str] | None, typer.Option(help="Several, as rr2,rr3.  [default: all that are quick]")
+        list[str] | None,
+        typer.Option(
+            help="The strategies to compare, like rr2,rr3.  [default: all that are quick]"
+        ),
     ] = None,
-    baseline: Annotated[str, typer.Option(help="What the ratios are against.")] = "auto",
+    baseline: Annotated[
+        str,
+        typer.Option(
+            help="What the ratios are against: a strategy, auto (opt if it is quick, else "
+            "lower-bound) or best (opt if it is within reach)."
+        ),
+    ] = "auto",
     cuts: options.Cuts = None,
     setup: options.Setup = None,
     format: Format = "table",
     tree: Annotated[
         Literal["text", "dot", "svg"] | None,
         typer.Option(
-            help="Print the decision tree of --strategy, of a certificate's sides, or else of opt."
+            help="Print the decision tree of --strategy. The default is opt, or a certificate's "
+            "two strategies."
         ),
     ] = None,
     encoding: options.Encoding = None,

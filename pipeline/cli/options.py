@@ -37,7 +37,7 @@ Cuts = Annotated[
 Setup = Annotated[
     str | None,
     typer.Option(
-        help="The cost of a round of tests: a number, or a multiple of n like per-test(0.5)."
+        help="The set-up cost of each round: a number, or a multiple of n like per-test(0.5)."
     ),
 ]
 Code = Annotated[
@@ -48,7 +48,7 @@ Label = Annotated[
     list[str] | None,
     typer.Option(help="Another name to print, like 'rr2=Round robin'. Can be repeated."),
 ]
-Encoding = Annotated[str | None, typer.Option(help="The file's code page, like cp1250.")]
+Encoding = Annotated[str | None, typer.Option(help="The file's text encoding, like cp1250.")]
 
 # A quoted text where a value can begin, or else any one character.
 _TOKEN = re.compile(r"""(?s)(?<=[=(\[ ,])(?:"[^"]*"|'[^']*')|.""")

@@ -13,6 +13,7 @@ from ssclass.pipeline.cli.layout import line, table
 from ssclass.pipeline.display.formats import fraction_text, ratio_text
 from ssclass.pipeline.hunts.certifying import Verdict, rounded_down
 from ssclass.schemas.instance import spelt
+from ssclass.workers.exact.claims import PAPER
 
 
 def _spaced(instance: str) -> str:
@@ -34,10 +35,14 @@ def audit(findings: pl.DataFrame) -> None:
     """Prints a table of claims for each source, then the tightest case of each claim."""
     *claims, remark = findings.to_dicts()
     for source, rows in groupby(claims, itemgetter("source")):
-        line(f"From {source}", "bold")
+        title = source if source == PAPER else 'the manual\'s page "The tight ratios"'
+        line(f"From {title}", "bold")
         table([_claim_row(row) for row in rows], right=["bound", "tightest"])
         line()
-    line("E_j counts only the outcomes of class j. P is their chance, and V is E_j(OPT_j).")
+    line(
+        "A claim holds if its tightest (largest) ratio is at most its bound. E is an expected "
+        "cost, and E_j counts only the outcomes of class j. P is their chance, and V is E_j(OPT_j)."
+    )
     line()
     line("The tightest cases", "bold")
     for row in claims:
@@ -82,4 +87,4 @@ def verdict(file: str, outcome: Verdict) -> None:
     else:
         line("The certificate holds.", "bold")
     if outcome.caveat:
-        line(f"Why floating point: {outcome.caveat}.")
+        line(f"Floating point was used because {outcome.caveat}.")

@@ -45,7 +45,10 @@ def by_class(results: pl.DataFrame) -> None:
         line(heading.format_map(rows[0]), "bold")
         _print_apart(rows, [_cells(row) for row in rows])
         line()
-    line("A cost counts only the outcomes of its class, so the classes add up.")
+    line(
+        "Each cost counts only the outcomes of its class, so a strategy's costs add up to its "
+        "expected cost."
+    )
 
 
 def overview(results: pl.DataFrame) -> None:

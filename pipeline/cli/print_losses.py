@@ -21,18 +21,24 @@ def losses(frame: pl.DataFrame, most: int = _SHOWN) -> None:
     """Prints the largest losses of an explanation."""
     losing = frame.filter(pl.col("exact_loss") != "0/1")
     if losing.is_empty():
-        line(f"It loses nothing: its move is a best one in all of its {len(frame):,} states.")
+        line(
+            f"The strategy loses nothing: its move is a best one in all of its {len(frame):,} "
+            "states."
+        )
         return
     line(
-        f"It costs {frame['loss'].sum():.7g} more than opt, and loses that in {len(losing):,} of "
-        f"its {len(frame):,} states.",
+        f"The strategy costs {frame['loss'].sum():.7g} more than opt, and loses that in "
+        f"{len(losing):,} of its {len(frame):,} states.",
         "bold",
     )
     table([_row(row) for row in losing.head(most).to_dicts()], right=["score", "chance"])
     if len(losing) > most:
         rest = losing["loss"][most:]
         line(f"The other {len(rest):,} lose {rest.sum():.4g}. explain --format csv lists them all.")
-    line("A loss is the state's chance, times what the move costs over the best one.")
+    line(
+        "A state is the tests taken so far, with their score. Its loss is the chance of reaching "
+        "it, times what the strategy's move costs more than the best move."
+    )
 
 
 def _row(row: dict[str, Any]) -> dict[str, str]:

@@ -53,7 +53,7 @@ def _summary_row(row: dict[str, Any], figure_keys: Sequence[str]) -> dict[str, s
 
 
 def _print_maxima(rows: Sequence[Mapping[str, Any]], location: str) -> None:
-    line("Each maximum:")
+    line("To see the instance with each maximum:")
     for row in rows:
         if row["count"]:
             _print_show_command(row["strategy"], location, row["max_cell"], row["max_instance"])
@@ -72,7 +72,7 @@ def summary(frame: pl.DataFrame, location: str, *, brief: bool = False) -> None:
         line()
     if not frame.is_empty():
         edges = ", ".join(map(str, HISTOGRAM_EDGES))
-        line(f"Bars: up to {edges}, and above.")
+        line(f"The histogram's bars count the ratios up to {edges}, and above.")
         line(proof_note(frame))
     for note in formats.summary_notes(frame):
         line(note)

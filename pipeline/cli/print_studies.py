@@ -10,6 +10,23 @@ from ssclass.pipeline.cli.layout import first_few, line, table, whole_line
 from ssclass.pipeline.storage.checking import Status
 from ssclass.pipeline.studies.forecast import Forecast
 
+_NOTES = {
+    "Strategies": (
+        "c is a test's cost, and p is its chance of coming out 1.",
+        "P0, P1 and Pc are the orders zeros-first, ones-first and cheapest-first.",
+        "A cut is open while the tests so far leave it unknown whether the score reaches it.",
+        "A strategy that knows the class is told the true class, and only has to prove it.",
+        "The paper is Naifeng Liu's Two 6-approximation Algorithms for the Stochastic Score "
+        "Classification Problem.",
+    ),
+    "Proven ratios": (
+        "A ratio against opt-verify holds against opt too.",
+        "With weighted scores, only those of greedy and dual-greedy hold.",
+        "The column earlier has the bound that was known before.",
+        "Q is the sum of k (n + 1 - k) over the cuts k.",
+    ),
+}
+
 
 def catalog(tables: Mapping[str, pl.DataFrame]) -> None:
     """Prints the strategies, what is proven of them, the families and the built-in studies."""
@@ -23,17 +40,19 @@ def catalog(tables: Mapping[str, pl.DataFrame]) -> None:
     for title, rows in sections.items():
         line(title, "bold")
         table(rows.to_dicts(), right=["cells", "instances"])
-        if "proven" in rows:
-            line("A ratio against opt-verify holds against opt too.")
-            line("With weighted scores, only those of greedy and dual-greedy hold.")
+        for note in _NOTES.get(title, ()):
+            line(note)
         line()
 
 
 def forecast(needs: Forecast) -> None:
     """Prints what is left of a study, and the time, disk and memory that it needs."""
+    if not needs.shards:
+        line("Nothing is left to do", "bold")
+        return
     hours = f"{needs.core_hours:,.0f}" if needs.core_hours >= 100 else f"{needs.core_hours:.2g}"
     on_one_core = timedelta(seconds=round(needs.core_hours * 3600))
-    line("Still to do" if needs.shards else "Nothing is left to do", "bold")
+    line("Still to do", "bold")
     line(f"cells: {needs.cells:,}")
     line(f"instances: {needs.instances:,}")
     line(f"rows: {needs.rows:,}")

@@ -41,9 +41,12 @@ def release(
     run: options.Run,
     out: Annotated[str, typer.Option(help="A new or empty folder, or an s3:// location.")],
     author: Annotated[
-        list[str] | None, typer.Option(help='"Family, Given", or one name. Can be repeated.')
+        list[str] | None,
+        typer.Option(help='An author, as "Family, Given" or one name. Can be repeated.'),
     ] = None,
-    license: Annotated[str | None, typer.Option(help="An SPDX name, like CC-BY-4.0.")] = None,
+    license: Annotated[
+        str | None, typer.Option(help="The licence's SPDX identifier, like CC-BY-4.0.")
+    ] = None,
     title: Title = None,
     certificate: Annotated[
         list[str] | None, typer.Option(help="A certificate to include. Can be repeated.")
@@ -51,7 +54,10 @@ def release(
     code: options.Code = None,
     instances: Annotated[bool, typer.Option(help="Include the instances themselves.")] = True,
     source: Annotated[
-        bool, typer.Option("--source", help="Include your functions' files, as --code names them.")
+        bool,
+        typer.Option(
+            "--source", help="Include the Python files of your functions. Name them with --code."
+        ),
     ] = False,
     workers: options.Workers = None,
     address: options.Address = None,
@@ -80,7 +86,10 @@ def verify(
     sample: Annotated[
         int | None, typer.Option(help="Instances to recompute.  [default: a few seconds' worth]")
     ] = None,
-    seed: Annotated[int | None, typer.Option(help="Of the sample.  [default: a new one]")] = None,
+    seed: Annotated[
+        int | None,
+        typer.Option(help="The seed that picks the instances to recompute.  [default: a new one]"),
+    ] = None,
     code: options.Code = None,
     workers: options.Workers = None,
     address: options.Address = None,

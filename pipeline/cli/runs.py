@@ -14,7 +14,9 @@ app = typer.Typer()
 
 @app.command(cls=options.Command)
 def run(
-    study: Annotated[str, typer.Argument(help="A TOML file or a built-in name.")] = "quickstart",
+    study: Annotated[
+        str, typer.Argument(help="A study's TOML file, or a built-in study's name.")
+    ] = "quickstart",
     out: Annotated[
         str | None, typer.Option(help="A folder or s3:// location.  [default: runs/NAME]")
     ] = None,
@@ -22,7 +24,11 @@ def run(
     instances: Annotated[int | None, typer.Option(help="Instances per cell.")] = None,
     address: options.Address = None,
     shard_size: Annotated[
-        int | None, typer.Option(help="Instances per shard.  [default: by their work]")
+        int | None,
+        typer.Option(
+            help="Instances per shard, which is one file of results.  [default: chosen from the "
+            "time they take]"
+        ),
     ] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Only say how much time, disk and memory it needs.")
@@ -33,7 +39,10 @@ def run(
     ] = None,
     accept: Annotated[
         list[str] | None,
-        typer.Option(help="A function whose hash has changed. Its rows stay if a sample agrees."),
+        typer.Option(
+            help="A function that you have edited without changing its answers. Its rows are kept "
+            "if a recomputed sample agrees."
+        ),
     ] = None,
     summary: Annotated[bool, typer.Option(help="End with a summary.")] = True,
     timeout: options.Timeout = None,
@@ -88,7 +97,7 @@ def status(
 @app.command(cls=options.Command)
 def show(
     run: options.Run,
-    instance: Annotated[int, typer.Option(help="Its index within the cell.")],
+    instance: Annotated[int, typer.Option(help="The instance's index within its cell, from 0.")],
     cell: Annotated[
         str | None, typer.Option(help="The cell's label, or the short name that a summary gives.")
     ] = None,

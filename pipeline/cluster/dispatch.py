@@ -14,7 +14,7 @@ from ssclass.schemas.errors import RunError
 
 ATTEMPTS = 4
 _SECONDS_BETWEEN_LOOKS = 0.5
-_BLIND = "Some workers cannot see the files, so the driver reads and writes for them."
+_BLIND = "Some workers cannot see the files, so this process reads and writes for them."
 
 
 class Finished(NamedTuple):

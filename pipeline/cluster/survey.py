@@ -47,7 +47,7 @@ class Survey:
         self._due_at = -math.inf
         log.warning(
             f"{self.name(node)} is refused: its ssclass is {installed}, and this one is "
-            f"{fingerprint()}."
+            f"{fingerprint()}. To use that node, install the same ssclass there."
         )
 
     def refresh(self) -> set[str]:

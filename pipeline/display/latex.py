@@ -140,7 +140,10 @@ def _table(groups: Sequence[_Group], notes: Iterable[str]) -> str:
     texts = [r"\noindent" + "\n".join([*lines, r"\end{tabular}"]) for lines in tabulars]
     text = "\n\n".join(texts) + "\n"
     if (odd := max(text)) > _LAST_LATIN_LETTER:
-        log.warning(f"A name holds {odd}, for which pdflatex may need a package; or use --label.")
+        log.warning(
+            f"A name has the character {odd}, for which pdflatex may need a package. --label can "
+            "give it another name."
+        )
     return text
 
 

@@ -9,7 +9,7 @@ from ssclass.schemas.errors import InputError
 from ssclass.schemas.manifest import digest
 
 log = logging.getLogger("ssclass")
-REDO_GOES_ON = "A run without redo finishes what this one began; with redo it begins again."
+REDO_GOES_ON = "To finish this work, run again without redo. With redo it would start over."
 
 
 @contextmanager

@@ -28,7 +28,7 @@ class Slowness:
             self._named.add(name)
             about = f"about {minutes:,.0f}" if self._share else f"over {_MINUTES}"
             log.warning(
-                f"{name} will take {about} minutes of a core. Under @numba.njit it would be called "
-                "from inside the kernels, typically 40 times as fast. If Numba cannot compile it, "
-                "write it for whole arrays, under @batched from ssclass.workers."
+                f"{name} will take {about} minutes on one core. With @numba.njit it would "
+                "typically be 40 times as fast. If Numba cannot compile it, write it for whole "
+                "arrays, under @batched from ssclass.workers."
             )

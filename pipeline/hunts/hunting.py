@@ -110,7 +110,10 @@ def hunt(
         against = "opt-verify"
     strategies, baseline = resolve_comparison([strategy], against, pin=True)
     if len(strategies) > 1 or isinstance(baseline, str):
-        raise InputError("a hunt takes one strategy against one other, such as opt; choose them")
+        raise InputError(
+            "a hunt takes one strategy against one other, such as opt; give no sweep of "
+            "parameters, and neither auto nor best"
+        )
     fields: dict[str, Any] = {
         "strategy": strategies[0].name,
         "against": baseline.name,
@@ -153,8 +156,8 @@ def _refuse_if_out_of_reach(searches: Searches) -> None:
     for side in searches.contest.sides:
         if question.by_class and not side.on(problem).class_costs:
             raise InputError(
-                f"{side.name} cannot be hunted by class. Take orders, rules or verifiers, and "
-                "--against opt-verify for the least cost on each class"
+                f"{side.name} cannot be hunted by class. Choose an order, an adaptive rule, verify "
+                "or verify-rr2, and use --against opt-verify for the least cost on each class"
             )
 
 
@@ -222,6 +225,6 @@ class _Hunt:
         if best.ratio is None:
             log.warning(f"The ratio is infinite, since {best.against} is 0 on this instance.")
         if verdict.caveat:
-            log.warning(f"The certificate is no exact proof: {verdict.caveat}.")
+            log.warning(f"The certificate is not an exact proof: {verdict.caveat}.")
         self.lease.folder.write(BEST, best.to_json().encode())
         return best

@@ -65,7 +65,8 @@ class Jury:
             if best := self._simplest(finalists, nearly, ratio * (1 - 2 * LOSS)):
                 return best
         raise RunError(
-            "no instance that was found keeps its ratio in exact arithmetic; search longer"
+            "none of the ratios that the search found could be confirmed in exact arithmetic; "
+            "search longer"
         )
 
     def _simplest(

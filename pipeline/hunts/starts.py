@@ -46,8 +46,8 @@ def _first_of(given: list[Instance], searches: Searches) -> list[Instance]:
     starts = [normal for normal in normals if _fits(searches, normal)][:_MOST_STARTS]
     if 0 < len(starts) < len(given):
         log.warning(
-            f"Starting from {len(starts)} of {len(given):,} instances: the first "
-            f"{_MOST_STARTS} count that have n = {searches.question.n} and fit the search."
+            f"Starting from {len(starts)} of {len(given):,} instances. A hunt uses at most the "
+            f"first {_MOST_STARTS} that have n = {searches.question.n} and fit its other options."
         )
     return starts
 

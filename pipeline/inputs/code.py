@@ -43,7 +43,10 @@ def read_code(file: str, function: str) -> Code:
             seen.add(name)
             sources += _local_sources(name, folders)
         if len(sources) > _MOST_HELPERS:
-            raise InputError(f"{file} imports over {_MOST_HELPERS} files beside it; install them")
+            raise InputError(
+                f"{file} imports over {_MOST_HELPERS} files from its own folder; install those as "
+                "a package"
+            )
     helpers = sorted(sources[1:], key=lambda source: source.module)
     return Code(function, main, tuple(helpers))
 

@@ -103,7 +103,7 @@ class _Resolver:
     def _register(self, strategy: Strategy) -> Strategy:
         name = strategy.name
         if strategy.definition and is_taken(name):
-            raise InputError(f"the label {quote(name)} is built in; choose another")
+            raise InputError(f"the label {quote(name)} is a built-in name; choose another")
         first = self._by_name.setdefault(name, strategy)
         if first is not strategy and _meaning(first) != _meaning(strategy):
             raise InputError(

@@ -35,7 +35,13 @@ def study_from(fields: Mapping[str, Any], folder: Path = Path()) -> Study:
     if "given" in fields:
         if "setup" in fields:
             example = 'given = [{file = "tests.csv", cuts = [2, 4], setup = 5}]'
-            raise InputError(with_example("setup goes with a given file or instance", example))
+            raise InputError(
+                with_example(
+                    "with given, setup cannot be a key of the study; put it in the entry of a "
+                    "file or an instance",
+                    example,
+                )
+            )
         fields["given"] = _given(fields["given"], fields.pop("cuts", None), folder)
     if any(map(_names_a_file, as_list(fields.get("tables", ())))):  # as a release names them
         entries = (_read_entry(entry, None, None, folder) for entry in as_list(fields["tables"]))
@@ -62,7 +68,7 @@ def study_from(fields: Mapping[str, Any], folder: Path = Path()) -> Study:
 
 def _as_table(label: str, instances: list[Instance] | Bulk) -> GivenTable:
     if not isinstance(instances, Bulk):
-        raise InputError("tables takes only Parquet and .npz files; use given")
+        raise InputError("tables takes only Parquet and .npz files; list other files under given")
     return read_table(instances, label)
 
 
@@ -84,7 +90,9 @@ def _given(given: Any, cuts: Any, folder: Path) -> Any:
         entries = [(None, entry) for entry in given]
     if "costs" in dict(entries) or not any(_names_a_file(entry) for _, entry in entries):
         if cuts is not None:
-            raise InputError("cuts goes with a given file; an instance has its own")
+            raise InputError(
+                "the key cuts applies only to given files; put the cuts into each given instance"
+            )
         return given
     groups: dict[str, list[Instance] | Bulk] = {}
     for key, entry in entries:

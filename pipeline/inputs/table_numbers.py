@@ -192,7 +192,7 @@ def _check_cost_units(costs: Sequence[Figure]) -> None:
                 kind = "currency" if is_currency(other.unit) else "currency or unit"
                 raise figure.error(
                     f"{figure.quoted} is not in the {kind} of {other.quoted} in row {other.row}; "
-                    "use one"
+                    "use the same one for all costs"
                 )
         first_in_unit[figure.unit] = figure
 
@@ -228,5 +228,8 @@ def _without_percent(probs: Sequence[Figure], values: Sequence[Fraction]) -> lis
             "a fraction; put % after each number, or take it out of the heading"
         )
     if bare and has_signs and not is_in_heading:
-        log.warning(f"Row {bare.row}: {bare.quoted} has no % sign, so it is out of 1.")
+        log.warning(
+            f"Row {bare.row}: {bare.quoted} has no % sign, so it is read as a probability from 0 "
+            "to 1, not as a percentage."
+        )
     return [value / 100 if figure.is_in_percent else value for figure, value in pairs]

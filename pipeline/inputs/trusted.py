@@ -55,7 +55,7 @@ class Trusted:
         if namesake:
             raise InputError(
                 f"{namesake.name} is not the file or function that the numbers were made with: it, "
-                "or something that it uses, has been edited"
+                "or something that it uses, has been edited. Pass the original version"
             )
         return None
 
@@ -87,13 +87,13 @@ class Trusted:
             except InputError as error:
                 if name in (instance.code or {}):
                     raise
-                log.warning(f"The certificate's side {quote(name)} is left out: {error}")
+                log.warning(f"The certificate's strategy {quote(name)} is left out: {error}")
                 continue
             sides += known.values()
             if not known:
                 log.warning(
-                    f"The certificate's side {quote(name)} is left out, since it is not built in. "
-                    "If you trust its file, pass that with --code."
+                    f"The certificate's strategy {quote(name)} is left out, since it is not built "
+                    "in. If you trust its file, pass that with --code."
                 )
         return sides
 

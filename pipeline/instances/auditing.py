@@ -55,7 +55,10 @@ def audit(
     else:
         given = as_instances(instances)
         if (count, seed) != (_COUNT, 0):
-            log.warning("The number and the seed of random instances are not used: some are given.")
+            log.warning(
+                "The number and the seed of random instances are not used, since you gave your own "
+                "instances."
+            )
         _check(given)
         tightest = _tightest(given)
     rows = []
@@ -95,21 +98,22 @@ def _random_instances(count: int, seed: int) -> Iterator[Instance]:
 def _check(given: list[Instance]) -> None:
     if not given:
         raise InputError("there is no instance to audit; give at least one")
-    for instance in given:
+    for index, instance in enumerate(given):
+        name = quote(instance.name or index)
         if instance.setup:
             raise InputError(
-                f"instance {quote(instance.name)} has a set-up cost, and the claims that audit "
-                "checks are about tests that come one at a time; use evaluate, or hunt with --setup"
+                f"instance {name} has a set-up cost, and the claims that audit checks are about "
+                "tests that come one at a time; use evaluate, or hunt with --setup"
             )
         if instance.shape.problem is not Problem.PLAIN:
             raise InputError(
-                f"instance {quote(instance.name)} has weights, and the paper's claims are about "
-                "unit weights; use evaluate, or hunt with --max-weight"
+                f"instance {name} has weights, and the paper's claims are about unit weights; use "
+                "evaluate, or hunt with --max-weight"
             )
         if instance.n > _MOST_TESTS:
             raise InputError(
-                f"instance {quote(instance.name)} has {instance.n} tests, but audit goes through "
-                f"every outcome and takes up to {_MOST_TESTS}"
+                f"instance {name} has {instance.n} tests, but audit goes through every outcome, so "
+                f"it handles at most {_MOST_TESTS}"
             )
 
 

@@ -64,7 +64,8 @@ def evaluate_by_class(
     trusted.note_unused()
     if any(against is None for _, _, against in work):
         log.warning(
-            "Where opt-verify is out of reach or not defined, there is no ratio. See --baseline."
+            "Some instances have no ratios, since opt-verify is out of reach or not defined for "
+            "them. To get ratios, choose another --baseline."
         )
     left_out = {
         name
@@ -75,7 +76,10 @@ def evaluate_by_class(
     }
     if not chosen:
         names = ", ".join(sorted(left_out))
-        log.warning(f"Left out where too slow, or not a sum over the classes: {names}.")
+        log.warning(
+            "These strategies are left out where they are too slow, or their cost cannot be split "
+            f"by class: {names}."
+        )
     rows = []
     for index, (instance, strategies, against) in enumerate(work):
         name = instance.name or str(index)
@@ -122,10 +126,14 @@ def _refuse_if_out_of_reach(instance: Instance, strategy: Strategy) -> None:
     procedure = strategy.on(shape.problem)
     if procedure.twin_class_costs is None:
         raise InputError(
-            f"{strategy.name} is no sum over the classes; leave it out with --by-class"
+            f"the cost of {strategy.name} cannot be split by class; leave out that strategy, or "
+            "--by-class"
         )
     if shape.n > _MOST_TESTS:
-        raise InputError(f"costs by class take up to {_MOST_TESTS:,} tests; leave out --by-class")
+        raise InputError(
+            f"costs are split by class for at most {_MOST_TESTS:,} tests, but there are "
+            f"{shape.n:,}; leave out --by-class"
+        )
     if procedure.class_costs:
         refusal = procedure.effort(shape).refusal
     else:
@@ -142,7 +150,10 @@ def _costs(instance: Instance, strategy: Strategy) -> list[float]:
         assert procedure.twin_class_costs
         costs = [float(cost) for cost in procedure.twin_class_costs(instance.normal)]
     if math.isnan(costs[0]):
-        raise InputError(f"{strategy.name} reaches too many states to be split by class")
+        raise InputError(
+            f"the decision tree of {strategy.name} is too large to split its cost by class; leave "
+            "out that strategy, or --by-class"
+        )
     return for_each_class(instance, costs, 0.0)
 
 

@@ -54,7 +54,9 @@ def method_for(
     try:
         method.effort(shape, opt_effort)
     except OutOfReachError as error:
-        raise InputError(f"{error}. Leave it out; lower-bound works at any n") from None
+        raise InputError(
+            f"{error}. Leave it out, or as a baseline use lower-bound, which works at any n"
+        ) from None
     return method
 
 
@@ -70,4 +72,6 @@ def note_left_out(methods: Iterable[Method], shapes: Iterable[Shape]) -> None:
         f"not defined {kind.value}" for kind in Problem if kind in problems - {Problem.PLAIN}
     ]
     why = ", ".join([*reasons, "too slow or too large"])
-    log.warning(f"Left out where {why}: {', '.join(sorted(left_out))}.")
+    log.warning(
+        f"These strategies are left out where they are {why}: {', '.join(sorted(left_out))}."
+    )

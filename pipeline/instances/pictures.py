@@ -95,8 +95,8 @@ def svg(subjects: Sequence[Subject]) -> str:
     """Returns one document, with the trees one below the other."""
     if (count := sum(len(subject.steps) for subject in subjects)) > MOST_STEPS:
         raise InputError(
-            f"there are {count:,} steps, and a picture takes up to {MOST_STEPS:,}. Take the tree "
-            "as text, or use explain to see where it loses"
+            f"there are {count:,} steps, and a picture has room for at most {MOST_STEPS:,}. Use "
+            "--tree text, or explain to see where the strategy loses"
         )
     document = Element("svg", {"xmlns": "http://www.w3.org/2000/svg", "font-size": "12"})
     document.set("font-family", "Helvetica, Arial, sans-serif")

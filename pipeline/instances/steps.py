@@ -108,8 +108,8 @@ def steps_of(instance: Instance, strategy: Strategy) -> list[AnyStep]:
     procedure = strategy.on(instance.shape.problem)
     if not procedure.twin_rule:
         raise InputError(
-            f"{strategy.name} is a bound, a quantity or a verifier that knows the class, so it has "
-            "no decision tree"
+            f"{strategy.name} has no decision tree, since it is a bound, a quantity or a strategy "
+            "that knows the class; choose an order or an adaptive rule"
         )
     if why := refusal(instance, strategy):
         raise _too_large(instance, why)
@@ -128,7 +128,7 @@ def chances_of(instance: Instance, steps: Sequence[AnyStep]) -> list[Fraction]:
 def _too_large(instance: Instance, why: str) -> InputError:
     title = f"instance {quote(instance.name)}" if instance.name else "the instance"
     return InputError(
-        f"{title} is too large for a tree: {why}. evaluate without --tree gives its costs"
+        f"{title} is too large for a tree: {why}. To get its costs, use evaluate without --tree"
     )
 
 

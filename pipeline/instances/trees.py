@@ -127,7 +127,7 @@ def decision_tree(instance: Instances, *, strategy: Choice = "opt") -> DecisionT
     """
     given = as_instances(instance)
     if len(given) != 1:
-        raise InputError(f"a tree is of one instance, but {len(given)} are given")
+        raise InputError(f"a tree is drawn for one instance, but {len(given)} are given")
     return _tree(given[0], resolve_one(strategy))
 
 

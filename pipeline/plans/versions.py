@@ -17,8 +17,8 @@ def edition_of(stored: Provenance | HuntManifest) -> Edition:
     if version in OLDER:
         return OLDER[version]
     refusal = (
-        f"its algorithms are version {version} and ours {TODAY.version}; use the ssclass that "
-        "made it"
+        f"it was made with version {version} of the algorithms, and this ssclass has version "
+        f"{TODAY.version}; use the ssclass that made it"
     )
     return replace(TODAY, version=version, refusal=refusal)
 

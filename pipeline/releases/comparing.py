@@ -49,7 +49,12 @@ def compare(stored: pl.DataFrame, wanted: pl.DataFrame, file: str, why: str) -> 
     if column in _KEYS:
         raise RunError(f"{file}: a row is missing, repeated or out of order where {keys} belongs")
     value = stored.row(at, named=True)[column]
-    raise RunError(f"{file}: {keys}: {column} is {quote(value)}, but {why} {quote(row[column])}")
+    raise RunError(f"{file}: {keys}: {column} is {shown(value)}, but {why} {shown(row[column])}")
+
+
+def shown(value: object) -> str:
+    """Spells a value of a table for a message."""
+    return "(no value)" if value is None else quote(value)
 
 
 def guarded(check: Callable[[], None]) -> None:

@@ -88,7 +88,9 @@ def check_contents(release: Release) -> str:
     data = {name for name in _present(release) if re.search(r"^certificate|\.parquet$", name)}
     data |= _present(release) & set(manifest.sources)
     if odd := data ^ listed:
-        raise RunError(f"{min(odd)} is in the folder or in {RELEASE}, but not in both")
+        raise RunError(
+            f"{min(odd)} is in the folder but not listed in {RELEASE}, or is listed but missing"
+        )
     with located(STUDY):
         if parse_toml(_text(release, STUDY)) != parse_toml(manifest.study.to_toml()):
             raise RunError(f"{STUDY} is not the study in {RELEASE}")

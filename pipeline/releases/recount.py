@@ -102,7 +102,7 @@ class Recount:
             return rows, f"all {rows:,} rows, recomputed from the study's seed"
         text = f"{rows:,} of {plan.rows:,} rows, recomputed from the study's seed"
         if count < self._units and rows:
-            kind = "ones" if plan.has_rows else f"tallies of up to {PART:,}"
+            kind = "ones" if plan.has_rows else f"blocks of up to {PART:,} instances"
             text += f": each strategy's worst instance, and {count:,} random {kind} (--seed {seed})"
         return rows, text
 
@@ -111,7 +111,10 @@ class Recount:
         if instances is not None:
             return -(-instances * self._units // self.plan.total)
         if self._seconds_per_unit * leaders > _LONGEST_SAMPLE_SECONDS:
-            raise RunError("recomputing would take hours; ask for it with --sample")
+            raise RunError(
+                "the costs were not recomputed, since that would take hours; to do it anyway, give "
+                "a number of instances with --sample"
+            )
         return min(max(int(_SAMPLE_SECONDS / self._seconds_per_unit), 1), _LARGEST_SAMPLE)
 
     def _tasks(self, picks: Sequence[int]) -> Iterator[Task[int]]:
@@ -187,6 +190,6 @@ def _check_tally(piece: ReleasePiece, method: Method, unknown: Collection[str]) 
 
     if known_part(computed.table.to_pylist()[0]) != known_part(stored.row):
         raise RunError(
-            f"the tally of instances {piece.start} to {piece.stop - 1} in cell {cell.label} is not "
-            "what recomputing gives"
+            f"the stored statistics of instances {piece.start} to {piece.stop - 1} in cell "
+            f"{cell.label} are not what recomputing gives"
         )

@@ -33,12 +33,18 @@ def check_results(release: Release) -> str:
         check_schema(table, TALLIES)
         check_size(table, release.rows)
         _check_each(release, plan, _check_tallies, lambda _: handling.reading_tallies(width))
-        return f"the schema; the tallies hold each of {plan.rows:,} rows once"
+        return (
+            f"the columns are right, and the stored statistics count each of {plan.rows:,} rows "
+            "once"
+        )
     check_schema(table, plan.edition.result_columns)
     check = partial(_check_rows, [name for name in plan.names if plan.is_opt(name)])
     _check_each(release, plan, check, lambda _: handling.SECONDS_TO_CHECK_A_ROW * width)
     check_size(table, plan.rows)
-    return f"the schema; each of {plan.rows:,} rows is there once, with the ratio of its costs"
+    return (
+        f"the columns are right, and each of {plan.rows:,} rows is there once, with the ratio of "
+        "its costs"
+    )
 
 
 def check_instances(release: Release, plan: Plan) -> str:
@@ -55,9 +61,9 @@ def check_instances(release: Release, plan: Plan) -> str:
     check_size(table, plan.total)
     sentence = f"all {plan.total:,} instances are the study's"
     if set(release.manifest.families) - set(plan.families):
-        sentence += ", but for what a user's family drew"
+        sentence += "; the values that the authors' own family drew are taken as they are"
     if release.manifest.study.tables:
-        sentence += ", but for those given in bulk, which are valid and taken as they are"
+        sentence += "; those given in bulk are valid, but have no seed to check them against"
     return sentence
 
 
@@ -125,8 +131,8 @@ def _check_tallies(piece: ReleasePiece) -> None:
         has_its_baselines = set(tallies) <= {cell.baseline, cell.fallback}
         if not (is_in_its_place and has_its_baselines and counts == {stop - start}):
             raise RunError(
-                f"the tally of instances {start} to {stop - 1} in cell {cell.label} is missing, "
-                "or does not hold each of them once"
+                f"the stored statistics of instances {start} to {stop - 1} in cell {cell.label} "
+                "are missing, or do not count each of them once"
             )
 
 

@@ -46,8 +46,8 @@ def gather(manifest: Provenance, claims: Sequence[Certificate], trusted: Trusted
         function = trusted.function(wanted.name, wanted.definition, wanted.digest)
         if function is None or not isinstance(function.source, Code):
             raise InputError(
-                f"to carry the source of {wanted.name}, pass the file that defines it with --code. "
-                "A function from a notebook must first be copied into a file, unchanged"
+                f"to include the source of {wanted.name}, pass the file that defines it with "
+                "--code. A function from a notebook must first be copied into a file, unchanged"
             )
         for source in (function.source.file, *function.source.helpers):
             _add(texts, source, is_helper=source is not function.source.file)
@@ -83,7 +83,9 @@ def _add(texts: dict[str, str], source: Source, *, is_helper: bool) -> None:
         raise InputError(f"a release cannot carry a file called {name}; use letters, digits and _")
     namesakes = [other for other in texts if other.lower() == name.lower()]
     if any(other != name or texts[other] != source.text for other in namesakes):
-        raise InputError(f"two different files are called {name}, and a release is a flat folder")
+        raise InputError(
+            f"two different files are called {name}, and a release has no subfolders; rename one"
+        )
     texts[name] = source.text
 
 
@@ -93,7 +95,7 @@ def _try_a_copy(texts: Mapping[str, str], files: Mapping[_Wanted, str]) -> None:
         for name, text in texts.items():
             Path(folder, name).write_bytes(text.encode())
         for wanted, file in files.items():
-            why = "its hash differs there"
+            why = "its code, or something that it uses, is different there"
             try:
                 copy = Trusted(Path(folder, file)).function(*wanted[:3])
             except InputError as error:

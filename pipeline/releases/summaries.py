@@ -11,9 +11,10 @@ import polars as pl
 from ssclass.pipeline.analysis.aggregates import Group, gather
 from ssclass.pipeline.analysis.summary import summary_frame, summary_rows
 from ssclass.pipeline.display import formats
+from ssclass.pipeline.releases.comparing import shown
 from ssclass.pipeline.storage.releases import Release
 from ssclass.pipeline.tallies.tally import Query, Tallies
-from ssclass.schemas.errors import RunError, quote
+from ssclass.schemas.errors import RunError
 from ssclass.schemas.grid import Cell
 from ssclass.schemas.release import SUMMARIES
 
@@ -43,7 +44,7 @@ def summary_csv(release: Release, summary: pl.DataFrame) -> str:
 
 def check_summary(release: Release, name: str, summary: pl.DataFrame) -> str:
     """Compares a file with its summary by value, since polars may spell a number otherwise."""
-    source = "rows" if release.plan.has_rows else "tallies"
+    source = "rows" if release.plan.has_rows else "stored statistics"
     try:
         stored_lines = _lines(release.folder.plain(name).decode(errors="replace"))
     except csv.Error as error:
@@ -58,7 +59,7 @@ def check_summary(release: Release, name: str, summary: pl.DataFrame) -> str:
             if key == "proven" and number > 1:
                 _check_bound(place, _value(stored), _value(true))
             elif not _agree(_value(stored), _value(true), tolerance):
-                both = f"{quote(stored)}, but the {source} give {quote(true)}"
+                both = f"{shown(stored)}, but the {source} give {shown(true)}"
                 raise RunError(f"{place}: {key or 'an extra column'} is {both}")
     return f"{name} is what the {source} give"
 
@@ -87,6 +88,6 @@ def _check_bound(place: str, stored: object, known: object) -> None:
     if isinstance(stored, float) and isinstance(known, float) and stored >= known:
         return
     raise RunError(
-        f"{place}: proven is {quote(stored)}, but the best bound that this ssclass knows is "
+        f"{place}: proven is {shown(stored)}, but the best bound that this ssclass knows is "
         f"{known or 'none'}. If a later ssclass made the release, verify it with that one"
     )

@@ -108,8 +108,10 @@ def verify(
     folder = Folder.at(location)
     if not {RELEASE, CHECKSUMS, UNFINISHED} & folder.files(recursive=False):
         raise InputError(f"{folder} is not a release: it has no {RELEASE}")
-    if sample is not None and (sample < 1 or all_rows):
-        raise InputError("give either a --sample of 1 or more instances or --all, not both")
+    if sample is not None and all_rows:
+        raise InputError("give either --sample or --all, not both")
+    if sample is not None and sample < 1:
+        raise InputError(f"--sample is {sample}; give 1 or more instances")
     if all_rows and seed is not None:
         log.warning("--seed is not used: with --all there is no sample.")
     if seed is None:
@@ -150,7 +152,8 @@ class _Verifier:
                 self._check_certificate(name)
         self._trusted.note_unused()
         self._result.skipped.append(
-            "the words and pictures of the other files, beyond their hashes"
+            "the text and figures of the other files, such as the report; only their hashes were "
+            "compared"
         )
         return self._result
 

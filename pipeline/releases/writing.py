@@ -96,7 +96,9 @@ def release(
     names = as_list(authors)
     for text in (*names, title or "", license or ""):
         if not isinstance(text, str):
-            raise InputError(f"an author, a title or a licence is a text, but {quote(text)} is not")
+            raise InputError(
+                f"an author, a title or a licence must be a text, but {quote(text)} is not"
+            )
     with opened(location, workers, address) as stored:
         run = as_run(stored)
         credits = Credits.checked(run.plan.name if title is None else title, names, license)
@@ -126,11 +128,17 @@ def _layouts(run: Run, *, with_instances: bool) -> list[tables.Layout]:
     """Returns that of the results, and then that of the instances if there is one."""
     layouts = [tables.results(run.plan)]
     if run.manifest.study.tables and not with_instances:
-        raise InputError("instances that were given in bulk cannot be drawn again; keep them")
+        raise InputError(
+            "instances that were given in bulk cannot be drawn again from a seed, so the release "
+            "must include them; leave out --no-instances"
+        )
     if run.manifest.study.tables or (run.plan.has_rows and with_instances):
         layouts.append(tables.instances(run.plan))
     elif run.plan.has_rows and run.manifest.families:
-        raise InputError("only its own code can draw a user's family again; keep the instances")
+        raise InputError(
+            "instances of your own family cannot be drawn again without your code, so the release "
+            "must include them; leave out --no-instances"
+        )
     return layouts
 
 
@@ -140,8 +148,8 @@ def _check_the_count(
     room = MOST_FILES - OTHER_FILES - len(claims) - sum(len(layout.files) for layout in layouts)
     if len(carried.texts) > room:
         raise InputError(
-            f"your functions come in {len(carried.texts)} files, but Zenodo's limit leaves room "
-            f"for {room}; leave out --source, or some certificates"
+            f"your functions come in {len(carried.texts)} files, but Zenodo's limit of "
+            f"{MOST_FILES} files leaves room for {room}; leave out --source, or some certificates"
         )
 
 
@@ -150,11 +158,12 @@ def _refuse_if_unfinished(run: Run, layouts: Sequence[tables.Layout]) -> None:
     writing = sum(layout.seconds for layout in layouts)
     run.engine.expect(Workload(reading + writing, is_pass=True))
     status = check(run)
-    if not status.complete:
-        raise InputError(
-            f"{run.folder} is not finished: it has {status.rows_done:,} of {status.rows:,} "
-            f"rows, and {len(status.unexpected)} stray files. See ssclass status"
-        )
+    if status.complete:
+        return
+    problem = f"it has {status.rows_done:,} of {status.rows:,} rows"
+    if status.unexpected:
+        problem += f", and stray files such as {status.unexpected[0]}"
+    raise InputError(f"{run.folder} is not finished: {problem}. See ssclass status")
 
 
 @contextmanager
@@ -174,7 +183,10 @@ def _unfinished(folder: Folder, carried: Sources) -> Iterator[Folder]:
 def _give_notices(size: int, has_instances: bool, credits: Credits) -> None:
     if size > _ZENODO_BYTES:
         way = "--no-instances" if has_instances else 'keep = "summary"'
-        log.warning(f"It takes {size / 1e9:.0f} GB, and a Zenodo record holds 50; see {way}.")
+        log.warning(
+            f"The release takes {size / 1e9:.0f} GB, and a Zenodo record holds 50 GB. To make it "
+            f"smaller, use {way}."
+        )
     if not credits.authors:
         log.warning("No --author was given, so the release names none and has no CITATION.cff.")
     if not credits.license:

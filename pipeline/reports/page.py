@@ -231,7 +231,10 @@ def report(
     if folder and folder.exists() and not folder.is_dir():
         raise InputError(f"{figures} is a file; name a folder for the figures")
     if any((place / RELEASE).exists() for place in (path.parent, *filter(None, [folder]))):
-        raise InputError("a release must stay as it is, or it will not verify; write elsewhere")
+        raise InputError(
+            "the report would be written into a release, which would then fail to verify; write it "
+            "elsewhere"
+        )
     with opened(location, workers, address) as source:
         shown = checked_labels(source.plan, labels)
         groups = gather(source, query_for(source.plan))

@@ -91,7 +91,10 @@ def _trend(
         trend = by_cells(group, by, looks, ratio)
         odd = [] if by == "cell" else uneven(group.cells, [by])
         if odd:
-            log.warning(f"The values of {by} come with different mixes of {' and '.join(odd)}.")
+            log.warning(
+                f"The values of {by} come with different mixes of {' and '.join(odd)}, so their "
+                "points are not directly comparable."
+            )
     else:
         trend = by_sweep(group, by, sweep, names, ratio)
     if trend:

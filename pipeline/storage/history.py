@@ -27,6 +27,10 @@ def read_question(folder: Folder) -> HuntManifest | None:
         return HuntManifest(**parse_object(folder.read(QUESTION) or b""))
 
 
+def _shown(setting: object) -> str:
+    return "not set" if setting is None else quote(setting)
+
+
 def check_folder(folder: Folder, manifest: HuntManifest) -> None:
     """Refuses a folder that holds anything but this hunt."""
     stored_manifest = read_question(folder)
@@ -35,7 +39,7 @@ def check_folder(folder: Folder, manifest: HuntManifest) -> None:
     stored = _settings(stored_manifest)
     asked = _settings(manifest)
     differences = [
-        f"{key}: {quote(stored.get(key))} there, {quote(asked.get(key))} now"
+        f"{key}: {_shown(stored.get(key))} there, {_shown(asked.get(key))} now"
         for key in stored | asked
         if stored.get(key) != asked.get(key)
     ]

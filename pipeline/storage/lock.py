@@ -185,7 +185,10 @@ def _is_from_this_machine(lease: bytes) -> bool:
 
 def _wait_for_expiry(folder: Folder, lease: bytes) -> None:
     """Watches another's lease for a while, and refuses the folder if the lease is renewed."""
-    log.warning(f"{folder} is locked; waiting up to {_PATIENCE_SECONDS} s for a sign of life.")
+    log.warning(
+        f"{folder} is locked; waiting up to {_PATIENCE_SECONDS} s to see whether the process that "
+        "locked it is still running."
+    )
     for _ in range(_PATIENCE_SECONDS):
         time.sleep(1)
         current = folder.read(OWNER)

@@ -133,7 +133,10 @@ class Release:
     def piece_size(self, cell: CellPlan) -> int:
         """Returns how many instances a task should read."""
         if not self.is_checked and len(self.results.open()) != self.rows:
-            raise RunError(f"{self.folder} lacks rows or has too many; see ssclass verify")
+            raise RunError(
+                f"{self.folder} lacks rows or has too many; run ssclass verify on it to see what "
+                "is wrong"
+            )
         return piece_size(self.plan, WINDOW)
 
     def piece(

@@ -83,7 +83,7 @@ class _RunPiece(Piece):
         if len(lacking):
             fix = "run the study again"
             if not self.cell.has_rows:
-                fix = 'keep = "summary" stores only the worst'
+                fix = 'with keep = "summary", it stores only the worst instances'
             raise RunError(f"the run lacks instance {lacking[0]} of cell {self.cell.label}; {fix}")
         return own_arrays(self.cell.population, pa.concat_tables(tables).sort_by("instance"))
 

@@ -67,7 +67,9 @@ def patiently(root: str, work: Callable[[], Value]) -> Value:
             return result
         failures += 1
         if failures == _FAILURES_BEFORE_NOTICE:
-            log.warning(f"s3://{root} is busy or away; trying for up to {_PATIENCE_SECONDS} s.")
+            log.warning(
+                f"s3://{root} is busy or cannot be reached; trying for up to {_PATIENCE_SECONDS} s."
+            )
         time.sleep(pause * random.SystemRandom().uniform(0.5, 1))
         pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
 

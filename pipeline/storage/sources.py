@@ -124,4 +124,6 @@ def _find_cell(plan: Plan, wanted: str) -> CellPlan:
     problem = unknown("cell", wanted, plan.cells, separator="\n  ")
     if wanted:
         raise InputError(problem)
-    raise InputError(f"name a --cell. {problem[problem.index('Choose') :]}")
+    raise InputError(
+        f"the run has several cells, so name a --cell. {problem[problem.index('Choose') :]}"
+    )

@@ -112,7 +112,10 @@ def _other_settings(was: Study, now: Study) -> Iterator[str]:
             yield f"strategy {name}: there, but not in the study now"
     added = set(now.strategies) - set(was.strategies)
     if added and was.keep == "summary":
-        yield f'strategy {min(added)}: new, but keep = "summary" has no rows to pair it with'
+        yield (
+            f'strategy {min(added)}: it is new, but a run with keep = "summary" cannot gain '
+            "strategies"
+        )
 
 
 def _edits(run: Run, plan: Plan, edited: set[str]) -> Iterator[str]:
@@ -143,7 +146,10 @@ def _other_cells(old: Manifest, new: Manifest) -> Iterator[str]:
         elif old.study.baseline == new.study.baseline and (
             old.baselines[label] != new.baselines[label]
         ):
-            yield f"cell {label}: auto meant {old.baselines[label]} there, but no longer"
+            yield (
+                f"cell {label}: its baseline is {old.baselines[label]} there, but would be "
+                f"{new.baselines[label]} now"
+            )
         elif not _begins_with(new.study, cells[label], cell):
             yield f"cell {label}: its given instances have changed"
 

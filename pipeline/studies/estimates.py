@@ -49,7 +49,7 @@ class Estimates:
             fix = "Lower n,"
             if probed and probed.refusal and cell.shape.problem is Problem.PLAIN:
                 fix += " spread the costs more widely,"
-            fix += ' or leave it out (baseline = "best" or "auto" works at any n)'
+            fix += ' or leave that strategy out (baseline = "best" or "auto" works at any n)'
             raise InputError(f"study {quote(self._plan.name)}: {error}. {fix}") from None
         if cell.has_family:
             return replace(effort, seconds=effort.seconds + functions.SECONDS_PER_DRAW)

@@ -36,7 +36,7 @@ def settle_families(study: Study) -> tuple[Study, dict[str, UserFamily]]:
                         labels[function.name] = source
                     family = families.setdefault(function.name, UserFamily(function))
                     if family.function.digest() != function.digest():
-                        raise InputError(f"two different files have {function.name}; rename one")
+                        raise InputError(f"two different files define {function.name}; rename one")
                     grids += _settled(grid, family)
     if families:
         study = study.replace(grid=grids)
@@ -47,7 +47,11 @@ def _settled(grid: Grid, family: UserFamily) -> Iterator[Grid]:
     """Tries the family once for each n. Those that get the same keys and classes share a grid."""
     name = family.function.name
     if family.takes_classes and not grid.classes:
-        raise InputError(with_example(f"{name} takes classes, so give some", "classes = 3"))
+        raise InputError(
+            with_example(
+                f"{name} has the argument classes, so the grid must give it", "classes = 3"
+            )
+        )
     sizes = defaultdict(list)
     for n in grid.n:
         cell = Cell(n, min(grid.classes, default=0), OWN, OWN, OWN)

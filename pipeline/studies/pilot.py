@@ -78,7 +78,10 @@ def pilot(
         if effort.refusal:
             refused += 1
         if can_refuse and refused == min(2, size) and index < _TRIES:
-            why = f"{effort.refusal} in {refused} of the first {index + 1} of cell {cell.label}"
+            why = (
+                f"{effort.refusal} on {refused} of the first {index + 1} instances of cell "
+                f"{cell.label}"
+            )
             return Effort(math.inf, refusal=why)
         is_in_doubt = refused and len(efforts) < _TRIES
         if sum(effort.seconds for effort in efforts) > _SECONDS / cells and not is_in_doubt:

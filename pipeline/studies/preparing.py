@@ -64,7 +64,10 @@ def prepare(
     if shard_size is not None and not (isinstance(shard_size, Integral) and shard_size >= 1):
         raise InputError(f"the shard size is {quote(shard_size)}; give 1 or more")
     if any(table.source is None for table in study.tables):
-        raise InputError("a run's manifest only describes instances in bulk; give them again")
+        raise InputError(
+            "this study comes from a stored run, and only describes its instances in bulk; pass "
+            "their file or arrays as given again"
+        )
     folder = Folder.at(_default_folder(study) if out is None else out)
     old = _old_manifest(folder)
     plan, provenance = resolve_study(as_it_began(study, old), edition_to_write(folder, old), old)
@@ -72,11 +75,14 @@ def prepare(
     for notice in dict.fromkeys(notices):
         log.warning(f"Notice: {notice}.")
     if old and shard_size and any(block.shard_size != shard_size for block in old.blocks):
-        log.warning(f"--shard-size holds only for what is new; {folder} keeps the shards it has.")
+        log.warning(f"--shard-size applies only to new work; {folder} keeps the shards it has.")
     to_redo = changes.named_parts("redo", redo, study, plan)
     to_accept = changes.named_parts("accept", accept, study, plan)
     if odd := (to_accept - plan.functions) | (to_accept & to_redo):
-        raise InputError(f"accept: {min(odd)} must be a function of yours that is not being redone")
+        raise InputError(
+            f"accept: {min(odd)} must be one of your own functions, and must not be given to "
+            "--redo too"
+        )
     prepared = Prepared(plan, provenance, Estimates(plan), folder, shard_size, to_redo, to_accept)
     prepared.manifest()  # so that a conflict is refused before the folder is locked
     if plan.baseline == "auto":
@@ -97,6 +103,6 @@ def _advise_opt(plan: Plan) -> None:
     bounded = [cell for cell in plan.cells.values() if cell.baseline != "opt"]
     if cell := largest_within_reach(bounded):
         log.warning(
-            f'"auto" takes lower-bound where opt is within reach, as at n = {cell.parameters.n}; '
-            'for true ratios, take baseline = "best".'
+            'baseline = "auto" uses lower-bound in some cells where opt is slow but within reach, '
+            f'as at n = {cell.parameters.n}. For ratios to the true optimum, set baseline = "best".'
         )

@@ -128,8 +128,8 @@ class SecondProcess:
         self._process = None
         if silent := [name for name, ours in self._ours.items() if ours and not theirs.get(name)]:
             log.warning(
-                f"{silent[0]} gave no answer in a new process, so it was not checked that it gives "
-                "the same answers there."
+                f"{silent[0]} gave no answer in a second Python process, so ssclass could not "
+                "check that its answers can be reproduced."
             )
         differing = interview.differing(self._ours, theirs)
         if not differing:
@@ -138,16 +138,16 @@ class SecondProcess:
         third.ask({name: self._questions[name] for name in differing})
         if unsteady := interview.differing(self._ours, third.answers()):
             raise RunError(
-                f"{min(unsteady)} gave two answers to one question in two processes, so nobody "
-                "could compute its rows again. Python's hash() of a text or of bytes, and the "
-                "order of a set of texts, differ in every process; seed any randomness with "
-                "zlib.crc32(costs.tobytes()) or the like. Then run again with --redo"
+                f"{min(unsteady)} gave different answers for the same arguments in two processes, "
+                "so nobody could compute its rows again. Python's hash() of a text or of bytes, "
+                "and the order of a set of texts, differ in every process; seed any randomness "
+                "with zlib.crc32(costs.tobytes()) or the like. Then run again with --redo"
             )
         for name in sorted(differing):
             log.warning(
-                f"{name} answers otherwise without NumPy's vector instructions, so its rows will "
-                'differ on other processors, and may not verify there. Sort with kind="stable", '
-                "and then run again with --redo."
+                f"{name} gives different answers without NumPy's vector instructions, so its rows "
+                "will differ on other processors, and may not verify there. Sort with "
+                'kind="stable", and then run again with --redo.'
             )
 
 

@@ -110,7 +110,7 @@ def decode(cell: CellPlan, row: Record, names: Collection[str], query: Query) ->
             if frozenset([record["strategy"], record["other"]]) in wanted:
                 _decode_pair(cell, record, tallies[record["baseline"]])
     except (IndexError, KeyError, TypeError, ValueError) as error:
-        raise RunError(f"a tally of cell {cell.label} is damaged: {error}") from None
+        raise RunError(f"the stored statistics of cell {cell.label} are damaged: {error}") from None
     return tallies
 
 
@@ -133,7 +133,7 @@ def _decode_distribution(cell: CellPlan, record: Record) -> Distribution:
     points = np.concatenate([(places + _POINTS_TO_1) / _POINTS_TO_1, record["other_points"]])
     counts = np.concatenate([usual_counts[places], np.array(record["other_counts"], np.int64)])
     if counts.sum() != record["count"] or counts.min() < 1:
-        raise ValueError("its counts do not add up")
+        raise ValueError("their counts do not add up")
     worst = record["worst"][0]
     return Distribution(
         count=record["count"],

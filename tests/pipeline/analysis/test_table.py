@@ -106,7 +106,7 @@ def test_labels_change_what_is_printed_and_nothing_else(run, tmp_path):
     [
         ({"labels": {"rr3": "A"}}, "unknown strategy"),
         ({"labels": {"rr2": "A", "greedy": "A"}}, "two strategies would be called"),
-        ({"labels": {"rr2": "rr3"}}, "is built in"),
+        ({"labels": {"rr2": "rr3"}}, "is a built-in name"),
         ({"labels": {"rr2": " "}}, "1 to 200 characters"),
         ({"labels": ["A"]}, "give a mapping"),
         ({"statistic": "average"}, "unknown statistic"),

@@ -23,7 +23,7 @@ from support import (
 
 from ssclass import pipeline
 
-RELAYED = "the driver reads and writes for them"
+RELAYED = "this process reads and writes for them"
 
 
 @pytest.fixture(scope="module")

@@ -81,7 +81,7 @@ def test_cuts_are_held_in_the_search_and_in_the_winner(tmp_path, cuts, held, max
         (["--target", "0"], "a ratio above 0"),
         (["--target", "nan"], "a ratio above 0"),
         (["--by-class", "--against", "lower-bound"], "--against opt-verify"),
-        (["--against", "best"], "choose them"),
+        (["--against", "best"], "neither auto nor best"),
     ],
 )
 def test_bad_options_are_refused_before_any_search(tmp_path, options, message):

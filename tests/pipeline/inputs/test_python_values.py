@@ -144,7 +144,7 @@ def test_the_round_robin_of_any_weights_is_hunted_to_its_bound_for_one_cut(tmp_p
         ("rr2(1)", "takes no parameters"),
         ([0, 0, 1], "each index"),
         ([2, 0, 1], "it lists only 3 tests"),
-        ({"rr2": power}, "is built in"),
+        ({"rr2": power}, "is a built-in name"),
         ({1: power}, "label"),
         (3.5, "not a strategy"),
         ([None], "not a strategy"),

@@ -67,7 +67,7 @@ def test_the_counterexample_is_what_enumeration_gives():
 
 
 def test_a_large_instance_is_refused():
-    with pytest.raises(InputError, match="takes up to 14"):
+    with pytest.raises(InputError, match="handles at most 14"):
         pipeline.audit(Instance(costs=[1], probs=[0.5], counts=[15], cuts=[3]))
 
 

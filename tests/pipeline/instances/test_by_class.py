@@ -70,8 +70,8 @@ def test_past_the_reach_of_opt_verify_there_are_costs_but_no_ratios(caplog):
     large = {"costs": list(range(1, 41)), "probs": [0.3] * 40, "cuts": [8, 15]}
     table = pipeline.evaluate(large, strategies="rr2", by_class=True)
     assert table["exact_cost"].min() > 0 and table["ratio"].is_null().all()
-    assert "there is no ratio" in caplog.text
-    with pytest.raises(InputError, match="lower-bound is no sum over the classes"):
+    assert "instances have no ratios" in caplog.text
+    with pytest.raises(InputError, match="lower-bound cannot be split by class"):
         pipeline.evaluate(large, strategies="rr2", baseline="lower-bound", by_class=True)
 
 

@@ -75,7 +75,7 @@ def test_the_losses_add_up_by_every_way_to_opt(fields):
 
 def test_the_command_explains_a_certificate_and_refuses_what_makes_no_moves():
     record = ROOT / "examples/records/rr2.json"
-    assert "It costs 1 more than opt" in ssclass("explain", record).stdout
+    assert "The strategy costs 1 more than opt" in ssclass("explain", record).stdout
     assert json.loads(ssclass("explain", record, "--format", "json").stdout)[0]["loss"] == 1
     assert "--strategy" in ssclass("explain", SIX, code=2).stderr
     assert "no decision tree" in ssclass("explain", SIX, "--strategy", "verify", code=2).stderr
@@ -117,7 +117,7 @@ def test_names_stay_text_and_several_trees_are_one_document(tmp_path):
 
 def test_a_tree_that_is_too_large_for_a_picture_is_refused():
     many = {"costs": [1], "probs": [0.5], "counts": [80], "cuts": [40]}
-    with pytest.raises(InputError, match="a picture takes up to 1,000"):
+    with pytest.raises(InputError, match="a picture has room for at most 1,000"):
         pipeline.decision_tree(many, strategy="rr2").to_svg()
 
 

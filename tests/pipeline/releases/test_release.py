@@ -142,7 +142,7 @@ def test_what_cannot_be_released_is_refused_and_leaves_nothing(folder, tmp_path)
     shards(unfinished)[0].unlink()
     before = contents(tmp_path), contents(folder)
     for change, words in [
-        ({"location": unfinished}, "not finished: it has 600 of 1,200 rows"),
+        ({"location": unfinished}, "not finished: it has 600 of 1,200 rows. See"),
         ({"location": folder / "release"}, "is a release, not a run"),
         ({"out": tmp_path}, "holds other files"),
         ({"out": folder / "run/results/release"}, "part of the run"),
@@ -189,4 +189,4 @@ def test_the_citation_is_valid_for_every_licence_that_is_accepted(tmp_path):
 def test_a_release_too_large_for_zenodo_says_so(folder, tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(writing, "_ZENODO_BYTES", 1000)
     pipeline.release(folder / "run", out=tmp_path)
-    assert "a Zenodo record holds 50; see --no-instances" in caplog.text
+    assert "a Zenodo record holds 50 GB. To make it smaller, use --no-instances" in caplog.text

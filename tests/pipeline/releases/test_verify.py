@@ -138,7 +138,8 @@ def test_a_forged_summary_instance_seed_or_certificate_is_named(release):
 )
 def test_no_unchecked_data_can_lie_beside_the_checked(release, source, name):
     shutil.copy(release / source, release / name)
-    assert f"{name} is in the folder or in release.json, but not in both" in problems(release)
+    words = "is in the folder but not listed in release.json, or is listed but missing"
+    assert f"{name} {words}" in problems(release)
 
 
 @pytest.mark.parametrize(

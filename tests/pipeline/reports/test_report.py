@@ -139,7 +139,7 @@ def test_only_an_html_file_is_written_over(tmp_path):
     with pytest.raises(InputError, match="is a file"):
         pipeline.report(run, out=tmp_path / "report.html", figures=tmp_path / "manifest.json")
     (tmp_path / "release.json").touch()
-    with pytest.raises(InputError, match="a release must stay as it is"):
+    with pytest.raises(InputError, match="would be written into a release"):
         pipeline.report(run, out=tmp_path / "report.html")
 
 

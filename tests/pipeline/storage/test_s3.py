@@ -57,7 +57,7 @@ def test_a_run_in_a_bucket_is_locked_killed_damaged_resumed_and_read(s3, tmp_pat
         in ssclass("status", place, env=env, code=1).stdout.split("damaged:")[1]
     )
     assert (
-        "the driver reads and writes for them"
+        "this process reads and writes for them"
         not in ssclass(*command, "--address", "local", env=env).stderr
     )
     copy = download(client, "a run", tmp_path)

@@ -76,7 +76,7 @@ def test_a_changed_hash_is_accepted_if_the_sample_agrees(tmp_path):
     own.write_text("def f(costs, probs, cuts): return probs.argsort(kind='stable')")
     grown = *command, "--instances", 300
     assert "another cost" in ssclass(*grown, "--accept", "own.py:f", code=2).stderr
-    assert "a function of yours" in ssclass(*grown, "--accept", "rr2", code=2).stderr
+    assert "one of your own functions" in ssclass(*grown, "--accept", "rr2", code=2).stderr
     ssclass(*grown, "--redo", "own.py:f")
     assert not rows(tmp_path / "run").filter(instance=0).equals(before.filter(instance=0))
 
@@ -179,7 +179,7 @@ def test_a_seed_from_hash_is_named_and_refused(line, tmp_path):
     )
     study = study_file(tmp_path, instances=9, strategies=["own.py:f"])
     message = ssclass("run", study, "--out", tmp_path / "run", code=1).stderr
-    assert "own.py:f gave two answers" in message and "hash()" in message
+    assert "own.py:f gave different answers" in message and "hash()" in message
 
 
 def test_a_sort_that_depends_on_the_processor_gets_a_notice(tmp_path, caplog):

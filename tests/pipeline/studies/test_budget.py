@@ -56,7 +56,7 @@ def test_shards_and_forecasts_follow_the_family():
 def test_auto_keeps_its_meaning_and_tells_of_opt(tmp_path):
     study = study_file(tmp_path, instances=3, grid={"n": [16, 17], "classes": 3})
     done = ssclass("run", study, "--out", tmp_path / "run")
-    assert done.stderr.count("opt is within reach") == 1
+    assert done.stderr.count("opt is slow but within reach") == 1
     found = rows(tmp_path / "run").select("n", "baseline").unique().sort("n")
     assert found.rows() == [(16, "opt"), (17, "lower-bound")]
 

@@ -45,7 +45,7 @@ def test_every_answer_is_that_of_the_full_run(runs):
     ]
     assert found[0] == found[1]
     for scan in pipeline.scan_results, pipeline.scan_instances:
-        with pytest.raises(InputError, match="Run the study without that line"):
+        with pytest.raises(InputError, match="run the study without that line"):
             scan(runs / "brief")
 
 
@@ -74,9 +74,9 @@ def test_a_grown_and_repaired_run_gives_the_same_release(runs, tmp_path):
         found.holds
         and f"all {BRIEF.rows:,} rows, recomputed from the study's seed" in found.checked
     )
-    assert "summary.csv is what the tallies give" in found.checked
+    assert "summary.csv is what the stored statistics give" in found.checked
     for change, words in (
-        ({"strategies": [*BRIEF.strategies, "pc"]}, "no rows to pair"),
+        ({"strategies": [*BRIEF.strategies, "pc"]}, "cannot gain strategies"),
         ({"keep": "rows"}, "keep"),
     ):
         with pytest.raises(InputError, match=words):

@@ -13,6 +13,7 @@ from ssclass.pipeline.cluster.tasks import ClusterError, Workload
 from ssclass.pipeline.display.messages import located, log
 from ssclass.pipeline.hunts.certifying import judge
 from ssclass.pipeline.inputs.parsing import parse_object
+from ssclass.pipeline.inputs.strategies import is_users
 from ssclass.pipeline.inputs.trusted import Code, Trusted
 from ssclass.pipeline.plans.plan import Plan, plan_of
 from ssclass.pipeline.releases import files, rows, summaries
@@ -137,6 +138,7 @@ class _Verifier:
     def verify(self, sample: int | None, seed: int) -> Verification:
         release = self._release
         recount = Recount(release, self._plan_with_code())
+        self._load_code_of_certificates()
         with suppress(InputError):  # recomputing will tell
             release.engine.expect(_workload(recount, sample))
         for check in files.check_hashes, files.check_contents:
@@ -182,8 +184,21 @@ class _Verifier:
             if function := self._trusted.function(name, name, digest):
                 families[name] = UserFamily(function.pinned())
             else:
-                self._skip(name, f"what {name} draws: pass it with --code")
+                self._skip(name, f"the instances that {name} draws: pass its file with --code")
         return plan_of(manifest, functions, families)
+
+    def _load_code_of_certificates(self) -> None:
+        """Refuses a file of the user's that cannot be loaded, which is no fault of the release."""
+        for name in self._release.manifest.certificates:
+            try:
+                certificate = self._certificate(name)
+            except (InputError, RunError):
+                continue  # checking the certificate will tell
+            for strategy in filter(is_users, (certificate.strategy, certificate.against)):
+                self._trusted.function(strategy, strategy, digest=None)
+
+    def _certificate(self, name: str) -> Certificate:
+        return Certificate(**parse_object(self._release.folder.plain(name)))
 
     def _check_numbers(self, recount: Recount, sample: int | None, seed: int) -> None:
         release = self._release
@@ -199,7 +214,7 @@ class _Verifier:
         self._result.checked.append(sentence)
 
     def _check_certificate(self, name: str) -> None:
-        certificate = Certificate(**parse_object(self._release.folder.plain(name)))
+        certificate = self._certificate(name)
         sides = {certificate.strategy, certificate.against}
         if sides - set(self._trusted.strategies(sorted(sides), certificate.code or {})):
             self._skip(name, f"{name}: pass its strategy's file with --code")

@@ -203,6 +203,25 @@ def test_code_is_run_only_if_the_user_passes_it(tmp_path):
     assert not problems(release) and "own.py:f: mc_cost is" in problems(release, code=file)
 
 
+def test_code_that_cannot_be_loaded_is_bad_input_and_no_fault_of_the_release(original, tmp_path):
+    file = tmp_path / "own.py"
+    file.write_text("def f(costs, probs, cuts): return range(len(costs))")
+    claim = {"costs": [1, 2], "probs": [0.5, 0.5], "cuts": [1], "ratio": "1"}
+    certificate = tmp_path / "claim.json"
+    certificate.write_text(json.dumps(claim | {"strategy": "own.py:f", "against": "opt"}))
+    run = original.parent / "run"
+    release = pipeline.release(run, out=tmp_path / "release", certificates=certificate, code=file)
+    command = ["verify", release, "--sample", 1, "--code", file]
+    assert "holds in exact arithmetic" in ssclass(*command).stdout
+
+    file.write_text("def f(")
+    assert "own.py cannot be loaded" in ssclass(*command, code=2).stderr
+    file.unlink()
+    refused = ssclass(*command, code=2)
+    assert "own.py: cannot be read" in refused.stderr
+    assert not refused.stdout
+
+
 def test_a_run_is_not_a_release(original):
     with pytest.raises(InputError, match="is not a release"):
         pipeline.verify(original.parent / "run")

@@ -17,6 +17,7 @@ from ssclass.schemas.paths import REAL_HOME
 QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",  # or Ray 2.53 warns that this will be the default
     # A head reports that statistics are off, too. With what is no URL, that goes nowhere.
     "RAY_USAGE_STATS_REPORT_URL": "nowhere",
 }

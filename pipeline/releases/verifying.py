@@ -13,6 +13,7 @@ from ssclass.pipeline.cluster.tasks import ClusterError, Workload
 from ssclass.pipeline.display.messages import located, log
 from ssclass.pipeline.hunts.certifying import judge
 from ssclass.pipeline.inputs.parsing import parse_object
+from ssclass.pipeline.inputs.strategies import is_users
 from ssclass.pipeline.inputs.trusted import Code, Trusted
 from ssclass.pipeline.plans.plan import Plan, plan_of
 from ssclass.pipeline.releases import files, rows, summaries
@@ -108,8 +109,10 @@ def verify(
     folder = Folder.at(location)
     if not {RELEASE, CHECKSUMS, UNFINISHED} & folder.files(recursive=False):
         raise InputError(f"{folder} is not a release: it has no {RELEASE}")
-    if sample is not None and (sample < 1 or all_rows):
-        raise InputError("give either a --sample of 1 or more instances or --all, not both")
+    if sample is not None and all_rows:
+        raise InputError("give either --sample or --all, not both")
+    if sample is not None and sample < 1:
+        raise InputError(f"--sample is {sample}; give 1 or more instances")
     if all_rows and seed is not None:
         log.warning("--seed is not used: with --all there is no sample.")
     if seed is None:
@@ -135,6 +138,7 @@ class _Verifier:
     def verify(self, sample: int | None, seed: int) -> Verification:
         release = self._release
         recount = Recount(release, self._plan_with_code())
+        self._load_code_of_certificates()
         with suppress(InputError):  # recomputing will tell
             release.engine.expect(_workload(recount, sample))
         for check in files.check_hashes, files.check_contents:
@@ -150,7 +154,8 @@ class _Verifier:
                 self._check_certificate(name)
         self._trusted.note_unused()
         self._result.skipped.append(
-            "the words and pictures of the other files, beyond their hashes"
+            "the text and figures of the other files, such as the report; only their hashes were "
+            "compared"
         )
         return self._result
 
@@ -179,8 +184,21 @@ class _Verifier:
             if function := self._trusted.function(name, name, digest):
                 families[name] = UserFamily(function.pinned())
             else:
-                self._skip(name, f"what {name} draws: pass it with --code")
+                self._skip(name, f"the instances that {name} draws: pass its file with --code")
         return plan_of(manifest, functions, families)
+
+    def _load_code_of_certificates(self) -> None:
+        """Refuses a file of the user's that cannot be loaded, which is no fault of the release."""
+        for name in self._release.manifest.certificates:
+            try:
+                certificate = self._certificate(name)
+            except (InputError, RunError):
+                continue  # checking the certificate will tell
+            for strategy in filter(is_users, (certificate.strategy, certificate.against)):
+                self._trusted.function(strategy, strategy, digest=None)
+
+    def _certificate(self, name: str) -> Certificate:
+        return Certificate(**parse_object(self._release.folder.plain(name)))
 
     def _check_numbers(self, recount: Recount, sample: int | None, seed: int) -> None:
         release = self._release
@@ -196,7 +214,7 @@ class _Verifier:
         self._result.checked.append(sentence)
 
     def _check_certificate(self, name: str) -> None:
-        certificate = Certificate(**parse_object(self._release.folder.plain(name)))
+        certificate = self._certificate(name)
         sides = {certificate.strategy, certificate.against}
         if sides - set(self._trusted.strategies(sorted(sides), certificate.code or {})):
             self._skip(name, f"{name}: pass its strategy's file with --code")

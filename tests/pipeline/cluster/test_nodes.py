@@ -1,6 +1,7 @@
 """`ssclass node` and `--address slurm`. scripts/testbed tries them on a real Slurm."""
 
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -101,7 +102,9 @@ def test_the_slurm_script_starts_a_cluster_and_stops_it(tmp_path):
         command, env=os.environ | job, capture_output=True, text=True, timeout=PATIENCE
     )
     assert done.returncode == 0, done.stderr
-    assert done.stderr.startswith("Nodes at work: 1 of 1. Cores: 1.")
+    # Ray 2.53 writes this one line by itself, since the tests have no route out.
+    log = re.sub(r".*Failed to determine local IP.*\n", "", done.stderr)
+    assert log.startswith("Nodes at work: 1 of 1. Cores: 1.")
     assert "--export=ALL" in (tmp_path / "asked").read_text()
     wait_for(lambda: not servers.processes_with(str(long)), 30)
     assert_undisturbed(tmp_path / "run")

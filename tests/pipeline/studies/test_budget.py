@@ -37,7 +37,9 @@ def test_an_instance_past_the_budget_is_against_the_bound_and_is_counted(tmp_pat
 
 def test_a_hopeless_cell_is_refused_before_anything_is_written(tmp_path):
     study = small(baseline="opt", grid={"n": [8, 40], "classes": 3, "costs": "unit"})
-    with pytest.raises(InputError, match=r"n = 40.*budget.*Lower n, spread the costs"):
+    with pytest.raises(
+        InputError, match=r"n = 40.*limit of [\d,]+ states.*Lower n, spread the costs"
+    ):
         pipeline.run(study, out=tmp_path / "run")
     assert not (tmp_path / "run").exists()
 
@@ -54,7 +56,7 @@ def test_shards_and_forecasts_follow_the_family():
 def test_auto_keeps_its_meaning_and_tells_of_opt(tmp_path):
     study = study_file(tmp_path, instances=3, grid={"n": [16, 17], "classes": 3})
     done = ssclass("run", study, "--out", tmp_path / "run")
-    assert done.stderr.count("opt is within reach") == 1
+    assert done.stderr.count("opt is slow but within reach") == 1
     found = rows(tmp_path / "run").select("n", "baseline").unique().sort("n")
     assert found.rows() == [(16, "opt"), (17, "lower-bound")]
 

@@ -14,6 +14,7 @@ extensions = [
     "references",
 ]
 root_doc = "contents"
+smartquotes = False  # which would spoil quoted values and --options
 default_role = "literal"  # so that docstrings can use backticks as Markdown does
 
 myst_enable_extensions = ["dollarmath"]

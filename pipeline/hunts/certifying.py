@@ -132,7 +132,8 @@ def certify(certificate: Certificate | Mapping[str, Any] | Place, *, code: Code 
     Example:
         >>> from ssclass import pipeline
         >>> instance = {"costs": [1, 1], "probs": [1, 0], "cuts": [1]}
-        >>> verdict = pipeline.certify(instance | {"strategy": "rr2", "against": "opt", "ratio": 2})
+        >>> claim = {"strategy": "rr2", "against": "opt", "ratio": 2}
+        >>> verdict = pipeline.certify(instance | claim)
         >>> verdict.holds, verdict.ratio
         (True, Fraction(2, 1))
     """

@@ -26,7 +26,7 @@ from ssclass.workers.effort import handling
 _LEAST_NUMBERS_PER_PART = 2**22  # about 25 MB
 _MOST_NUMBERS_PER_PART = 2**25  # since splicing holds a part in memory
 _PARTS_PER_CORE = 2
-_SECONDS_TO_SPLICE_A_NUMBER = handling.SECONDS_TO_RELEASE_A_NUMBER / 8
+_SECONDS_TO_SPLICE_A_NUMBER = handling.SECONDS_TO_RELEASE_A_NUMBER / 3
 
 
 class Written(NamedTuple):

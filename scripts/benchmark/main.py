@@ -220,6 +220,7 @@ MEASURES = {
     "other-bounds": other_bounds,
     "scale": scaling.scale,
     "driver": scaling.driver,
+    "parts": scaling.parts,
     "dry-run": scaling.forecasts,
 }
 

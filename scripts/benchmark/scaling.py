@@ -3,7 +3,11 @@
 import pickle
 import shutil
 import time
+from collections import Counter
+from collections import defaultdict
 from pathlib import Path
+from typing import Any
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -13,6 +17,7 @@ from ssclass import pipeline
 from ssclass.pipeline.analysis.passes import tally_piece
 from ssclass.pipeline.cluster import engine
 from ssclass.pipeline.cluster.on_ray import OnRay
+from ssclass.pipeline.releases import table_writing
 from ssclass.pipeline.reports.page import query_for
 from ssclass.pipeline.storage.sources import opened
 from ssclass.pipeline.tallies.tally import Query, Tallies, merge
@@ -86,6 +91,34 @@ def driver(folder: Path) -> None:
                 merge(total, pickle.loads(sent))
             took = f"{time.process_time() - before:.2f} ms"
             print(f"A task's tallies for a {name}: {len(sent) / 1e3:.0f} kB, merged in {took}")
+
+
+def parts(folder: Path) -> None:
+    """Writes a release as a thousand cores would, and times the step that they cannot share."""
+    run = pipeline.run(write_study(folder, 4_000_000), out=folder / "run", progress=False)
+    whole = pipeline.release(run, out=folder / "whole", authors="A", license="MIT")
+    seconds: dict[str, float] = defaultdict(float)
+    counts: dict[str, int] = defaultdict(int)
+    original_map = engine.Engine.map
+
+    def timed_map(self: engine.Engine, tasks: Any, workload: Any) -> list[Any]:
+        tasks = list(tasks)
+        step = tasks[0].name.split()[0]
+        began = time.perf_counter()
+        results = list(original_map(self, tasks, workload))
+        seconds[step] += time.perf_counter() - began
+        counts[step] += len(tasks)
+        return results
+
+    with (
+        mock.patch.multiple(engine.Engine, cores=lambda _: 1000, map=timed_map),
+        mock.patch.object(table_writing, "_LEAST_NUMBERS_PER_PART", 2**20),  # as the run is small
+    ):
+        split = pipeline.release(run, out=folder / "split", authors="A", license="MIT")
+    assert (split / "SHA256SUMS").read_bytes() == (whole / "SHA256SUMS").read_bytes()
+    print(f"A release of {size(split) / 1e6:.0f} MB in {len(list(split.glob('*.parquet')))} tables")
+    for step in "writing", "joining":
+        print(f"{step}: {counts[step]} tasks, {seconds[step]:.2f} s")
 
 
 # Fewer instances than the built-in studies have, so that each run takes about 20 seconds.

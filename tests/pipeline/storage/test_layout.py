@@ -1,5 +1,6 @@
 """The layout of our Parquet files is ours, whatever pyarrow's defaults are."""
 
+import inspect
 from functools import partial
 
 import numpy as np
@@ -63,7 +64,9 @@ def history(folder):
 @pytest.mark.parametrize("write", [shard, history])
 def test_other_defaults_in_pyarrow_change_no_byte(write, tmp_path, monkeypatch):
     before = write(tmp_path / "before")
-    writer = partial(pq.ParquetWriter, **OTHER_DEFAULTS)
+    known = inspect.signature(pq.ParquetWriter).parameters
+    defaults = {name: value for name, value in OTHER_DEFAULTS.items() if name in known}
+    writer = partial(pq.ParquetWriter, **defaults)
     monkeypatch.setattr(pq, "ParquetWriter", writer)
     monkeypatch.setattr(pq.core, "ParquetWriter", writer)
     assert write(tmp_path / "after") == before

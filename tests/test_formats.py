@@ -152,3 +152,12 @@ def test_a_stored_run_of_instances_in_bulk_resumes_and_its_release_verifies(tmp_
     assert rows(run).equals(released.sort("cell", "instance", "strategy"))
     verification = pipeline.verify(folder / "release", all_rows=True, code=folder / "own.py")
     assert verification.holds and verification.rows_recomputed == len(released)
+
+
+def test_a_stored_run_in_rounds_resumes_and_its_release_verifies(tmp_path):
+    folder = shutil.copytree(DATA / "format-3" / "rounds", tmp_path / "rounds")
+    assert not pipeline.status(folder / "unfinished").complete
+    run = pipeline.run(folder / "study.toml", out=folder / "unfinished")
+    released = pl.read_parquet(folder / "release/results-00.parquet")
+    assert rows(run).equals(released.sort("cell", "instance", "strategy"))
+    assert pipeline.verify(folder / "release", all_rows=True).holds

@@ -41,7 +41,10 @@ def node(
         ray_options: More arguments for `ray start`.
 
     Returns:
-        Nothing. It serves until Ctrl-C, or until the head has ended.
+        Nothing. It serves until Ctrl-C.
+
+    Raises:
+        RunError: The head has ended, or refuses this node.
 
     Example:
         >>> from ssclass import pipeline

@@ -66,8 +66,8 @@ def hunt(
         out: The hunt's folder or s3:// location. The certificate goes into best.json there.
         seed: The seed of the searches.
         seconds: How much longer to search. Without any budget it is 30.
-        evaluations: A budget of instances to try, for the folder in all. With it, the result
-            depends on the seed alone.
+        evaluations: A budget of instances to try, for the folder in all. With it, and without a
+            `target`, the result depends on the seed alone.
         classes: The number of classes. By default it is searched, from 2 to 9.
         groups: A number of groups of equal tests, whose sizes are searched. This reaches hundreds
             of tests.

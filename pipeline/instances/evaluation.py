@@ -70,7 +70,8 @@ def evaluate(
             name, a function, or a fixed order as a list of indices. By default it is every built-in
             one that is quick at the instance's size, after a certificate's two sides.
         baseline: What the ratios are against. "auto" is `opt` where that takes up to about three
-            seconds, and `lower-bound` elsewhere.
+            seconds, and `lower-bound` elsewhere. "best" is `opt` wherever it is within reach.
+            With `by_class`, both mean `opt-verify`.
         code: The Python file, or the function, of a certificate's side that is not built in.
         by_class: Whether to split each cost by the class in which the outcome lies.
         timeout: The most seconds that one call of your own function may take. There is no limit by

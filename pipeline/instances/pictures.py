@@ -25,6 +25,7 @@ from ssclass.pipeline.instances.steps import (
 )
 from ssclass.schemas.errors import InputError
 from ssclass.schemas.instance import Instance, points, scale_of
+from ssclass.schemas.numbers import plain
 from ssclass.workers.exact.scores import price, total
 from ssclass.workers.strategies.registry import BUILT_IN
 
@@ -116,6 +117,8 @@ def svg(subjects: Sequence[Subject]) -> str:
 def _draw(document: Element, subject: Subject, top: float) -> tuple[float, float]:
     """Adds one tree, and returns its right and its bottom end."""
     losses, remark = _losses(subject)
+    if subject.instance.setup:
+        remark += f" Each step's cost includes the set-up cost, {plain(subject.instance.setup)}."
     boxes, edges = _graph(subject, losses)
     width = max(_place_across(boxes, edges), _NARROWEST)
     room = int(width / _LETTER)

@@ -74,8 +74,8 @@ def release(
         certificates: Certificates to include, or their files. Each is checked first.
         code: The Python files, or the functions, of any strategies of your own that the
             certificates name. With `source`, give the files of the run's functions too.
-        instances: Whether to include the instances themselves. Those that came in bulk are always
-            included.
+        instances: Whether to include the instances themselves. They can be left out only if they
+            can be drawn again from the seed.
         workers: The most cores to use. By default it is all of them.
         address: A Ray cluster's "HOST:PORT", "slurm" for the nodes of this Slurm job, or "local".
             By default it is a Ray that you have started, else `RAY_ADDRESS`, else this machine.

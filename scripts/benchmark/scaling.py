@@ -3,10 +3,8 @@
 import pickle
 import shutil
 import time
-from collections import Counter
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
 from typing import Any
 from unittest import mock
 

@@ -91,6 +91,11 @@ def sweep(text: str) -> list[Call]:
             raise ValueError("too long to parse")
         args, keywords = _read_arguments(match["arguments"])
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
+        if head_of(text).lower() == "order":
+            raise InputError(
+                f"{quote(text)}: list the tests by their places, counted from 0, "
+                "like order(2, 0, 1)"
+            ) from None
         raise InputError(
             f"{quote(text)}: give each parameter once, as a plain number, a text in quotes, True, "
             "False, None or a list, like power(alpha=[0.5, 1])"

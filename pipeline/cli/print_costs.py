@@ -7,6 +7,7 @@ import polars as pl
 
 from ssclass.pipeline.cli.layout import first_few, line, table
 from ssclass.pipeline.display.formats import ratio_text
+from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.inputs.files import Instances
 from ssclass.pipeline.inputs.trusted import Code
 from ssclass.schemas.certificate import Certificate
@@ -14,6 +15,9 @@ from ssclass.schemas.choices import Choices
 from ssclass.schemas.instance import Instance, spelt
 from ssclass.schemas.numbers import plain
 from ssclass.workers.strategies.registry import is_lower_bound
+
+_BY_COST_PER_POINT = ("zeros-first", "ones-first", "cheapest-first")
+_MOST_STEPS_ON_A_SCREEN = 50
 
 
 def evaluations(instances: Sequence[Instance], results: pl.DataFrame) -> None:
@@ -32,6 +36,12 @@ def trees(instances: Instances, strategies: Choices, code: Code, format: str) ->
     drawn = decision_trees(instances, strategies, code)
     if format == "svg":
         print(as_one_picture(drawn), end="")
+        steps = max(len(tree.steps) for tree in drawn)
+        if steps > _MOST_STEPS_ON_A_SCREEN:
+            log.warning(
+                f"The tree has {steps:,} steps, so its picture is far wider than a screen. "
+                "--tree text is easier to follow."
+            )
         return
     for tree in drawn:
         print(tree.to_text() if format == "text" else tree.to_dot(), end="")
@@ -97,6 +107,8 @@ def _print_evaluation(instance: Instance, rows: Sequence[Mapping[str, Any]]) -> 
     _print_apart(rows, [_cells(row) | {"order": _order_text(row, rows)} for row in rows])
     if any(row.get("rounds") for row in rows):
         line("In an order, | ends a round. Each round pays the set-up cost.")
+    if instance.weights and any(row["strategy"] in _BY_COST_PER_POINT for row in rows):
+        line("With weights, the orders that end in -first go by the cost per point.")
     _print_saving(rows)
     if isinstance(instance, Certificate):
         _print_claimed_ratio(instance, rows)

@@ -45,10 +45,10 @@ def _row(row: dict[str, Any]) -> dict[str, str]:
     return {
         "loss": f"{row['loss']:.4g}",
         "chance": f"{row['chance']:.4g}",
-        "it takes": row["move_name"],
-        "best": row["best_move_name"],
+        "move": row["move_name"],
+        "best move": row["best_move_name"],
         "score": f"{row['score']:.7g}",
-        "after": first_few(row["tested_names"], ", ") if row["tested"] else "the start",
+        "tested": first_few(row["tested_names"], ", ") if row["tested"] else "nothing",
     }
 
 

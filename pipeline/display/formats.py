@@ -165,4 +165,4 @@ def comparison_groups(frame: pl.DataFrame) -> Iterator[tuple[str, list[dict[str,
         for row in rows:
             values = ", ".join(str(row[key]) for key in keys)
             row["group"] = values if values else "all"
-        yield "{strategy} less {other}, in the ratio to {baseline}".format(**rows[0]), rows
+        yield "{strategy} minus {other}, in the ratio to {baseline}".format(**rows[0]), rows

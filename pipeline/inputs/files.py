@@ -17,7 +17,7 @@ from ssclass.pipeline.inputs.parsing import parse_json, unfenced
 from ssclass.pipeline.inputs.repeated_names import refuse_levels, repeated_names_notice
 from ssclass.pipeline.inputs.tables import has_table, read_sheet_table, read_text_table
 from ssclass.pipeline.inputs.workbooks import is_workbook, read_sheets
-from ssclass.schemas.bulk.columns import Bulk, as_bulk
+from ssclass.schemas.bulk.columns import AS_A_DICT, Bulk, as_bulk
 from ssclass.schemas.bulk.groups import groups
 from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, quote
@@ -82,13 +82,18 @@ def load_instances(
 def _load(
     path: Place, cuts: Sequence[float | Fraction] | None, encoding: str | None, setup: object
 ) -> list[Instance]:
+    if hasattr(path, "columns"):
+        raise InputError(f"this takes the path of a file, not a data frame. {AS_A_DICT}")
     path = expanded(path)
     if is_bulk_file(path):
         return _one_by_one(read_bulk_file(path, cuts, setup=setup))
     with located(path):
         content, is_json = _read_content(path, encoding)
         if not is_json and cuts is None:
-            raise InputError("a table has no cuts; give them with --cuts, like --cuts 2,4")
+            raise InputError(
+                "a table has no cuts; give them with --cuts, like --cuts 2,4. From Python, read "
+                "it with pipeline.load_instances(path, cuts=[2, 4])"
+            )
         if content == []:
             raise InputError("holds no instance; add one with costs, probs and cuts")
         _drop_stray_keys(path, content if isinstance(content, list) else [content])

@@ -73,6 +73,19 @@ def find_header(rows: Iterable[Row]) -> Row | None:
     return next(filter(_is_header, islice(rows, _MOST_TITLE_ROWS)), None)
 
 
+def half_a_header(rows: Iterable[Row]) -> str | None:
+    """Says what is missing from a row near the top that names only a cost or a probability."""
+    for row in islice(rows, _MOST_TITLE_ROWS):
+        unknown = [quote(text) for text in row.texts if text and not _has_meaning(text)]
+        for present, missing in ("costs", "probability"), ("probs", "cost"):
+            if unknown and _matches(row.texts, present):
+                return (
+                    f"the header in row {row.number} has no column named {missing}. If it is one "
+                    f"of {', '.join(unknown[:10])}, rename that column to {missing}"
+                )
+    return None
+
+
 def find_columns(header: Row) -> dict[str, int]:
     """Gives the column of the costs, the probs, and what else the table has.
 

@@ -16,7 +16,12 @@ from ssclass.pipeline.inputs.repeated_names import (
 )
 from ssclass.pipeline.inputs.summary_rows import find_summaries
 from ssclass.pipeline.inputs.table_cells import Row, column_letters, name_rows
-from ssclass.pipeline.inputs.table_headings import find_columns, find_header, unmerge_header
+from ssclass.pipeline.inputs.table_headings import (
+    find_columns,
+    find_header,
+    half_a_header,
+    unmerge_header,
+)
 from ssclass.pipeline.inputs.table_numbers import Figure, Figures, is_number
 from ssclass.pipeline.inputs.table_rows import Layout
 from ssclass.pipeline.inputs.table_text import DELIMITERS, split_rows
@@ -37,6 +42,9 @@ def _find_text_header(text: str) -> tuple[str, Row] | None:
 
 
 def _no_header(text: str) -> str:
+    for delimiter in DELIMITERS:
+        if problem := half_a_header(split_rows(text, delimiter)):
+            return problem
     return (
         f"found no header with a cost and a probability (the file starts {quote(text[:60])}); "
         "start the table with the row name,cost,probability"
@@ -74,7 +82,8 @@ def read_sheet_table(sheet: Sheet) -> dict[str, Any]:
     if not header and sheet.has_uncalculated_formulas:
         raise InputError(f"has no header, but formulas that were never calculated; {RECALCULATE}")
     if not header:
-        raise InputError(_no_header("\n".join(",".join(row.texts) for row in sheet.rows[:10])))
+        start = "\n".join(",".join(row.texts) for row in sheet.rows[:10])
+        raise InputError(half_a_header(sheet.rows) or _no_header(start))
     above = [row for row in sheet.rows if row.number < header.number]
     header, below = unmerge_header(header, sheet.rows[len(above) + 1 :])
     layout = Layout(header, find_columns(header), delimiter=None)

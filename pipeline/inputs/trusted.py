@@ -97,7 +97,7 @@ class Trusted:
                 )
         return sides
 
-    def note_unused(self, why: str = "nothing here was made with it") -> None:
+    def note_unused(self, why: str = "no strategy or family here needs it") -> None:
         """Warns of each file or function that nothing has needed."""
         for place, item in enumerate(self._items):
             if place not in self._used:

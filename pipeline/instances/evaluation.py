@@ -66,6 +66,7 @@ def evaluate(
         instances: One instance or a list of them, each a dict or an `Instance`, or the path of an
             instance file. Many instances can come in bulk: as a dict of 2-D arrays, a data frame
             with a list in each cell, or a Parquet or .npz file.
+            Read a table with a row for each test with `load_instances` first.
         strategies: One strategy, a list, or a dict from labels to strategies. Each is a built-in
             name, a function, or a fixed order as a list of indices. By default it is every built-in
             one that is quick at the instance's size, after a certificate's two sides.

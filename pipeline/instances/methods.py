@@ -66,12 +66,14 @@ def note_left_out(methods: Iterable[Method], shapes: Iterable[Shape]) -> None:
     expected = {Problem.PLAIN, *problems}  # one that needs a set-up cost is missed only beside one
     names = [name for name, strategy in BUILT_IN.items() if expected & set(strategy.procedures)]
     left_out = {name for method in methods for name in names if name not in method.names}
-    if not left_out:
-        return
-    reasons = [
-        f"not defined {kind.value}" for kind in Problem if kind in problems - {Problem.PLAIN}
-    ]
-    why = ", ".join([*reasons, "too slow or too large"])
-    log.warning(
-        f"These strategies are left out where they are {why}: {', '.join(sorted(left_out))}."
-    )
+    for problem in Problem:
+        undefined = {name for name in left_out if problem not in BUILT_IN[name].procedures}
+        if undefined and problem in problems - {Problem.PLAIN}:
+            listed = ", ".join(sorted(undefined))
+            log.warning(f"These strategies are not defined {problem.value}: {listed}.")
+            left_out -= undefined
+    if left_out:
+        listed = ", ".join(sorted(left_out))
+        log.warning(
+            f"These strategies are left out where they are too slow or too large: {listed}."
+        )

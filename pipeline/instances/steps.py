@@ -109,7 +109,8 @@ def steps_of(instance: Instance, strategy: Strategy) -> list[AnyStep]:
     if not procedure.twin_rule:
         raise InputError(
             f"{strategy.name} has no decision tree, since it is a bound, a quantity or a strategy "
-            "that knows the class; choose an order or an adaptive rule"
+            "that knows the class; choose an order or an adaptive rule. "
+            "To see how the optimum does better, use evaluate with --tree"
         )
     if why := refusal(instance, strategy):
         raise _too_large(instance, why)

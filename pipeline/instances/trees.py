@@ -50,10 +50,11 @@ class DecisionTree:
         def goal(to: int | str) -> str:
             return f"go to {to + 1}" if isinstance(to, int) else f"stop, {to}"
 
+        if_the_sum = "If their points add up to" if self.instance.weights else "If their sum is"
         lines = [_title(self)]
         for number, step in enumerate(self.steps, start=1):
             name = name_of_tests(self.instance, tests_of(step))
-            when = "If their sum is" if isinstance(step, Round) else "If"
+            when = if_the_sum if isinstance(step, Round) else "If"
             outcomes = " ".join(f"{when} {sums}: {goal(to)}." for sums, to in labelled_goals(step))
             lines.append(f"{number}. {name}. {outcomes}")
         if not self.steps:

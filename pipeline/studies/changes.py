@@ -29,9 +29,21 @@ def named_parts(option: str, given: Any, study: Study, plan: Plan) -> set[str]:
         spellings |= {f"my-{spelling}" for spelling in spellings if spelling not in names.values()}
         matches = {part for part, name in names.items() if {name, calls.head_of(name)} & spellings}
         if not matches:
+            matches = _by_definition(spellings, plan) & set(names)
+        if not matches:
             raise InputError(f"{option}: {unknown('name', text, names.values())}")
         parts |= matches
     return parts
+
+
+def _by_definition(spellings: set[str], plan: Plan) -> set[str]:
+    """Returns the labels of the strategies whose definitions are spelt like this."""
+    labels = set()
+    for label, strategy in plan.strategies.items():
+        definition = strategy.definition
+        if definition and {definition, calls.head_of(definition)} & spellings:
+            labels.add(label)
+    return labels
 
 
 def _name_of(function: Callable[..., Any], study: Study, plan: Plan) -> str:
@@ -90,12 +102,16 @@ def refuse(folder: object, conflicts: Sequence[str]) -> None:
     """Raises an error that lists the conflicts, if there are any."""
     if not conflicts:
         return
-    lines = [f"{folder} holds a different study:", *conflicts[:_MOST_CONFLICTS_SHOWN]]
+    are_edits = all("--redo" in conflict for conflict in conflicts)
+    headline = "has rows from earlier code" if are_edits else "holds a different study"
+    lines = [f"{folder} {headline}:", *conflicts[:_MOST_CONFLICTS_SHOWN]]
     if len(conflicts) > _MOST_CONFLICTS_SHOWN:
         lines.append(f"and {len(conflicts) - _MOST_CONFLICTS_SHOWN} more")
     message = "\n  ".join(lines)
-    if any("--redo" not in conflict for conflict in conflicts):
+    if not are_edits:
         message += "\nA run can only gain instances, cells and strategies; choose another --out"
+    elif len(conflicts) > 1:
+        message += "\nA name without its parameters stands for its whole sweep."
     raise InputError(message)
 
 

@@ -11,6 +11,10 @@ from numpy.typing import NDArray
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.setups import Setup
 
+AS_A_DICT = (
+    "If your data frame has a row for each test, pass a dict like "
+    '{"costs": list(frame["cost"]), "probs": list(frame["probability"]), "cuts": [2, 4]}'
+)
 KEYS = ("costs", "probs", "cuts", "weights", "setup")  # the last is a list of one number
 LONG_LIST = 1000  # from so many dicts on, a list is taken in bulk
 NUMBERS_PER_CHUNK = 2**19  # of one column
@@ -101,6 +105,15 @@ def with_setup(bulk: Bulk, setup: object) -> Bulk:
     return Bulk(chunks, bulk.title)
 
 
+def _missing(key: str, ignored: Sequence[str]) -> str:
+    message = f"there are no {key}; give costs, probs and cuts."
+    if ignored:
+        message += f" The columns that were not recognized are {', '.join(ignored[:10])}."
+    if quote("cost") in map(str.lower, ignored):
+        message += f" {AS_A_DICT}"
+    return message
+
+
 def known_columns(names: Iterable[Any], cuts: object = None) -> dict[str, str]:
     """Returns the user's name for each of our columns, and tells of those that are ignored."""
     known: dict[str, str] = {}
@@ -122,12 +135,7 @@ def known_columns(names: Iterable[Any], cuts: object = None) -> dict[str, str]:
         known.pop("cuts", None)
     for key in ("costs", "probs") if cuts is not None else ("costs", "probs", "cuts"):
         if key not in known:
-            others = (
-                f" The columns that were not recognized are {', '.join(ignored[:10])}."
-                if ignored
-                else ""
-            )
-            raise InputError(f"there are no {key}; give costs, probs and cuts.{others}")
+            raise InputError(_missing(key, ignored))
     if ignored:
         logging.getLogger("ssclass").warning(
             f"These columns are ignored: {', '.join(ignored[:20])}."

@@ -26,7 +26,7 @@ def open_writer(
     `dictionaries` and `statistics` name the columns that get them, or are True for all columns.
     The caller gives `row_group_size` with each table that it writes.
     """
-    known = inspect.signature(pq.ParquetWriter.__init__).parameters
+    known = inspect.signature(pq.ParquetWriter).parameters
     return pq.ParquetWriter(
         sink,
         schema,

@@ -54,7 +54,7 @@ class UserFamily:
         if self.takes_classes:
             keywords["classes"] = cell.classes
         has_setup = cell.setup != NO_SETUP
-        if has_setup and "setup" in self.function.keywords:
+        if has_setup and "setup" in getattr(self.function.loaded, "keywords", ()):
             raise InputError(
                 f"{self.function.name} has a parameter setup, and the grid has a set-up cost too. "
                 "Leave the parameter out to get the grid's value, or rename it"

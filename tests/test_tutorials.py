@@ -15,7 +15,7 @@ import pytest
 from support import PATIENCE, ROOT
 
 PAGES = [ROOT / "docs/index.md", *sorted((ROOT / "docs/tutorials").glob("*.md"))]
-BLOCK = re.compile(r"(?s)(?:Save this as `(\S+)`:\s+)?```(\w+)\n(.*?)```")
+BLOCK = re.compile(r"(?s)(?:Save\s+this\s+as\s+`(\S+)`:\s+)?```(\w+)\n(.*?)```")
 COMMAND = re.compile(r"(?ms)^\$ (.*?)\n(.*?)(?=^\$ |\Z)")
 
 

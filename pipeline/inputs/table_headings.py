@@ -76,13 +76,15 @@ def find_header(rows: Iterable[Row]) -> Row | None:
 def half_a_header(rows: Iterable[Row]) -> str | None:
     """Says what is missing from a row near the top that names only a cost or a probability."""
     for row in islice(rows, _MOST_TITLE_ROWS):
+        if len(row.texts) < 2 or any(map(is_number, row.texts)):
+            continue
         unknown = [quote(text) for text in row.texts if text and not _has_meaning(text)]
         for present, missing in ("costs", "probability"), ("probs", "cost"):
-            if unknown and _matches(row.texts, present):
-                return (
-                    f"the header in row {row.number} has no column named {missing}. If it is one "
-                    f"of {', '.join(unknown[:10])}, rename that column to {missing}"
-                )
+            if _matches(row.texts, present):
+                advice = "Add one"
+                if unknown:
+                    advice = f"If it is one of {', '.join(unknown[:10])}, rename that column"
+                return f"the header in row {row.number} has no column named {missing}. {advice}"
     return None
 
 

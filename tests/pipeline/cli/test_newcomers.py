@@ -17,6 +17,16 @@ def test_a_heading_that_is_not_understood_is_named(tmp_path):
         pipeline.load_instances(path, cuts=[1])
 
 
+def test_a_missing_column_is_named_and_a_test_is_not_taken_for_a_header(tmp_path):
+    path = tmp_path / "checks.csv"
+    path.write_text("name,cost\nc,4\n")
+    with pytest.raises(InputError, match=r"row 1 has no column named probability\. Add one"):
+        pipeline.load_instances(path, cuts=[1])
+    path.write_text("c,4,0.5\n")
+    with pytest.raises(InputError, match="found no header"):
+        pipeline.load_instances(path, cuts=[1])
+
+
 def test_a_table_from_python_is_pointed_to_its_reader(tmp_path):
     frame = pl.DataFrame({"cost": [1, 2], "probability": [0.5, 0.5]})
     frame.write_csv(tmp_path / "checks.csv")

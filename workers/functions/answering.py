@@ -3,120 +3,33 @@
 The function always gets copies of the arrays, so it may change them.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from itertools import repeat
-from numbers import Real
 from time import perf_counter
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ssclass.schemas.errors import quote
 from ssclass.workers import kernels
-from ssclass.workers.batch import Batch, Ints
 from ssclass.workers.cache import log
-from ssclass.workers.functions import current_call, in_rounds, watching
+from ssclass.workers.functions import current_call, watching
 from ssclass.workers.functions.arguments import Binding, extras_of
 from ssclass.workers.functions.current_call import PLACE
 from ssclass.workers.functions.fingerprint import Fingerprint
 from ssclass.workers.functions.function import UserFunction
 from ssclass.workers.functions.marks import is_batched
 from ssclass.workers.functions.origins import is_compiled
+from ssclass.workers.functions.questions import Answers, Questions
 from ssclass.workers.states import States
 
 _SECONDS_BETWEEN_REPORTS = 0.05
 _UNANSWERED = np.iinfo(np.int64).min
 _MOST_LOOPS = 256
 
-Answers: TypeAlias = NDArray[Any]  # whole numbers, or a quantity's doubles
-
 # A compiled loop, or None where there can be none, by all that it depends on.
 _loops: dict[tuple[str, str], Callable[..., None] | None] = {}
-
-
-@dataclass(frozen=True)
-class Questions:
-    """What a function is asked: an order or a number for some rows, or a test in some states."""
-
-    batch: Batch
-    rows: Ints
-    states: States | None = None
-    wants_numbers: bool = False
-    allows_rounds: bool = False
-    first: int = 0  # its place among the questions that it was taken from
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The shape of one answer."""
-        return (self.batch.n,) if self.states is None and not self.wants_numbers else ()
-
-    @property
-    def dtype(self) -> type:
-        """The type of the answers."""
-        return np.float64 if self.wants_numbers else np.int64
-
-    def take(self, places: slice) -> "Questions":
-        """Returns some of the questions."""
-        states = None if self.states is None else self.states.take(places)
-        return replace(self, rows=self.rows[places], states=states, first=self.first + places.start)
-
-    def read(self, answer: Any, shape: tuple[int, ...]) -> Answers | None:
-        """Returns what a function gave as an array of this shape, if it is of the right kind."""
-        return _as_numbers(answer, shape) if self.wants_numbers else _as_indices(answer, shape)
-
-    def read_one(self, answer: Any) -> Answers | None:
-        """Returns one answer as an array, if it is of the right kind."""
-        if not self.allows_rounds:
-            return self.read(answer, self.shape)
-        if self.states is None:
-            return in_rounds.read_schedule(answer, self.batch.n)
-        return in_rounds.read_round(answer, self.batch.n)
-
-    def read_all(self, answer: Any) -> Answers | None:
-        """Returns what a batched function gave as a row for each question, if it is that."""
-        if self.allows_rounds and not in_rounds.is_collection(answer):
-            return None
-        if not self.allows_rounds or isinstance(answer, np.ndarray):
-            plain = self.read(answer, (len(self), *self.shape))
-            if plain is not None or not self.allows_rounds:
-                return plain
-        rows = [self.read_one(row) for row in answer]
-        if len(rows) != len(self) or any(row is None for row in rows):
-            return None
-        return self.joined(rows)
-
-    def joined(self, answers: Sequence[Any]) -> Answers:
-        """Returns single answers as one array."""
-        if self.allows_rounds and len(set(map(np.shape, answers))) > 1:
-            return in_rounds.stacked([np.array(answer, ndmin=2) for answer in answers])
-        return np.array(answers, self.dtype)
-
-    def _reads_as_rounds(self, answer: Any) -> bool:
-        if not isinstance(answer, list | tuple | set | np.ndarray):
-            return False
-        return replace(self, allows_rounds=True).read_one(answer) is not None
-
-    def misshapen(self, answer: Any, shape: tuple[int, ...]) -> str:
-        """Says what a function should have given."""
-        if self.wants_numbers:
-            wanted = f"numbers of shape {shape}" if shape else "one number"
-        else:
-            wanted = f"whole numbers of shape {shape}" if shape else "the index of one test"
-        if self.shape and _as_numbers(answer, shape[:-1]) is not None:
-            wanted += ". If the number itself is meant, mark the function @quantity"
-        elif self.allows_rounds and self.states is None:
-            wanted += ", or a list of rounds that has each test once"
-        elif self.allows_rounds:
-            wanted += ", or a list of one or more tests to take in a round"
-        elif not self.wants_numbers and self._reads_as_rounds(answer):
-            wanted += ". To return rounds where the set-up cost is 0, add an argument setup"
-        return f"returned {quote(answer)}, but must return {wanted}"
 
 
 class NoAnswerError(Exception):
@@ -150,32 +63,6 @@ def answerer(function: UserFunction, copy: Callable[..., Any], binding: Binding)
     if can_be_compiled_in(copy):
         return _Compiled(function, copy, binding)
     return _OneByOne(function, copy, binding)
-
-
-def _as_indices(answer: Any, shape: tuple[int, ...]) -> Ints | None:
-    """Returns an answer as whole numbers of this shape, if it is that."""
-    is_only_iterable = isinstance(answer, Iterable) and not hasattr(answer, "__getitem__")
-    if is_only_iterable and not isinstance(answer, set | frozenset):  # a set has no order
-        answer = list(answer)
-    try:
-        array = np.asarray(answer)
-    except ValueError:  # a ragged list
-        return None
-    if array.shape != shape or array.dtype.kind not in "iu":
-        return None
-    return array.astype(np.int64)
-
-
-def _as_numbers(answer: Any, shape: tuple[int, ...]) -> Answers | None:
-    """Returns an answer as doubles of this shape, if it is that."""
-    try:
-        array = np.asarray(answer)
-    except ValueError:  # a ragged list
-        return None
-    are_fractions = array.dtype == object and all(isinstance(x, Real) for x in array.flat)
-    if array.shape != shape or not (are_fractions or array.dtype.kind in "iuf"):
-        return None
-    return array.astype(np.float64)
 
 
 @dataclass

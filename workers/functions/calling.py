@@ -11,9 +11,10 @@ from ssclass.schemas.errors import quote
 from ssclass.workers.batch import Batch, Flags, Floats, Ints
 from ssclass.workers.effort.functions import Style
 from ssclass.workers.functions import answering, in_rounds, marks, time_limit
-from ssclass.workers.functions.answering import Answerer, Answers, NoAnswerError, Questions
+from ssclass.workers.functions.answering import Answerer, NoAnswerError
 from ssclass.workers.functions.arguments import Binding
 from ssclass.workers.functions.function import FunctionError, TimedOutError, UserFunction
+from ssclass.workers.functions.questions import Answers, Questions
 from ssclass.workers.functions.time_limit import OverdueCallError
 from ssclass.workers.states import States
 

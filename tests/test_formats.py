@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from contextlib import chdir
 
 import polars as pl
 import pytest
@@ -96,25 +97,44 @@ def test_every_row_of_a_release_with_a_users_strategies_verifies(study):
     assert f"all {count} rows, recomputed from the study's seed" in found.checked
 
 
-@pytest.fixture
-def of_format_2(tmp_path):
-    """For each study file here, the folder of its name holds what format 2 made of it."""
-    return shutil.copytree(DATA / "format-2" / "resuming", tmp_path / "resuming")
+LATER_STUDIES = [(2, name) for name in ("rows", "summary", "given")]
+LATER_STUDIES += [(3, name) for name in ("rows", "summary", "given", "bulk", "rounds")]
+LATER_HUNTS = [
+    (2, "weighted-hunt", 50_000, {"strategy": "greedy", "n": 4, "max_weight": 6}),
+    (3, "hunt-rounds", 20_000, {"strategy": "rr2", "n": 4, "setup": "search"}),
+    (3, "hunt-groups", 20_000, {"strategy": "thresholds", "n": 9, "groups": 3}),
+    (3, "hunt-quantity", 20_000, {"strategy": "own.py:cheapest", "n": 3, "max_weight": 4}),
+    (
+        3,
+        "hunt-by-class",
+        20_000,
+        {"strategy": "rr2", "against": "opt-verify", "n": 4, "by_class": True, "floor": 0.01},
+    ),
+]
+
+
+def resuming(version, tmp_path):
+    """For each study file here, the folder of its name holds what that format made of it."""
+    return shutil.copytree(DATA / f"format-{version}" / "resuming", tmp_path / "resuming")
 
 
 def tables(release):
     return {path.name: pl.read_parquet(path).rows() for path in release.glob("*.parquet")}
 
 
-@pytest.mark.parametrize("name", ["rows", "summary", "given"])
-def test_a_run_of_format_2_resumes_and_grows_to_the_same_bits(of_format_2, name):
-    study, folder = of_format_2 / f"{name}.toml", of_format_2 / name
+@pytest.mark.parametrize(("version", "name"), LATER_STUDIES)
+def test_a_run_of_a_later_format_resumes_and_grows_to_the_same_bits(version, name, tmp_path):
+    folder = resuming(version, tmp_path) / name
+    study = folder.with_suffix(".toml")
     run = folder / "unfinished"
     status = pipeline.status(run)
     assert status.rows_done and status.missing and not status.damaged
     pipeline.run(study, out=run)
     again = pipeline.release(run, out=folder / "again")
     assert tables(again) == tables(folder / "release")
+    for summary in "summary.csv", "summary-by-cell.csv":
+        found, wanted = (pl.read_csv(each / summary) for each in (again, folder / "release"))
+        assert_frame_equal(found.drop("proven"), wanted.drop("proven"), check_exact=True)
 
     was, wanted = pipeline.load_study(study), pl.read_parquet(folder / "grown.parquet")
     if was.keep == "summary":
@@ -128,20 +148,23 @@ def test_a_run_of_format_2_resumes_and_grows_to_the_same_bits(of_format_2, name)
     assert_frame_equal(grown, wanted, check_exact=True)
 
 
-@pytest.mark.parametrize("name", ["rows", "summary", "given"])
-def test_every_row_of_a_release_of_format_2_verifies(of_format_2, name):
-    release = of_format_2 / name / "release"
-    found = pipeline.verify(release, all_rows=True, code=of_format_2 / "own.py")
+@pytest.mark.parametrize(("version", "name"), LATER_STUDIES)
+def test_every_row_of_a_release_of_a_later_format_verifies(version, name, tmp_path):
+    folder = resuming(version, tmp_path)
+    release = folder / name / "release"
+    code = release / "own.py" if version >= 3 else folder / "own.py"
+    found = pipeline.verify(release, all_rows=True, code=code)
     assert found.problems == found.needs_code == []
-    assert found.rows_recomputed == pipeline.load_study(of_format_2 / f"{name}.toml").rows
+    assert found.rows_recomputed == pipeline.load_study(folder / f"{name}.toml").rows
 
 
-def test_a_weighted_hunt_of_format_2_holds_and_resumes(of_format_2):
-    hunt = of_format_2 / "weighted-hunt"
-    assert pipeline.certify(hunt).holds
-    pipeline.hunt("greedy", n=4, max_weight=6, seed=3, evaluations=50_000, out=hunt)
-    wanted = pl.read_parquet(of_format_2 / "weighted-hunt-history.parquet")
-    assert pl.read_parquet(hunt / "history").sort("search").equals(wanted)
+@pytest.mark.parametrize(("version", "name", "evaluations", "question"), LATER_HUNTS)
+def test_a_hunt_of_a_later_format_holds_and_resumes(version, name, evaluations, question, tmp_path):
+    with chdir(resuming(version, tmp_path)):
+        assert pipeline.certify(name, code="own.py").holds
+        pipeline.hunt(**question, seed=3, evaluations=evaluations, out=name)
+        wanted = pl.read_parquet(f"{name}-history.parquet")
+        assert pl.read_parquet(f"{name}/history").sort("search").equals(wanted)
 
 
 def test_a_stored_run_of_instances_in_bulk_resumes_and_its_release_verifies(tmp_path):

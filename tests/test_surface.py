@@ -2,9 +2,11 @@
 
 import copy
 import json
+from importlib.metadata import version
 
 import pytest
 import surface
+from packaging.version import Version
 from support import DATA
 
 RELEASED = sorted((DATA / "surfaces").glob("*.json"))
@@ -52,3 +54,8 @@ def test_a_break_is_noticed_and_an_addition_is_not(today, path, value, breaks):
 def test_every_type_that_a_function_returns_is_exported(today):
     exported = {name.split(".")[1] for name in today["names"]}
     assert set(today["types"]) - exported <= {"Shape", "Problem"}  # only estimates need these
+
+
+def test_the_version_is_above_that_of_every_release():
+    """The n-th release counts as 0.n.0, whatever it called itself."""
+    assert Version(version("ssclass")) > Version(f"0.{len(RELEASED)}.0")

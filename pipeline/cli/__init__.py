@@ -16,6 +16,7 @@ from ssclass.pipeline.cluster import session
 from ssclass.pipeline.cluster.interrupts import clean_interrupts
 from ssclass.pipeline.display.messages import log
 from ssclass.schemas.errors import InputError, RunError
+from ssclass.workers import background
 
 app = typer.Typer(
     help="Measures how good strategies for Stochastic Score Classification really are.",
@@ -96,7 +97,7 @@ def main() -> None:
     atexit.register(gc.freeze)  # or the last collections would go through every library's objects
     with clean_interrupts():
         status = execute(sys.argv[1:])
-    if session.loss():  # on the way out, Ray would wait for its head once more
+    if session.loss() or background.is_busy():  # Ray would wait for a lost head once more
         sys.stdout.flush()
         sys.stderr.flush()
         os._exit(status)

@@ -1,13 +1,13 @@
 """Questions to a cluster's head, which notice when it is lost. Ray's own calls would block."""
 
-import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, wait
+from concurrent.futures import wait
 from typing import TypeVar
 
 from ssclass.pipeline.cluster import session
 from ssclass.pipeline.cluster.tasks import ClusterError
+from ssclass.workers.background import in_the_background
 
 Value = TypeVar("Value")
 
@@ -18,7 +18,7 @@ _SECONDS_TO_LEAVE_A_LOST_RAY = 3
 
 def ask(question: Callable[[], Value]) -> Value:
     """Returns the result of a call that needs the head, which is repeated while it fails."""
-    answer = _in_the_background(question)
+    answer = in_the_background(question)
     # Looks are counted and not the clock's time, which also passes while this process is paused.
     for _ in range(round(_PATIENCE_SECONDS / _SECONDS_BETWEEN_LOOKS)):
         if cause := session.loss():
@@ -28,7 +28,7 @@ def ask(question: Callable[[], Value]) -> Value:
         if answer.exception() is None:
             return answer.result()
         time.sleep(_SECONDS_BETWEEN_LOOKS)
-        answer = _in_the_background(question)
+        answer = in_the_background(question)
     cause = (
         f"the head of the Ray cluster has not answered for {_PATIENCE_SECONDS} s, so it has ended "
         "or is cut off. Finished work is kept. Start the cluster again, if it is one of your own, "
@@ -40,24 +40,10 @@ def ask(question: Callable[[], Value]) -> Value:
 
 def leave(shutdown: Callable[[], None]) -> None:
     """Calls Ray's `shutdown`, but waits only briefly once the cluster is known to be gone."""
-    done = _in_the_background(shutdown)
+    done = in_the_background(shutdown)
     for _ in range(round(_PATIENCE_SECONDS / _SECONDS_BETWEEN_LOOKS)):
         if session.loss():
             wait([done], _SECONDS_TO_LEAVE_A_LOST_RAY)
             return
         if wait([done], _SECONDS_BETWEEN_LOOKS).done:
             return
-
-
-def _in_the_background(question: Callable[[], Value]) -> Future[Value]:
-    """A pool would not let Python exit while one of its threads is blocked."""
-    answer = Future[Value]()
-
-    def work() -> None:
-        try:
-            answer.set_result(question())
-        except Exception as error:
-            answer.set_exception(error)
-
-    threading.Thread(target=work, daemon=True).start()
-    return answer

@@ -88,6 +88,7 @@ def serve(parcel: bytes, post: Callable[[str], None]) -> Attempt:
         if tried.verdict is Verdict.DONE:
             task, seconds = tried.value
             time_limit.seconds.set(seconds)
+            time_limit.heeds_interrupts.set(False)
             tried = attempt_elsewhere(task)
     finally:
         log.removeHandler(notices)

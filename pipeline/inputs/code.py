@@ -61,7 +61,7 @@ def fingerprints(code: Code) -> Hashes:
         module = sys.modules.get(name)
         if module is not None:
             _check_unedited(module, code)
-    return Hashes(hashed.digest, as_before.digest)
+    return Hashes(hashed.digest, as_before.digest, has_compiled=bool(hashed.compiled))
 
 
 def _check_unedited(module: ModuleType, code: Code) -> None:

@@ -20,9 +20,9 @@ from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.plans.plan import CellPlan, Plan
 from ssclass.schemas.errors import RunError
 from ssclass.workers.functions import interview
-from ssclass.workers.functions.answering import can_be_compiled_in
 from ssclass.workers.functions.function import UserFunction
 from ssclass.workers.functions.interview import Answers, Question
+from ssclass.workers.functions.under_numba import can_be_compiled_in
 from ssclass.workers.generate import normal
 
 _MOST_CELLS = 16

@@ -1,35 +1,24 @@
-"""The three ways to get answers from a user's function: one by one, in batches, or compiled.
+"""Gets answers from a user's function by calling it from Python: one by one, or in batches.
 
 The function always gets copies of the arrays, so it may change them.
 """
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from itertools import repeat
 from time import perf_counter
 from typing import Any, Protocol
 
 import numpy as np
 
-from ssclass.workers import kernels
-from ssclass.workers.cache import log
 from ssclass.workers.functions import current_call, watching
 from ssclass.workers.functions.arguments import Binding, extras_of
 from ssclass.workers.functions.current_call import PLACE
-from ssclass.workers.functions.fingerprint import Fingerprint
 from ssclass.workers.functions.function import UserFunction
-from ssclass.workers.functions.marks import is_batched
-from ssclass.workers.functions.origins import is_compiled
 from ssclass.workers.functions.questions import Answers, Questions
 from ssclass.workers.states import States
 
 _SECONDS_BETWEEN_REPORTS = 0.05
-_UNANSWERED = np.iinfo(np.int64).min
-_MOST_LOOPS = 256
-
-# A compiled loop, or None where there can be none, by all that it depends on.
-_loops: dict[tuple[str, str], Callable[..., None] | None] = {}
 
 
 class NoAnswerError(Exception):
@@ -47,31 +36,17 @@ class Answerer(Protocol):
         """Returns an answer of the right kind for each question, or raises `NoAnswerError`."""
 
 
-def can_be_compiled_in(function: Any) -> bool:
-    """Says whether a function is under `numba.njit`, and takes one question at a time."""
-    if is_batched(function):
-        return False
-    if isinstance(function, partial):
-        return not function.args and is_compiled(function.func)
-    return is_compiled(function)
-
-
-def answerer(function: UserFunction, copy: Callable[..., Any], binding: Binding) -> Answerer:
-    """Returns the fastest way to ask a loaded copy of the function."""
-    if is_batched(copy):
-        return _InBatches(function, copy, binding)
-    if can_be_compiled_in(copy):
-        return _Compiled(function, copy, binding)
-    return _OneByOne(function, copy, binding)
-
-
 @dataclass
-class _OneByOne:
+class OneByOne:
+    """Calls a function for each question."""
+
     function: UserFunction
     copy: Callable[..., Any]
     binding: Binding
+    takes_arrays: bool = False  # for `untested`, which is otherwise a list
 
     def __call__(self, questions: Questions) -> Answers:
+        """Returns the answers."""
         with current_call.series(self.function, questions.first) as mark:
             return self._answers(questions, mark)
 
@@ -99,7 +74,8 @@ class _OneByOne:
         return questions.joined(answers)
 
     def _untested(self, states: States, n: int) -> Iterable[Any]:
-        return np.nonzero(states.masks(n))[1].reshape(states.size, -1).tolist()
+        rows = np.nonzero(states.masks(n))[1].reshape(states.size, -1)
+        return map(np.array, rows) if self.takes_arrays else rows.tolist()
 
     def _calls(self, questions: Questions) -> Iterator[Any]:
         batch = questions.batch
@@ -122,20 +98,16 @@ class _OneByOne:
             yield call(costs.copy(), probs.copy(), cuts.copy(), weights, setup, tests, score)
 
 
-class _OneByOneWithArrays(_OneByOne):
-    """Asks the Python self of a compiled function, which expects `untested` as an array."""
-
-    def _untested(self, states: States, n: int) -> Iterable[Any]:
-        return [np.array(tests) for tests in super()._untested(states, n)]
-
-
 @dataclass
-class _InBatches:
+class InBatches:
+    """Calls a function under `@batched` once for all questions."""
+
     function: UserFunction
     copy: Callable[..., Any]
     binding: Binding
 
     def __call__(self, questions: Questions) -> Answers:
+        """Returns the answers."""
         try:
             return self._together(questions)
         except NoAnswerError as error:
@@ -177,71 +149,3 @@ class _InBatches:
         if read is None:
             raise NoAnswerError(0, questions.misshapen(answer, shape))
         return read
-
-
-class _Compiled:
-    def __init__(self, function: UserFunction, copy: Any, binding: Binding) -> None:
-        self._function = function
-        self._binding = binding
-        self._from_python = _OneByOne(function, copy, binding)
-        self._digest = Fingerprint(copy).digest
-        self._dispatcher: Any = copy.func if isinstance(copy, partial) else copy
-        self._keywords = copy.keywords if isinstance(copy, partial) else {}
-
-    def __call__(self, questions: Questions) -> Answers:
-        batch = questions.batch
-        loop = self._loop(extras_of(batch.problem))
-        if loop is None:
-            return self._from_python(questions)
-        weights = batch.points if "weights" in self._binding.names else batch.points[:, :0]
-        arrays = [batch.costs, batch.p, batch.cuts, weights, batch.setups, questions.rows]
-        if questions.states is not None:
-            arrays += [questions.states.untested, questions.states.scores]
-        answers: Answers = np.full((len(questions), *questions.shape), _UNANSWERED, questions.dtype)
-        began = perf_counter()
-        problem = f"returned an order whose length is not {batch.n}"
-        arrays = [np.require(array, requirements=["C", "W"]) for array in arrays]
-        try:
-            with current_call.series(self._function, questions.first) as mark:
-                loop(*arrays, answers, np.asarray(mark)[PLACE:].view(np.int64))
-        except Exception as error:
-            problem = f"raised {self._function.explain(error)}"
-        watching.report(perf_counter() - began)
-        if answers.flat[-1] == _UNANSWERED:
-            place = int((answers.reshape(len(answers), -1)[:, 0] == _UNANSWERED).argmax())
-            raise NoAnswerError(place, self._in_python(questions, place) or problem)
-        return answers
-
-    def _loop(self, extras: tuple[str, ...]) -> Callable[..., None] | None:
-        by_default = sorted(set(self._binding.defaults) - set(extras))
-        key = (self._digest, f"{self._binding} {by_default}")
-        if key not in _loops:
-            if len(_loops) >= _MOST_LOOPS:
-                _loops.clear()
-            _loops[key] = self._compile(extras)
-        return _loops[key]
-
-    def _compile(self, extras: tuple[str, ...]) -> Callable[..., None] | None:
-        compiled = kernels.compiled
-        fresh = compiled.afresh(self._dispatcher)
-        call = self._binding.adapter(fresh, self._keywords, extras=extras)
-        try:
-            if self._binding.is_quantity:
-                return compiled.quantity_loop(call)
-            return (compiled.rule_loop if self._binding.is_rule else compiled.order_loop)(call)
-        except compiled.NotCompiledError as error:
-            log.warning(
-                f"Numba cannot compile the call of {self._function.name}, so it is called from "
-                f"Python, which is slower: {error}"
-            )
-            return None
-
-    def _in_python(self, questions: Questions, place: int) -> str | None:
-        """Asks the function's Python self, whose errors come with their line."""
-        python_self = partial(self._dispatcher.py_func, **self._keywords)
-        ask = _OneByOneWithArrays(self._function, python_self, self._binding)
-        try:
-            ask(questions.take(slice(place, place + 1)))
-        except NoAnswerError as error:
-            return str(error)
-        return None

@@ -1,21 +1,24 @@
 """Asks a user's function, and checks that it answers as a strategy must."""
 
 import pickle
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
 from ssclass.schemas.errors import quote
 from ssclass.workers.batch import Batch, Flags, Floats, Ints
 from ssclass.workers.effort.functions import Style
-from ssclass.workers.functions import answering, in_rounds, marks, time_limit
-from ssclass.workers.functions.answering import Answerer, NoAnswerError
+from ssclass.workers.functions import in_rounds, marks, time_limit
+from ssclass.workers.functions.answering import Answerer, InBatches, NoAnswerError, OneByOne
 from ssclass.workers.functions.arguments import Binding
 from ssclass.workers.functions.function import FunctionError, TimedOutError, UserFunction
 from ssclass.workers.functions.questions import Answers, Questions
 from ssclass.workers.functions.time_limit import OverdueCallError
+from ssclass.workers.functions.under_numba import UnderNumba, can_be_compiled_in, is_under_numba
 from ssclass.workers.states import States
 
 _NUMBERS_AT_A_TIME = 2**20  # questions times tests
@@ -39,7 +42,7 @@ class Caller:
         """How the function is called."""
         if marks.is_batched(self.function.loaded):
             return Style.BATCHED
-        if answering.can_be_compiled_in(self.function.loaded):
+        if can_be_compiled_in(self.function.loaded):
             return Style.COMPILED
         return Style.PYTHON
 
@@ -50,13 +53,21 @@ class Caller:
 
     @cached_property
     def _first_copy(self) -> Answerer:
-        return answering.answerer(self.function, self.function.loaded, self.binding)
+        return self._answerer(self.function.loaded)
 
     @cached_property
     def _second_copy(self) -> Answerer:
         if self.function.second_copy is self.function.loaded:
             return self._first_copy
-        return answering.answerer(self.function, self.function.second_copy, self.binding)
+        return self._answerer(self.function.second_copy)
+
+    def _answerer(self, copy: Callable[..., Any]) -> Answerer:
+        """Returns the fastest way to ask a loaded copy of the function."""
+        if is_under_numba(copy):
+            return UnderNumba(self.function, copy, self.binding)
+        if marks.is_batched(copy):
+            return InBatches(self.function, copy, self.binding)
+        return OneByOne(self.function, copy, self.binding)
 
     def _allows_rounds(self, batch: Batch) -> bool:
         """Elsewhere, a list where a test belongs is far more likely to be a slip."""
@@ -114,13 +125,6 @@ class Caller:
             raise self._failure(questions, place, problem)
         return values + 0.0  # which turns -0.0 into 0.0
 
-    def _differ(self, one: Answers, other: Answers) -> bool:
-        """NumPy may round a number otherwise in a batch than alone."""
-        if self.binding.is_quantity:
-            return not np.isclose(one, other, rtol=1e-9, atol=0, equal_nan=True)
-        both = in_rounds.stacked([np.array(one, ndmin=2), np.array(other, ndmin=2)])
-        return bool((both[0] != both[1]).any())
-
     def _failure(
         self,
         questions: Questions,
@@ -133,7 +137,7 @@ class Caller:
         return kind(f"{self.function.name} {problem}", index, row)
 
     def _ask(self, questions: Questions) -> Answers:
-        if time_limit.seconds.get() is not None:  # the other process needs only the numbers
+        if time_limit.needs_a_process(self):  # which needs only the numbers
             questions = replace(questions, batch=replace(questions.batch, orders={}, typed=()))
         try:
             return time_limit.call(Caller._ask_here, self, questions)
@@ -148,9 +152,7 @@ class Caller:
             time_limit.call(Caller._ask_each_alone, self, questions)
         except OverdueCallError as alone:
             return self._failure(questions, alone.place, str(alone), TimedOutError)
-        problem = (
-            f"{error} (on a batch of instances, though each of them alone is within the timeout)"
-        )
+        problem = f"{error} (on a batch of instances, though it works on each of them alone)"
         return self._failure(questions, error.place, problem, TimedOutError)
 
     def _ask_each_alone(self, questions: Questions) -> None:
@@ -182,11 +184,10 @@ class Caller:
         due = min(int(self._rechecks_due), _FIRST_RECHECKS)
         self._rechecks_due %= 1
         deadline = None
-        for turn in range(due):
-            place = (turn * 7919 + len(questions) // 2) % len(questions)
+        for turn, place in enumerate(questions.sample(due)):
             copy = self._first_copy if turn % 3 == 2 else self._second_copy
             (again,) = self._answers(copy, questions.take(slice(place, place + 1)))
-            if self._differ(again, answers[place]):
+            if questions.differ(again, answers[place]):
                 problem = (
                     f"gave two different answers for the same arguments, {_spelt(answers[place])} "
                     f"and {_spelt(again)}. An answer must depend only on its own instance; seed "

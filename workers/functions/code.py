@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 from ssclass.schemas.errors import InputError, unknown
 from ssclass.workers.cache import cache_folder, put
+from ssclass.workers.functions import syntax
 from ssclass.workers.functions.fingerprint import Fingerprint
 from ssclass.workers.functions.origins import is_own
 
@@ -191,7 +192,7 @@ class _Package:
             return
         vars(module).update(__file__=source.path, __builtins__=self._builtins)
         filename = Path(source.path).name
-        if "cache" in source.text:  # Numba's cache=True needs a real file to write beside
+        if syntax.mentions(source.text, "cache"):  # Numba's cache=True needs a real file
             copy = cache_folder("code") / self._name / f"{source.module}.py"
             if not copy.exists():
                 put(copy, source.text.encode())

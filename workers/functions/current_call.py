@@ -29,9 +29,13 @@ _FIRST_NOTICE_SECONDS = 30
 _SECONDS_BETWEEN_LOOKS = 1.0
 
 
+def _new_mark() -> memoryview:
+    return memoryview(bytearray(MARK_BYTES)).cast("q")
+
+
 class _PerThread(threading.local):
     def __init__(self) -> None:
-        self.mark = memoryview(bytearray(MARK_BYTES)).cast("q")
+        self.mark = _new_mark()
 
 
 @dataclass
@@ -52,6 +56,17 @@ _series_by_thread: dict[int, _Series] = {}
 def use_mark(mark: memoryview) -> None:
     """Has this thread keep its mark in memory that another process can read."""
     _per_thread.mark = mark
+
+
+@contextmanager
+def unwatched() -> Iterator[None]:
+    """Hides this thread's calls from any process that limits their time."""
+    mark = _per_thread.mark
+    use_mark(_new_mark())
+    try:
+        yield
+    finally:
+        use_mark(mark)
 
 
 @contextmanager

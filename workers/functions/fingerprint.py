@@ -51,7 +51,7 @@ class Fingerprint:
     """
 
     def __init__(self, function: object, folder: str = "", *, as_before: bool = False) -> None:
-        self.has_compiled = False  # whether it reaches a function that Numba compiles
+        self.compiled: list[Any] = []  # the user's functions under `numba.njit` that were met
         self._as_before = as_before
         self.modules: set[str] = set()
         self._hash = hashlib.sha256()
@@ -130,7 +130,8 @@ class Fingerprint:
             self._add_state(value)
 
     def _add_compiled_or_cached(self, value: Any) -> None:
-        self.has_compiled |= is_compiled(value)
+        if is_compiled(value) and is_own(value.__module__):
+            self.compiled.append(value)
         options = (vars(value).get("targetoptions"), vars(value).get("is_batched"))
         self._add((type(value), value.__wrapped__, repr(options)))
         if vars(value).get("is_quantity"):
@@ -160,6 +161,8 @@ class Fingerprint:
             self._write("library", cls.__module__.partition(".")[0], cls.__qualname__)
             return
         self.modules.add(str(cls.__module__))
+        if is_compiled_class(cls):
+            self.compiled += _compiled_methods(cls)
         # What Numba adds to a class differs in every process. The user's own class is its base.
         members = [] if is_compiled_class(cls) else sorted(_attributes(cls).items())
         self._add((cls.__bases__, members))
@@ -244,6 +247,12 @@ def _is_compiled_or_cached(value: object) -> bool:
     is_numbas = type(value).__module__.startswith("numba")
     is_cached = hasattr(type(value), "cache_info")
     return (is_numbas or is_cached) and "__wrapped__" in getattr(value, "__dict__", ())
+
+
+def _compiled_methods(cls: Any) -> list[Any]:
+    kind = cls.class_type
+    accessors = [method for pair in kind.jit_props.values() for method in pair.values()]
+    return [*kind.jit_methods.values(), *kind.jit_static_methods.values(), *accessors]
 
 
 def _attributes(owner: object) -> dict[str, Any]:

@@ -12,7 +12,9 @@ from typing import Any, NamedTuple
 
 from ssclass.schemas.calls import Call, name_of
 from ssclass.schemas.errors import InputError, RunError, unknown
+from ssclass.workers.functions import syntax
 from ssclass.workers.functions.code import Code, Loaded, explain, printing_aside
+from ssclass.workers.functions.compiled_parts import CompiledParts
 from ssclass.workers.functions.fingerprint import Fingerprint
 from ssclass.workers.functions.origins import pickled
 
@@ -27,7 +29,7 @@ class FunctionError(RunError):
 
 
 class TimedOutError(FunctionError):
-    """One call of a user's function passed the time limit."""
+    """One call of a user's function passed the time limit, or crashed its process."""
 
 
 class Hashes(NamedTuple):
@@ -35,6 +37,7 @@ class Hashes(NamedTuple):
 
     today: str
     before: str
+    has_compiled: bool  # whether the hashing met any function under `numba.njit`
 
 
 @lru_cache(maxsize=128)
@@ -83,19 +86,20 @@ class UserFunction:
         if not callable(self.source):
             return self
         try:
-            data = pickled(self.loaded, Fingerprint(self.loaded).modules, _digest_of)
+            fingerprint = Fingerprint(self.loaded)
+            data = pickled(self.loaded, fingerprint.modules, _digest_of)
             pickle.loads(data)
         except Exception as error:
             raise InputError(
                 f"{self.name} cannot be sent to workers ({type(error).__name__}: {error}); let it "
                 "use only values that can be pickled, or put it in a file and name file.py:function"
             ) from None
-        hashes = Hashes(self.digest(), self.digest(as_before=True))
+        hashes = Hashes(self.digest(), self.digest(as_before=True), bool(fingerprint.compiled))
         return replace(self, source=data, keywords={}, hashes=hashes, read_at=time.time_ns())
 
     def without_stale_code(self) -> "UserFunction":
         """Returns a copy if Numba may have compiled a part of it, with globals that it had then."""
-        if "numba" in sys.modules and Fingerprint(self.source).has_compiled:
+        if self.compiled_parts:
             with suppress(InputError):
                 return self.pinned()
         return self
@@ -140,9 +144,20 @@ class UserFunction:
         """The function itself, with its keywords filled in."""
         return self._first_load.function
 
+    @cached_property
+    def compiled_parts(self) -> CompiledParts | None:
+        """What it reaches under `numba.njit`, if anything."""
+        is_possible = self.hashes.has_compiled if self.hashes else "numba" in sys.modules
+        if not is_possible:
+            return None
+        parts = CompiledParts.of(self.loaded)
+        return parts if parts.reach else None
+
     @contextmanager
     def surroundings(self) -> Iterator[None]:
         """While it is called, the function has the working folder it chose, and prints aside."""
+        if self.compiled_parts:
+            self.compiled_parts.add_checks()
         folder = self._first_load.working_folder
         with printing_aside(), chdir(folder) if folder else nullcontext():
             yield
@@ -152,8 +167,11 @@ class UserFunction:
         """The function, loaded again if its file may draw random numbers as it loads."""
         if isinstance(self.source, Code):
             sources = (self.source.file, *self.source.helpers)
-            if any("random" in source.text for source in sources):
-                return self._load("again").function
+            if any(syntax.mentions(source.text, "random") for source in sources):
+                again = self._load("again").function
+                if self.compiled_parts:
+                    CompiledParts.of(again).add_checks()
+                return again
         return self.loaded
 
     def explain(self, error: BaseException) -> str:

@@ -1,7 +1,6 @@
 """Calls a user's quantity on fractions, so that a certificate can rest on it."""
 
 from fractions import Fraction
-from functools import partial
 from numbers import Rational
 from typing import Any, Self
 
@@ -11,8 +10,8 @@ from ssclass.schemas.instance import Instance, points
 from ssclass.workers.functions import current_call, marks, time_limit
 from ssclass.workers.functions.arguments import extras_of
 from ssclass.workers.functions.calling import Caller
+from ssclass.workers.functions.compiled_parts import python_self
 from ssclass.workers.functions.function import FunctionError
-from ssclass.workers.functions.origins import is_compiled
 from ssclass.workers.functions.time_limit import OverdueCallError
 from ssclass.workers.generate import typed
 
@@ -70,12 +69,7 @@ def _ask(caller: Caller, instance: Instance) -> Any:
     if marks.is_batched(function):
         arrays = [array[None] for array in arrays]
         setup = np.array([setup], object)
-    call = caller.binding.adapter(_python_self(function), extras=extras_of(instance.shape.problem))
+    if caller.function.compiled_parts:  # machine code knows no fractions
+        function = python_self(function)
+    call = caller.binding.adapter(function, extras=extras_of(instance.shape.problem))
     return np.asarray(call(*arrays, setup, None, None)).item()
-
-
-def _python_self(function: Any) -> Any:
-    """Numba's machine code knows no fractions."""
-    if isinstance(function, partial):
-        return partial(_python_self(function.func), *function.args, **function.keywords)
-    return function.py_func if is_compiled(function) else function

@@ -45,6 +45,17 @@ class Questions:
         states = None if self.states is None else self.states.take(places)
         return replace(self, rows=self.rows[places], states=states, first=self.first + places.start)
 
+    def sample(self, count: int) -> list[int]:
+        """Returns the places of some questions, spread over all of them."""
+        return [(turn * 7919 + len(self) // 2) % len(self) for turn in range(count)]
+
+    def differ(self, one: Answers, other: Answers) -> bool:
+        """Says whether two answers differ. A number may be rounded otherwise in a batch."""
+        if self.wants_numbers:
+            return not np.isclose(one, other, rtol=1e-9, atol=0, equal_nan=True)
+        both = in_rounds.stacked([np.array(one, ndmin=2), np.array(other, ndmin=2)])
+        return bool((both[0] != both[1]).any())
+
     def read(self, answer: Any, shape: tuple[int, ...]) -> Answers | None:
         """Returns what a function gave as an array of this shape, if it is of the right kind."""
         return _as_numbers(answer, shape) if self.wants_numbers else _as_indices(answer, shape)

@@ -51,6 +51,13 @@ def tree(node: Any) -> Any:
     return type(node).__name__, fields
 
 
+@lru_cache(maxsize=64)
+def mentions(text: str, word: str) -> bool:
+    """Says whether a file's code has a word. Its comments and docstrings do not count."""
+    with warnings.catch_warnings(action="ignore"):
+        return word in ascii(tree(ast.parse(text)))
+
+
 def _is_docstring(node: object) -> bool:
     """Takes any constant on a line of its own for a docstring."""
     return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)

@@ -1,7 +1,8 @@
-"""Limits the time of one call of a user's function.
+"""Keeps a call of a user's function from holding up the command for ever, or crashing it.
 
-Compiled code cannot be interrupted, and may not let any other thread run. So under a limit the
-function is called in a process of its own, which can be watched and ended whatever it does.
+Compiled code cannot be interrupted. So it runs on another thread, while this one heeds Ctrl-C.
+Under a time limit, or if it may crash, a function is called in a process of its own, which can be
+watched and ended whatever it does.
 """
 
 import faulthandler
@@ -20,12 +21,14 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
-from functools import lru_cache
+from functools import lru_cache, partial
 from numbers import Real
 from pathlib import Path
 from typing import IO, Any, Protocol, TypeVar
 
 from ssclass.schemas.errors import InputError, RunError, quote
+from ssclass.workers.background import in_the_background
+from ssclass.workers.cache import log
 from ssclass.workers.functions import current_call, watching
 from ssclass.workers.functions.current_call import FIRST, MARK_BYTES, PLACE, TURN
 from ssclass.workers.functions.function import UserFunction
@@ -34,10 +37,13 @@ from ssclass.workers.lifeline import end_with_parent
 Value = TypeVar("Value")
 
 seconds: ContextVar[float | None] = ContextVar("time_limit", default=None)
+heeds_interrupts = ContextVar("heeds_interrupts", default=True)  # a Ray worker is simply killed
 
 _SECONDS_BETWEEN_LOOKS = 0.05
 _LONGEST_LOOK_SECONDS = 1  # any more between two looks was a pause of this process
 _SECONDS_FOR_THE_STACK = 0.3
+_SECONDS_TO_RETURN = 1  # after Ctrl-C
+_CRASHES = ("SIGSEGV", "SIGBUS", "SIGILL", "SIGABRT", "SIGFPE")
 _SHOW_STACK = getattr(signal, "SIGUSR1", None)  # Windows has none
 
 _PROGRAM = """
@@ -52,7 +58,7 @@ serve(sys.argv[1], sys.stdin.buffer, answers)
 
 
 class OverdueCallError(Exception):
-    """A call passed the limit, at this place among the questions."""
+    """A call passed the limit or crashed, at this place among the questions."""
 
     def __init__(self, place: int, problem: str) -> None:
         super().__init__(problem)
@@ -88,11 +94,22 @@ def limited(timeout: float | None) -> Iterator[None]:
         _end_process()
 
 
+def needs_a_process(owner: Owner) -> bool:
+    """Says whether calls go to another process: under a limit, or since they may crash this one."""
+    if seconds.get() is not None:
+        return True
+    parts = owner.function.compiled_parts
+    can_travel = owner.function.hashes is not None
+    return parts is not None and parts.may_crash and can_travel
+
+
 def call(work: Callable[..., Value], owner: Owner, *arguments: Any) -> Value:
     """Returns `work(owner, *arguments)`, which marks its calls with `current_call.series`."""
-    limit = seconds.get()
-    if limit is None:
+    if not needs_a_process(owner):
+        if owner.function.compiled_parts and heeds_interrupts.get():
+            return _interruptibly(partial(work, owner, *arguments), owner.function)
         return work(owner, *arguments)
+    limit = seconds.get() or math.inf
     request = (work, owner.parcel, arguments)
     if _per_thread.process is None:
         _per_thread.process = _Process()
@@ -104,6 +121,21 @@ def call(work: Callable[..., Value], owner: Owner, *arguments: Any) -> Value:
     if error is not None:
         raise error
     return value  # type: ignore[no-any-return]
+
+
+def _interruptibly(work: Callable[[], Value], function: UserFunction) -> Value:
+    future = in_the_background(work)
+    try:
+        while not wait([future], _SECONDS_BETWEEN_LOOKS).done:
+            pass
+    except KeyboardInterrupt:
+        if not wait([future], _SECONDS_TO_RETURN).done:
+            log.warning(
+                f"A call of {function.name} has not returned, and keeps a core busy until Python "
+                "ends. Under a timeout, such a call is stopped and its instance is shown."
+            )
+        raise
+    return future.result()
 
 
 class _Process:
@@ -131,9 +163,21 @@ class _Process:
             return exchange.result()
         except (EOFError, OSError, pickle.UnpicklingError):
             status = self._child.wait()
+            self._blame_a_crash(status)
             problem = f"the process that calls {function.name} ended with the status {status}"
             # With this cause it counts as the machine's fault, as a lost worker does.
             raise RunError(problem) from ChildProcessError()
+
+    def _blame_a_crash(self, status: int) -> None:
+        """Raises an error if the process has crashed within a call."""
+        names = {-getattr(signal, name): name for name in _CRASHES if hasattr(signal, name)}
+        mark = self._mark.tolist()
+        if status in names and mark[TURN] % 2 == 1:
+            problem = (
+                f"crashed its process with {names[status]}. In compiled code, that comes from "
+                "endless recursion, or from an index out of bounds where checks are off"
+            )
+            raise OverdueCallError(mark[FIRST] + mark[PLACE], problem) from None
 
     def _exchange(self, request: bytes) -> Any:
         assert self._child.stdin

@@ -4,13 +4,14 @@ These loops are compiled in each process, together with the function, and are no
 Each keeps the number of its current call in `call_number[0]`, which another thread may be watching.
 """
 
+import traceback
 from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
 from numba import types
-from numba.core.errors import NumbaError
+from numba.core.caching import NullCache
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ssclass.workers.batch import Floats, Ints, Words
@@ -32,25 +33,45 @@ class NotCompiledError(Exception):
     """Numba cannot compile a function for the arrays that it would get."""
 
 
-def afresh(function: Any) -> Any:
-    """Returns a copy that is compiled with today's globals, and that checks indices as Python does.
+def add_checks(function: Any) -> None:
+    """Has a function check indices as Python does, and let other threads run meanwhile.
 
-    If the user has said whether indices are checked, that stands.
+    Any code that it has is compiled again, with today's globals. Its `targetoptions` stay as they
+    are, since they are part of its hash. If the user has turned the checks off, that stands.
     """
     options = dict(function.targetoptions)
+    options.pop("parallel", None)  # an error in a parallel loop would be lost
     if options.get("boundscheck") is None:
         options["boundscheck"] = True
-    return numba.jit(locals=function.locals, **options)(function.py_func)
+    if not options.get("forceobj"):
+        options["nogil"] = True
+    function._compiler.targetoptions = options  # noqa: SLF001
+    function._cache = NullCache()  # noqa: SLF001  Numba's would return code without the checks
+    function.recompile()
+
+
+def _reason(error: BaseException) -> str:
+    lines = [line.strip() for line in str(error).splitlines()]
+    reasons = [line for line in lines if line and not line.startswith("Failed in")]
+    return reasons[0] if reasons else type(error).__name__
+
+
+def why_not_compiled(error: BaseException | None) -> str | None:
+    """Returns Numba's reason, if an error goes back to its failure to compile a call."""
+    while error is not None:
+        for frame, _ in traceback.walk_tb(error.__traceback__):
+            if frame.f_globals.get("__name__") == "numba.core.dispatcher":
+                return _reason(error)
+        error = error.__context__
+    return None
 
 
 def _compiled(call: Callable[..., Any], untested: Any, score: Any) -> tuple[Any, Any]:
     """Compiles what `Binding.adapter` returns, and gives its type."""
     try:
         compiled = numba.njit((*_INSTANCE, untested, score), **_HELPER)(call)
-    except NumbaError as error:
-        lines = [line.strip() for line in str(error).splitlines()]
-        reasons = [line for line in lines if line and not line.startswith("Failed in")]
-        raise NotCompiledError(reasons[0] if reasons else type(error).__name__) from None
+    except Exception as error:  # the compiler raises many kinds
+        raise NotCompiledError(_reason(error)) from None
     return compiled, compiled.nopython_signatures[0].return_type
 
 
@@ -68,6 +89,8 @@ def _as_loop(loop: Callable[..., None], signature: tuple[Any, ...]) -> Callable[
 def rule_loop(call: Callable[..., Any]) -> Callable[..., None]:
     """Returns a loop that fills `tests` with a rule's answer in each state."""
     rule, returned = _compiled(call, _INTS, types.int64)
+    if isinstance(returned, types.Optional):  # as when it returns from inside an `if`
+        returned = returned.type
     if not isinstance(returned, types.Integer):
         raise NotCompiledError(f"it returns {returned}, which is not the index of a test")
 

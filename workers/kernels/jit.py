@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import caching, config, serialize
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
@@ -25,16 +27,38 @@ _HASH_BYTES = hashlib.sha256().digest_size
 _warn_once = cache(log.warning)
 
 
-@cache
 def _folder() -> Path:
-    """Returns the cache's folder, which is named by a hash of the sources of all kernels.
+    return cache_folder("kernels")
 
-    Numba's own cache misses edits to a callee in another file.
+
+@cache
+def _digest_of(module: str) -> str:
+    """Hashes all that can be compiled into the kernels of a module.
+
+    That is its source, that of the kernels' modules which it uses, and any constants and named
+    tuples from elsewhere. Numba's own cache misses whatever stands in another file.
     """
-    here = Path(__file__).parent
-    sources = [*sorted(here.glob("*.py")), here.parent / "streams.py"]
-    text = b"".join(source.read_bytes() for source in sources)
-    return cache_folder(hashlib.sha256(text).hexdigest()[:16])
+    digest = hashlib.sha256()
+    modules = [sys.modules[module]]
+    for current in modules:  # the list grows meanwhile
+        digest.update(Path(str(current.__file__)).read_bytes())
+        for name, value in vars(current).items():
+            if name.startswith("__"):
+                continue
+            origin = value if isinstance(value, ModuleType) else _kernel_module_of(value)
+            if origin and origin.__name__.startswith("ssclass.") and origin not in modules:
+                modules.append(origin)
+            if isinstance(value, int | float | tuple | np.generic):
+                digest.update(f"{name} = {value!r}".encode())
+            elif isinstance(value, type):
+                digest.update(repr(getattr(value, "_fields", "")).encode())
+    return digest.hexdigest()
+
+
+def _kernel_module_of(value: object) -> ModuleType | None:
+    """Returns the module in which a function or a class is defined, if it is one of kernels."""
+    name = str(getattr(value, "__module__", ""))
+    return sys.modules[name] if name.startswith(f"{__package__}.") else None
 
 
 def _trace(message: str) -> None:
@@ -56,14 +80,15 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
     A file begins with the hash of its remainder, because LLVM aborts the process on damaged code.
     """
 
-    def __init__(self, name: str, context: Any) -> None:
-        self._name = name
+    def __init__(self, function: Callable[..., Any], context: Any) -> None:
+        self._module = function.__module__
+        self._name = f"{self._module.rpartition('.')[2]}.{function.__name__}"
         self._context = context
 
     def path(self, signature: Any) -> Path:
         """Returns the file for a signature, on this processor and with this Numba and Python."""
         processor = self._context.codegen().magic_tuple()
-        key = (signature, processor, numba.__version__, sys.version)
+        key = (_digest_of(self._module), signature, processor, numba.__version__, sys.version)
         digest = hashlib.sha256(repr(key).encode()).hexdigest()
         return _folder() / f"{self._name}-{digest[:24]}"
 
@@ -116,8 +141,7 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any], *args: Any, **kwargs: Any) -> None:
         super().__init__(function, *args, **kwargs)
-        module = function.__module__.rpartition(".")[2]
-        self._cache = _Cache(f"{module}.{function.__name__}", self.targetctx)
+        self._cache = _Cache(function, self.targetctx)
 
     def compile(self, signature: Any) -> Any:
         """Loads the code for a signature, or compiles and stores it."""

@@ -15,6 +15,10 @@ class RunError(RuntimeError):
     """Raised when work that was accepted cannot be finished. What is finished is kept."""
 
 
+class CannotCheckError(InputError):
+    """Raised when a claim cannot be checked here. That does not say that it is wrong."""
+
+
 def quote(value: object) -> str:
     """Spells a user's value, short enough for a message."""
     text = repr(str(value)) if isinstance(value, str) else str(value)

@@ -100,6 +100,12 @@ SUMMARY = pa.schema(
         ),
         column("min_estimate", pa.bool_(), "Whether the least ratio is a Monte Carlo estimate"),
         column("max_estimate", pa.bool_(), "Whether the largest ratio is one"),
+        column(
+            "interval_unreliable",
+            pa.bool_(),
+            "Whether there are too few instances for the tail, so that the interval may cover much "
+            "less than 95%",
+        ),
     ]
 )
 
@@ -126,6 +132,7 @@ COMPARISON = pa.schema(
         column("widest_loss_estimate", pa.bool_(), "Whether that loss is one"),
         column("p_value", pa.float64(), "Against the hypothesis that the mean difference is 0"),
         column("test", pa.string(), "The test that gave the p-value"),
+        SUMMARY.field("interval_unreliable"),
     ]
 )
 

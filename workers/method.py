@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ssclass.schemas.errors import InputError
+from ssclass.schemas.errors import CannotCheckError
 from ssclass.schemas.instance import Shape
 from ssclass.schemas.limits import MAX_RULE_STATES
-from ssclass.workers import kernels
+from ssclass.workers import kernels, status
 from ssclass.workers.batch import Batch, Flags, Floats, Ints
 from ssclass.workers.effort import basics, handling
 from ssclass.workers.effort.model import SAMPLES_AT_A_TIME, Effort
@@ -22,7 +22,7 @@ from ssclass.workers.strategies.strategy import Strategy
 _NUMBERS_PER_BATCH = 2**17
 
 
-class OutOfReachError(InputError):
+class OutOfReachError(CannotCheckError):
     """A strategy is past its limit on size."""
 
 
@@ -141,6 +141,7 @@ class Method:
         mc_cost, mc_stderr, exact_cost = np.full((3, *size), np.nan)
         sampled = []
         for column, strategy in enumerate(self.strategies):
+            status.work_on(strategy.name)
             if kept and strategy.name not in kept.stale:
                 mc_cost[:, column] = kept.results.mc_cost[:, column]
                 mc_stderr[:, column] = kept.results.mc_stderr[:, column]
@@ -174,6 +175,7 @@ class Method:
 
     def _sample(self, batch: Batch, columns: Sequence[int]) -> tuple[Floats, Floats]:
         """Returns the means and standard errors of some strategies, as (instances, columns)."""
+        status.work_on(", ".join(self.names[column] for column in columns))
         simulators = []
         for column in columns:
             simulator = self.strategies[column].on(batch.problem).simulator
@@ -184,6 +186,7 @@ class Method:
 
     def _baseline_costs(self, batch: Batch) -> tuple[Floats, Flags]:
         """Returns the costs, and where they are the fallback's."""
+        status.work_on(self.baseline.name)
         costs = self.baseline.on(batch.problem).cost(batch)
         fell_back = np.isnan(costs)
         if not fell_back.any():

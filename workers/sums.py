@@ -3,13 +3,12 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple, Protocol, Self
+from typing import Protocol, Self
 
 import numpy as np
 
 from ssclass.workers.batch import Floats
-
-Z95 = 1.959963984540054
+from ssclass.workers.intervals import Mean
 
 # A value is split into two limbs of this many binary places, which no window's sum can overflow.
 _HIGH = 30
@@ -56,19 +55,12 @@ class Sums:
         """Returns the mean, if there were `count` values."""
         return self.total / (count * _UNIT)
 
-    def margin(self, count: int, centre: int) -> float | None:
-        """Returns half the width of the mean's 95% interval."""
+    def error(self, count: int, centre: int) -> float | None:
+        """Returns the standard error of the mean."""
         if count < 2:
             return None
         spread = self.squares * _UNIT * count - (self.total - centre * count * _UNIT) ** 2
-        return Z95 * math.sqrt(max(spread, 0) / (_UNIT**2 * count**2 * (count - 1)))
-
-
-class Mean(NamedTuple):
-    """A mean, and half the width of its 95% confidence interval."""
-
-    value: float
-    margin: float | None
+        return math.sqrt(max(spread, 0) / (_UNIT**2 * count**2 * (count - 1)))
 
 
 class Moments(Protocol):
@@ -86,7 +78,7 @@ class RatioSums(Sums):
     def estimate(self, count: int, minimum: float, maximum: float) -> Mean:
         """Returns the mean of `count` ratios, which rounding must not take past their ends."""
         mean = min(max(self.mean(count), minimum), maximum)
-        margin = self.margin(count, 1)
-        if minimum == maximum and margin is not None:
-            margin = 0.0
-        return Mean(mean, margin)
+        error = self.error(count, 1)
+        if minimum == maximum and error is not None:
+            error = 0.0
+        return Mean(mean, error, count)

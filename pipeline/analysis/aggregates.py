@@ -11,7 +11,7 @@ from ssclass.pipeline.storage.sources import Source
 from ssclass.pipeline.tallies.distribution import Distribution
 from ssclass.pipeline.tallies.tally import Query, Tallies, Tally
 from ssclass.schemas.grid import Cell
-from ssclass.workers.sums import Z95
+from ssclass.workers.intervals import Mean, t95
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -21,27 +21,35 @@ class Point(NamedTuple):
 
     mean: float
     largest: float
-    margin: float  # half the mean's 95% interval; NaN if there is none
+    error: float  # the mean's standard error; NaN if there is none
     size: int
+
+    @property
+    def margin(self) -> float:
+        """Half the width of the mean's 95% interval."""
+        return t95(max(self.size - 1, 1)) * self.error
+
+    @property
+    def is_margin_unreliable(self) -> bool:
+        """Whether that interval rests on too few instances."""
+        return Mean(self.mean, self.error, self.size).is_unreliable(self.largest)
 
 
 def _point(ratios: Distribution) -> Point:
-    mean, margin = ratios.mean()
-    return Point(mean, ratios.maximum, math.nan if margin is None else margin, ratios.count)
+    mean = ratios.mean()
+    error = math.nan if mean.error is None else mean.error
+    return Point(mean.value, ratios.maximum, error, ratios.count)
 
 
 def pooled(points: Sequence[Point]) -> Point:
     """Returns the point that all their instances would give as one sample."""
     size = sum(point.size for point in points)
     mean = math.fsum(point.size * point.mean for point in points) / size
-    within = sum(
-        (point.margin / Z95) ** 2 * point.size * (point.size - 1)
-        for point in points
-        if point.size > 1
-    )
+    several = [point for point in points if point.size > 1]
+    within = sum(point.error * point.error * point.size * (point.size - 1) for point in several)
     between = sum(point.size * (point.mean - mean) * (point.mean - mean) for point in points)
-    margin = Z95 * math.sqrt((within + between) / size / (size - 1)) if size > 1 else math.nan
-    return Point(mean, max(point.largest for point in points), margin, size)
+    error = math.sqrt((within + between) / size / (size - 1)) if size > 1 else math.nan
+    return Point(mean, max(point.largest for point in points), error, size)
 
 
 @dataclass

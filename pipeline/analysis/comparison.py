@@ -78,7 +78,7 @@ def compare(
                     rows.append(values | about | _statistics(pair))
     is_partial = grouping.note_if_partial(source, read, 2 * source.plan.total)
     rows = [row | {"partial": is_partial} for row in rows]
-    return with_labels(grouping.frame(rows, keys, COMPARISON), shown)
+    return grouping.noting_unreliable(with_labels(grouping.frame(rows, keys, COMPARISON), shown))
 
 
 def _statistics(pair: Pair) -> dict[str, Any]:
@@ -88,6 +88,7 @@ def _statistics(pair: Pair) -> dict[str, Any]:
         "mean_difference": pair.gap,
         "low": None if margin is None else pair.gap - margin,
         "high": None if margin is None else pair.gap + margin,
+        "interval_unreliable": pair.is_margin_unreliable,
         "wins": pair.wins,
         "ties": pair.count - pair.wins - pair.losses,
         "losses": pair.losses,

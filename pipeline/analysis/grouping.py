@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ssclass.pipeline.analysis.mixes import cell_keys, uneven, value_of
 from ssclass.pipeline.analysis.passes import by_cell
-from ssclass.pipeline.display.messages import log
+from ssclass.pipeline.display.messages import log, unreliable_intervals
 from ssclass.pipeline.inputs.files import as_list
 from ssclass.pipeline.plans.plan import CellPlan, Plan
 from ssclass.pipeline.storage.sources import Source
@@ -92,6 +92,17 @@ def note_if_partial(source: Source, rows: int, planned: int) -> bool:
         "Run the study again to complete it."
     )
     return True
+
+
+def noting_unreliable(table: pl.DataFrame) -> pl.DataFrame:
+    """Returns a summary or a comparison, and warns if some of its intervals are unreliable."""
+    if (
+        names := table.filter("interval_unreliable")["strategy"]
+        .unique(maintain_order=True)
+        .to_list()
+    ):
+        log.warning(unreliable_intervals(names))
+    return table
 
 
 def frame(rows: list[dict[str, Any]], keys: Sequence[str], columns: pa.Schema) -> pl.DataFrame:

@@ -19,6 +19,7 @@ from ssclass.schemas.results import FALLBACK, HISTOGRAM_EDGES, SUMMARY
 from ssclass.workers.strategies.registry import BUILT_IN, is_lower_bound
 
 _QUANTILES = {"median": 500, "p90": 900, "p99": 990, "p999": 999}  # in thousandths
+_FEWEST_FOR_NORMAL = 60  # instances, with which the normal interval is 2% narrower than Student's
 
 
 def summarize(
@@ -55,7 +56,7 @@ def summarize(
     """
     with opened(location, workers, address) as source:
         shown = checked_labels(source.plan, labels)
-        return with_labels(summary_of(source, by), shown)
+        return grouping.noting_unreliable(with_labels(summary_of(source, by), shown))
 
 
 def summary_of(source: Source, by: str | Sequence[str]) -> pl.DataFrame:
@@ -103,19 +104,24 @@ def statistics(plan: Plan, name: str, baseline: str, ratios: Distribution) -> di
         "rows": ratios.rows,
         "estimate": ratios.is_estimate,
         "upper_bound": is_lower_bound(baseline),
+        "interval_unreliable": False,
         "past_budget": ratios.rows if fell_back else ratios.unsolved,
     }
     if not ratios.count:
         return row
-    mean, margin = ratios.mean()
+    mean = ratios.mean()._replace(is_by_student=plan.edition.has_student_intervals)
+    margin = mean.margin
+    is_too_narrow = bool(margin) and not mean.is_by_student and mean.size < _FEWEST_FOR_NORMAL
+    is_unreliable = is_too_narrow or mean.is_unreliable(ratios.minimum, ratios.maximum)
     points, counts = ratios.points()
     bins = np.searchsorted(HISTOGRAM_EDGES, points)
     for key, thousandths in _QUANTILES.items():
         row[key] = ratios.quantile(thousandths)
     return row | {
-        "mean": mean,
-        "mean_low": None if margin is None else mean - margin,
-        "mean_high": None if margin is None else mean + margin,
+        "mean": mean.value,
+        "mean_low": None if margin is None else mean.value - margin,
+        "mean_high": None if margin is None else mean.value + margin,
+        "interval_unreliable": is_unreliable and name != baseline,
         "min": ratios.minimum,
         "max": ratios.maximum,
         "max_cell": ratios.worst[0],

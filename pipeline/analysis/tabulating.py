@@ -119,6 +119,7 @@ def table(
             for row in summary.to_dicts()
         ]
     entries = with_labels(_entries(plan, names, summary, rows), shown)
+    summary = summary.drop("interval_unreliable")  # a table shows no intervals
     if plan.wants_the_best:  # which asks for the lower bound wherever opt is out of reach
         summary = summary.drop("past_budget")
     return Table(by, statistic, entries, tuple(formats.summary_notes(with_labels(summary, shown))))

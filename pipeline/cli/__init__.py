@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from ssclass.pipeline.cli import analysis, cluster, hunts, instances, publishing, runs, streams
-from ssclass.pipeline.cluster import session
+from ssclass.pipeline.cluster import session, ulimits
 from ssclass.pipeline.cluster.interrupts import clean_interrupts
 from ssclass.pipeline.display.messages import log
 from ssclass.schemas.errors import InputError, RunError
@@ -79,10 +79,14 @@ def execute(arguments: Sequence[str]) -> int:
     notices = _Notices()
     log.addHandler(notices)
     try:
+        ulimits.note_tight_memory()
         app(arguments, prog_name="ssclass")
     except (InputError, RunError) as error:
         _tell(f"Error: {error}")
         return 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        _tell("Error: there is not enough memory for this; make it smaller, or allow more")
+        return 1
     except SystemExit as end:
         return int(end.code) if end.code else 0
     finally:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from typing import Any
+from xml.etree import ElementTree
 
 import polars as pl
 
@@ -17,7 +18,7 @@ from ssclass.schemas.numbers import plain
 from ssclass.workers.strategies.registry import is_lower_bound
 
 _BY_COST_PER_POINT = ("zeros-first", "ones-first", "cheapest-first")
-_MOST_STEPS_ON_A_SCREEN = 50
+_SCREEN_PIXELS = 1920
 
 
 def evaluations(instances: Sequence[Instance], results: pl.DataFrame) -> None:
@@ -35,11 +36,12 @@ def trees(instances: Instances, strategies: Choices, code: Code, format: str) ->
 
     drawn = decision_trees(instances, strategies, code)
     if format == "svg":
-        print(as_one_picture(drawn), end="")
-        steps = max(len(tree.steps) for tree in drawn)
-        if steps > _MOST_STEPS_ON_A_SCREEN:
+        picture = as_one_picture(drawn)
+        print(picture, end="")
+        pixels = int(ElementTree.fromstring(picture).attrib["width"])
+        if pixels > _SCREEN_PIXELS:
             log.warning(
-                f"The tree has {steps:,} steps, so its picture is far wider than a screen. "
+                f"The picture is {pixels:,} pixels across, which is wider than a screen. "
                 "--tree text is easier to follow."
             )
         return

@@ -74,6 +74,8 @@ def summary(frame: pl.DataFrame, location: str, *, brief: bool = False) -> None:
         edges = ", ".join(map(str, HISTOGRAM_EDGES))
         line(f"The histogram's bars count the ratios up to {edges}, and above.")
         line(proof_note(frame))
+    if brief:  # which shows no intervals
+        frame = frame.drop("interval_unreliable")
     for note in formats.summary_notes(frame):
         line(note)
 

@@ -111,6 +111,9 @@ def verify(
     for sentence in outcome.skipped:
         layout.line(f"not checked: {sentence}")
     for sentence in outcome.problems:
-        layout.whole_line(f"WRONG: {sentence}")
+        lead = "cannot check" if sentence in outcome.obstacles else "WRONG"
+        layout.whole_line(f"{lead}: {sentence}")
     layout.line(outcome.verdict, "bold")
-    raise typer.Exit(0 if outcome.holds else 1)
+    if outcome.problems != outcome.obstacles:
+        raise typer.Exit(1)
+    raise typer.Exit(2 if outcome.obstacles else 0)

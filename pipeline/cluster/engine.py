@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import cache, partial
 
-from ssclass.pipeline.cluster import launch, machine, session, slurm, starting
+from ssclass.pipeline.cluster import launch, machine, session, slurm, starting, ulimits
 from ssclass.pipeline.cluster.dispatch import Dispatcher, Finished, in_turn
 from ssclass.pipeline.cluster.here import Here, OnThreads
 from ssclass.pipeline.cluster.interrupts import clean_interrupts
@@ -151,6 +151,7 @@ def open_engine(
 ) -> Iterator[Engine]:
     """Yields an engine, and afterwards stops any Ray that it started."""
     launch.check_workers(workers)
+    ulimits.check_memory(with_ray=False)
     with ExitStack() as stack:
         stack.enter_context(clean_interrupts())
         yield Engine(workers, address, stack, progress)

@@ -9,7 +9,7 @@ from enum import Enum, auto
 from numbers import Integral
 from threading import Event
 
-from ssclass.pipeline.cluster import launch, machine
+from ssclass.pipeline.cluster import launch, machine, ulimits
 from ssclass.pipeline.cluster.ray_process import free_port, ray_process
 from ssclass.pipeline.display.messages import log
 from ssclass.schemas.errors import InputError, RunError, quote
@@ -75,7 +75,8 @@ def cpu_options(workers: int | None, ray_options: Sequence[str]) -> list[str]:
         return []
     if workers is not None and not (isinstance(workers, Integral) and workers >= 0):
         raise InputError(f"workers is {quote(workers)}; give 0 or more")
-    return [f"--num-cpus={machine.cores() if workers is None else workers}"]
+    count = ulimits.workers_within_limits(machine.cores() if workers is None else workers)
+    return [f"--num-cpus={count}"]
 
 
 def head_options(port: int) -> list[str]:

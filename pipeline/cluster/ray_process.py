@@ -15,9 +15,14 @@ import psutil
 from ssclass.pipeline.cluster import launch
 from ssclass.schemas.errors import InputError
 
+# If grpcio is installed, a head opens a server for Ray Client on port 10001. No flag turns it off.
 _PROGRAM = """
 from ssclass.workers.lifeline import end_with_parent
 end_with_parent()
+import sys
+from ray._private.node import Node
+if not any(word.startswith("--ray-client-server-port") for word in sys.argv):
+    Node.start_ray_client_server = lambda node: None
 from ray.scripts.scripts import main
 main()
 """

@@ -9,6 +9,7 @@ on those nodes, and it needs a fixed port, cannot rejoin, and exits 0 if the clu
 
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -16,12 +17,13 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import ExitStack, closing, suppress
+from typing import NamedTuple
 
-from ssclass.pipeline.cluster import launch, nodes, session, starting
+from ssclass.pipeline.cluster import launch, nodes, session, starting, ulimits
 from ssclass.pipeline.cluster.ray_process import free_port, ray_process
-from ssclass.pipeline.cluster.slurm_node import JOINED, SHARED_MACHINE, ask_slurm
+from ssclass.pipeline.cluster.slurm_node import JOINED, SHARED_MACHINE, ask_slurm, this_job
 from ssclass.pipeline.display.messages import log
 from ssclass.schemas.errors import InputError, RunError, quote
 
@@ -43,21 +45,36 @@ _STEP_OPTIONS = (
     "--job-name=ssclass",
 )
 _HARMLESS = "lacks support for cpu binding"  # we ask for none
-# What sbatch was told about tasks, which srun would take over.
-_TASK_VARIABLES = (
-    "SLURM_CPU_BIND",
-    "SLURM_CPUS_PER_TASK",
-    "SLURM_DISTRIBUTION",
-    "SLURM_NPROCS",
-    "SLURM_NTASKS",
-    "SLURM_TRES_PER_TASK",
-    "SRUN_CPUS_PER_TASK",
+# srun takes most of its options from variables too, which sbatch, a site or the user may have set.
+# So of Slurm's variables it gets only those that say which job this is, and how to reach Slurm.
+_SLURM_VARIABLES = ("SLURM_", "SRUN_")
+_JOB_VARIABLES = (
+    "SLURM_ARRAY_",
+    "SLURM_CLUSTER_NAME",
+    "SLURM_CONF",
+    "SLURM_HET_SIZE",
+    "SLURM_JOB",
+    "SLURM_JWT",
+    "SLURM_NODE_ALIASES",
+    "SLURM_RESTART_COUNT",
+    "SLURM_SACK_",
+    "SLURM_SUBMIT_",
+    "SLURM_WORKING_CLUSTER",
 )
+
+
+class _Part(NamedTuple):
+    """A job's nodes, or those of one component of a heterogeneous job."""
+
+    hosts: list[str]
+    options: list[str]  # that make srun choose it
 
 
 def start(stack: ExitStack) -> None:
     """Starts the cluster and joins it as the driver. Closing the stack ends it."""
-    hosts = _hosts_of_the_job()
+    parts = _parts_of_the_job()
+    hosts = list(dict.fromkeys(host for part in parts for host in part.hosts))
+    ulimits.workers_within_limits(0)  # for the head
     port = free_port(_wanted_port(), _PORT)
     token = launch.new_token()
     scratch = tempfile.mkdtemp(prefix="ssc-", dir="/tmp")  # every node uses this very path
@@ -80,21 +97,36 @@ def start(stack: ExitStack) -> None:
             "scratch": scratch,
             "driver_node": os.environ.get("SLURMD_NODENAME", ""),
         }
-        step = stack.enter_context(_step(hosts, orders))
+        steps = stack.enter_context(closing(_Steps(hosts)))
+        for part in parts:
+            steps.start(part, orders)
         stack.enter_context(as_driver.pop_all())
-    step.wait_for_the_nodes()
+    steps.wait_for_the_nodes()
 
 
-def _hosts_of_the_job() -> list[str]:
-    names = os.environ.get("SLURM_JOB_NODELIST")
-    if not names or "SLURM_JOB_ID" not in os.environ:
+def _parts_of_the_job() -> list[_Part]:
+    if "SLURM_JOB_NODELIST" not in os.environ or "SLURM_JOB_ID" not in os.environ:
         raise InputError(
             "the address slurm works only inside a Slurm job. Submit the command, like: "
             'sbatch --nodes 4 --exclusive --wrap "ssclass run study.toml --address slurm"'
         )
     if int(os.environ.get("SLURM_STEP_NUM_TASKS", "1")) > 1:
         raise InputError("srun has started ssclass several times; leave srun out, ssclass calls it")
-    hosts = ask_slurm("scontrol", "show", "hostnames", names)
+    if "SLURM_HET_SIZE" not in os.environ:
+        return [_Part(_hosts(this_job(), os.environ["SLURM_JOB_NODELIST"]), [])]
+    parts = []
+    for group in range(int(os.environ["SLURM_HET_SIZE"])):
+        job = f"{os.environ['SLURM_JOB_ID_HET_GROUP_0']}+{group}"
+        hosts = _hosts(job, os.environ[f"SLURM_JOB_NODELIST_HET_GROUP_{group}"])
+        parts.append(_Part(hosts, [f"--het-group={group}"]))
+    return parts
+
+
+def _hosts(job: str, first_names: str) -> list[str]:
+    """Lists the nodes that a job has now. It may have lost some, for which srun would wait."""
+    description = ask_slurm("scontrol", "show", "job", job) or ""
+    present = re.search(r"(?<!\w)NodeList=([^\s(]+)", description)
+    hosts = ask_slurm("scontrol", "show", "hostnames", present[1] if present else first_names)
     if not hosts or not shutil.which("srun"):
         raise InputError("Slurm's srun and scontrol do not work here; put them on the job's PATH")
     return hosts.split()
@@ -116,33 +148,54 @@ def _address_seen_from(hosts: list[str]) -> str | None:
     return None
 
 
-class _Step:
-    """The `srun` that holds the worker nodes. Their notices, and its own, become ours."""
+class _Steps:
+    """The `srun`s that hold the worker nodes. What they and the nodes say becomes our notices."""
 
-    def __init__(self, process: "subprocess.Popen[str]", hosts: list[str]) -> None:
-        self._process = process
+    def __init__(self, hosts: list[str]) -> None:
         self._hosts = hosts
+        self._processes: list[subprocess.Popen[str]] = []
+        self._running: set[int] = set()  # the ids of those whose output has not ended
         self._cores: dict[str, int] = {}  # of the nodes that have joined
         self._is_ending = False
-        self._reader = threading.Thread(target=self._read, daemon=True)
-        self._reader.start()
 
-    def _read(self) -> None:
-        assert self._process.stdout
-        for line in self._process.stdout:
+    def start(self, part: _Part, orders: Mapping[str, object]) -> None:
+        """Starts a worker node on each host of a part of the job."""
+        sizes = [f"--nodes={len(part.hosts)}", f"--ntasks={len(part.hosts)}"]
+        program = [sys.executable, "-P", "-m", "ssclass.pipeline.cluster.slurm_node"]
+        process = subprocess.Popen(
+            ["srun", *part.options, *sizes, *_STEP_OPTIONS, *program],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            env={name: value for name, value in os.environ.items() if _is_passed_on(name)},
+            text=True,
+            errors="replace",
+            start_new_session=True,  # so that Ctrl-C reaches only us
+        )
+        self._processes.append(process)
+        self._running.add(process.pid)
+        threading.Thread(target=self._read, args=[process], daemon=True).start()
+        assert process.stdin
+        with suppress(OSError):  # if srun has failed already, its own words say why
+            print(json.dumps(orders), file=process.stdin, flush=True)
+
+    def _read(self, process: "subprocess.Popen[str]") -> None:
+        assert process.stdout
+        for line in process.stdout:
             if line.startswith(JOINED):
                 host, cores = line.removeprefix(JOINED).split()
                 self._cores[host] = int(cores)
             elif line.strip() and not self._is_ending and _HARMLESS not in line:
                 log.warning(line.rstrip())
-        if self._cores and not self._is_ending:
+        self._running.discard(process.pid)
+        if self._cores and not self._running and not self._is_ending:
             session.mark_as_lost(
                 "the job's nodes have stopped. Finished work is kept; submit the same command again"
             )
 
     def _wait(self, count: int, seconds: float) -> None:
         deadline = time.monotonic() + seconds
-        while len(self._cores) < count and self._reader.is_alive() and time.monotonic() < deadline:
+        while len(self._cores) < count and self._running and time.monotonic() < deadline:
             time.sleep(0.1)
 
     def wait_for_the_nodes(self) -> None:
@@ -162,42 +215,22 @@ class _Step:
             notice += " The job has one core on each node; sbatch --exclusive gives it all of them."
         log.warning(f"{notice}\nIf the job ends early, submit it again; finished work is kept.")
 
-    def end(self) -> None:
+    def close(self) -> None:
+        """Has the nodes leave."""
         self._is_ending = True
-        assert self._process.stdin
-        with suppress(OSError):
-            self._process.stdin.close()
-        try:
-            self._process.wait(_SECONDS_TO_LEAVE)
-        except subprocess.TimeoutExpired:  # it waits for a node that is lost
-            self._process.kill()
-            self._process.wait()
+        for process in self._processes:
+            assert process.stdin
+            with suppress(OSError):
+                process.stdin.close()
+        for process in self._processes:
+            try:
+                process.wait(_SECONDS_TO_LEAVE)
+            except subprocess.TimeoutExpired:  # it waits for a node that is lost
+                process.kill()
+                process.wait()
 
 
-@contextmanager
-def _step(hosts: list[str], orders: Mapping[str, object]) -> Iterator[_Step]:
-    sizes = [f"--nodes={len(hosts)}", f"--ntasks={len(hosts)}"]
-    program = [sys.executable, "-P", "-m", "ssclass.pipeline.cluster.slurm_node"]
-    variables = {
-        name: value
-        for name, value in os.environ.items()
-        if not name.startswith((*_TASK_VARIABLES, "RAY_AUTH_TOKEN"))
-    }
-    process = subprocess.Popen(
-        ["srun", *sizes, *_STEP_OPTIONS, *program],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        env=variables,
-        text=True,
-        errors="replace",
-        start_new_session=True,  # so that Ctrl-C reaches only us
-    )
-    step = _Step(process, hosts)
-    try:
-        assert process.stdin
-        with suppress(OSError):  # if srun has failed already, its own words say why
-            print(json.dumps(orders), file=process.stdin, flush=True)
-        yield step
-    finally:
-        step.end()
+def _is_passed_on(variable: str) -> bool:
+    if variable.startswith(_SLURM_VARIABLES):
+        return variable.startswith(_JOB_VARIABLES)
+    return not variable.startswith("RAY_AUTH_TOKEN")

@@ -14,7 +14,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from ssclass.pipeline.cluster import machine
+from ssclass.pipeline.cluster import machine, ulimits
 from ssclass.pipeline.cluster.nodes import Worker
 from ssclass.pipeline.display.messages import log
 from ssclass.schemas.errors import InputError, RunError
@@ -49,6 +49,13 @@ def ask_slurm(*command: str) -> str | None:
     return done.stdout
 
 
+def this_job() -> str:
+    """Returns the job's id. That of an array's last task would otherwise mean the whole array."""
+    if "SLURM_ARRAY_TASK_ID" in os.environ:
+        return f"{os.environ['SLURM_ARRAY_JOB_ID']}_{os.environ['SLURM_ARRAY_TASK_ID']}"
+    return os.environ["SLURM_JOB_ID"]
+
+
 def _is_still_running(job: str) -> bool:
     """Says whether this very run of the job goes on, and not a later one."""
     description = ask_slurm("scontrol", "show", "job", job) or ""
@@ -64,7 +71,7 @@ def give_up_the_job_if_lost(driver_node: str) -> None:
     if not driver_node:
         return
     description = ask_slurm("scontrol", "show", "node", driver_node) or ""
-    job = os.environ["SLURM_JOB_ID"]
+    job = this_job()
     if not re.search(r"\bState=DOWN", description) or not _is_still_running(job):
         return
     if ask_slurm("scontrol", "requeue", job) is None and _is_still_running(job):
@@ -93,7 +100,11 @@ def main() -> int:
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     log.addHandler(logging.StreamHandler())
     name = os.environ.get("SLURMD_NODENAME", socket.gethostname())
-    cores = _cores(has_the_driver=name == orders["driver_node"])
+    try:
+        cores = ulimits.workers_within_limits(_cores(has_the_driver=name == orders["driver_node"]))
+    except InputError as error:
+        log.warning(f"{name} does no work: {error}")
+        return 1
     worker = Worker(
         address=orders["address"],
         options=[*SHARED_MACHINE, f"--num-cpus={cores}", f"--memory={machine.free_memory()}"],

@@ -18,7 +18,7 @@ from typing import Any
 
 import psutil
 
-from ssclass.pipeline.cluster import head, launch, machine
+from ssclass.pipeline.cluster import head, launch, machine, ulimits
 from ssclass.pipeline.display.messages import log
 from ssclass.schemas.errors import InputError
 
@@ -145,6 +145,7 @@ def use_settings(stack: ExitStack, variables: dict[str, str]) -> None:
 
 def start_private(stack: ExitStack, count: int) -> None:
     """Starts a Ray with `count` CPUs that nobody else can reach. Closing the stack stops it."""
+    count = ulimits.workers_within_limits(count)
     process_variables = stack.enter_context(launch.private_home())
     use_settings(stack, launch.private_settings())
     with launch.environment(process_variables), ExitStack() as patches:
@@ -205,6 +206,7 @@ def _finds_a_local_socket(address: str) -> bool:
 def join(stack: ExitStack, address: str) -> None:
     """Joins the cluster at the address as a driver. Closing the stack leaves it."""
     launch.check_address(address)
+    ulimits.check_memory(with_ray=True)
     stack.enter_context(launch.environment(launch.QUIET))
     import ray
 

@@ -97,6 +97,8 @@ def summary_notes(summary: pl.DataFrame) -> list[str]:
         notes.append(f"p is from a {summary['test'][0]} on the ratios.")
     if summary["estimate"].any():
         notes.append("~ marks what rests on Monte Carlo estimates; noise inflates their maximum.")
+    if "interval_unreliable" in summary and summary["interval_unreliable"].any():
+        notes.append("* marks an unreliable interval: there are too few instances for its tail.")
     if summary["partial"].any():
         notes.append("Partial: the run is not complete.")
     return notes
@@ -107,6 +109,11 @@ def grouping(summary: pl.DataFrame) -> list[str]:
     return summary.columns[: summary.columns.index("strategy")]
 
 
+def marked(interval: str, row: dict[str, Any]) -> str:
+    """Marks the text of a row's interval if that is unreliable."""
+    return f"{interval}*" if row["interval_unreliable"] else interval
+
+
 def summary_cells(row: dict[str, Any]) -> dict[str, str]:
     """Spells the figures of a summary's row, and returns them by their headings."""
     margin = None if row["mean_high"] is None else row["mean_high"] - row["mean"]
@@ -114,7 +121,7 @@ def summary_cells(row: dict[str, Any]) -> dict[str, str]:
     return {
         "count": f"{row['count']:,}",
         "mean": ratio_text(row["mean"], is_estimate),
-        "±95%": ratio_text(margin),
+        "±95%": marked(ratio_text(margin), row),
         "min": ratio_text(row["min"], row["min_estimate"]),
         "median": ratio_text(row["median"], is_estimate),
         "90%": ratio_text(row["p90"], is_estimate),
@@ -146,7 +153,7 @@ def comparison_cells(row: dict[str, Any]) -> dict[str, str]:
     return {
         "difference": gap_text(row["mean_difference"], row["estimate"]),
         "low": gap_text(row["low"]),
-        "high": gap_text(row["high"]),
+        "high": marked(gap_text(row["high"]), row),
         "p": p_text(row["p_value"]),
         "count": f"{row['count']:,}",
         "wins": f"{row['wins']:,}",

@@ -33,7 +33,10 @@ _GREEK = (
 _SYMBOLS = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True))
 _SYMBOLS |= {"≤": "leq", "≥": "geq", "≠": "neq", "≈": "approx", "√": "surd", "∞": "infty"}
 _MARKS |= {symbol: f"$\\{name}$" for symbol, name in _SYMBOLS.items()}
-_LAST_LATIN_LETTER = "ž"
+# What pdflatex lacks without a package: most beyond Latin Extended-A, and some letters before.
+_NEEDS_A_PACKAGE = re.compile(
+    "[«»ÐÞðþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲų]|[^\0-žȘșȚț\u2010-\u2015\u2018\u2019“”†‡•…‰€™→]"
+)
 _LONGEST_NAME = 30  # a longer one gets a line of its own
 _LINES_PER_TABULAR = 30  # a page can break only between two
 _END_OF_ROW = r" \tabularnewline"
@@ -139,10 +142,10 @@ def _table(groups: Sequence[_Group], notes: Iterable[str]) -> str:
     tabulars[-1] += [_across(note, len(keys)) for note in notes]
     texts = [r"\noindent" + "\n".join([*lines, r"\end{tabular}"]) for lines in tabulars]
     text = "\n\n".join(texts) + "\n"
-    if (odd := max(text)) > _LAST_LATIN_LETTER:
+    if odd := " ".join(sorted(set(_NEEDS_A_PACKAGE.findall(text)))):
         log.warning(
-            f"A name has the character {odd}, for which pdflatex may need a package. --label can "
-            "give it another name."
+            f"A name has the character {odd}, for which pdflatex may need a package, such as "
+            "fontenc with T1. --label can give it another name."
         )
     return text
 
@@ -178,7 +181,7 @@ def _comparison_row(row: dict[str, Any], name_key: str, usual_count: int) -> _Ro
     cells = {
         name_key: name,
         "mean": formats.comparison_cells(row)["difference"],
-        "±95%": formats.ratio_text(margin),
+        "±95%": formats.marked(formats.ratio_text(margin), row),
     }
     for key in ("wins", "ties", "losses"):
         cells[key] = f"{row[key] / row['count']:.1%}"

@@ -2,7 +2,7 @@
 
 import logging
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from ssclass.schemas.errors import InputError
@@ -18,7 +18,7 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise type(error)(f"{place}: {error}") from None
 
 
 def short_name(cell: str) -> str:
@@ -29,3 +29,11 @@ def short_name(cell: str) -> str:
 def show_command(location: str, cell: str, instance: int) -> str:
     """Returns the command that prints one instance of a run."""
     return shlex.join(["ssclass", "show", location, "--cell", cell, "--instance", str(instance)])
+
+
+def unreliable_intervals(names: Sequence[str]) -> str:
+    """Returns the notice for strategies whose means rest on too few instances."""
+    return (
+        f"A 95% interval is unreliable for {', '.join(names)}: there are too few instances for "
+        "its tail, so it may cover much less. Run more instances, or report quantiles."
+    )

@@ -6,13 +6,14 @@ from decimal import ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 from typing import Any
 
+from ssclass.pipeline.display.long_work import telling_if_long
 from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.inputs.decoding import read_text
 from ssclass.pipeline.inputs.parsing import parse_object
 from ssclass.pipeline.inputs.strategies import is_users
 from ssclass.pipeline.inputs.trusted import Code, Trusted
 from ssclass.schemas.certificate import Certificate
-from ssclass.schemas.errors import InputError, quote
+from ssclass.schemas.errors import CannotCheckError, InputError, quote
 from ssclass.schemas.hunt import BEST
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.paths import Place, expanded
@@ -144,6 +145,7 @@ def certify(certificate: Certificate | Mapping[str, Any] | Place, *, code: Code 
     return verdict
 
 
+@telling_if_long("The exact check")
 def judge(certificate: Certificate, trusted: Trusted) -> Verdict:
     """Computes both sides of a certificate, with no other code than the trusted."""
     names = certificate.strategy, certificate.against
@@ -157,7 +159,7 @@ def judge(certificate: Certificate, trusted: Trusted) -> Verdict:
     bits = sum(p.denominator.bit_length() for _, p in certificate.tests)
     bits += sum(c.denominator.bit_length() for c in {*certificate.costs, certificate.setup})
     if refusal := contest.refusal(certificate.shape, bits, certificate):
-        raise InputError(f"{refusal}. Use fewer tests or digits, or group equal tests")
+        raise CannotCheckError(f"{refusal}. Use fewer tests or digits, or group equal tests")
     if certificate.in_class is not None:
         return Verdict(certificate, *contest.exact_class_costs(certificate)[certificate.in_class])
     return Verdict(certificate, *contest.exact_costs(certificate))

@@ -14,7 +14,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_ARCHIVE_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b")
+_ARCHIVE_STARTS = (b"PK\x03\x04", b"PAR1", b"\x1f\x8b")
+_OFFICE_START = b"\xd0\xcf\x11\xe0"  # of an .xls file, and of any workbook that is encrypted
+_ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
@@ -37,6 +39,12 @@ def _read_bytes(path: Path) -> bytes:
         raise InputError(f"cannot be read ({error.strerror}); check the path") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"is over the limit of {MAX_FILE_BYTES >> 20} MiB; split it")
+    if data.startswith(_OFFICE_START) and _ENCRYPTED in data:
+        raise InputError(
+            "is encrypted, by a password or a sensitivity label; save a copy without that"
+        )
+    if data.startswith(_OFFICE_START):
+        raise InputError("is a spreadsheet in the old .xls format; save it as .xlsx or CSV")
     if data.startswith(_ARCHIVE_STARTS):
         raise InputError("is a spreadsheet or an archive, not text; save it as CSV, JSON or .xlsx")
     return data

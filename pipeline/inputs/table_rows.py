@@ -62,7 +62,7 @@ class Layout:
             elif self.delimiter and any(row.texts[len(self.header.cells) :]):
                 raise InputError(
                     f"row {row.number} has more cells than the header; put quotation marks around "
-                    f"a number or name that holds {self.delimiter!r}"
+                    f"a number or name that holds {self.delimiter!r}, or give each column a heading"
                 )
             elif self._is_merged_across(row):
                 self.leave_out(row, "it is merged across the table")

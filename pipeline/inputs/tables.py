@@ -24,7 +24,7 @@ from ssclass.pipeline.inputs.table_headings import (
 )
 from ssclass.pipeline.inputs.table_numbers import Figure, Figures, is_number
 from ssclass.pipeline.inputs.table_rows import Layout
-from ssclass.pipeline.inputs.table_text import DELIMITERS, split_rows
+from ssclass.pipeline.inputs.table_text import DELIMITERS, as_r_would_read, split_rows
 from ssclass.pipeline.inputs.workbooks import RECALCULATE, Sheet
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.limits import MAX_TESTS
@@ -47,12 +47,13 @@ def _no_header(text: str) -> str:
             return problem
     return (
         f"found no header with a cost and a probability (the file starts {quote(text[:60])}); "
-        "start the table with the row name,cost,probability"
+        "start the table with the row name,cost,probability. Spaces do not separate columns"
     )
 
 
 def read_text_table(text: str) -> dict[str, Any]:
     """Reads CSV, Markdown or similar text."""
+    text = as_r_would_read(text)
     delimiter_and_header = _find_text_header(text)
     if not delimiter_and_header:
         message = _no_header(text)

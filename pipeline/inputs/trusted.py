@@ -13,7 +13,7 @@ from ssclass.pipeline.inputs.files import as_list
 from ssclass.pipeline.inputs.strategies import is_users, user_functions
 from ssclass.schemas import calls
 from ssclass.schemas.certificate import Certificate
-from ssclass.schemas.errors import InputError, quote
+from ssclass.schemas.errors import CannotCheckError, InputError, quote
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.paths import Place
 from ssclass.workers.functions.as_strategy import as_strategy
@@ -53,7 +53,7 @@ class Trusted:
                 if is_named:
                     namesake = function
         if namesake:
-            raise InputError(
+            raise CannotCheckError(
                 f"{namesake.name} is not the file or function that the numbers were made with: it, "
                 "or something that it uses, has been edited. Pass the original version"
             )

@@ -1,6 +1,7 @@
 """The sheets of an .xlsx file, each as rows of cells."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -127,7 +128,7 @@ def _sheets(file: io.BytesIO) -> Iterator[Sheet]:
         _mark_formulas(grid, markup, is_due=is_due)
         _mark_merged(grid, markup)
         is_hidden = sheet.sheet_state != "visible"
-        yield Sheet(sheet.title, _rows(grid, markup), is_hidden, markup.hidden_columns)
+        yield Sheet(_unescaped(sheet.title), _rows(grid, markup), is_hidden, markup.hidden_columns)
 
 
 def _rows(grid: dict[int, list[Cell]], markup: Markup) -> list[Row]:
@@ -142,13 +143,18 @@ def _rows(grid: dict[int, list[Cell]], markup: Markup) -> list[Row]:
     return rows
 
 
+def _unescaped(text: str) -> str:
+    """Excel writes a character that XML would lose, such as a carriage return, like _x000D_."""
+    return re.sub("_x(00[01][0-9A-F])_", lambda code: chr(int(code[1], 16)), text)
+
+
 def _cell(stored: Any) -> Cell:
     value = stored.value
     if value is None:
         return EMPTY
     if type(value) in (int, float):
         return _number_cell(value, stored.number_format or "")
-    text = tidied(str(value))
+    text = tidied(_unescaped(str(value)))
     if stored.data_type == "e":
         return Cell(text, problem=f"{quote(text)} is an error, not a number; mend its formula")
     if isinstance(value, bool):

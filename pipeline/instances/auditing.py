@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from ssclass.pipeline.display.long_work import telling_if_long
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.inputs.files import Instances, as_instances
 from ssclass.schemas.errors import InputError, quote
@@ -25,6 +26,7 @@ _GRID: dict[str, Any] = {
 }
 
 
+@telling_if_long("audit")
 def audit(
     instances: Instances | None = None,
     *,

@@ -20,7 +20,7 @@ from ssclass.schemas.bulk.units import in_steps
 from ssclass.schemas.errors import RunError
 from ssclass.schemas.instance import Shape
 from ssclass.schemas.results import FALLBACK, NUMBERS
-from ssclass.workers import kernels
+from ssclass.workers import kernels, status
 from ssclass.workers.batch import Batch, Flags, Floats, Ints
 from ssclass.workers.functions.function import FunctionError
 from ssclass.workers.functions.watching import timing_slow_functions
@@ -51,12 +51,15 @@ def evaluate_bulk(
     total = sum(cell.count for cell in table.cells)
     slowness = Slowness()
     frames: list[pl.DataFrame] = []
+    done = 0
     for group in groups(bulk):
         kind = kind_of(group)
         for piece in _pieces(group, methods[kind].effort(shapes[kind]).seconds):
             with timing_slow_functions() as seconds:
                 frames += _frames(piece, methods[kind], shapes[kind])
             slowness.add(seconds, len(piece.rows) / total)
+            done += len(piece.rows)
+            status.advance(done / total)
     rows = pl.concat(frame.select(*schema).cast(pl.Schema(schema)) for frame in frames)
     return rows.sort("index", maintain_order=True).fill_nan(None)
 

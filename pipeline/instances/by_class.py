@@ -15,6 +15,7 @@ from ssclass.pipeline.instances.methods import is_worth_waiting_for
 from ssclass.schemas.errors import InputError, RunError, quote
 from ssclass.schemas.instance import Instance, for_each_class, points, scale_of
 from ssclass.schemas.problems import Problem
+from ssclass.workers import status
 from ssclass.workers.functions.function import FunctionError
 from ssclass.workers.generate import typed
 from ssclass.workers.results import ratios
@@ -36,6 +37,10 @@ _SCHEMA: dict[str, Any] = {
     "ratio": pl.Float64,
     "can_be_run": pl.Boolean,
 }
+
+
+class _TooLargeError(InputError):
+    """A rule reaches more states than its budget, which shows only when it is followed."""
 
 
 def class_chances(instance: Instance) -> list[float]:
@@ -82,11 +87,12 @@ def evaluate_by_class(
         )
     rows = []
     for index, (instance, strategies, against) in enumerate(work):
+        status.advance(index / len(work))
         name = instance.name or str(index)
         try:
             rows += [
                 {"instance": name, "index": index} | row
-                for row in _rows(instance, strategies, against)
+                for row in _rows(instance, strategies, against, are_chosen=bool(chosen))
             ]
         except FunctionError as error:
             raise RunError(f"instance {quote(name)}: {error}") from None
@@ -143,6 +149,7 @@ def _refuse_if_out_of_reach(instance: Instance, strategy: Strategy) -> None:
 
 
 def _costs(instance: Instance, strategy: Strategy) -> list[float]:
+    status.work_on(strategy.name)
     procedure = strategy.on(instance.shape.problem)
     if procedure.class_costs:
         costs = procedure.class_costs(typed.alone(instance))[0].tolist()
@@ -150,7 +157,7 @@ def _costs(instance: Instance, strategy: Strategy) -> list[float]:
         assert procedure.twin_class_costs
         costs = [float(cost) for cost in procedure.twin_class_costs(instance.normal)]
     if math.isnan(costs[0]):
-        raise InputError(
+        raise _TooLargeError(
             f"the decision tree of {strategy.name} is too large to split its cost by class; leave "
             "out that strategy, or --by-class"
         )
@@ -158,7 +165,11 @@ def _costs(instance: Instance, strategy: Strategy) -> list[float]:
 
 
 def _rows(
-    instance: Instance, strategies: Sequence[Strategy], baseline: Strategy | None
+    instance: Instance,
+    strategies: Sequence[Strategy],
+    baseline: Strategy | None,
+    *,
+    are_chosen: bool,
 ) -> Iterator[dict[str, Any]]:
     classes: list[dict[str, Any]] = [
         {"class": j, "class_name": name, "chance": chance}
@@ -171,7 +182,14 @@ def _rows(
             row.update(baseline=baseline.name, baseline_cost=cost)
     for strategy in strategies:
         can_be_run = strategy.on(instance.shape.problem).can_be_run
-        for row, cost in zip(classes, _costs(instance, strategy), strict=True):
+        try:
+            costs = _costs(instance, strategy)
+        except _TooLargeError:
+            if are_chosen:
+                raise
+            log.warning(f"{strategy.name} is left out, since its decision tree is too large.")
+            continue
+        for row, cost in zip(classes, costs, strict=True):
             ratio = float(ratios(np.array(cost), row["baseline_cost"])) if baseline else None
             yield row | {
                 "strategy": strategy.name,

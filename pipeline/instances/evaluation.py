@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ssclass.pipeline.display.long_work import telling_if_long
 from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.display.slowness import Slowness
 from ssclass.pipeline.inputs.files import Instances, as_instances, in_bulk
@@ -18,6 +19,7 @@ from ssclass.schemas.choices import Choice, Choices
 from ssclass.schemas.errors import RunError, quote
 from ssclass.schemas.instance import Instance, origin
 from ssclass.schemas.results import NUMBERS
+from ssclass.workers import status
 from ssclass.workers.effort.model import Effort
 from ssclass.workers.exact import rounds
 from ssclass.workers.exact.orders import schedule_cost
@@ -91,7 +93,7 @@ def evaluate(
         >>> rows.select("order", "exact_cost").rows()
         [([0, 1], 2.5), ([1, 0], 3.1)]
     """
-    with time_limit.limited(timeout):
+    with time_limit.limited(timeout), telling_if_long("evaluate"):
         return _evaluate(instances, strategies, baseline, code, by_class=by_class)
 
 
@@ -122,6 +124,7 @@ def _evaluate(
         with timing_slow_functions() as seconds:
             rows += _rows(instance, index, method, in_rationals=is_small)
         slowness.add(seconds, 1 / len(given))
+        status.advance((index + 1) / len(given))
     return _without_empty_rounds(pl.DataFrame(rows, schema=_SCHEMA).fill_nan(None))
 
 

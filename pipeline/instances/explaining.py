@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from ssclass.pipeline.display.formats import fraction_text
+from ssclass.pipeline.display.long_work import telling_if_long
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.inputs.files import Instances, as_instances
 from ssclass.pipeline.inputs.strategies import resolve_one
@@ -56,6 +57,7 @@ class Loss(NamedTuple):
     amount: Fraction
 
 
+@telling_if_long("explain")
 def explain(
     instance: Instances, *, strategy: Choice | None = None, code: Code = ()
 ) -> pl.DataFrame:

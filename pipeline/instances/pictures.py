@@ -1,16 +1,21 @@
-"""Draws decision trees as SVG. igraph lays them out, by Reingold and Tilford's method."""
+"""Draws decision trees as SVG."""
 
+import math
 import re
 import textwrap
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from itertools import groupby
 from operator import attrgetter
+from statistics import fmean
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from rich.cells import chop_cells
+import numpy as np
+from rich.cells import cell_len, chop_cells
 
 from ssclass.pipeline.display.formats import printable
 from ssclass.pipeline.instances.explaining import Loss, losses_of
@@ -32,17 +37,24 @@ from ssclass.workers.strategies.registry import BUILT_IN
 MOST_STEPS = 1000
 
 # Lengths are in pixels.
-_BOX_WIDTH = 148
-_COLUMN = 162
-_GAP = 46  # between rows of boxes
+_FONT_SIZE = 11
+_SPACE = 6  # between the boxes of a row
+_GAP = 44  # between rows
 _PORT = 16  # from the middle of a box to where an edge leaves it
-_LINE = 15
+_LINE = 13
 _PADDING = 6
 _MARGIN = 14
 _NARROWEST = 620
-_LETTER = 7  # about
-_LETTERS_IN_A_LINE = 19
-_MOST_NAME_LINES = 3
+_LETTER = 6  # about
+_LETTERS_IN_A_LINE = 16
+_LETTERS_IN_A_CLASS_LINE = 8
+_MOST_NAME_LINES = 4
+
+# The widths of characters in Helvetica, as shares of the font's size.
+_WIDTHS = dict.fromkeys(" .,:;!'|/()-fijlrtI", 0.31) | dict.fromkeys("%@mwMW…", 0.92)
+_USUAL_WIDTH = 0.56
+_CAPITAL_WIDTH = 0.72
+_BOLD = 1.08  # times as wide
 
 _WORDS = {"0": "no", "1": "yes"}
 
@@ -52,7 +64,7 @@ _BLUE = "#0072B2"
 _RED = "#B84A00"
 _PLAIN = {"fill": "#ffffff", "stroke": _GREY}
 _LOSING = {"fill": "#ffe9d6", "stroke": _RED, "stroke-width": "2"}
-_STOP = {"fill": "#e8eef2", "rx": "12"}
+_STOP = {"fill": "#e8eef2", "rx": "10"}
 
 
 class Subject(NamedTuple):
@@ -69,6 +81,18 @@ class _Line(NamedTuple):
     colour: str = _GREY
     weight: str = "normal"
 
+    @property
+    def width(self) -> float:
+        width = _FONT_SIZE * sum(map(_character_width, self.text))
+        return width * _BOLD if self.weight == "bold" else width
+
+
+def _character_width(character: str) -> float:
+    if cell_len(character) > 1:
+        return 1.0
+    is_wide = character.isupper() or not character.isascii()
+    return _WIDTHS.get(character, _CAPITAL_WIDTH if is_wide else _USUAL_WIDTH)
+
 
 @dataclass
 class _Box:
@@ -80,6 +104,13 @@ class _Box:
     depth: int = 0
     x: float = 0  # of its middle
     y: float = 0  # of its top
+    least_width: float = 0  # that its edges need
+
+    @cached_property
+    def width(self) -> int:
+        return (
+            math.ceil(max([self.least_width, *(line.width for line in self.lines)])) + 2 * _PADDING
+        )
 
     @property
     def height(self) -> int:
@@ -90,6 +121,7 @@ class _Edge(NamedTuple):
     start: int
     end: int
     word: str  # "yes", "no", or the sums of a round
+    port: float  # from the middle of the box at its start to where it leaves
 
 
 def svg(subjects: Sequence[Subject]) -> str:
@@ -99,7 +131,7 @@ def svg(subjects: Sequence[Subject]) -> str:
             f"there are {count:,} steps, and a picture has room for at most {MOST_STEPS:,}. Use "
             "--tree text, or explain to see where the strategy loses"
         )
-    document = Element("svg", {"xmlns": "http://www.w3.org/2000/svg", "font-size": "12"})
+    document = Element("svg", {"xmlns": "http://www.w3.org/2000/svg", "font-size": str(_FONT_SIZE)})
     document.set("font-family", "Helvetica, Arial, sans-serif")
     SubElement(document, "rect", width="100%", height="100%", fill="#ffffff")
     width = 0.0
@@ -120,18 +152,17 @@ def _draw(document: Element, subject: Subject, top: float) -> tuple[float, float
     if subject.instance.setup:
         remark += f" Each step's cost includes the set-up cost, {plain(subject.instance.setup)}."
     boxes, edges = _graph(subject, losses)
-    width = max(_place_across(boxes, edges), _NARROWEST)
+    width = _place_across(boxes, edges)
     room = int(width / _LETTER)
     heading = [_Line(text, _INK, "bold") for text in textwrap.wrap(_safe(subject.title), room - 8)]
     heading += map(_Line, textwrap.wrap(remark, room))
     _write(document, heading, _MARGIN, top, "start")
     bottom = _place_down(boxes, top + _LINE * len(heading) + _MARGIN)
-    for _, siblings in groupby(edges, key=attrgetter("start")):
+    for _, group in groupby(edges, key=attrgetter("start")):
+        siblings = list(group)
         from_the_left = sorted(siblings, key=lambda edge: boxes[edge.end].x)
-        gaps = len(from_the_left) - 1
-        spacing = 2 * _PORT if gaps <= 1 else (_BOX_WIDTH - 2 * _PORT) / gaps
-        for place, edge in enumerate(from_the_left):
-            _draw_edge(document, boxes, edge, spacing * (place - gaps / 2))
+        for edge, sibling in zip(from_the_left, siblings, strict=True):  # so that they do not cross
+            _draw_edge(document, boxes, edge, sibling.port)
     for box in boxes:
         _draw_box(document, box)
     return width, bottom + _MARGIN
@@ -156,7 +187,7 @@ def _safe(text: str) -> str:
     return re.sub("[\ufffe\uffff]", "?", printable(text))
 
 
-def _wrapped(text: str, most: int = _MOST_NAME_LINES) -> list[str]:
+def _wrapped(text: str, most: int) -> list[str]:
     """Breaks a text into a few lines that fit a box. Some scripts' letters are twice as wide."""
     lines = textwrap.wrap(_safe(text), _LETTERS_IN_A_LINE)
     lines = [part for line in lines for part in chop_cells(line, _LETTERS_IN_A_LINE)]
@@ -176,7 +207,7 @@ def _facts(instance: Instance, step: AnyStep) -> list[str]:
         return [f"{len(step.tests)} tests, {cost}"]
     _, p = instance.tests[step.test]
     facts = [cost, f"yes {_percent(p)}"]
-    if len(", ".join(facts)) <= _LETTERS_IN_A_LINE + 3:
+    if len(", ".join(facts)) <= _LETTERS_IN_A_LINE + 1:
         facts = [", ".join(facts)]
     if instance.weights:
         weight = points(instance)[step.test] * scale_of(instance).unit
@@ -201,6 +232,13 @@ def _step_box(instance: Instance, step: AnyStep, chance: Fraction, loss: Loss | 
     return _Box(lines, _LOSING, f"{name}; best: {best}")
 
 
+def _stop_box(name: str) -> _Box:
+    """A class's name is a word and then its scores, which stay on one line if they are short."""
+    word, _, scores = name.partition(" ")
+    lines = [word, *textwrap.wrap(scores, _LETTERS_IN_A_CLASS_LINE, break_long_words=False)]
+    return _Box([_Line(text, _INK) for text in lines], _STOP, name)
+
+
 def _graph(subject: Subject, losses: Mapping[int, Loss]) -> tuple[list[_Box], list[_Edge]]:
     """Returns each step's edges in turn. Two neighbours that stop at one class share its box."""
     chances = chances_of(subject.instance, subject.steps)
@@ -212,37 +250,49 @@ def _graph(subject: Subject, losses: Mapping[int, Loss]) -> tuple[list[_Box], li
     last_goal = None
     for index, step in enumerate(subject.steps):
         depth = boxes[index].depth + 1
-        for sums, goal in labelled_goals(step):
+        goals = labelled_goals(step)
+        boxes[index].least_width = 2 * _PORT * (len(goals) - 1)
+        for place, (sums, goal) in enumerate(goals):
             word = sums.replace(" to ", "\N{EN DASH}") if isinstance(step, Round) else _WORDS[sums]
             if isinstance(goal, str) and (depth, goal) != last_goal:
-                boxes.append(_Box([_Line(text, _INK) for text in _wrapped(goal)], _STOP, goal))
+                boxes.append(_stop_box(goal))
             last_goal = (depth, goal)
             end = len(boxes) - 1 if isinstance(goal, str) else goal
             boxes[end].depth = max(boxes[end].depth, depth)
-            edges.append(_Edge(index, end, word))
+            edges.append(_Edge(index, end, word, _PORT * (2 * place - len(goals) + 1)))
     return boxes, edges
 
 
 def _place_across(boxes: Sequence[_Box], edges: Sequence[_Edge]) -> float:
-    """Sets each box's x, and returns the width of them all."""
-    if not boxes:
-        return 0
-    from igraph import Graph
+    """Sets each box's x, and returns the width of the picture, which is that of its widest row.
 
-    # Each box hangs from the first edge that meets it. So "no" is on the left, and few edges cross.
-    parents: dict[int, int] = {}
+    Row by row, the boxes stand in the order of the places that their edges come from, and as near
+    to those as they can without overlapping. That is an isotonic regression.
+    """
+    from scipy.optimize import isotonic_regression
+
+    rows: dict[int, list[int]] = defaultdict(list)
+    for index, box in enumerate(boxes):
+        rows[box.depth].append(index)
+    row_widths = [sum(boxes[index].width + _SPACE for index in row) for row in rows.values()]
+    width = max([_NARROWEST, *(row_width + 2 * _MARGIN for row_width in row_widths)])
+    incoming: dict[int, list[_Edge]] = defaultdict(list)
     for edge in edges:
-        if boxes[edge.end].depth == boxes[edge.start].depth + 1:
-            parents.setdefault(edge.end, edge.start)
-    met = [0, *parents]
-    vertices = {box: vertex for vertex, box in enumerate(met)}
-    links = [(vertices[parent], vertices[box]) for box, parent in parents.items()]
-    layout = Graph(len(met), links, directed=True).layout_reingold_tilford(root=[0])
-    columns = [x for x, _ in layout.coords]
-    leftmost = min(columns)
-    for box, column in zip(met, columns, strict=True):
-        boxes[box].x = _MARGIN + _BOX_WIDTH / 2 + _COLUMN * (column - leftmost)
-    return max(box.x for box in boxes) + _BOX_WIDTH / 2 + _MARGIN
+        incoming[edge.end].append(edge)
+
+    def wanted_x(index: int) -> float:
+        starts = [boxes[edge.start].x + edge.port for edge in incoming[index]]
+        return fmean(starts) if starts else width / 2
+
+    for _, row in sorted(rows.items()):
+        row.sort(key=wanted_x)
+        slots = np.array([boxes[index].width + _SPACE for index in row])
+        packed = np.cumsum(slots) - slots / 2
+        shifts = isotonic_regression(np.array([wanted_x(index) for index in row]) - packed).x
+        shifts = shifts.clip(_MARGIN, width - _MARGIN - slots.sum())
+        for index, x in zip(row, packed + shifts, strict=True):
+            boxes[index].x = x
+    return width
 
 
 def _place_down(boxes: Sequence[_Box], top: float) -> float:
@@ -267,8 +317,8 @@ def _write(parent: Element, lines: Sequence[_Line], x: float, top: float, anchor
 def _draw_box(document: Element, box: _Box) -> None:
     group = SubElement(document, "g")
     SubElement(group, "title").text = _safe(box.tooltip)
-    frame = SubElement(group, "rect", x=f"{box.x - _BOX_WIDTH / 2:.0f}", y=f"{box.y:.0f}", rx="3")
-    frame.attrib |= {"width": str(_BOX_WIDTH), "height": str(box.height), **box.look}
+    frame = SubElement(group, "rect", x=f"{box.x - box.width / 2:.0f}", y=f"{box.y:.0f}", rx="3")
+    frame.attrib |= {"width": str(box.width), "height": str(box.height), **box.look}
     _write(group, box.lines, box.x, box.y + _PADDING, "middle")
 
 

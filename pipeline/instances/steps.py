@@ -13,6 +13,7 @@ from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.instance import Instance, origin, points, scale_of
 from ssclass.schemas.limits import MAX_RULE_STATES
 from ssclass.schemas.numbers import plain
+from ssclass.workers import status
 from ssclass.workers.exact import rules
 from ssclass.workers.exact.scores import gains, is_decided
 from ssclass.workers.strategies.strategy import Strategy
@@ -105,6 +106,7 @@ def refusal(instance: Instance, strategy: Strategy) -> str | None:
 
 def steps_of(instance: Instance, strategy: Strategy) -> list[AnyStep]:
     """Returns the steps, each after all those that lead to it."""
+    status.work_on(strategy.name)
     procedure = strategy.on(instance.shape.problem)
     if not procedure.twin_rule:
         raise InputError(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from ssclass.pipeline.display.formats import printable
+from ssclass.pipeline.display.long_work import telling_if_long
 from ssclass.pipeline.inputs.files import Instances, as_instances
 from ssclass.pipeline.inputs.strategies import resolve, resolve_one
 from ssclass.pipeline.inputs.trusted import Code, Trusted
@@ -98,6 +99,7 @@ def _title(tree: DecisionTree) -> str:
     return f"{name}: expected cost {float(tree.cost):.7g}"
 
 
+@telling_if_long("The picture's exact arithmetic")
 def as_one_picture(trees: Sequence[DecisionTree]) -> str:
     """Returns an SVG document with the trees one below the other."""
     return pictures.svg(
@@ -152,6 +154,7 @@ def decision_trees(instances: Instances, strategies: Choices, code: Code) -> lis
     return trees
 
 
+@telling_if_long("The tree's exact arithmetic")
 def _tree(instance: Instance, strategy: Strategy) -> DecisionTree:
     steps = steps_of(instance, strategy)
     pairs = zip(steps, chances_of(instance, steps), strict=True)

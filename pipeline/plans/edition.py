@@ -16,7 +16,7 @@ from ssclass.workers.sums import Moments, RatioSums
 
 Thing = TypeVar("Thing")
 
-ALGORITHMS = 3
+ALGORITHMS = 4
 
 
 def unchanged(thing: Thing) -> Thing:
@@ -46,6 +46,7 @@ class Edition:
     given_instance: Callable[[Instance], Instance] = with_settled_cuts
     opt_has_budget: bool = True  # so that `opt` can give up on a large instance without weights
     sum_ratios: Callable[[Floats, Floats], Moments] = _ratio_sums  # also gets their grid points
+    has_student_intervals: bool = True  # in its summaries; or else they are normal ones
     mean_tolerance: float = 0  # by which a stored mean may differ, relatively
     lacks: frozenset[str] = frozenset()  # the columns that came later, or that a run does not need
 

@@ -8,8 +8,8 @@ import polars as pl
 
 from ssclass.pipeline.plans.edition import TODAY, unchanged
 from ssclass.workers.batch import Floats
+from ssclass.workers.intervals import Mean
 from ssclass.workers.legacy import version_1, version_2
-from ssclass.workers.sums import Z95, Mean
 
 _OFFSET_UNIT = 2.0**-44  # of the grid point; an offset is then below 2^30 units
 
@@ -38,20 +38,26 @@ class _OffsetSums:
         mean = math.fsum(points * counts + unit * offsets) / count
         mean = min(max(mean, minimum), maximum)
         if count < 2:
-            return Mean(mean, None)
+            return Mean(mean, None, count)
         away = points - mean
         spread = math.fsum(counts * away * away + 2 * away * unit * offsets + unit * unit * squares)
-        return Mean(mean, Z95 * math.sqrt(max(spread, 0) / (count - 1) / count))
+        return Mean(mean, math.sqrt(max(spread, 0) / (count - 1) / count), count)
 
 
-_VERSION_2 = replace(
+_VERSION_3 = replace(
     TODAY,
+    version=3,
+    has_student_intervals=False,
+    lacks=frozenset({"interval_unreliable"}),
+)
+_VERSION_2 = replace(
+    _VERSION_3,
     version=2,
     strategy=version_2.strategy,
     population=version_2.population,
     digest=version_2.digest,
     given_instance=unchanged,
-    lacks=frozenset({"min_estimate", "max_estimate"}),
+    lacks=_VERSION_3.lacks | {"min_estimate", "max_estimate"},
 )
 _VERSION_1 = replace(
     _VERSION_2,
@@ -63,4 +69,4 @@ _VERSION_1 = replace(
     lacks=_VERSION_2.lacks | {"weights", "family", "past_budget"},
 )
 
-OLDER = {edition.version: edition for edition in (_VERSION_1, _VERSION_2)}
+OLDER = {edition.version: edition for edition in (_VERSION_1, _VERSION_2, _VERSION_3)}

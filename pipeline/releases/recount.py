@@ -17,9 +17,10 @@ from ssclass.pipeline.storage.releases import Release, ReleasePiece, tally_count
 from ssclass.pipeline.studies.shards import Recipe
 from ssclass.pipeline.tallies import records
 from ssclass.pipeline.tallies.tally import Query
-from ssclass.schemas.errors import RunError
+from ssclass.schemas.errors import CannotCheckError, RunError
 from ssclass.schemas.results import VARYING, WINDOW
 from ssclass.schemas.tallies import PART, WORST
+from ssclass.workers.functions.function import FunctionError
 from ssclass.workers.method import Method
 from ssclass.workers.strategies.registry import BUILT_IN
 from ssclass.workers.strategies.strategy import relabelled
@@ -87,15 +88,17 @@ class Recount:
         Returns the number of rows that were compared, and a sentence that says so.
         """
         plan = self.plan
-        if plan.edition.refusal:
-            raise RunError(plan.edition.refusal)
         count = self._sample_size(instances, len(worst))
         picks: Sequence[int] = range(self._units)
         if count < self._units:
             leaders = (self._unit_of(label, instance) for label, instance in worst)
             picks = sorted({*random.Random(seed).sample(picks, count), *leaders})
         workload = Workload(self._seconds_per_unit * len(picks), is_pass=True)
-        done = sum(self.release.engine.map(self._tasks(picks), workload))
+        done = 0
+        for outcome in self.release.engine.map(self._tasks(picks), workload):
+            if isinstance(outcome, str):
+                raise CannotCheckError(f"the costs: {outcome}")
+            done += outcome
 
         rows = done * len(set(plan.names) - set(self.unknown))
         if rows == plan.rows:
@@ -111,13 +114,13 @@ class Recount:
         if instances is not None:
             return -(-instances * self._units // self.plan.total)
         if self._seconds_per_unit * leaders > _LONGEST_SAMPLE_SECONDS:
-            raise RunError(
-                "the costs were not recomputed, since that would take hours; to do it anyway, give "
-                "a number of instances with --sample"
+            raise CannotCheckError(
+                "the costs: recomputing them would take hours; to do it anyway, give a number of "
+                "instances with --sample"
             )
         return min(max(int(_SAMPLE_SECONDS / self._seconds_per_unit), 1), _LARGEST_SAMPLE)
 
-    def _tasks(self, picks: Sequence[int]) -> Iterator[Task[int]]:
+    def _tasks(self, picks: Sequence[int]) -> Iterator[Task[int | str]]:
         for cell, seconds in self._seconds_each.items():
             first = self._unit_of(cell.label, 0)
             units = cell.size if cell.has_rows else tally_count(cell.size)
@@ -127,7 +130,7 @@ class Recount:
 
     def _tasks_for_tallies(
         self, cell: CellPlan, picks: Sequence[int], first: int, seconds_each: float
-    ) -> Iterator[Task[int]]:
+    ) -> Iterator[Task[int | str]]:
         method = self._with_stand_ins.method(cell)
         for pick in picks:
             start = (pick - first) * PART
@@ -138,7 +141,7 @@ class Recount:
 
     def _tasks_for_rows(
         self, cell: CellPlan, picks: Sequence[int], first: int, seconds_each: float
-    ) -> Iterator[Task[int]]:
+    ) -> Iterator[Task[int | str]]:
         method = self._with_stand_ins.method(cell)
         step = 1 << min(max(int(_SECONDS_PER_TASK / seconds_each).bit_length() - 1, 0), 20)
         for at in range(0, len(picks), step):
@@ -151,8 +154,12 @@ class Recount:
             yield piece.task("recomputing", work, seconds_each * len(indices) / len(span))
 
 
-def _counted(check: partial[None], instances: int) -> int:
-    guarded(check)
+def _counted(check: partial[None], instances: int) -> int | str:
+    """Returns the number of instances if they are right, or how a user's function has failed."""
+    try:
+        guarded(check)
+    except FunctionError as error:
+        return str(error)
     return instances
 
 

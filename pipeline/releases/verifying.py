@@ -22,11 +22,12 @@ from ssclass.pipeline.storage.folder import Folder
 from ssclass.pipeline.storage.releases import Release
 from ssclass.pipeline.tallies.tally import Query
 from ssclass.schemas.certificate import Certificate
-from ssclass.schemas.errors import InputError, RunError
+from ssclass.schemas.errors import CannotCheckError, InputError, RunError
 from ssclass.schemas.paths import Place
 from ssclass.schemas.release import CHECKSUMS, RELEASE, UNFINISHED
 from ssclass.workers.effort import handling
 from ssclass.workers.functions.family import UserFamily
+from ssclass.workers.functions.function import FunctionError
 
 
 @dataclass
@@ -36,10 +37,11 @@ class Verification:
     Attributes:
         checked: A sentence for each check that passed.
         skipped: A sentence for each thing that was not checked.
-        problems: A sentence for each thing that is wrong.
+        problems: A sentence for each thing that is wrong, or that stood in the way of a check.
         rows: The number of rows in the release.
         rows_recomputed: The number of rows whose costs were computed again.
         needs_code: What was not checked because its function was not given in `code`.
+        obstacles: Those of the problems that only stood in the way of a check.
     """
 
     checked: list[str] = field(default_factory=list)
@@ -48,17 +50,20 @@ class Verification:
     rows: int = 0
     rows_recomputed: int = 0
     needs_code: list[str] = field(default_factory=list)
+    obstacles: list[str] = field(default_factory=list)
 
     @property
     def holds(self) -> bool:
-        """Whether all that was checked is right."""
+        """Whether all that was checked is right, and nothing stood in the way."""
         return not self.problems
 
     @property
     def verdict(self) -> str:
         """The result, and how much of the release it covers."""
-        if self.problems:
+        if self.problems != self.obstacles:
             return "FAILED."
+        if self.obstacles:
+            return "The release is not confirmed. What could be checked here is right."
         share = f"{self.rows_recomputed:,} of {self.rows:,} rows were recomputed"
         if self.needs_code:
             return (
@@ -145,8 +150,10 @@ class _Verifier:
             with self._trying():
                 self._result.checked.append(check(release))
         with self._trying():
+            if refusal := release.plan.edition.refusal:  # it may store and summarize otherwise too
+                raise CannotCheckError(f"the rows, summaries and instances: {refusal}")
             self._check_numbers(recount, sample, seed)
-        if release.manifest.instances:
+        if release.manifest.instances and not release.plan.edition.refusal:
             with self._trying():
                 self._result.checked.append(rows.check_instances(release, recount.plan))
         for name in release.manifest.certificates:
@@ -165,6 +172,9 @@ class _Verifier:
             yield
         except ClusterError:
             raise
+        except (CannotCheckError, FunctionError) as error:
+            self._result.problems.append(str(error))
+            self._result.obstacles.append(str(error))
         except (InputError, RunError) as error:
             self._result.problems += str(error).split("\n")
         except (pa.ArrowException, pl.exceptions.PolarsError) as error:

@@ -42,6 +42,7 @@ from ssclass.schemas.release import (
 from ssclass.schemas.study import GIVEN_FILE
 
 _ZENODO_BYTES = 50 * 10**9
+_ADVICE = b"Run ssclass release again.\n"
 _OURS = re.compile(
     r"(results|tallies|instances)-\d\d\.parquet|certificate-\d\d\.json|summary(-by-cell)?\.csv|"
     r"(release|given|datapackage)\.json|study\.toml|report\.html|README\.md|CITATION\.cff|"
@@ -105,6 +106,7 @@ def release(
         if Path(folder.root).is_relative_to(Path(run.folder.root, run.manifest.under)):
             raise InputError(f"{folder} would be read as part of the run; choose another --out")
         layouts = _layouts(run, with_instances=instances)
+        _tidy_up_after_a_kill(folder, run)
         folder.holds(UNFINISHED)  # which refuses a folder with anything else, before the work
         trusted = Trusted(code)
         claims = _certified(as_list(certificates), trusted)
@@ -166,13 +168,30 @@ def _refuse_if_unfinished(run: Run, layouts: Sequence[tables.Layout]) -> None:
     raise InputError(f"{run.folder} is not finished: {problem}. See ssclass status")
 
 
+def _tidy_up_after_a_kill(folder: Folder, run: Run) -> None:
+    """Removes the locks of a release that was whole when it was killed. One names a machine.
+
+    If it is of this very study, it counts as unfinished, so that the same command succeeds.
+    """
+    names = folder.files(recursive=False)
+    if not {RELEASE, CHECKSUMS} <= names or UNFINISHED in names:
+        return
+    if not any(map(is_bookkeeping, names)):
+        return
+    with locked(folder) as lease:
+        released = Release.at(folder, run.engine).manifest.study
+        if released.replace(definitions={}) == run.manifest.study.replace(definitions={}):
+            lease.folder.write(UNFINISHED, _ADVICE)
+    folder.delete(LOCK)
+
+
 @contextmanager
 def _unfinished(folder: Folder, carried: Sources) -> Iterator[Folder]:
     """Yields the folder, locked and empty. It is marked until the release is whole."""
     with locked(folder) as lease:
         held = lease.folder
         leftovers = _leftovers(held, carried)
-        held.write(UNFINISHED, b"Run ssclass release again.\n")
+        held.write(UNFINISHED, _ADVICE)
         for name in leftovers:
             held.delete(name)
         yield held

@@ -11,7 +11,7 @@ from ssclass.pipeline.analysis.mixes import cell_keys, mixes, uneven, value_of
 from ssclass.pipeline.analysis.names import Labels, checked_labels, stored_name
 from ssclass.pipeline.analysis.sweeps import Sweep, sweeps
 from ssclass.pipeline.display.formats import printable
-from ssclass.pipeline.display.messages import log
+from ssclass.pipeline.display.messages import log, unreliable_intervals
 from ssclass.pipeline.reports import charts, style
 from ssclass.pipeline.storage.sources import opened
 from ssclass.pipeline.tallies.tally import Query
@@ -102,6 +102,9 @@ def _trend(
         values = {x for name in trend.looks for x in trend.lines[name]}
         _note_left_out("lines; choose with strategies=", lines, trend.looks)
         _note_left_out("values", values, trend.values)
+        points = {name: trend.lines[name].values() for name in trend.looks}
+        if shaky := [name for name in points if any(p.is_margin_unreliable for p in points[name])]:
+            log.warning(unreliable_intervals(shaky))
     return trend
 
 

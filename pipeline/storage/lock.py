@@ -142,19 +142,18 @@ def _keeping(lease: Lease) -> Iterator[None]:
     folder = lease.folder
     finished = threading.Event()
 
-    @contextmanager
-    def noting_loss() -> Iterator[None]:
-        try:
-            yield
-        except LeaseLostError:
-            lease.lost.set()
-        except RunError:
-            pass  # a store that is away has not given the folder to anyone else
-
     def renew() -> None:
-        while not finished.wait(_RENEWAL_SECONDS) and not lease.lost.is_set():
-            with noting_loss():
+        has_warned = False
+        while not finished.wait(_RENEWAL_SECONDS):
+            try:
                 folder.write(OWNER, _new_lease(folder))
+            except LeaseLostError:
+                lease.lost.set()
+                return
+            except RunError as error:  # a store that is away has given the folder to nobody else
+                if not has_warned:
+                    log.warning(f"{error}. Until that works, another command can take the folder.")
+                has_warned = True
 
     renewer = threading.Thread(target=renew, daemon=True)
     renewer.start()
@@ -164,8 +163,12 @@ def _keeping(lease: Lease) -> Iterator[None]:
         finished.set()
         renewer.join(_PATIENCE_SECONDS)
         if not renewer.is_alive():  # or else the store is away, and the lease just runs out
-            with noting_loss():
+            try:
                 folder.delete(OWNER)
+            except LeaseLostError:
+                lease.lost.set()
+            except RunError as error:
+                log.warning(f"{error}. That file names this machine, and can be deleted.")
 
 
 def _new_lease(folder: Folder) -> bytes:

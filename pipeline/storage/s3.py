@@ -18,6 +18,9 @@ Value = TypeVar("Value")
 _PASSING_TROUBLE = re.compile(
     r"SLOW_DOWN|SERVICE_UNAVAILABLE|INTERNAL_FAILURE|THROTTLING|REQUEST_TIMEOUT"
     r"|HTTP status (408|429|5\d\d)"
+    # These come with the status 400 or 409.
+    r"|RequestTimeout|IncompleteBody|PriorRequestNotComplete|OperationAborted|Throttl|SlowDown"
+    r"|(Request|Bandwidth)LimitExceeded"
 )
 _PATIENCE_SECONDS = 60
 _FIRST_PAUSE_SECONDS = 0.25
@@ -26,6 +29,10 @@ _FAILURES_BEFORE_NOTICE = 3
 
 # A lost connection to any other bucket is taken for a wrong address.
 _buckets_that_answered = set[str]()
+
+
+class _LastingError(OSError):
+    """Trouble that has outlasted our patience, so that no caller waits for it once more."""
 
 
 def region() -> str | None:
@@ -60,8 +67,10 @@ def patiently(root: str, work: Callable[[], Value]) -> Value:
         except OSError as error:
             if deadline is None:
                 deadline = time.monotonic() + _PATIENCE_SECONDS
-            if not _is_passing(error, bucket) or time.monotonic() > deadline:
+            if not _is_passing(error, bucket):
                 raise
+            if time.monotonic() > deadline:
+                raise _LastingError(str(error)) from None
         else:
             _buckets_that_answered.add(bucket)
             return result
@@ -75,6 +84,8 @@ def patiently(root: str, work: Callable[[], Value]) -> Value:
 
 
 def _is_passing(error: OSError, bucket: str) -> bool:
+    if isinstance(error, _LastingError):
+        return False
     if "NETWORK_CONNECTION" in str(error):
         return bucket in _buckets_that_answered
     return _PASSING_TROUBLE.search(str(error)) is not None

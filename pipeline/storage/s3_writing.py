@@ -7,10 +7,12 @@ import io
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from enum import Enum, auto
 from functools import cache, partial
 from itertools import count, islice
 from typing import Any, BinaryIO, TypeAlias
 
+from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.storage import s3
 
 Condition: TypeAlias = dict[str, str]  # the arguments of a request that state it
@@ -19,9 +21,12 @@ _PART_BYTES = 10 * 2**20
 _MOST_PARTS = 10_000  # that S3 allows
 _PARTS_AT_A_TIME = 4
 _MOST_CONFLICTS = 8
-_CONFLICTS = (409, 412)
 _NOT_FOUND = 404
+_CONFLICT = 409
+_FALSE_CONDITION = 412
 _NOT_IMPLEMENTED = 501
+
+_warn_once = cache(log.warning)
 
 
 class _RefusedError(OSError):
@@ -30,6 +35,10 @@ class _RefusedError(OSError):
     def __init__(self, status: int, message: str) -> None:
         super().__init__(f"{message} (HTTP status {status})")
         self.status = status
+
+
+class _SpentUploadError(OSError):
+    """The store has dropped an upload in parts, as after a conflict. It must start afresh."""
 
 
 @cache
@@ -70,13 +79,33 @@ def _request(operation: str, path: str, **arguments: Any) -> Any:
         raise OSError(str(error)) from None
 
 
-def _as_it_is_now(path: str) -> Condition:
+class _Etags(Enum):
+    """How a store wants the ETag in If-Match. They are tried in this order."""
+
+    QUOTED = auto()  # as the standard has it
+    BARE = auto()  # Ceph and DigitalOcean Spaces refuse quotation marks
+    NONE = auto()  # it takes no such condition
+
+
+_etags_by_bucket: dict[str, _Etags] = {}
+
+
+def _etag(path: str) -> str | None:
+    """Returns the object's ETag, or None if there is no such object."""
     try:
-        return {"IfMatch": _request("head_object", path)["ETag"]}
+        return str(_request("head_object", path)["ETag"])
     except _RefusedError as error:
         if error.status != _NOT_FOUND:
             raise
-    return {"IfNoneMatch": "*"}
+    return None
+
+
+def _condition(etag: str | None, form: _Etags) -> Condition:
+    if form is _Etags.NONE:
+        return {}
+    if etag is None:
+        return {"IfNoneMatch": "*"}
+    return {"IfMatch": etag if form is _Etags.QUOTED else etag.strip('"')}
 
 
 def _if_unchanged(path: str, permit: Callable[[], None], change: Callable[..., object]) -> None:
@@ -84,21 +113,49 @@ def _if_unchanged(path: str, permit: Callable[[], None], change: Callable[..., o
 
     So however long we are held up after `permit`, we replace nothing that was written since.
     """
-    has_conditions = True
+    bucket = path.partition("/")[0]
+    form = _etags_by_bucket.get(bucket, _Etags.QUOTED)
+    etag = _etag(path)
     for attempt in count(1):
-        condition = _as_it_is_now(path) if has_conditions else {}
         permit()
         try:
-            change(**condition)
+            change(**_condition(etag, form))
+            break
         except _RefusedError as error:
-            is_conflict = error.status in _CONFLICTS
-            has_vanished = error.status == _NOT_FOUND and "IfMatch" in condition
-            if error.status == _NOT_IMPLEMENTED and condition:
-                has_conditions = False
-            elif not (is_conflict or has_vanished) or attempt >= _MOST_CONFLICTS:
+            if attempt >= _MOST_CONFLICTS or not _is_about_the_condition(error, etag, form):
                 raise
-        else:
-            return
+            refused_etag = etag
+            etag = _etag(path)
+            was_true = error.status == _FALSE_CONDITION and etag and etag == refused_etag
+            if error.status == _NOT_IMPLEMENTED or (was_true and form is _Etags.BARE):
+                form = _Etags.NONE
+            elif was_true:
+                form = _Etags.BARE
+    if form is _Etags.BARE:
+        _etags_by_bucket[bucket] = form
+
+
+def _is_about_the_condition(error: _RefusedError, etag: str | None, form: _Etags) -> bool:
+    if form is _Etags.NONE:
+        return False
+    has_vanished = error.status == _NOT_FOUND and etag is not None
+    return has_vanished or error.status in (_CONFLICT, _FALSE_CONDITION, _NOT_IMPLEMENTED)
+
+
+def _write_if_unchanged(
+    path: str, permit: Callable[[], None], write: Callable[..., object]
+) -> None:
+    """Also says when a write had to do without a condition. Many stores have none for deleting."""
+
+    def change(**condition: str) -> None:
+        write(**condition)
+        if not condition:
+            _warn_once(
+                f"s3://{path.partition('/')[0]} takes no conditional writes. So a command that is "
+                "paused, while another takes over its folder, could overwrite one file there."
+            )
+
+    _if_unchanged(path, permit, change)
 
 
 def upload(path: str, source: BinaryIO, permit: Callable[[], None]) -> None:
@@ -109,12 +166,28 @@ def upload(path: str, source: BinaryIO, permit: Callable[[], None]) -> None:
         put = partial(_request, "put_object", path, Body=source.read())
         # Ctrl-C cannot cut a request short on another thread. A lax store would keep what it got.
         with ThreadPoolExecutor(1) as thread:
-            thread.submit(_if_unchanged, path, permit, put).result()
+            thread.submit(_write_if_unchanged, path, permit, put).result()
         return
-    with _upload_in_parts(path) as request:
-        parts = _send_parts(request, source, max(_PART_BYTES, size // _MOST_PARTS + 1))
-        complete = partial(request, "complete_multipart_upload", MultipartUpload={"Parts": parts})
-        _if_unchanged(path, permit, complete)
+    for attempt in count(1):
+        source.seek(0)
+        try:
+            with _upload_in_parts(path) as request:
+                parts = _send_parts(path, request, source, size // _MOST_PARTS + 1)
+                complete = partial(_complete, request, parts)
+                s3.patiently(path, partial(_write_if_unchanged, path, permit, complete))
+            return
+        except _SpentUploadError:
+            if attempt >= _MOST_CONFLICTS:
+                raise
+
+
+def _complete(request: Callable[..., Any], parts: list[dict[str, Any]], **condition: str) -> None:
+    try:
+        request("complete_multipart_upload", MultipartUpload={"Parts": parts}, **condition)
+    except _RefusedError as error:
+        if error.status in (_CONFLICT, _NOT_FOUND):
+            raise _SpentUploadError(str(error)) from None
+        raise
 
 
 @contextmanager
@@ -130,10 +203,15 @@ def _upload_in_parts(path: str) -> Iterator[Callable[..., Any]]:
         raise
 
 
-def _send_parts(request: Callable[..., Any], source: BinaryIO, size: int) -> list[dict[str, Any]]:
+def _send_parts(
+    path: str, request: Callable[..., Any], source: BinaryIO, least_size: int
+) -> list[dict[str, Any]]:
+    """Sends the parts. Each is repeated by itself, or a busy store might never get them all."""
+    size = max(_PART_BYTES, least_size)
+
     def send(part: tuple[int, bytes]) -> dict[str, Any]:
         number, data = part
-        answer = request("upload_part", PartNumber=number, Body=data)
+        answer = s3.patiently(path, partial(request, "upload_part", PartNumber=number, Body=data))
         return {"PartNumber": number, "ETag": answer["ETag"]}
 
     parts = enumerate(iter(partial(source.read, size), b""), start=1)

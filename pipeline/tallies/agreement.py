@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ssclass.workers.batch import Floats, Ints
-from ssclass.workers.sums import Z95
+from ssclass.workers.intervals import Z95
 
 Z_EDGES = np.arange(-20, 21) / 4
 

@@ -13,7 +13,8 @@ import polars as pl
 from ssclass.pipeline.plans.plan import CellPlan
 from ssclass.schemas.problems import Problem
 from ssclass.workers.batch import Flags, Floats, Ints
-from ssclass.workers.sums import Mean, Moments
+from ssclass.workers.intervals import Mean
+from ssclass.workers.sums import Moments
 
 OPTIMAL = 1 + 1e-9  # rounding never takes an optimal strategy's ratio above this
 _MOST_PENDING = 200_000
@@ -156,8 +157,8 @@ class Distribution:
         return min(max(point, self.minimum), self.maximum)
 
     def mean(self) -> Mean:
-        """Returns the mean with its margin. There must be a ratio."""
+        """Returns the mean with its standard error. There must be a ratio."""
         assert self.sums
         if self.maximum == math.inf:
-            return Mean(math.inf, None)
+            return Mean(math.inf, None, self.count)
         return self.sums.estimate(self.count, self.minimum, self.maximum)

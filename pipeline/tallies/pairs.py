@@ -8,7 +8,8 @@ import numpy as np
 
 from ssclass.pipeline.tallies.distribution import OPTIMAL
 from ssclass.workers.batch import Flags, Floats, Ints
-from ssclass.workers.sums import Z95, Sums
+from ssclass.workers.intervals import Z95, Mean
+from ssclass.workers.sums import Sums
 
 TEST = "two-sided paired t-test"
 
@@ -112,21 +113,38 @@ class Pair:
         return self.sums.mean(self.count)
 
     @property
+    def _mean_gap(self) -> Mean:
+        error = None if self._infinite_gaps else self.sums.error(self.count, 0)
+        return Mean(self.gap, error, self.count)
+
+    @property
     def gap_margin(self) -> float | None:
         """Half the width of the mean gap's 95% interval."""
-        return None if self._infinite_gaps else self.sums.margin(self.count, 0)
+        return self._mean_gap.margin
+
+    @property
+    def is_margin_unreliable(self) -> bool:
+        """Whether that interval rests on too few instances."""
+        gaps = []
+        if self.wins:
+            gaps.append(self.widest_win.minus_size)
+        if self.losses:
+            gaps.append(-self.widest_loss.minus_size)
+        if gaps and self.wins + self.losses < self.count:
+            gaps.append(0)
+        return self._mean_gap.is_unreliable(*gaps)
 
     @property
     def p_value(self) -> float | None:
         """The p-value of `TEST`. If every instance is a tie, the gaps are mere rounding."""
         from scipy.special import stdtr
 
-        margin = self.gap_margin
-        if margin is None:
+        error = self._mean_gap.error
+        if error is None:
             return None
         if self.wins == self.losses == 0 or self.gap == 0:
             return 1.0
-        t = abs(self.gap) * Z95 / margin if margin else math.inf
+        t = abs(self.gap) / error if error else math.inf
         return float(2 * stdtr(self.count - 1, -t))
 
     @property

@@ -27,11 +27,13 @@ WORKER_NODE = """
 import signal, sys
 from ray._private.node import Node
 from ray._private.parameter import RayParams
-node = Node(RayParams(
-    gcs_address=sys.argv[1], node_ip_address="127.0.0.1", num_cpus=1, num_gpus=0,
-    memory=int(sys.argv[2]), object_store_memory=10**8, dashboard_agent_listen_port=None,
-    node_manager_port=0, min_worker_port=0, max_worker_port=0, include_log_monitor=False,
-))
+from ssclass.pipeline.cluster.starting import without_services
+with without_services():  # whose start would take longer than most tests
+    node = Node(RayParams(
+        gcs_address=sys.argv[1], node_ip_address="127.0.0.1", num_cpus=1, num_gpus=0,
+        memory=int(sys.argv[2]), object_store_memory=10**8, dashboard_agent_listen_port=None,
+        node_manager_port=0, min_worker_port=0, max_worker_port=0, include_log_monitor=False,
+    ))
 print("joined")
 signal.pause()
 """
@@ -189,6 +191,7 @@ def s3_for_this_process():
 def forget_s3_clients():
     filesystem.cache_clear()
     s3_writing.client.cache_clear()
+    s3_writing.etags_by_bucket.clear()
 
 
 def processes_with(mark):

@@ -96,12 +96,9 @@ def note_if_partial(source: Source, rows: int, planned: int) -> bool:
 
 def noting_unreliable(table: pl.DataFrame) -> pl.DataFrame:
     """Returns a summary or a comparison, and warns if some of its intervals are unreliable."""
-    if (
-        names := table.filter("interval_unreliable")["strategy"]
-        .unique(maintain_order=True)
-        .to_list()
-    ):
-        log.warning(unreliable_intervals(names))
+    names = table.filter("interval_unreliable")["strategy"].unique(maintain_order=True)
+    if len(names):
+        log.warning(unreliable_intervals(names.to_list()))
     return table
 
 

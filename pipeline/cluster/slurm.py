@@ -52,6 +52,7 @@ _JOB_VARIABLES = (
     "SLURM_ARRAY_",
     "SLURM_CLUSTER_NAME",
     "SLURM_CONF",
+    "SLURM_CPUS_ON_NODE",
     "SLURM_HET_SIZE",
     "SLURM_JOB",
     "SLURM_JWT",
@@ -72,7 +73,7 @@ class _Part(NamedTuple):
 
 def start(stack: ExitStack) -> None:
     """Starts the cluster and joins it as the driver. Closing the stack ends it."""
-    parts = _parts_of_the_job()
+    parts = parts_of_the_job()
     hosts = list(dict.fromkeys(host for part in parts for host in part.hosts))
     ulimits.workers_within_limits(0)  # for the head
     port = free_port(_wanted_port(), _PORT)
@@ -104,7 +105,8 @@ def start(stack: ExitStack) -> None:
     steps.wait_for_the_nodes()
 
 
-def _parts_of_the_job() -> list[_Part]:
+def parts_of_the_job() -> list[_Part]:
+    """Returns the nodes of this job, in one part unless the job is heterogeneous."""
     if "SLURM_JOB_NODELIST" not in os.environ or "SLURM_JOB_ID" not in os.environ:
         raise InputError(
             "the address slurm works only inside a Slurm job. Submit the command, like: "

@@ -93,7 +93,7 @@ def _reread_settings() -> None:
 
 
 @contextmanager
-def _without_services() -> Iterator[None]:
+def without_services() -> Iterator[None]:
     """Leaves out the dashboard's server, the autoscaler and the log monitor, for a quick start."""
     node = import_module("ray._private.node").Node
     with ExitStack() as stack:
@@ -150,7 +150,7 @@ def start_private(stack: ExitStack, count: int) -> None:
     use_settings(stack, launch.private_settings())
     with launch.environment(process_variables), ExitStack() as patches:
         try:
-            patches.enter_context(_without_services())
+            patches.enter_context(without_services())
             own_address = import_module("ray.util").get_node_ip_address()
         except _MISSING as error:
             raise _not_private(error) from None

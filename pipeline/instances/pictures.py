@@ -108,9 +108,8 @@ class _Box:
 
     @cached_property
     def width(self) -> int:
-        return (
-            math.ceil(max([self.least_width, *(line.width for line in self.lines)])) + 2 * _PADDING
-        )
+        widest_line = max(line.width for line in self.lines)
+        return math.ceil(max(widest_line, self.least_width)) + 2 * _PADDING
 
     @property
     def height(self) -> int:

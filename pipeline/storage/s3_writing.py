@@ -87,7 +87,7 @@ class _Etags(Enum):
     NONE = auto()  # it takes no such condition
 
 
-_etags_by_bucket: dict[str, _Etags] = {}
+etags_by_bucket: dict[str, _Etags] = {}
 
 
 def _etag(path: str) -> str | None:
@@ -114,7 +114,7 @@ def _if_unchanged(path: str, permit: Callable[[], None], change: Callable[..., o
     So however long we are held up after `permit`, we replace nothing that was written since.
     """
     bucket = path.partition("/")[0]
-    form = _etags_by_bucket.get(bucket, _Etags.QUOTED)
+    form = etags_by_bucket.get(bucket, _Etags.QUOTED)
     etag = _etag(path)
     for attempt in count(1):
         permit()
@@ -132,7 +132,7 @@ def _if_unchanged(path: str, permit: Callable[[], None], change: Callable[..., o
             elif was_true:
                 form = _Etags.BARE
     if form is _Etags.BARE:
-        _etags_by_bucket[bucket] = form
+        etags_by_bucket[bucket] = form
 
 
 def _is_about_the_condition(error: _RefusedError, etag: str | None, form: _Etags) -> bool:

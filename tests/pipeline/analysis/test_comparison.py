@@ -35,7 +35,7 @@ def test_every_figure_matches_a_paired_test_of_the_rows(run, by):
         part = rows(run).filter(**{key: row[key] for key in [*by, "baseline"]})
         ours, theirs = (part.filter(strategy=name) for name in (A, B))
         gaps = (ours["ratio"] - theirs["ratio"]).to_numpy()
-        interval = gaps.mean() + np.array(stats.norm.interval(0.95)) * stats.sem(gaps)
+        interval = gaps.mean() + np.array(stats.t.interval(0.95, len(gaps) - 1)) * stats.sem(gaps)
         assert (row["mean_difference"], row["low"], row["high"]) == pytest.approx(
             (gaps.mean(), *interval), rel=1e-10
         )

@@ -31,7 +31,7 @@ def test_every_figure_matches_the_raw_rows(run, by):
         part = table.filter(**{key: row[key] for key in [*by, "strategy"]})
         ratios = part["ratio"].to_numpy()
         assert (row["count"], row["min"], row["max"]) == (len(ratios), min(ratios), max(ratios))
-        interval = stats.norm.interval(0.95, ratios.mean(), stats.sem(ratios))
+        interval = stats.t.interval(0.95, len(ratios) - 1, ratios.mean(), stats.sem(ratios))
         assert row["mean"] == pytest.approx(ratios.mean(), rel=1e-12)
         assert (row["mean_low"], row["mean_high"]) == pytest.approx(interval, rel=1e-12)
         quantiles = np.quantile(ratios, [0.5, 0.9, 0.99, 0.999], method="inverted_cdf")

@@ -5,7 +5,7 @@ import re
 
 import polars as pl
 import pytest
-from support import rows, small, ssclass
+from support import DATA, rows, small, ssclass
 
 from ssclass import pipeline
 from ssclass.schemas import InputError
@@ -131,3 +131,9 @@ def test_the_best_baseline_of_a_few_given_instances_with_weights(tmp_path):
 def test_long_headings_become_numbers_with_a_note(run):
     text = ssclass("table", run, "--by", "cell").stdout
     assert "knapsack(2) 1." in text and "(3)†" in text and "(3) n=70 classes=3" in text
+
+
+@pytest.mark.parametrize(("letters", "lacking"), [("ąęðþ«Ж", True), ("éłžß“€", False)])
+def test_letters_that_pdflatex_lacks_are_all_named(letters, lacking, caplog):
+    pipeline.table(DATA / "format-3/release", labels={"rr3": letters}).to_latex()
+    assert [letter in caplog.text for letter in letters] == [lacking] * len(letters)

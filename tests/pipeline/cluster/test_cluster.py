@@ -177,3 +177,11 @@ def f(costs, probs, cuts):
         messages = ssclass(*command, env=cluster.env).stderr
     assert messages.count("is avoided: it lost its worker") == 1
     assert_undisturbed(tmp_path / "run")
+
+
+def test_a_head_opens_no_server_for_ray_client(cluster):
+    import grpc  # noqa: F401  Ray starts that server only if this is installed
+
+    commands = [" ".join(child.cmdline()) for child in cluster.process.children(recursive=True)]
+    assert any("gcs_server" in command for command in commands)
+    assert not any("ray.util.client" in command for command in commands)

@@ -82,7 +82,8 @@ def test_the_slurm_script_starts_a_cluster_and_stops_it(tmp_path):
     """Stand-ins for Slurm's commands run the step here."""
     programs = {
         "scontrol": "echo 127.0.0.1",
-        "srun": f'echo "$@" >{tmp_path}/asked\nwhile [[ $1 == --* ]]; do shift; done\nexec "$@"',
+        "srun": f'echo "$@" $SLURM_LABELIO >{tmp_path}/asked\n'
+        'while [[ $1 == --* ]]; do shift; done\nexec "$@"',
     }
     for name, text in programs.items():
         (tmp_path / name).write_text(f"#!/usr/bin/env bash\n{text}\n")
@@ -95,6 +96,7 @@ def test_the_slurm_script_starts_a_cluster_and_stops_it(tmp_path):
         "SLURM_JOB_NODELIST": "127.0.0.1",
         "SLURMD_NODENAME": "127.0.0.1",
         "SLURM_CPUS_ON_NODE": "1",
+        "SLURM_LABELIO": "labelled",
         "TMPDIR": str(long),
     }
     command = ["bash", ROOT / "scripts/slurm.sbatch", "run", study_file(tmp_path), "--out", "run"]
@@ -105,7 +107,8 @@ def test_the_slurm_script_starts_a_cluster_and_stops_it(tmp_path):
     # Ray 2.53 writes this one line by itself, since the tests have no route out.
     log = re.sub(r".*Failed to determine local IP.*\n", "", done.stderr)
     assert log.startswith("Nodes at work: 1 of 1. Cores: 1.")
-    assert "--export=ALL" in (tmp_path / "asked").read_text()
+    asked = (tmp_path / "asked").read_text()
+    assert "--export=ALL" in asked and "labelled" not in asked
     wait_for(lambda: not servers.processes_with(str(long)), 30)
     assert_undisturbed(tmp_path / "run")
 

@@ -260,3 +260,28 @@ def test_strict_open_xml_is_read(sheet, read):
 def test_csv_that_was_pasted_into_one_column_is_read(read):
     lines = [[";".join(map(str, row))] for row in (HEADER, *TESTS)]
     assert read(sheet_of(*lines)) == TRUTH
+
+
+def test_excels_escapes_are_read(tmp_path):
+    header = ["name", "cost_x000D_\n(EUR)", "probability_x000D_\n"]
+    sheet_of(header, *([f"{name}_x000D_", *rest] for name, *rest in TESTS)).parent.save(
+        tmp_path / "t.xlsx"
+    )
+    assert pipeline.load_instances(tmp_path / "t.xlsx", cuts=[1]) == [TRUTH]
+
+
+@pytest.mark.parametrize(("stream", "words"), [("EncryptedPackage", "password"), ("Book", "old")])
+def test_an_encrypted_workbook_is_told_from_an_old_one(stream, words, tmp_path):
+    (tmp_path / "t.xlsx").write_bytes(b"\xd0\xcf\x11\xe0" + stream.encode("utf-16-le"))
+    with pytest.raises(InputError, match=words):
+        pipeline.load_instances(tmp_path / "t.xlsx", cuts=[1])
+
+
+@pytest.mark.parametrize("has_row_names", [True, False])
+@pytest.mark.parametrize("separator", " ,;\t")
+def test_what_r_writes_is_read(separator, has_row_names, tmp_path):
+    lines = [[f'"{heading}"' for heading in HEADER]]
+    for number, (name, cost, prob) in enumerate(TESTS, start=1):
+        lines.append([f'"{number}"'] * has_row_names + [f'"{name}"', str(cost), str(prob)])
+    (tmp_path / "t.txt").write_text("".join(separator.join(line) + "\n" for line in lines))
+    assert pipeline.load_instances(tmp_path / "t.txt", cuts=[1]) == [TRUTH]

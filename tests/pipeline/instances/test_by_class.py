@@ -9,6 +9,7 @@ from support import ROOT, batch_of, draw, ssclass
 
 from ssclass import pipeline
 from ssclass.schemas import InputError
+from ssclass.workers.strategies import forms
 from ssclass.workers.strategies.registry import BUILT_IN
 
 INSTANCES = [*map(oracle.awkward, range(25)), *map(oracle.weighted, range(25))]
@@ -80,3 +81,13 @@ def test_the_command_gives_the_same_rows():
     printed = json.loads(ssclass(*command, "--format", "json").stdout)
     assert printed == pipeline.evaluate(command[1], strategies="rr2", by_class=True).to_dicts()
     assert "class 2: score 4 to 6, with chance 0.3725" in ssclass(*command).stdout
+
+
+def test_a_default_whose_tree_is_too_large_is_left_out(caplog, monkeypatch):
+    monkeypatch.setattr(forms, "MAX_RULE_STATES", 2)
+    instance = {"costs": [3, 1, 4], "probs": [0.2, 0.5, 0.9], "cuts": [2]}
+    strategies = set(pipeline.evaluate(instance, by_class=True)["strategy"])
+    assert "rr2" in strategies and "greedy" not in strategies
+    assert "greedy is left out" in caplog.text
+    with pytest.raises(InputError, match="too large to split"):
+        pipeline.evaluate(instance, by_class=True, strategies="greedy")

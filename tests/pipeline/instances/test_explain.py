@@ -5,11 +5,13 @@ from fractions import Fraction
 from itertools import combinations, product
 from xml.etree import ElementTree
 
+import numpy as np
 import oracle
 import pytest
-from support import ROOT, ssclass, twin
+from support import ROOT, ssclass, twin, wait_for
 
 from ssclass import pipeline
+from ssclass.pipeline.display import long_work
 from ssclass.schemas import InputError, Instance
 
 SIX = ROOT / "examples/six-tests.json"
@@ -129,3 +131,31 @@ def test_evaluate_sets_apart_what_cannot_be_run_and_says_what_the_best_saves():
     assert "verify" not in above and "greedy" not in below
     saving = 21 - float(oracle.opt(pipeline.load_instances(SIX)[0]))
     assert f"Taking every test costs 21. The best strategy, opt, saves {saving:.4g}" in below
+
+
+@pytest.mark.parametrize("cuts", [[4], [3, 6], [2, 4, 6]])
+def test_the_best_tree_of_eight_tests_fits_a_screen(cuts):
+    rng = np.random.default_rng(len(cuts))
+    fields = {"costs": rng.integers(1, 100, 8), "probs": rng.integers(5, 96, 8) / 100}
+    picture = ElementTree.fromstring(pipeline.decision_tree(fields | {"cuts": cuts}).to_svg())
+    assert int(picture.get("width")) <= 1920 and int(picture.get("height")) <= 1080
+
+
+def test_a_tree_takes_as_many_tests_as_the_page_of_limits_says():
+    def either(n):
+        return {"costs": [1], "probs": [0.5], "counts": [n], "cuts": [1]}
+
+    assert len(pipeline.decision_tree(either(500)).steps) == 500
+    with pytest.raises(InputError, match="limit is 500 tests"):
+        pipeline.decision_tree(either(501))
+
+
+def test_long_work_says_where_it_is(caplog, monkeypatch):
+    def waiting(costs, probs, cuts):
+        wait_for(lambda: costs[0] == 1 or "50% is done" in caplog.text)
+        return [0]
+
+    monkeypatch.setattr(long_work, "_FIRST_PAUSE_SECONDS", 0.01)
+    given = [{"costs": [cost], "probs": [0.5], "cuts": [1], "setup": cost - 1} for cost in (1, 2)]
+    pipeline.evaluate(given, strategies=waiting)
+    assert "on waiting. 50% is done" in caplog.text

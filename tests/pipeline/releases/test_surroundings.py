@@ -1,8 +1,10 @@
 """Runs and releases among other programs' files: a system's litter, and Hugging Face's cache."""
 
 import hashlib
+import json
 import os
 import shutil
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -10,10 +12,11 @@ from pathlib import Path
 import pytest
 from huggingface_hub.file_download import _create_symlink
 from huggingface_hub.utils import _shared_blobs
-from support import small
+from support import contents, small
 
 from ssclass import pipeline
 from ssclass.pipeline.storage.folder import Folder
+from ssclass.schemas import InputError
 from ssclass.schemas.errors import RunError
 
 
@@ -141,3 +144,19 @@ def test_a_folder_that_hugging_face_has_not_marked_is_not_its_shared_store(relea
     (tmp_path / "blobs" / _shared_blobs.SHARED_BLOBS_MARKER_NAME).unlink()
     with pytest.raises(RunError, match="is a link"):
         Folder.at(snapshot).plain("summary.csv")
+
+
+@pytest.mark.parametrize("is_the_same", [True, False])
+def test_the_locks_of_a_release_that_was_killed_at_its_end_are_removed(is_the_same, tmp_path):
+    run = pipeline.run(small(instances=3), out=tmp_path / "run")
+    release = pipeline.release(run, out=tmp_path / "release")
+    whole = contents(release)
+    (release / ".owner").write_text(json.dumps({"host": socket.gethostname(), "pid": 1}))
+    (release / ".lock").touch()
+    if is_the_same:
+        pipeline.release(run, out=release)
+    else:
+        other = pipeline.run(small(instances=4), out=tmp_path / "other")
+        with pytest.raises(InputError, match="holds other files"):
+            pipeline.release(other, out=release)
+    assert contents(release) == whole

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import shutil
 import subprocess
 
@@ -12,6 +13,7 @@ from support import ROOT, small, ssclass
 from ssclass import pipeline
 from ssclass.pipeline.display import formats
 from ssclass.pipeline.plans.edition import ALGORITHMS
+from ssclass.pipeline.releases import recount
 from ssclass.schemas import InputError
 from ssclass.schemas.release import SUMMARIES
 
@@ -168,6 +170,36 @@ def test_other_algorithms_are_no_way_round_recomputing(release):
     path.write_text(path.read_text().replace(f'"algorithms": {ALGORITHMS}', '"algorithms": 9'))
     rehash(release)
     assert "version 9" in problems(release)
+    assert_cannot_check(release, "version 9")
+
+
+def assert_cannot_check(release, words, *options):
+    printed = ssclass("verify", release, *options, code=2).stdout
+    assert re.search(f"(?m)^cannot check: .*{words}", printed), printed
+    assert "WRONG" not in printed and "is not confirmed" in printed
+
+
+def test_hours_of_recomputing_are_not_called_wrong_but_hide_no_fault(release, monkeypatch):
+    monkeypatch.setattr(recount, "_LONGEST_SAMPLE_SECONDS", 0)
+    assert_cannot_check(release, "would take hours")
+    assert not pipeline.verify(release).holds
+    (release / "README.md").write_text("edited")
+    assert "WRONG: README.md" in ssclass("verify", release, code=1).stdout
+
+
+def test_code_that_is_edited_or_fails_here_is_not_called_wrong(tmp_path, monkeypatch):
+    source = "import os\ndef f(costs, probs, cuts): return range(len(costs) + int(os.environ['X']))"
+    (own := tmp_path / "own.py").write_text(source)
+    monkeypatch.setenv("X", "0")
+    run = pipeline.run(small(strategies=f"{own}:f", instances=3), out=tmp_path / "run")
+    release = pipeline.release(run, out=tmp_path / "release")
+    pipeline.hunt(f"{own}:f", n=2, evaluations=1, out=tmp_path / "hunt")
+    run = pipeline.run(small(instances=3), out=tmp_path / "built-in")
+    certified = pipeline.release(run, out=tmp_path / "c", certificates=tmp_path / "hunt", code=own)
+    monkeypatch.delenv("X")
+    assert_cannot_check(release, "KeyError", "--code", own)
+    own.write_text(source.replace("+", "-"))
+    assert_cannot_check(certified, "has been edited", "--code", own)
 
 
 def lead_out(path):

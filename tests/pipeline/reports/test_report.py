@@ -82,10 +82,14 @@ def test_the_aggregates_are_those_of_the_rows(tmp_path):
     assert duel.wins == (ours["exact_cost"] < theirs["exact_cost"] * (1 - 1e-9)).sum()
     wilson = stats.binomtest(duel.wins, len(ours)).proportion_ci(method="wilson")
     assert duel.interval == pytest.approx(tuple(wilson))
-    assert (duel.gap, duel.gap_margin) == pytest.approx((gaps.mean(), 1.96 * stats.sem(gaps)), 1e-4)
+    gap_margin = stats.t.ppf(0.975, len(gaps) - 1) * stats.sem(gaps)
+    assert (duel.gap, duel.gap_margin) == pytest.approx((gaps.mean(), gap_margin))
 
     ratio = pl.col("ratio")
-    margin = stats.norm.ppf(0.975) * ratio.std() / pl.len().sqrt()
+    quantile = pl.len().map_batches(
+        lambda size: stats.t.ppf(0.975, size[0] - 1), pl.Float64, returns_scalar=True
+    )
+    margin = quantile * ratio.std() / pl.len().sqrt()
     by_n = (
         ours.group_by("n").agg(ratio.mean(), top=ratio.max(), margin=margin, size=pl.len()).rows()
     )

@@ -12,9 +12,9 @@ from collections import Counter
 
 import pytest
 import servers
-from support import PATIENCE
+from support import PATIENCE, wait_for
 
-from ssclass.pipeline.storage import s3, s3_writing
+from ssclass.pipeline.storage import lock, s3, s3_writing
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.schemas.errors import RunError
 
@@ -34,6 +34,7 @@ def old_object(server, monkeypatch):
     monkeypatch.setattr(s3_writing, "_PARTS_AT_A_TIME", 1)
     monkeypatch.setattr(s3, "_FIRST_PAUSE_SECONDS", 0.001)
     server.refusal = lambda request: None
+    s3_writing.etags_by_bucket.clear()
     FOLDER.write("object", OLD)
 
 
@@ -47,7 +48,9 @@ def step_of(request):
     return request.method
 
 
-@pytest.mark.parametrize("answer", [(429, ""), (429, "TooManyRequests"), (408, "")])
+@pytest.mark.parametrize(
+    "answer", [(429, ""), (429, "TooManyRequests"), (408, ""), (400, "RequestTimeout")]
+)
 def test_every_kind_of_request_is_repeated_after_throttling(server, answer, monkeypatch):
     # Arrow's own second and third attempts would only add seconds of pauses.
     once = s3.fs.AwsStandardS3RetryStrategy(max_attempts=1)
@@ -156,3 +159,70 @@ Folder.at({FOLDER.given!r}).write("object", bytes({size}))
         has_started.set()
         assert writer.communicate(timeout=PATIENCE)[1].endswith(b"KeyboardInterrupt\n")
     assert FOLDER.read("object") == survivor
+
+
+@pytest.mark.parametrize(
+    ("step", "answer", "repeated"),
+    [
+        ("part 2", (503, "SlowDown"), {"part 2"}),
+        ("complete", (503, "SlowDown"), {"complete"}),
+        (
+            "complete",
+            (409, "ConditionalRequestConflict"),
+            {"begin", "part 1", "part 2", "complete"},
+        ),
+    ],
+)
+def test_an_upload_repeats_just_what_it_must(server, step, answer, repeated, monkeypatch):
+    monkeypatch.setattr(s3_writing, "_PART_BYTES", PART // 2)
+    requests = Counter()
+
+    def refuse_once(request):
+        requests[step_of(request)] += 1
+        return answer if step_of(request) == step and requests[step] == 1 else None
+
+    server.refusal = refuse_once
+    large = os.urandom(PART // 2 + 5)
+    FOLDER.write("object", large)
+    assert {step for step, count in requests.items() if count > 1} - {"GET", "HEAD"} == repeated
+    assert FOLDER.read("object") == large
+
+
+def like_ceph(request):
+    etag = request.environ.get("HTTP_IF_MATCH", "")
+    if etag.startswith('"'):
+        return 412, "PreconditionFailed"
+    if etag:
+        request.environ["HTTP_IF_MATCH"] = f'"{etag}"'
+    return None
+
+
+def test_a_store_that_wants_bare_etags_still_gets_its_conditions(server, caplog):
+    server.refusal = like_ceph
+    FOLDER.write("object", b"newer")
+    assert FOLDER.read("object") == b"newer"
+
+    def be_overtaken():
+        if FOLDER.read("object") == b"a rival's":
+            raise RunError("overtaken")
+        FOLDER.write("object", b"a rival's")
+
+    with pytest.raises(RunError, match="overtaken"):
+        FOLDER.write("object", b"too late", permit=be_overtaken)
+    assert FOLDER.read("object") == b"a rival's" and not caplog.text
+
+
+@pytest.mark.parametrize("answer", [(412, "PreconditionFailed"), (501, "NotImplemented")])
+def test_a_store_without_conditions_works_and_gets_a_notice(server, answer, caplog, monkeypatch):
+    monkeypatch.setattr(s3_writing, "_warn_once", s3_writing.log.warning)
+    server.refusal = lambda request: answer if "HTTP_IF_MATCH" in request.environ else None
+    FOLDER.write("object", b"newer")
+    assert FOLDER.read("object") == b"newer" and "takes no conditional writes" in caplog.text
+
+
+def test_a_lease_that_cannot_be_renewed_gets_a_notice(server, caplog, monkeypatch):
+    monkeypatch.setattr(lock, "_RENEWAL_SECONDS", 0.01)
+    with lock.locked(Folder.at("s3://bucket/held")):
+        server.refusal = lambda request: (403, "Denied") if request.method == "PUT" else None
+        wait_for(lambda: caplog.text)
+    assert caplog.text.count("another command can take the folder") == 1

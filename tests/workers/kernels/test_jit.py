@@ -1,13 +1,16 @@
 """The cache of compiled kernels, seen from fresh processes."""
 
+import json
 import os
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 import servers
 from filelock import FileLock
-from support import PATIENCE, assert_undisturbed, ssclass, study_file
+from support import PATIENCE, ROOT, assert_undisturbed, ssclass, study_file
 
 SCRIPT = """
 import numpy as np
@@ -63,3 +66,29 @@ def test_a_run_with_numba_disabled_has_the_same_rows(tmp_path):
     command = "run", study_file(tmp_path), "--out", tmp_path / "run"
     ssclass(*command, env={"NUMBA_DISABLE_JIT": "1"})
     assert_undisturbed(tmp_path / "run")
+
+
+@pytest.mark.slow
+def test_the_cache_sees_just_the_edits_that_reach_a_kernel(tmp_path):
+    for package in "schemas", "workers":
+        shutil.copytree(ROOT / package, tmp_path / "ssclass" / package)
+    script = """
+import json
+from ssclass.workers import kernels
+from ssclass.workers.kernels.jit import _digest_of
+print(json.dumps({name: _digest_of(getattr(kernels, name).__name__) for name in kernels.__all__}))
+"""
+
+    def digests():
+        env = os.environ | {"PYTHONPATH": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
+        return json.loads(subprocess.check_output([sys.executable, "-c", script], env=env))
+
+    def changed_by(file, old, new):
+        before = digests()
+        path = tmp_path / "ssclass/workers" / file
+        path.write_text(path.read_text().replace(old, new))
+        return {name for name, digest in digests().items() if digest != before[name]}
+
+    assert changed_by("sizes.py", "ROW_PADDING = 17", "ROW_PADDING = 18") == {"weighted_optimum"}
+    changed = changed_by("streams.py", "range(7)", "range(1, 8)")
+    assert "sampling" in changed and "philox" not in changed

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 Z95 = 1.959963984540054
+PLAINLY_FEW = 30  # below so many values, an unreliable interval is marked but gets no notice
 
 _MOST_DEGREES_FOR_THE_SERIES = 300  # from here on, the expansion is right to twelve digits
 _MOST_SHARE_OF_THE_VARIANCE = 0.2

@@ -11,7 +11,7 @@ from ssclass.pipeline.storage.sources import Source
 from ssclass.pipeline.tallies.distribution import Distribution
 from ssclass.pipeline.tallies.tally import Query, Tallies, Tally
 from ssclass.schemas.grid import Cell
-from ssclass.workers.intervals import Mean, t95
+from ssclass.workers.intervals import PLAINLY_FEW, Mean, t95
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -31,7 +31,9 @@ class Point(NamedTuple):
 
     @property
     def is_margin_unreliable(self) -> bool:
-        """Whether that interval rests on too few instances."""
+        """Whether that interval rests on too few instances, though they are not plainly few."""
+        if self.size < PLAINLY_FEW:
+            return False
         return Mean(self.mean, self.error, self.size).is_unreliable(self.largest)
 
 

@@ -19,6 +19,7 @@ from ssclass.schemas.errors import InputError, unknown
 from ssclass.schemas.grid import CELL_PARAMETERS
 from ssclass.schemas.results import SUMMARY
 from ssclass.schemas.setups import Setup
+from ssclass.workers.intervals import PLAINLY_FEW
 
 
 def rank(value: Any) -> tuple[Any, ...]:
@@ -96,7 +97,8 @@ def note_if_partial(source: Source, rows: int, planned: int) -> bool:
 
 def noting_unreliable(table: pl.DataFrame) -> pl.DataFrame:
     """Returns a summary or a comparison, and warns if some of its intervals are unreliable."""
-    names = table.filter("interval_unreliable")["strategy"].unique(maintain_order=True)
+    surprising = table.filter("interval_unreliable", pl.col("count") >= PLAINLY_FEW)
+    names = surprising["strategy"].unique(maintain_order=True)
     if len(names):
         log.warning(unreliable_intervals(names.to_list()))
     return table

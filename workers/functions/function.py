@@ -150,7 +150,10 @@ class UserFunction:
         is_possible = self.hashes.has_compiled if self.hashes else "numba" in sys.modules
         if not is_possible:
             return None
-        parts = CompiledParts.of(self.loaded)
+        try:
+            parts = CompiledParts.of(self.loaded)
+        except RecursionError:  # it holds some large object, which machine code could not use
+            return None
         return parts if parts.reach else None
 
     @contextmanager

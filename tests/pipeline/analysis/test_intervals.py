@@ -67,9 +67,8 @@ def test_a_heavy_tail_is_marked_wherever_its_interval_is_shown(tmp_path, caplog)
     pipeline.compare(run, "random", "opt")
     pipeline.plot(run)
     assert caplog.text.count("unreliable for random:") == 3
-    assert (
-        "* marks an unreliable" in ssclass("summarize", run.__fspath__(), "--format=latex").stdout
-    )
+    latex = ssclass("summarize", tmp_path / "run", "--format=latex").stdout
+    assert "{*} marks an unreliable" in latex
     assert "* marks an unreliable" in pipeline.report(run, out=tmp_path / "r.html").read_text()
 
 

@@ -70,7 +70,7 @@ def test_an_infinite_ratio_is_counted():
     values = np.array([1, np.inf, 2])
     cell, *_ = resolve_study(STUDY)[0].cells.values()
     ratios = Distribution.of(cell, np.arange(3), values, np.zeros(3, bool))
-    assert ratios.mean() == (np.inf, None)
+    assert (ratios.mean().value, ratios.mean().margin) == (np.inf, None)
     assert (ratios.quantile(500), ratios.quantile(999), ratios.worst) == (
         2,
         np.inf,

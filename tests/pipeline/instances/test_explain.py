@@ -150,12 +150,14 @@ def test_a_tree_takes_as_many_tests_as_the_page_of_limits_says():
         pipeline.decision_tree(either(501))
 
 
-def test_long_work_says_where_it_is(caplog, monkeypatch):
+def test_long_work_says_where_it_is(monkeypatch):
     def waiting(costs, probs, cuts):
-        wait_for(lambda: costs[0] == 1 or "50% is done" in caplog.text)
+        wait_for(lambda: costs[0] == 1 or any("50% is done" in notice for notice in notices))
         return [0]
 
+    notices = []
+    monkeypatch.setattr(long_work.log, "warning", notices.append)
     monkeypatch.setattr(long_work, "_FIRST_PAUSE_SECONDS", 0.01)
-    given = [{"costs": [cost], "probs": [0.5], "cuts": [1], "setup": cost - 1} for cost in (1, 2)]
+    given = [{"costs": [cost], "probs": [0.5], "cuts": [1]} for cost in (1, 2)]
     pipeline.evaluate(given, strategies=waiting)
-    assert "on waiting. 50% is done" in caplog.text
+    assert any("on waiting. 50% is done" in notice for notice in notices)

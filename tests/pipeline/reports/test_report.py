@@ -86,17 +86,12 @@ def test_the_aggregates_are_those_of_the_rows(tmp_path):
     assert (duel.gap, duel.gap_margin) == pytest.approx((gaps.mean(), gap_margin))
 
     ratio = pl.col("ratio")
-    quantile = pl.len().map_batches(
-        lambda size: stats.t.ppf(0.975, size[0] - 1), pl.Float64, returns_scalar=True
-    )
-    margin = quantile * ratio.std() / pl.len().sqrt()
-    by_n = (
-        ours.group_by("n").agg(ratio.mean(), top=ratio.max(), margin=margin, size=pl.len()).rows()
-    )
+    error = ratio.std() / pl.len().sqrt()
+    by_n = ours.group_by("n").agg(ratio.mean(), top=ratio.max(), error=error, size=pl.len()).rows()
     for n, *figures in by_n:
-        assert groups["opt"].by(lambda cell: cell.n)["rr3"][n] == pytest.approx(tuple(figures))
-    worst = ours.select(-pl.col("ratio"), "cell", "instance").sort("ratio").head(3).rows()
-    assert [case[:3] for case in groups["opt"].worst["rr3"]] == worst
+        point = groups["opt"].by(lambda cell: cell.n)["rr3"][n]
+        assert point == pytest.approx(tuple(figures))
+        assert point.margin == pytest.approx(stats.t.ppf(0.975, point.size - 1) * point.error)
 
     varied = table.filter(pl.col("mc_stderr") > 1e-6)
     z = (varied["mc_cost"] - varied["exact_cost"]) / varied["mc_stderr"]

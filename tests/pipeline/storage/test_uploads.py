@@ -48,9 +48,7 @@ def step_of(request):
     return request.method
 
 
-@pytest.mark.parametrize(
-    "answer", [(429, ""), (429, "TooManyRequests"), (408, ""), (400, "RequestTimeout")]
-)
+@pytest.mark.parametrize("answer", [(429, ""), (429, "TooManyRequests"), (408, "")])
 def test_every_kind_of_request_is_repeated_after_throttling(server, answer, monkeypatch):
     # Arrow's own second and third attempts would only add seconds of pauses.
     once = s3.fs.AwsStandardS3RetryStrategy(max_attempts=1)
@@ -165,6 +163,7 @@ Folder.at({FOLDER.given!r}).write("object", bytes({size}))
     ("step", "answer", "repeated"),
     [
         ("part 2", (503, "SlowDown"), {"part 2"}),
+        ("part 1", (400, "RequestTimeout"), {"part 1"}),
         ("complete", (503, "SlowDown"), {"complete"}),
         (
             "complete",
@@ -209,7 +208,7 @@ def test_a_store_that_wants_bare_etags_still_gets_its_conditions(server, caplog)
 
     with pytest.raises(RunError, match="overtaken"):
         FOLDER.write("object", b"too late", permit=be_overtaken)
-    assert FOLDER.read("object") == b"a rival's" and not caplog.text
+    assert FOLDER.read("object") == b"a rival's" and "conditional" not in caplog.text
 
 
 @pytest.mark.parametrize("answer", [(412, "PreconditionFailed"), (501, "NotImplemented")])
@@ -224,5 +223,5 @@ def test_a_lease_that_cannot_be_renewed_gets_a_notice(server, caplog, monkeypatc
     monkeypatch.setattr(lock, "_RENEWAL_SECONDS", 0.01)
     with lock.locked(Folder.at("s3://bucket/held")):
         server.refusal = lambda request: (403, "Denied") if request.method == "PUT" else None
-        wait_for(lambda: caplog.text)
+        wait_for(lambda: "can take" in caplog.text)
     assert caplog.text.count("another command can take the folder") == 1

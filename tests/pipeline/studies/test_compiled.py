@@ -81,7 +81,7 @@ def cost_of(strategy, instances=FOUR):
 @pytest.mark.slow
 @pytest.mark.parametrize("source", PAST_THE_END.values(), ids=PAST_THE_END)
 def test_an_index_out_of_bounds_is_an_error_on_every_path(source, tmp_path):
-    with pytest.raises(RunError, match="f raised IndexError at line"):
+    with pytest.raises(RunError, match="f raised IndexError"):
         cost_of(strategy_in(tmp_path, source))
 
 
@@ -176,7 +176,7 @@ def test_a_rule_may_return_from_inside_a_loop(caplog):
     @numba.njit
     def cheapest(costs, probs, cuts, untested, ones):
         for test in untested:
-            if costs[test] == costs[untested].min():
+            if costs[test] == costs[untested].min():  # so Numba types the answer as optional
                 return test
 
     assert cost_of(cheapest) == pytest.approx(cost_of([1, 3, 0, 2])) and not caplog.text

@@ -92,6 +92,8 @@ def test_the_aggregates_are_those_of_the_rows(tmp_path):
         point = groups["opt"].by(lambda cell: cell.n)["rr3"][n]
         assert point == pytest.approx(tuple(figures))
         assert point.margin == pytest.approx(stats.t.ppf(0.975, point.size - 1) * point.error)
+    worst = ours.select(-pl.col("ratio"), "cell", "instance").sort("ratio").head(3).rows()
+    assert [case[:3] for case in groups["opt"].worst["rr3"]] == worst
 
     varied = table.filter(pl.col("mc_stderr") > 1e-6)
     z = (varied["mc_cost"] - varied["exact_cost"]) / varied["mc_stderr"]

@@ -189,6 +189,7 @@ def _in_rationals(normal: Instance, method: Method) -> Iterator[dict[str, Any]]:
     problem = normal.shape.problem
     baseline_cost = float(method.baseline.on(problem).twin(normal))
     for strategy in method.strategies:
+        status.work_on(strategy.name)
         procedure = strategy.on(problem)
         schedule = procedure.twin_order(normal) if procedure.twin_order else None
         cost = float(schedule_cost(normal, schedule) if schedule else procedure.twin(normal))

@@ -10,13 +10,13 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, PlainSerializer, ValidationInfo, field_validator, model_validator
 
-from ssclass.schemas import families
 from ssclass.schemas.bulk.table import TableCell
-from ssclass.schemas.calls import name_of
 from ssclass.schemas.errors import quote, with_example
 from ssclass.schemas.instance import Instance, Shape
 from ssclass.schemas.limits import MAX_CELLS, MAX_TESTS, MAX_WEIGHT
 from ssclass.schemas.model import Model, Whole
+from ssclass.schemas.naming import families
+from ssclass.schemas.naming.calls import name_of
 from ssclass.schemas.setups import NO_SETUP, Setup
 
 CELL_PARAMETERS = ("n", "classes", "costs", "probs", "cuts", "groups", "weights", "family", "setup")

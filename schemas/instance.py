@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import groupby, pairwise
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, NamedTuple, Self, TypeVar
 
 from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
@@ -24,13 +24,13 @@ from ssclass.schemas.shape import Shape as Shape
 _Value = TypeVar("_Value")
 
 
-def spelt(cuts: Iterable[int]) -> str:
+def as_text(cuts: Iterable[int]) -> str:
     """Spells cuts as a list, like "[2, 4.5]"."""
     return "[" + ", ".join(str(plain(Fraction(cut))) for cut in cuts) + "]"
 
 
 def _listed(cuts: Iterable[int]) -> str:
-    return textwrap.shorten(spelt(cuts), 80, placeholder=" ...")
+    return textwrap.shorten(as_text(cuts), 80, placeholder=" ...")
 
 
 def check_cuts(cuts: Sequence[int], n: int | None = None, scale: Scale | None = None) -> None:
@@ -40,8 +40,8 @@ def check_cuts(cuts: Sequence[int], n: int | None = None, scale: Scale | None = 
     if scale:
         if not all(0 < scale.step(cut) <= scale.total for cut in cuts):
             raise ValueError(
-                f"{_listed(cuts)} must lie above the lowest score, {scale.spelt(0)}, and up to the "
-                f"highest, {scale.spelt(scale.total)}: a cut is the lowest score of a class"
+                f"{_listed(cuts)} must lie above the lowest score, {scale.as_text(0)}, and up to "
+                f"the highest, {scale.as_text(scale.total)}: a cut is the lowest score of a class"
             )
     elif cuts and (cuts[0] < 1 or (n is not None and cuts[-1] > n)):
         highest = "n" if n is None else n
@@ -100,14 +100,15 @@ class Instance(Model):
         """Finds the weights under any of their keys, and tells of keys that are ignored."""
         if not isinstance(data, dict):
             return data
-        fields = {}
-        for key, value in data.items():
-            # Unlike tolist(), list() keeps NumPy's floats, which have their own shortest decimals.
-            fields[key] = list(value) if getattr(value, "shape", ()) else value
+        fields = dict(data)
         keys = [key for key in fields if means_weights(key) and fields[key] is not None]
         if len(keys) > 1:
             raise ValueError(f"{keys[0]} and {keys[1]} could each be the weights; keep one")
         fields["weights"] = fields[keys[0]] if keys else None
+        if any(getattr(value, "shape", ()) for value in fields.values()):
+            from ssclass.schemas.bulk.labels import as_lists
+
+            fields = as_lists(fields)
         for notice in stray_keys(fields).values():
             logging.getLogger("ssclass").warning(notice)
         return fields
@@ -196,9 +197,9 @@ class Instance(Model):
         for j, (low, end) in enumerate(pairwise(edges)):
             high = end - 1
             if low < high:
-                names.append(f"score {scale.spelt(low)} to {scale.spelt(high)}")
+                names.append(f"score {scale.as_text(low)} to {scale.as_text(high)}")
             elif low == high:
-                names.append(f"score {scale.spelt(low)}")
+                names.append(f"score {scale.as_text(low)}")
             else:
                 names.append(f"no score, from {plain(Fraction(self.cuts[j - 1]))}")
         return names
@@ -245,9 +246,25 @@ def scale_of(instance: Instance) -> Scale:
     return _cached(instance, "_scale", _find_scale)
 
 
-def origin(normal: Instance) -> tuple[tuple[int, ...], int]:
-    """Returns the index that each test of a normal form has for the user, and the user's n."""
-    return _cached(normal, "_origin", _own_origin)
+class Origin(NamedTuple):
+    """Where a normal form has come from."""
+
+    tests: tuple[int, ...]  # the index that each of its tests has for the user
+    n: int  # the user's number of tests
+    place: int = 0  # among the instances that were given together. It selects the random numbers
+
+
+def origin(normal: Instance) -> Origin:
+    """Returns where a normal form has come from."""
+    return _cached(normal, "_origin", lambda own: Origin(tuple(range(own.n)), own.n))
+
+
+def placed(instance: Instance, place: int) -> Instance:
+    """Returns a copy of an instance that knows its place among those that were given with it."""
+    copy = instance.model_copy()
+    vars(copy).pop("_normal", None)
+    vars(copy)["_origin"] = origin(instance)._replace(place=place)
+    return copy
 
 
 def for_each_class(instance: Instance, values: Sequence[_Value], empty: _Value) -> list[_Value]:
@@ -293,11 +310,6 @@ def _find_scale(instance: Instance) -> Scale:
     return Scale.of(instance.weights, instance.counts)
 
 
-def _own_origin(instance: Instance) -> tuple[tuple[int, ...], int]:
-    """Returns the origin of an instance that was not derived from another."""
-    return tuple(range(instance.n)), instance.n
-
-
 def _find_normal_form(instance: Instance) -> Instance:
     assert instance.weights
     scale = scale_of(instance)
@@ -315,10 +327,9 @@ def _find_normal_form(instance: Instance) -> Instance:
         weights=weights if max(weights) > 1 else None,
         setup=instance.setup,
     )
-    indices, users_n = origin(instance)
-    pairs = zip(indices, points(instance), strict=True)
+    pairs = zip(origin(instance).tests, points(instance), strict=True)
     kept = tuple(index for index, weight in pairs if weight != 0)
-    vars(normal)["_origin"] = (kept, users_n)
+    vars(normal)["_origin"] = origin(instance)._replace(tests=kept)
     return normal
 
 
@@ -334,8 +345,4 @@ def with_settled_cuts(instance: Instance) -> Instance:
     if not instance.weights:
         return instance
     cuts = tuple(scale_of(instance).settled(instance.cuts))
-    if cuts == instance.cuts:
-        return instance
-    fields: dict[str, Any] = {key: getattr(instance, key) for key in type(instance).model_fields}
-    fields["cuts"] = cuts
-    return type(instance)(**fields)
+    return instance if cuts == instance.cuts else instance.model_copy(update={"cuts": cuts})

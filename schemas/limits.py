@@ -5,6 +5,7 @@ MAX_INSTANCES = 10**12  # per cell; the generator's counter has room for 2^56
 MAX_WEIGHT = 1_000_000  # of all tests together, in normal form
 MAX_SAMPLES = 10**9
 MAX_STATES = 2**24  # that `opt` visits, where it does not visit every set of tests
+MAX_SETS = 2**26  # of tests, for an algorithm that visits them all
 MAX_RULE_STATES = 2**20  # that an adaptive rule may reach, for its exact cost or its tree
 MAX_CELLS = 10_000
 MAX_STRATEGIES = 100

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
@@ -32,6 +32,14 @@ class Model(BaseModel):
                 super().__init__(**data)
             except ValidationError as error:
                 raise InputError(self._explain(error)) from None
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Returns a copy. With new values it is checked again, and keeps no cached ones."""
+        copy = super().model_copy(deep=deep)
+        if not update:
+            return copy
+        fields = {key: getattr(copy, key) for key in type(self).model_fields}
+        return type(self)(**fields | dict(update))
 
     @classmethod
     def _explain(cls, failure: ValidationError) -> str:

@@ -66,7 +66,7 @@ class Scale:
         """Converts a score of the normal form to the user's units."""
         return self.lowest + self.unit * step
 
-    def spelt(self, step: int) -> str:
+    def as_text(self, step: int) -> str:
         """Spells a score of the normal form in the user's units."""
         return str(plain(self.score(step)))
 

@@ -10,8 +10,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, SkipValidation, field_validator, model_validator
 
-from ssclass.schemas import choices
-from ssclass.schemas.bulk.columns import as_bulk
+from ssclass.schemas.bulk.sources import as_bulk
 from ssclass.schemas.bulk.table import GivenTable, read_table
 from ssclass.schemas.errors import InputError, quote, with_example
 from ssclass.schemas.grid import (
@@ -28,6 +27,7 @@ from ssclass.schemas.grid import (
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.limits import MAX_CELLS, MAX_INSTANCES, MAX_SAMPLES, MAX_STRATEGIES
 from ssclass.schemas.model import Model, Whole
+from ssclass.schemas.naming import choices
 from ssclass.schemas.setups import NO_SETUP
 
 GIVEN_FILE = "given.json"
@@ -200,15 +200,17 @@ class Study(Model):
     def to_toml(self) -> str:
         """The text of a study file. Given instances are named as a release holds them."""
 
-        def spelt(value: Any) -> str:
+        def as_text(value: Any) -> str:
             if isinstance(value, list) and any(isinstance(item, dict) for item in value):
-                return "[" + ", ".join(map(spelt, value)) + "]"
+                return "[" + ", ".join(map(as_text, value)) + "]"
             if isinstance(value, dict):
-                return "{" + ", ".join(f"{spelt(k)} = {spelt(v)}" for k, v in value.items()) + "}"
+                return (
+                    "{" + ", ".join(f"{as_text(k)} = {as_text(v)}" for k, v in value.items()) + "}"
+                )
             return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
         def lines(fields: dict[str, Any]) -> list[str]:
-            return [f"{key} = {spelt(value)}" for key, value in fields.items() if value != []]
+            return [f"{key} = {as_text(value)}" for key, value in fields.items() if value != []]
 
         fields = self.model_dump(mode="json", exclude={"given", "grid"}, exclude_none=True)
         if self.given:

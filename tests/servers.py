@@ -18,8 +18,8 @@ import psutil
 import pytest
 from support import ROOT, wait_for
 
-from ssclass.pipeline.storage import s3_writing
-from ssclass.pipeline.storage.s3 import filesystem
+from ssclass.pipeline.storage.backends import s3_writing
+from ssclass.pipeline.storage.backends.s3 import filesystem
 
 HEAD_NODE = ROOT / "scripts" / "ray-node"
 # `ray start --address` does not take the setting that keeps a node on loopback.
@@ -27,7 +27,7 @@ WORKER_NODE = """
 import signal, sys
 from ray._private.node import Node
 from ray._private.parameter import RayParams
-from ssclass.pipeline.cluster.starting import without_services
+from ssclass.pipeline.cluster.ray.starting import without_services
 with without_services():  # whose start would take longer than most tests
     node = Node(RayParams(
         gcs_address=sys.argv[1], node_ip_address="127.0.0.1", num_cpus=1, num_gpus=0,

@@ -17,15 +17,15 @@ from polars.testing import assert_frame_equal
 
 from ssclass import pipeline
 from ssclass.pipeline.cli import execute
-from ssclass.pipeline.plans.versions import edition_of
-from ssclass.pipeline.storage.result_tables import to_table
+from ssclass.pipeline.plans.versions import algorithms_of
+from ssclass.pipeline.storage.tables.result_tables import to_table
 from ssclass.pipeline.studies.estimates import Estimates
 from ssclass.pipeline.studies.layout import lay_out
 from ssclass.pipeline.studies.resolving import resolve_study
 from ssclass.schemas import Study
-from ssclass.schemas.manifest import Manifest
 from ssclass.schemas.problems import Problem
-from ssclass.workers.generate import typed
+from ssclass.schemas.stored.manifest import Manifest
+from ssclass.workers.generate.batches import Batcher
 from ssclass.workers.generate.population import population_of
 from ssclass.workers.strategies.registry import BUILT_IN, built_in
 
@@ -90,11 +90,18 @@ def population(count, seed=0, **grid):
 
 
 def draw(count, seed=0, **grid):
-    return population(count, seed, **grid).draw(np.arange(count))
+    (batch,) = batches(count, seed, **grid)
+    return batch
+
+
+def batches(count, seed=0, **grid):
+    return list(population(count, seed, **grid).batches(np.arange(count)))
 
 
 def batch_of(instance):
-    return typed.alone(instance)
+    """As `evaluate` has it: the twins judge only those ties that doubles cannot."""
+    (batch,) = Batcher(counts=instance.shape.counts).of_instances([instance], np.zeros(1, np.int64))
+    return batch
 
 
 def plain(name):
@@ -102,9 +109,7 @@ def plain(name):
     return built_in(name).on(Problem.PLAIN)
 
 
-WITHOUT_SETUP = [
-    name for name, strategy in BUILT_IN.items() if Problem.PLAIN in strategy.procedures
-]
+WITHOUT_SETUP = [name for name, strategy in BUILT_IN.items() if strategy.knows(Problem.PLAIN)]
 
 
 def cost(name, batch):
@@ -165,7 +170,7 @@ def assert_undisturbed(run):
     manifest = Manifest(**json.loads(Path(run, "manifest.json").read_text()))
     study = manifest.study
     names = [str(Path(run).parent / s) if ":" in s else s for s in study.strategies]
-    plan, _ = resolve_study(study.replace(strategies=names), edition_of(manifest))
+    plan, _ = resolve_study(study.replace(strategies=names), algorithms_of(manifest))
     tables = []
     for cell in plan.cells.values():
         results = plan.method(cell).compute(cell.population, np.arange(cell.size))

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from ssclass import pipeline
 from ssclass.pipeline.cli import app
 from ssclass.schemas import Instance
-from ssclass.schemas.results import INSTANCES, RESULTS, SUMMARY
+from ssclass.schemas.stored.results import INSTANCES, RESULTS, SUMMARY
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 

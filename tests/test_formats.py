@@ -11,7 +11,7 @@ from support import DATA, assert_undisturbed, contents, rows
 
 from ssclass import pipeline
 from ssclass.schemas import InputError
-from ssclass.schemas.manifest import FORMAT
+from ssclass.schemas.stored.manifest import FORMAT
 
 HUNT = {"strategy": "rr3", "n": 4, "evaluations": 1}
 OPENERS = {

@@ -11,7 +11,7 @@ from support import DATA, ROOT, plain, small, ssclass, twin
 
 from ssclass import pipeline
 from ssclass.schemas import Instance
-from ssclass.workers.exact import tight_claims
+from ssclass.workers.claims import tight_claims
 
 PROVEN = {
     "rr2": 2,

@@ -1,20 +1,20 @@
-"""Many instances of one shape, as arrays."""
+"""Many instances of one shape in normal form, as the kernels take them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ssclass.schemas.instance import Instance, Shape, without_setup
+from ssclass.schemas.bulk.decimals import Floats as Floats
+from ssclass.schemas.bulk.decimals import Ints as Ints
+from ssclass.schemas.instance import Instance, Shape
 from ssclass.schemas.limits import MAX_STATES
 from ssclass.schemas.problems import Problem
 
 Flags: TypeAlias = NDArray[np.bool_]
-Floats: TypeAlias = NDArray[np.float64]
-Ints: TypeAlias = NDArray[np.int64]
 Words: TypeAlias = NDArray[np.uint64]
 
 
@@ -23,23 +23,36 @@ def first_tests(counts: tuple[int, ...]) -> Ints:
     return np.cumsum((0, *counts[:-1]))
 
 
-@dataclass(frozen=True)
+class Schedule(NamedTuple):
+    """An order of the tests for each instance, and the rounds in which it is taken."""
+
+    order: Ints  # (m, n)
+    # (m, n): the places where a round starts. A row without any has not been cut into rounds.
+    starts: Flags | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Batch:
-    """m instances with the same number of tests, of classes, and of tests in each group."""
+    """m instances in normal form, with equally many tests, classes, and tests in each group.
+
+    A test has outcomes, each with a chance and with whole points that rise from 0.
+    """
 
     costs: Floats  # (m, n)
-    p: Floats  # (m, n)
-    q: Floats  # (m, n): 1 - p, rounded by itself so that it keeps its digits when p is near 1
+    chances: Floats  # (outcomes, m, n). Each is rounded by itself, so a small one keeps its digits
+    levels: Ints | None  # (outcomes, m, n): the points. None if each test adds 0 or 1
     cuts: Ints  # (m, classes - 1)
     counts: tuple[int, ...]  # the sizes of the runs of equal tests
+    setup: Floats | None  # (m,): the cost of a round, above 0; None if there is none
     key: int  # with `indices`, selects each instance's random streams
     indices: Ints  # (m,)
-    orders: dict[str, Ints] = field(default_factory=dict)  # (m, n) each, by strategy
+    is_kept: Flags | None = None  # (m, the user's n): which tests are here, unless it is all
     budget: int = MAX_STATES  # of states, for `opt` on each instance
-    typed: tuple[Instance, ...] = ()  # the same instances in rationals, if a user typed them
-    weights: Ints | None = None  # (m, n); None if all are 1. Kernels need the normal form
-    is_bulk: bool = False  # so that it reaches the normal form without fractions
-    setup: Floats | None = None  # (m,): the cost of a round, above 0; None if there is none
+    sequences: dict[str, Ints] = field(default_factory=dict)  # P0, P1 and Pc, as far as known
+    has_decimals: bool = False  # whether what ties on paper is to tie, despite any rounding
+    # By row, those instances in rationals whose ties cannot be judged in doubles.
+    exact: Mapping[int, Instance] = field(default_factory=dict)
+    _schedules: dict[str, Schedule] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -48,6 +61,21 @@ class Batch:
     def n(self) -> int:
         """The number of tests."""
         return int(self.costs.shape[1])
+
+    @property
+    def q(self) -> Floats:
+        """The chance of each test's lowest outcome."""
+        return np.asarray(self.chances[0])
+
+    @property
+    def p(self) -> Floats:
+        """The chance of each test's highest outcome."""
+        return np.asarray(self.chances[-1])
+
+    @property
+    def weights(self) -> Ints | None:
+        """The points of each test's highest outcome, or None if they are all 1."""
+        return None if self.levels is None else self.levels[-1]
 
     @property
     def problem(self) -> Problem:
@@ -81,9 +109,9 @@ class Batch:
         return self.costs if self.setup is None else self.costs + self.setup[:, None]
 
     @property
-    def without_setup(self) -> "Batch":
-        """The same instances, as they would be if tests came one at a time."""
-        return replace(self, setup=None, typed=tuple(map(without_setup, self.typed)))
+    def slack(self) -> float:
+        """The share by which two numbers may differ, and still tie."""
+        return 1e-12 if self.has_decimals else 0.0
 
     @property
     def arrays(self) -> tuple[Floats, Floats, Floats, Ints]:
@@ -92,24 +120,25 @@ class Batch:
 
     def take(self, rows: Ints | Flags) -> "Batch":
         """Returns a batch of some of the instances."""
-        typed = self.typed
-        if typed:
-            typed = tuple(typed[row] for row in np.arange(len(self))[rows])
+        places = np.arange(len(self))[rows]
+        exact = {}
+        if self.exact:
+            exact = {at: self.exact[row] for at, row in enumerate(places) if row in self.exact}
         return replace(
             self,
-            costs=self.costs[rows],
-            p=self.p[rows],
-            q=self.q[rows],
-            cuts=self.cuts[rows],
-            indices=self.indices[rows],
-            orders={name: order[rows] for name, order in self.orders.items()},
-            typed=typed,
-            weights=None if self.weights is None else self.weights[rows],
-            setup=None if self.setup is None else self.setup[rows],
+            costs=self.costs[places],
+            chances=self.chances.take(places, axis=1),
+            levels=None if self.levels is None else self.levels.take(places, axis=1),
+            cuts=self.cuts[places],
+            setup=None if self.setup is None else self.setup[places],
+            indices=self.indices[places],
+            is_kept=None if self.is_kept is None else self.is_kept[places],
+            sequences={name: order[places] for name, order in self.sequences.items()},
+            exact=exact,
         )
 
-    def order(self, name: str, compute: Callable[["Batch"], Ints]) -> Ints:
-        """Returns a strategy's orders, which are computed at most once."""
-        if name not in self.orders:
-            self.orders[name] = compute(self)
-        return self.orders[name]
+    def schedule(self, name: str, compute: Callable[["Batch"], Schedule]) -> Schedule:
+        """Returns a strategy's schedule, which is computed at most once."""
+        if name not in self._schedules:
+            self._schedules[name] = compute(self)
+        return self._schedules[name]

@@ -14,9 +14,9 @@ from ssclass.workers.batch import Batch, Flags, Floats, Ints
 from ssclass.workers.effort import basics, handling
 from ssclass.workers.effort.model import SAMPLES_AT_A_TIME, Effort
 from ssclass.workers.functions.function import FunctionError
-from ssclass.workers.generate import normal
 from ssclass.workers.generate.population import Population
 from ssclass.workers.results import Results, best_known, joined, ratios
+from ssclass.workers.strategies.procedures import Order, Sampled, has_a_probe, probe_for
 from ssclass.workers.strategies.strategy import Strategy
 
 _NUMBERS_PER_BATCH = 2**17
@@ -63,22 +63,25 @@ class Method:
         """The names of the strategies."""
         return tuple(strategy.name for strategy in self.strategies)
 
+    def exact_ones(self, shape: Shape) -> tuple[bool, ...]:
+        """Says for each strategy whether its exact cost is computed."""
+        return tuple(self._is_exact(strategy, shape) for strategy in self.strategies)
+
     def _is_exact(self, strategy: Strategy, shape: Shape) -> bool:
         procedure = strategy.on(shape.problem)
-        if self.estimator == "exact" or procedure.simulator is None:
+        if self.estimator == "exact" or not isinstance(procedure, Sampled):
             return True
         return self.estimator != "monte-carlo" and not procedure.effort(shape).refusal
 
     def _is_sampled(self, strategy: Strategy, shape: Shape) -> bool:
-        if self.estimator == "exact" or strategy.on(shape.problem).simulator is None:
+        if self.estimator == "exact" or not isinstance(strategy.on(shape.problem), Sampled):
             return False
         return self.estimator != "exact-if-possible" or not self._is_exact(strategy, shape)
 
     def to_probe(self, shape: Shape) -> Strategy | None:
         """Returns the strategy whose work depends on more than this shape, if there is one."""
         for strategy in (*self.strategies, self.baseline):
-            probe = strategy.on(shape.problem).probe
-            if probe and probe.is_needed(shape):
+            if probe_for(strategy.on(shape.problem), shape):
                 return strategy
         return None
 
@@ -105,18 +108,18 @@ class Method:
     def _steps(self, shape: Shape, probed: Effort | None) -> list[_Step]:
         def exact_step(strategy: Strategy) -> _Step:
             procedure = strategy.on(shape.problem)
-            if probed and procedure.probe:
+            if probed and has_a_probe(procedure):
                 return _Step(strategy.name, probed)
             return _Step(strategy.name, procedure.effort(shape))
 
         steps = []
         for strategy in self.strategies:
             procedure = strategy.on(shape.problem)
-            if self._is_sampled(strategy, shape):
+            if isinstance(procedure, Sampled) and self._is_sampled(strategy, shape):
                 sampling = procedure.sampling_effort(shape)
                 steps.append(_Step(strategy.name, sampling, self._rounds_of_samples))
-            is_counted = procedure.probe and strategy.name == self.baseline.name
-            if (self._is_exact(strategy, shape) or procedure.order) and not is_counted:
+            is_counted = has_a_probe(procedure) and strategy.name == self.baseline.name
+            if (self._is_exact(strategy, shape) or isinstance(procedure, Order)) and not is_counted:
                 steps.append(exact_step(strategy))
         return [exact_step(self.baseline), *steps]
 
@@ -125,7 +128,7 @@ class Method:
         step = 16 * max(1, _NUMBERS_PER_BATCH // (16 * population.cell.n))
         parts = []
         for start in range(0, len(indices), step):
-            for _, batch in normal.parts(population.draw(indices[start : start + step])):
+            for batch in population.batches(indices[start : start + step]):
                 parts.append(self.apply(batch, population.shape, kept.of(batch) if kept else None))
         return joined(parts)
 
@@ -154,7 +157,7 @@ class Method:
             is_past_budget = np.isnan(exact_cost[:, column])
             if self._is_sampled(strategy, shape):
                 sampled.append(column)
-            elif is_past_budget.any() and strategy.on(batch.problem).simulator:
+            elif is_past_budget.any() and isinstance(strategy.on(batch.problem), Sampled):
                 means, errors = self._sample(batch.take(is_past_budget), [column])
                 mc_cost[is_past_budget, column] = means[:, 0]
                 mc_stderr[is_past_budget, column] = errors[:, 0]
@@ -178,9 +181,9 @@ class Method:
         status.work_on(", ".join(self.names[column] for column in columns))
         simulators = []
         for column in columns:
-            simulator = self.strategies[column].on(batch.problem).simulator
-            assert simulator
-            simulators.append(simulator(batch))
+            procedure = self.strategies[column].on(batch.problem)
+            assert isinstance(procedure, Sampled)
+            simulators.append(procedure.simulator(batch))
         means, errors = kernels.sampling.estimate(batch, simulators, self.samples)
         return _rounded_means(means, errors).T, _rounded_errors(errors).T
 

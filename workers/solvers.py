@@ -7,13 +7,13 @@ from functools import lru_cache
 import numpy as np
 
 from ssclass.schemas.instance import Instance, Shape
-from ssclass.schemas.limits import MAX_STATES
+from ssclass.schemas.limits import MAX_SETS, MAX_STATES
 from ssclass.workers import kernels
 from ssclass.workers.batch import Batch, Flags, Floats
 from ssclass.workers.effort import plain, rationals, weighted
-from ssclass.workers.effort.model import MOST_SETS, Effort
+from ssclass.workers.effort.model import Effort
 from ssclass.workers.exact import optimum
-from ssclass.workers.generate import typed
+from ssclass.workers.generate.batches import alone
 from ssclass.workers.sizes import weighted_table_sizes
 
 MOST_RATIONAL_TESTS = 40
@@ -40,51 +40,55 @@ def suits_dominance(batch: Batch) -> Flags:
     share_needed = max(22 - size, 3) / math.comb(size, 2)
     equal_pairs = sum(math.comb(count, 2) for count in batch.counts)
     unequal_pairs = math.comb(batch.n, 2) - equal_pairs
-    dominating = kernels.dominance.dominating_pairs(batch) - equal_pairs
+    dominating = kernels.optima.dominance.dominating_pairs(batch) - equal_pairs
     return np.asarray(costs_differ & (dominating >= share_needed * unequal_pairs))
 
 
 def opt(batch: Batch) -> Floats:
     """Returns the optima of instances without weights, and NaN where neither solver can do it."""
     if not plain.can_use_dominance(batch.shape):
-        return kernels.optimum.opt(batch)
+        return kernels.optima.plain.opt(batch)
     costs = np.full(len(batch), np.nan)
     by_dominance = suits_dominance(batch)
     if by_dominance.any():
-        costs[by_dominance], _ = kernels.dominance.solve(batch.take(by_dominance))
+        costs[by_dominance], _ = kernels.optima.dominance.solve(batch.take(by_dominance))
     unsolved = np.isnan(costs)
     if unsolved.any() and _every_set(batch.shape, batch.budget):
-        costs[unsolved] = kernels.optimum.opt(batch.take(unsolved))
+        costs[unsolved] = kernels.optima.plain.opt(batch.take(unsolved))
     return costs
 
 
-def _count_states(one: Batch) -> int:
-    _, states = kernels.dominance.solve(one, with_costs=False)
-    return int(states[0])
+def _count_states(batch: Batch) -> list[int]:
+    _, states = kernels.optima.dominance.solve(batch, with_costs=False)
+    return list(states.tolist())
 
 
-def probe(one: Batch) -> Effort:
-    """Returns the work for one instance without weights, from a count of its states."""
-    if not plain.can_use_dominance(one.shape) or not suits_dominance(one)[0]:
-        return plain.opt_without_dominance(one.shape)
-    states = _count_states(one)
-    work = plain.dominance(states, one.n)
-    if states <= one.budget:
-        return work
-    return _every_set(one.shape, one.budget) or replace(work, refusal=PAST_BUDGET)
+def probe(batch: Batch) -> list[Effort]:
+    """Returns the work for each instance without weights, from a count of its states."""
+    efforts = [plain.opt_without_dominance(batch.shape)] * len(batch)
+    if not plain.can_use_dominance(batch.shape):
+        return efforts
+    rows = np.flatnonzero(suits_dominance(batch))
+    for row, states in zip(rows, _count_states(batch.take(rows)), strict=True):
+        work = plain.dominance(states, batch.n)
+        if states > batch.budget:
+            work = _every_set(batch.shape, batch.budget) or replace(work, refusal=PAST_BUDGET)
+        efforts[row] = work
+    return efforts
 
 
 def has_tables(shape: Shape) -> bool:
     """Says whether the solver for weights gets as far as sizing its tables."""
-    return shape.states <= MOST_SETS
+    return shape.states <= MAX_SETS
 
 
-def weighted_probe(one: Batch) -> Effort:
-    """Returns the work for one instance with weights, from the size of its tables."""
-    if one.shape.has_formula or not has_tables(one.shape):
-        return weighted.opt(one.shape)
-    size = int(weighted_table_sizes(one.counts, one.points)[0])
-    return weighted.recursion(one.shape, size=size)
+def weighted_probe(batch: Batch) -> list[Effort]:
+    """Returns the work for each instance with weights, from the size of its tables."""
+    shapes = [replace(batch.shape, weight=weight) for weight in batch.totals.tolist()]
+    if batch.shape.has_formula or not has_tables(batch.shape):
+        return list(map(weighted.opt, shapes))
+    sizes = weighted_table_sizes(batch.counts, batch.points).tolist()
+    return [weighted.recursion(shape, size=size) for shape, size in zip(shapes, sizes, strict=True)]
 
 
 def twin_refusal(shape: Shape, bits: int, instance: Instance | None) -> str | None:
@@ -99,6 +103,6 @@ def twin_refusal(shape: Shape, bits: int, instance: Instance | None) -> str | No
         )
     if instance and optimum.method(instance) == optimum.BY_DOMINANCE:
         budget = int(MOST_RATIONAL_STATES / (1 + (bits / 4000) ** 2))
-        if _count_states(replace(typed.alone(instance), budget=budget)) > budget:
+        if _count_states(replace(alone(instance), budget=budget))[0] > budget:
             return f"exact arithmetic handles at most {budget:,} states, and this instance has more"
     return None

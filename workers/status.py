@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 
 @dataclass
-class Status:
+class WorkStatus:
     """The state of one command's work."""
 
     share: float = 0  # that is done, if that is known
     strategy: str = ""  # the name of the one that is being computed
 
 
-current: ContextVar[Status | None] = ContextVar("status", default=None)
+current: ContextVar[WorkStatus | None] = ContextVar("status", default=None)
 
 
 def work_on(strategy: str) -> None:

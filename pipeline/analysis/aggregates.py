@@ -55,7 +55,7 @@ def pooled(points: Sequence[Point]) -> Point:
 
 
 @dataclass
-class Group(Tally):
+class GroupTally(Tally):
     """The tally of the cells that share a baseline, with a point for each cell and strategy."""
 
     points: dict[tuple[Cell, str], Point] = field(default_factory=dict)
@@ -78,13 +78,13 @@ class Group(Tally):
 
 def gather(
     source: Source, query: Query, on_cell: Callable[[Cell, Tallies], object] = lambda *_: None
-) -> dict[str, Group]:
+) -> dict[str, GroupTally]:
     """Reads a whole run, and returns a group for each baseline."""
-    groups: dict[str, Group] = {}
+    groups: dict[str, GroupTally] = {}
     for cell, tallies in by_cell(source, query, list(source.plan.cells.values())):
         on_cell(cell.parameters, tallies)
         for baseline, tally in sorted(tallies.items(), reverse=True):
-            group = groups.setdefault(baseline, Group(query))
+            group = groups.setdefault(baseline, GroupTally(query))
             for name, ratios in tally.ratios.items():
                 if ratios.count:
                     group.points[cell.parameters, name] = _point(ratios)

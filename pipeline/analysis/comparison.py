@@ -10,10 +10,10 @@ from ssclass.pipeline.analysis.names import Labels, checked_labels, stored_name,
 from ssclass.pipeline.storage.sources import opened
 from ssclass.pipeline.tallies.pairs import TEST, Pair
 from ssclass.pipeline.tallies.tally import Query
-from ssclass.schemas.choices import Choice
 from ssclass.schemas.errors import InputError
+from ssclass.schemas.naming.choices import Choice
 from ssclass.schemas.paths import Place
-from ssclass.schemas.results import COMPARISON
+from ssclass.schemas.stored.results import COMPARISON
 from ssclass.workers.strategies.registry import is_lower_bound
 
 

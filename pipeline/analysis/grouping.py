@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 import pyarrow as pa
 
-from ssclass.pipeline.analysis.mixes import cell_keys, uneven, value_of
+from ssclass.pipeline.analysis.comparability import cell_keys, uneven, value_of
 from ssclass.pipeline.analysis.passes import by_cell
 from ssclass.pipeline.display.messages import log, unreliable_intervals
 from ssclass.pipeline.inputs.files import as_list
@@ -17,8 +17,8 @@ from ssclass.pipeline.storage.sources import Source
 from ssclass.pipeline.tallies.tally import Query, Tallies, merge
 from ssclass.schemas.errors import InputError, unknown
 from ssclass.schemas.grid import CELL_PARAMETERS
-from ssclass.schemas.results import SUMMARY
 from ssclass.schemas.setups import Setup
+from ssclass.schemas.stored.results import SUMMARY
 from ssclass.workers.intervals import PLAINLY_FEW
 
 

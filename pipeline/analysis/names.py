@@ -1,4 +1,4 @@
-"""Finds a run's strategies however they are spelt, and gives them other labels for printing."""
+"""Finds a run's strategies however they are spelled, and gives them other labels for printing."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,9 +9,9 @@ import polars as pl
 from ssclass.pipeline.analysis.sweeps import Sweep
 from ssclass.pipeline.inputs.strategies import is_taken
 from ssclass.pipeline.plans.plan import Plan
-from ssclass.schemas import calls
-from ssclass.schemas.choices import Choice, definition
 from ssclass.schemas.errors import InputError, quote, unknown
+from ssclass.schemas.naming import calls
+from ssclass.schemas.naming.choices import Choice, definition
 from ssclass.workers.functions.function import UserFunction
 from ssclass.workers.strategies.registry import built_in
 
@@ -59,10 +59,10 @@ def with_labels(frame: pl.DataFrame, labels: Labels) -> pl.DataFrame:
 
 
 def stored_name(plan: Plan, choice: Choice) -> str:
-    """Returns a strategy's name in the run, however it is spelt. No file is read."""
+    """Returns a strategy's name in the run, however it is spelled. No file is read."""
     wanted = definition(choice)
     if callable(wanted):
-        digest = plan.edition.digest(UserFunction.of(wanted))
+        digest = plan.algorithms.digest(UserFunction.of(wanted))
         for name in plan.names:
             if plan.digests.get(name) == digest:
                 return name

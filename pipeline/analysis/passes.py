@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from ssclass.pipeline.cluster.tasks import Workload
 from ssclass.pipeline.plans.plan import CellPlan, Plan
-from ssclass.pipeline.storage import result_tables
 from ssclass.pipeline.storage.pieces import Piece
 from ssclass.pipeline.storage.sources import Source, pieces
+from ssclass.pipeline.storage.tables import result_tables
 from ssclass.pipeline.tallies import records
 from ssclass.pipeline.tallies.tally import Query, Tallies, merge, tally
 

@@ -8,16 +8,16 @@ import polars as pl
 import pyarrow as pa
 from polars.io.plugins import register_io_source
 
+from ssclass.pipeline.analysis.comparability import value_of
 from ssclass.pipeline.analysis.grouping import note_if_partial
-from ssclass.pipeline.analysis.mixes import value_of
 from ssclass.pipeline.plans.plan import CellPlan
-from ssclass.pipeline.storage.instance_tables import instance_table
 from ssclass.pipeline.storage.pieces import Piece
 from ssclass.pipeline.storage.sources import Source, open_source, pieces
+from ssclass.pipeline.storage.tables.instance_tables import instance_table
 from ssclass.schemas.errors import InputError
 from ssclass.schemas.grid import CELL_PARAMETERS
 from ssclass.schemas.paths import Place
-from ssclass.schemas.results import RESULTS, VARYING
+from ssclass.schemas.stored.results import RESULTS, VARYING
 
 _NUMBERS_AT_A_TIME = 2**20
 
@@ -46,7 +46,7 @@ def scan_results(run: Place) -> pl.LazyFrame:
 
     source = open_source(run)
     schema = RESULTS
-    if "setup" in source.plan.edition.lacks:
+    if "setup" in source.plan.algorithms.lacks:
         schema = schema.remove(schema.get_field_index("setup"))
     fixed = [key for key in ("cell", *CELL_PARAMETERS) if key in schema.names]
     return _Scan(source, schema, fixed, frames).lazy()

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ssclass.pipeline.analysis import grouping, sweeps
-from ssclass.pipeline.analysis.mixes import cell_keys
+from ssclass.pipeline.analysis.comparability import cell_keys
 from ssclass.pipeline.analysis.names import Labels, checked_labels, with_labels
 from ssclass.pipeline.plans.plan import Plan
 from ssclass.pipeline.storage.sources import Source, opened
@@ -15,7 +15,7 @@ from ssclass.pipeline.tallies.distribution import Distribution, Extent
 from ssclass.pipeline.tallies.tally import Query, Tally
 from ssclass.schemas.paths import Place
 from ssclass.schemas.problems import Problem
-from ssclass.schemas.results import FALLBACK, HISTOGRAM_EDGES, SUMMARY
+from ssclass.schemas.stored.results import FALLBACK, HISTOGRAM_EDGES, SUMMARY
 from ssclass.workers.strategies.registry import BUILT_IN, is_lower_bound
 
 _QUANTILES = {"median": 500, "p90": 900, "p99": 990, "p999": 999}  # in thousandths
@@ -109,7 +109,7 @@ def statistics(plan: Plan, name: str, baseline: str, ratios: Distribution) -> di
     }
     if not ratios.count:
         return row
-    mean = ratios.mean()._replace(is_by_student=plan.edition.has_student_intervals)
+    mean = ratios.mean()._replace(is_by_student=plan.algorithms.has_student_intervals)
     margin = mean.margin
     is_too_narrow = bool(margin) and not mean.is_by_student and mean.size < _FEWEST_FOR_NORMAL
     is_unreliable = is_too_narrow or mean.is_unreliable(ratios.minimum, ratios.maximum)

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
 
-from ssclass.schemas import calls
+from ssclass.schemas.naming import calls
 from ssclass.workers.strategies.parametric import PARAMETRIC
 
 # A line holds the strategies that differ in nothing else. It maps the values to their names.
-Line: TypeAlias = dict[Any, str]
-Sweep: TypeAlias = dict[str, Line]
+SweepLine: TypeAlias = dict[Any, str]
+Sweep: TypeAlias = dict[str, SweepLine]
 
 
 def _call(definition: str) -> calls.Call:
@@ -27,7 +27,7 @@ def _number_or_text(value: Any) -> Any:
 
 def sweeps(definitions: Mapping[str, str]) -> dict[str, Sweep]:
     """Returns a sweep for each parameter that varies between these strategies."""
-    lines: dict[tuple[str, str], Line] = defaultdict(dict)
+    lines: dict[tuple[str, str], SweepLine] = defaultdict(dict)
     for strategy, definition in definitions.items():
         call = _call(definition)
         for key, value in call.keywords.items():
@@ -40,7 +40,7 @@ def sweeps(definitions: Mapping[str, str]) -> dict[str, Sweep]:
     return dict(varied)
 
 
-def _as_labelled(title: str, line: Line) -> str:
+def _as_labelled(title: str, line: SweepLine) -> str:
     """A sweep that was given one label goes under that label."""
     heads = {calls.head_of(name) for name in line.values()}
     if len(heads) > 1:

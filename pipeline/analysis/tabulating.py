@@ -6,16 +6,16 @@ from typing import Any
 
 import polars as pl
 
+from ssclass.pipeline.analysis.comparability import cell_keys
 from ssclass.pipeline.analysis.grouping import rank
-from ssclass.pipeline.analysis.mixes import cell_keys
 from ssclass.pipeline.analysis.names import Labels, checked_labels, stored_name, with_labels
 from ssclass.pipeline.analysis.summary import summary_of
 from ssclass.pipeline.analysis.sweeps import Sweep, sweeps
 from ssclass.pipeline.display import crosstabs, formats, latex
 from ssclass.pipeline.plans.plan import Plan
 from ssclass.pipeline.storage.sources import opened
-from ssclass.schemas.choices import Choices, labelled
 from ssclass.schemas.errors import InputError, unknown
+from ssclass.schemas.naming.choices import Choices, labelled
 from ssclass.schemas.paths import Place
 
 

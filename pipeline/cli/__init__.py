@@ -12,11 +12,12 @@ from typing import Annotated
 import typer
 
 from ssclass.pipeline.cli import analysis, cluster, hunts, instances, publishing, runs, streams
-from ssclass.pipeline.cluster import session, ulimits
+from ssclass.pipeline.cluster import ulimits
 from ssclass.pipeline.cluster.interrupts import clean_interrupts
+from ssclass.pipeline.cluster.ray import session
 from ssclass.pipeline.display.messages import log
 from ssclass.schemas.errors import InputError, RunError
-from ssclass.workers import background
+from ssclass.workers.processes import background
 
 app = typer.Typer(
     help="Measures how good strategies for Stochastic Score Classification really are.",

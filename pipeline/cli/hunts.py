@@ -78,8 +78,8 @@ def hunt(
     """Search for the instance with the largest ratio, and print its certificate."""
     from ssclass.pipeline.cli import print_losses
     from ssclass.pipeline.display.messages import log
-    from ssclass.pipeline.hunts.jury import as_target
-    from ssclass.workers.functions import time_limit
+    from ssclass.pipeline.hunts.winner import as_target
+    from ssclass.workers.functions.asking import time_limit
 
     with options.resumable():
         best = pipeline.hunt(

@@ -55,7 +55,7 @@ def evaluate(
     from ssclass.pipeline.cli import print_costs
     from ssclass.pipeline.display import formats
     from ssclass.pipeline.inputs.files import as_instances, in_bulk
-    from ssclass.workers.functions import time_limit
+    from ssclass.workers.functions.asking import time_limit
 
     bulk = in_bulk(file, options.cuts(cuts), setup)
     if bulk:

@@ -14,8 +14,8 @@ import typer
 from typer.core import TyperCommand
 
 from ssclass.pipeline.display.messages import REDO_GOES_ON, log
-from ssclass.schemas.calls import head_of
 from ssclass.schemas.errors import InputError, quote
+from ssclass.schemas.naming.calls import head_of
 from ssclass.schemas.paths import expanded
 
 Run = Annotated[str, typer.Argument(metavar="RUN", help="A run's folder or s3:// location.")]

@@ -13,7 +13,7 @@ from ssclass.pipeline.cli.layout import line, table
 from ssclass.pipeline.cli.print_costs import described
 from ssclass.pipeline.display.formats import fraction_text, ratio_text
 from ssclass.pipeline.hunts.certifying import Verdict, rounded_down
-from ssclass.workers.exact.claims import PAPER
+from ssclass.workers.claims.listing import PAPER
 
 
 def _spaced(instance: str) -> str:

@@ -11,10 +11,10 @@ from ssclass.pipeline.display.formats import ratio_text
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.inputs.files import Instances
 from ssclass.pipeline.inputs.trusted import Code
-from ssclass.schemas.certificate import Certificate
-from ssclass.schemas.choices import Choices
-from ssclass.schemas.instance import Instance, spelt
+from ssclass.schemas.instance import Instance, as_text
+from ssclass.schemas.naming.choices import Choices
 from ssclass.schemas.numbers import plain
+from ssclass.schemas.stored.certificate import Certificate
 from ssclass.workers.strategies.registry import is_lower_bound
 
 _BY_COST_PER_POINT = ("zeros-first", "ones-first", "cheapest-first")
@@ -99,7 +99,7 @@ def described(instance: Instance) -> str:
     if instance.weights:
         tests += " with weights"
     setup = f", set-up cost {plain(instance.setup)}" if instance.setup else ""
-    return f"{tests}, cuts {spelt(instance.cuts)}{setup}"
+    return f"{tests}, cuts {as_text(instance.cuts)}{setup}"
 
 
 def _print_evaluation(instance: Instance, rows: Sequence[Mapping[str, Any]]) -> None:

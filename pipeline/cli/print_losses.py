@@ -8,8 +8,8 @@ import polars as pl
 
 from ssclass.pipeline.cli.layout import first_few, line, table
 from ssclass.pipeline.instances.explaining import explain
-from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError
+from ssclass.schemas.stored.certificate import Certificate
 
 _SHOWN = 20
 _SHOWN_AFTER_A_HUNT = 3

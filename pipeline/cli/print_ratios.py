@@ -11,9 +11,9 @@ import polars as pl
 from ssclass.pipeline.analysis.summary import proof_note
 from ssclass.pipeline.cli.layout import line, table, whole_line, width
 from ssclass.pipeline.display import formats
-from ssclass.pipeline.display.crosstabs import Block
+from ssclass.pipeline.display.crosstabs import Section
 from ssclass.pipeline.display.messages import short_name, show_command
-from ssclass.schemas.results import HISTOGRAM_EDGES
+from ssclass.schemas.stored.results import HISTOGRAM_EDGES
 
 _BARS = " ▁▂▃▄▅▆▇█"
 _QUANTILES = ("median", "90%", "99%", "99.9%")
@@ -114,7 +114,7 @@ def comparison(frame: pl.DataFrame, location: str) -> None:
         line(note)
 
 
-def crosstab(blocks: Sequence[Block], notes: Sequence[str]) -> None:
+def crosstab(blocks: Sequence[Section], notes: Sequence[str]) -> None:
     """Prints a table that has strategies down and a parameter across."""
     for heading, rows in blocks:
         line(heading, "bold")

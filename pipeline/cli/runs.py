@@ -49,7 +49,7 @@ def run(
 ) -> None:
     """Run, resume or grow a study, and print its ratio distributions."""
     from ssclass.pipeline.cli import print_ratios, print_studies
-    from ssclass.workers.functions import time_limit
+    from ssclass.workers.functions.asking import time_limit
 
     if dry_run:
         options.note_unused("in a dry run", workers=workers, address=address)

@@ -8,7 +8,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, Generic, NamedTuple
 
 from ssclass.pipeline.cluster.lateness import Lateness, waiting_notice
-from ssclass.pipeline.cluster.tasks import Attempt, ClusterError, Place, Result, Task, Verdict
+from ssclass.pipeline.cluster.tasks import Attempt, ClusterError, Ending, Executor, Result, Task
 from ssclass.pipeline.cluster.tasks import attempt as try_here
 from ssclass.schemas.errors import RunError
 
@@ -42,7 +42,7 @@ class Dispatcher(Generic[Result]):
     """Sees one stream of tasks through. A task is made only when there is room for it."""
 
     def __init__(
-        self, place: Place, on_ray: Callable[[], Place], notify: Callable[[str], None]
+        self, place: Executor, on_ray: Callable[[], Executor], notify: Callable[[str], None]
     ) -> None:
         self._place = place
         self._on_ray = on_ray
@@ -136,16 +136,16 @@ class Dispatcher(Generic[Result]):
         for notice in attempt.notices:
             self._notify(notice)
         match attempt.verdict:
-            case Verdict.DONE:
+            case Ending.DONE:
                 return Finished(ticket.turn, ticket.task, attempt.value, attempt.slow_seconds)
-            case Verdict.HANDED_OVER:
+            case Ending.HANDED_OVER:
                 self._notify(_BLIND)
                 rest = try_here(attempt.value or ticket.task.work)
                 seconds = {**attempt.slow_seconds, **rest.slow_seconds}
                 return self._settle(ticket, replace(rest, slow_seconds=seconds))
-            case Verdict.HOPELESS:
+            case Ending.HOPELESS:
                 raise RunError(attempt.cause)
-            case Verdict.FAILED:
+            case Ending.FAILED:
                 ticket.bad_nodes.add(attempt.node)
                 ticket.failures += 1
                 if ticket.began:  # another attempt may yet succeed
@@ -154,9 +154,9 @@ class Dispatcher(Generic[Result]):
                     raise ClusterError(
                         f"{ticket.task.name} failed {ticket.failures} times: {attempt.cause}"
                     )
-            case Verdict.TURNED_AWAY:
+            case Ending.TURNED_AWAY:
                 pass  # the place will not use that node again, so this is no failure
-            case Verdict.TOO_SLOW:
+            case Ending.TOO_SLOW:
                 self._place = self._on_ray()
         self._start(ticket)
         return None

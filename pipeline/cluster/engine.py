@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import cache, partial
 
-from ssclass.pipeline.cluster import launch, machine, session, slurm, starting, ulimits
+from ssclass.pipeline.cluster import machine, slurm, ulimits
 from ssclass.pipeline.cluster.dispatch import Dispatcher, Finished, in_turn
 from ssclass.pipeline.cluster.here import Here, OnThreads
 from ssclass.pipeline.cluster.interrupts import clean_interrupts
-from ssclass.pipeline.cluster.on_ray import OnRay
-from ssclass.pipeline.cluster.tasks import Place, Result, Task, Workload
+from ssclass.pipeline.cluster.ray import launch, session, starting
+from ssclass.pipeline.cluster.ray.on_ray import OnRay
+from ssclass.pipeline.cluster.tasks import Executor, Result, Task, Workload
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.display.progress import Pace, display
 from ssclass.pipeline.display.slowness import Slowness
@@ -126,7 +127,7 @@ class Engine:
             self._ray = self._stack.enter_context(connection)
         return self._ray
 
-    def _in_this_process(self, workload: Workload) -> Place:
+    def _in_this_process(self, workload: Workload) -> Executor:
         if workload.is_pass:
             return OnThreads(min(self._workers or _MOST_THREADS, _MOST_THREADS, machine.cores()))
         can_spread = self._stack and _worker_count(self._workers, workload.tasks) > 1

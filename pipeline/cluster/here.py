@@ -4,8 +4,8 @@ from collections.abc import Collection
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-from ssclass.pipeline.cluster.tasks import Attempt, Task, Verdict, Whereabouts, attempt
-from ssclass.workers.functions.watching import on_call
+from ssclass.pipeline.cluster.tasks import Attempt, Ending, Task, Whereabouts, attempt
+from ssclass.workers.functions.asking.watching import on_call
 
 _PATIENCE_SECONDS = 3  # inside users' functions, whose speed no estimate knows
 
@@ -51,7 +51,7 @@ class Here(_InThisProcess):
         try:
             future.set_result(attempt(task.work))
         except _OverdueError:
-            future.set_result(Attempt(Verdict.TOO_SLOW))
+            future.set_result(Attempt(Ending.TOO_SLOW))
         finally:
             on_call.reset(token)
         return future

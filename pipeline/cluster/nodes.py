@@ -9,8 +9,9 @@ from enum import Enum, auto
 from numbers import Integral
 from threading import Event
 
-from ssclass.pipeline.cluster import launch, machine, ulimits
-from ssclass.pipeline.cluster.ray_process import free_port, ray_process
+from ssclass.pipeline.cluster import machine, ulimits
+from ssclass.pipeline.cluster.ray import launch
+from ssclass.pipeline.cluster.ray.process import free_port, ray_process
 from ssclass.pipeline.display.messages import log
 from ssclass.schemas.errors import InputError, RunError, quote
 

@@ -21,8 +21,9 @@ from collections.abc import Mapping
 from contextlib import ExitStack, closing, suppress
 from typing import NamedTuple
 
-from ssclass.pipeline.cluster import launch, nodes, session, starting, ulimits
-from ssclass.pipeline.cluster.ray_process import free_port, ray_process
+from ssclass.pipeline.cluster import nodes, ulimits
+from ssclass.pipeline.cluster.ray import launch, session, starting
+from ssclass.pipeline.cluster.ray.process import free_port, ray_process
 from ssclass.pipeline.cluster.slurm_node import JOINED, SHARED_MACHINE, ask_slurm, this_job
 from ssclass.pipeline.display.messages import log
 from ssclass.schemas.errors import InputError, RunError, quote

@@ -8,7 +8,7 @@ from enum import Enum, auto
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from ssclass.schemas.errors import InputError, RunError
-from ssclass.workers.functions.watching import timing_slow_functions
+from ssclass.workers.functions.asking.watching import timing_slow_functions
 
 Result = TypeVar("Result")
 
@@ -21,8 +21,8 @@ class ClusterError(RunError):
 class Task(Generic[Result]):
     """Some work that can be pickled, and that does no harm if it is done twice.
 
-    A worker for which `sees` is false cannot reach the driver's files. It then calls `hand_over`,
-    which does what it can and returns the rest. Without that, the driver does all of the work.
+    A worker that cannot reach the driver's files calls `hand_over`, which does what it can and
+    returns the rest. Without that, the driver does all of the work.
     """
 
     name: str
@@ -30,7 +30,7 @@ class Task(Generic[Result]):
     seconds: float = 0  # an estimate
     instances: int = 0  # that it computes
     memory: int = 0  # bytes that its node must set aside
-    sees: Callable[[], bool] | None = None
+    can_reach_storage: Callable[[], bool] | None = None
     hand_over: Callable[[], Callable[[], Result]] | None = None
 
 
@@ -44,7 +44,7 @@ class Workload:
     is_pass: bool = False  # over stored rows: it suits threads, and its results come in order
 
 
-class Verdict(Enum):
+class Ending(Enum):
     """How an attempt ended."""
 
     DONE = auto()
@@ -59,7 +59,7 @@ class Verdict(Enum):
 class Attempt:
     """The outcome of trying a task once."""
 
-    verdict: Verdict
+    verdict: Ending
     value: Any = None  # the result, or the work that is left for the driver
     cause: str = ""
     node: str = ""
@@ -75,7 +75,7 @@ class Whereabouts(NamedTuple):
     notice: str  # the latest that it gave, if any
 
 
-class Place(Protocol):
+class Executor(Protocol):
     """Runs attempts. All that is the same everywhere is in `dispatch`."""
 
     def room(self) -> int:
@@ -104,22 +104,22 @@ def attempt(work: Callable[[], Any]) -> Attempt:
     """Does some work, and turns any error into a verdict."""
     try:
         with timing_slow_functions() as seconds:
-            return Attempt(Verdict.DONE, work(), slow_seconds=seconds)
+            return Attempt(Ending.DONE, work(), slow_seconds=seconds)
     except (InputError, RunError) as error:
         from_the_disk_or_store = isinstance(error.__cause__, OSError)
-        verdict = Verdict.FAILED if from_the_disk_or_store else Verdict.HOPELESS
+        verdict = Ending.FAILED if from_the_disk_or_store else Ending.HOPELESS
         return Attempt(verdict, cause=str(error))
     except Exception as error:
-        return Attempt(Verdict.FAILED, cause=f"{type(error).__name__}: {error}")
+        return Attempt(Ending.FAILED, cause=f"{type(error).__name__}: {error}")
 
 
 def attempt_elsewhere(task: Task[Any]) -> Attempt:
     """Attempts a task in a process that may not see the driver's files."""
-    if task.sees is None or task.sees():
+    if task.can_reach_storage is None or task.can_reach_storage():
         return attempt(task.work)
     if task.hand_over is None:
-        return Attempt(Verdict.HANDED_OVER)
+        return Attempt(Ending.HANDED_OVER)
     tried = attempt(task.hand_over)
-    if tried.verdict is Verdict.DONE:
-        return replace(tried, verdict=Verdict.HANDED_OVER)
+    if tried.verdict is Ending.DONE:
+        return replace(tried, verdict=Ending.HANDED_OVER)
     return tried

@@ -27,7 +27,7 @@ class Best(str):
     """A figure that is the best of its column."""
 
 
-class Block(NamedTuple):
+class Section(NamedTuple):
     """Rows that belong under one heading. Each has its name first, and then the figures."""
 
     heading: str
@@ -47,7 +47,7 @@ def check_digits(digits: object) -> None:
 
 def blocks(
     entries: pl.DataFrame, by: str, statistic: str, digits: int
-) -> tuple[list[Block], list[str]]:
+) -> tuple[list[Section], list[str]]:
     """Returns the blocks, and what any mark in them means, from the `entries` of a `Table`.
 
     Ratios to different baselines never share a column. If the lower bound takes over from `opt` in
@@ -75,20 +75,20 @@ def _with_short_headings(entries: pl.DataFrame) -> tuple[pl.DataFrame, list[str]
     return entries.with_columns(pl.col("column").replace(numbers)), notes
 
 
-def _block(entries: pl.DataFrame, baseline: str, by: str, statistic: str, digits: int) -> Block:
+def _block(entries: pl.DataFrame, baseline: str, by: str, statistic: str, digits: int) -> Section:
     names = entries.sort("place")["strategy"].unique(maintain_order=True)
     rows = {name: {f"{by}:": name} for name in names}
     for (heading,), column in entries.group_by("column", maintain_order=True):
         figures = _figures(column.to_dicts(), statistic, digits)
         for name, row in rows.items():
             row[heading] = figures.get(name, "")
-    return Block(f"{STATISTICS[statistic]} {baseline}", list(rows.values()))
+    return Section(f"{STATISTICS[statistic]} {baseline}", list(rows.values()))
 
 
 def _figures(entries: Sequence[Mapping[str, Any]], statistic: str, digits: int) -> dict[str, str]:
     """Spells one column. Figures that look the same are equally good."""
     known = [entry for entry in entries if entry[statistic] is not None]
-    texts = {entry["strategy"]: _spelt(entry[statistic], digits) for entry in known}
+    texts = {entry["strategy"]: _as_text(entry[statistic], digits) for entry in known}
     contending = [float(texts[entry["strategy"]]) for entry in known if entry["contends"]]
     best = (max if statistic == "optimal_share" else min)(contending, default=None)
     figures = {}
@@ -101,5 +101,5 @@ def _figures(entries: Sequence[Mapping[str, Any]], statistic: str, digits: int) 
     return figures
 
 
-def _spelt(value: float, digits: int) -> str:
+def _as_text(value: float, digits: int) -> str:
     return f"{value:.{digits}f}" if value < 1000 else f"{value:.3g}"

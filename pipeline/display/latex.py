@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import polars as pl
 
 from ssclass.pipeline.display import formats
-from ssclass.pipeline.display.crosstabs import Best, Block
+from ssclass.pipeline.display.crosstabs import Best, Section
 from ssclass.pipeline.display.messages import log
 
 _Row: TypeAlias = Mapping[str, str]  # the cells by their headings; the first is the row's name
@@ -209,7 +209,7 @@ def _narrow_parts(rows: Sequence[_Row]) -> list[list[_Row]]:
     return [[{key: row[key] for key in part} for row in rows] for part in parts]
 
 
-def crosstab(blocks: Sequence[Block], notes: Sequence[str]) -> str:
+def crosstab(blocks: Sequence[Section], notes: Sequence[str]) -> str:
     """Writes a table that has strategies down and a parameter across."""
     groups = [(heading, part) for heading, rows in blocks for part in _narrow_parts(rows)]
     *earlier, last = groups

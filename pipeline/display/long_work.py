@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from ssclass.pipeline.display.messages import log
 from ssclass.workers import status
-from ssclass.workers.status import Status
+from ssclass.workers.status import WorkStatus
 
 _FIRST_PAUSE_SECONDS = 10.0
 _LONGEST_PAUSE_SECONDS = 120.0
@@ -16,7 +16,7 @@ _LONGEST_PAUSE_SECONDS = 120.0
 @contextmanager
 def telling_if_long(command: str) -> Iterator[None]:
     """Says now and then that the command is still at work, and how far it has come."""
-    state = Status()
+    state = WorkStatus()
     finished = threading.Event()
     began = time.monotonic()
 
@@ -35,7 +35,7 @@ def telling_if_long(command: str) -> Iterator[None]:
         status.current.reset(token)
 
 
-def _notice(command: str, state: Status, seconds: float) -> str:
+def _notice(command: str, state: WorkStatus, seconds: float) -> str:
     notice = f"{command} is still at work after {seconds:.0f} s"
     if state.strategy:
         notice += f", at present on {state.strategy}"

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from ssclass.schemas.errors import InputError
-from ssclass.schemas.manifest import digest
+from ssclass.schemas.stored.manifest import digest
 
 log = logging.getLogger("ssclass")
 REDO_GOES_ON = "To finish this work, run again without redo. With redo it would start over."

@@ -15,7 +15,7 @@ _SECONDS_BETWEEN_EQUAL_SHARES = 60
 _SECONDS_BETWEEN_LOOKS = 1
 
 
-class State(NamedTuple):
+class Headway(NamedTuple):
     """The share of the work that is done, and a line to go with it."""
 
     share: float
@@ -28,7 +28,7 @@ class _Console(Console):
 
 
 @contextmanager
-def display(is_shown: bool, current: Callable[[], State | None]) -> Iterator[Callable[..., None]]:
+def display(is_shown: bool, current: Callable[[], Headway | None]) -> Iterator[Callable[..., None]]:
     """Shows the current state every second, so that it stays true while nothing finishes.
 
     Yields a function that shows a state at once: the one that it is given, or else the current one.
@@ -36,7 +36,7 @@ def display(is_shown: bool, current: Callable[[], State | None]) -> Iterator[Cal
     finished = threading.Event()
     with _output(is_shown) as put:
 
-        def show(state: State | None = None) -> None:
+        def show(state: Headway | None = None) -> None:
             state = state or current()
             if state is not None:
                 put(state)
@@ -55,7 +55,7 @@ def display(is_shown: bool, current: Callable[[], State | None]) -> Iterator[Cal
 
 
 @contextmanager
-def _output(is_shown: bool) -> Iterator[Callable[[State], None]]:
+def _output(is_shown: bool) -> Iterator[Callable[[Headway], None]]:
     console = _Console(stderr=True, highlight=False, markup=False, quiet=not is_shown)
     if console.is_terminal or console.is_jupyter:
         with _bar(console, is_shown) as bar:
@@ -87,7 +87,7 @@ class _Lines:
         self._printed_at = -float("inf")
         self._share = 0.0
 
-    def put(self, state: State) -> None:
+    def put(self, state: Headway) -> None:
         with self._lock:
             pause = _SECONDS_BETWEEN_LINES
             if state.share == self._share:
@@ -116,17 +116,17 @@ class Pace:
         self._instances_done += instances
         self._work_done += work
 
-    def state(self) -> State | None:
+    def state(self) -> Headway | None:
         """Returns the state at this moment, once some work is finished."""
         if not self._work_done:
             return None
         share = min(self._work_done / self._work, 0.994)  # more would be shown as 100%
         if not self._instances:  # a pass over stored rows
-            return State(share, f"{share:4.0%}  {self._latest}")
+            return Headway(share, f"{share:4.0%}  {self._latest}")
         if self._instances_done == self._instances:
             share = 1.0
         elapsed = time.monotonic() - self._began
         left = timedelta(seconds=round(elapsed * (1 - share) / share))
         counts = f"{self._instances_done:,}/{self._instances:,} instances"
         rate = self._instances_done / elapsed
-        return State(share, f"{share:4.0%}  {counts}  {rate:,.0f}/s  {left} left")
+        return Headway(share, f"{share:4.0%}  {counts}  {rate:,.0f}/s  {left} left")

@@ -12,14 +12,14 @@ from ssclass.pipeline.inputs.decoding import read_text
 from ssclass.pipeline.inputs.parsing import parse_object
 from ssclass.pipeline.inputs.strategies import is_users
 from ssclass.pipeline.inputs.trusted import Code, Trusted
-from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import CannotCheckError, InputError, quote
-from ssclass.schemas.hunt import BEST
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.paths import Place, expanded
+from ssclass.schemas.stored.certificate import Certificate
+from ssclass.schemas.stored.hunt import BEST
 from ssclass.workers.exact import optimum
-from ssclass.workers.functions.on_fractions import Rounded
-from ssclass.workers.hunts.contest import Contest
+from ssclass.workers.functions.asking.on_fractions import Rounded
+from ssclass.workers.hunts.objective import Objective
 from ssclass.workers.strategies.registry import built_in
 from ssclass.workers.strategies.strategy import digests
 
@@ -86,20 +86,20 @@ def rounded_down(number: Fraction, digits: int = 12) -> Decimal:
     return Context(digits, ROUND_FLOOR).divide(number.numerator, number.denominator)
 
 
-def make_certificate(instance: Instance, contest: Contest) -> Verdict:
+def make_certificate(instance: Instance, objective: Objective) -> Verdict:
     """Claims the exact ratio of the instance, or of its worst class, to twelve digits."""
     fields: dict[str, Any] = instance.model_dump(exclude_none=True) | {
-        "strategy": contest.strategy.name,
-        "against": contest.against.name,
-        "code": digests(contest.sides) or None,
+        "strategy": objective.strategy.name,
+        "against": objective.against.name,
+        "code": digests(objective.sides) or None,
     }
-    if contest.by_class:
-        by_class = contest.exact_class_costs(instance)
+    if objective.by_class:
+        by_class = objective.exact_class_costs(instance)
         ratios = [ours / theirs if theirs else 0 for ours, theirs in by_class]
         fields["in_class"] = ratios.index(max(ratios))
         costs = by_class[fields["in_class"]]
     else:
-        costs = contest.exact_costs(instance)
+        costs = objective.exact_costs(instance)
     draft = Certificate(**fields, ratio=None)
     ratio = Verdict(draft, *costs).ratio
     claim = None if ratio is None else Fraction(rounded_down(ratio))
@@ -155,11 +155,11 @@ def judge(certificate: Certificate, trusted: Trusted) -> Verdict:
             f"{quote(min(lacking))} is not built in, and a certificate cannot make ssclass run "
             "code. If you trust its file, pass that with --code, or the function itself as code="
         )
-    contest = Contest(known[certificate.strategy], known[certificate.against])
+    objective = Objective(known[certificate.strategy], known[certificate.against])
     bits = sum(p.denominator.bit_length() for _, p in certificate.tests)
     bits += sum(c.denominator.bit_length() for c in {*certificate.costs, certificate.setup})
-    if refusal := contest.refusal(certificate.shape, bits, certificate):
+    if refusal := objective.refusal(certificate.shape, bits, certificate):
         raise CannotCheckError(f"{refusal}. Use fewer tests or digits, or group equal tests")
     if certificate.in_class is not None:
-        return Verdict(certificate, *contest.exact_class_costs(certificate)[certificate.in_class])
-    return Verdict(certificate, *contest.exact_costs(certificate))
+        return Verdict(certificate, *objective.exact_class_costs(certificate)[certificate.in_class])
+    return Verdict(certificate, *objective.exact_costs(certificate))

@@ -5,27 +5,28 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ssclass.pipeline.cluster import launch
 from ssclass.pipeline.cluster.engine import Engine, open_engine
+from ssclass.pipeline.cluster.ray import launch
 from ssclass.pipeline.cluster.tasks import Task
 from ssclass.pipeline.display.messages import log
-from ssclass.pipeline.display.progress import State, display
+from ssclass.pipeline.display.progress import Headway, display
 from ssclass.pipeline.hunts.budget import Budget
-from ssclass.pipeline.hunts.jury import Jury, as_target
 from ssclass.pipeline.hunts.starts import starts_from
+from ssclass.pipeline.hunts.winner import WinnerSelection, as_target
 from ssclass.pipeline.inputs.files import Instances
 from ssclass.pipeline.inputs.strategies import resolve_comparison
-from ssclass.pipeline.plans.versions import edition_to_write
+from ssclass.pipeline.plans.versions import algorithms_to_write
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.pipeline.storage.history import History, check_folder, read_question
 from ssclass.pipeline.storage.lock import Lease, locked
-from ssclass.schemas.certificate import Certificate
-from ssclass.schemas.choices import Choice
 from ssclass.schemas.errors import InputError
-from ssclass.schemas.hunt import BEST, HuntManifest, Question
+from ssclass.schemas.naming.choices import Choice
 from ssclass.schemas.paths import Place
-from ssclass.workers.functions import time_limit
-from ssclass.workers.hunts.contest import Contest
+from ssclass.schemas.stored.certificate import Certificate
+from ssclass.schemas.stored.hunt import BEST, HuntManifest, Question
+from ssclass.workers.functions.asking import time_limit
+from ssclass.workers.hunts.annealer import run_search
+from ssclass.workers.hunts.objective import Objective
 from ssclass.workers.hunts.search import Searches, states_allowed
 from ssclass.workers.strategies.strategy import digests
 
@@ -104,7 +105,7 @@ def hunt(
     budget = Budget(seconds, evaluations)
     exact_target = as_target(target)
     folder = Folder.at(out)
-    edition = edition_to_write(folder, read_question(folder))
+    algorithms = algorithms_to_write(folder, read_question(folder))
     if by_class and isinstance(against, str) and against == "opt":
         log.warning("By class, the ratios are against opt-verify: the least cost on each class.")
         against = "opt-verify"
@@ -129,20 +130,22 @@ def hunt(
         "setup": setup,
     }
     question = Question(**fields)
-    sides = edition.strategy(strategies[0]), edition.strategy(baseline)
-    contest = Contest(*sides, states_allowed(question), question.by_class)
-    _refuse_if_out_of_reach(Searches(question, contest))
+    sides = algorithms.strategy(strategies[0]), algorithms.strategy(baseline)
+    objective = Objective(*sides, states_allowed(question), question.by_class)
+    _refuse_if_out_of_reach(Searches(question, objective))
     with time_limit.limited(timeout), open_engine(workers, address, progress) as engine:
         if start_from is not None:
-            starts = starts_from(start_from, Searches(question, contest), engine)
+            starts = starts_from(start_from, Searches(question, objective), engine)
             question = Question(**fields, starts=starts)
-        manifest = HuntManifest(question=question, algorithms=edition.version, code=digests(sides))
+        manifest = HuntManifest(
+            question=question, algorithms=algorithms.version, code=digests(sides)
+        )
         check_folder(folder, manifest)
         with locked(folder) as lease:
             history = History(lease.folder, manifest)
-            searches = Searches(question, contest)
-            jury = Jury(searches, exact_target)
-            return _Hunt(searches, history, budget, jury, lease).run(engine, progress)
+            searches = Searches(question, objective)
+            selection = WinnerSelection(searches, exact_target)
+            return _Hunt(searches, history, budget, selection, lease).run(engine, progress)
 
 
 def _refuse_if_out_of_reach(searches: Searches) -> None:
@@ -153,7 +156,7 @@ def _refuse_if_out_of_reach(searches: Searches) -> None:
         other_way = "" if question.setup else f", or search with --groups{one_cut}"
         raise InputError(f"{refusal}. Lower n{other_way}")
     problem = searches.shape(searches.easiest_counts, classes).problem
-    for side in searches.contest.sides:
+    for side in searches.objective.sides:
         if question.by_class and not side.on(problem).class_costs:
             raise InputError(
                 f"{side.name} cannot be hunted by class. Choose an order, an adaptive rule, verify "
@@ -168,14 +171,14 @@ class _Hunt:
     searches: Searches
     history: History
     budget: Budget
-    jury: Jury
+    selection: WinnerSelection
     lease: Lease
 
     def run(self, engine: Engine, progress: bool) -> Certificate:
         """Searches, and saves the best that was found even if it is interrupted."""
         history = self.history
         try:
-            self.jury.try_for_the_target(history.leaders)
+            self.selection.try_for_the_target(history.leaders)
             has_work = next(self.budget.to_do(self.searches, history), None) is not None
             if has_work and not self._is_over():
                 self._search(engine, progress)
@@ -190,14 +193,16 @@ class _Hunt:
         return self._save_best()
 
     def _is_over(self) -> bool:
-        if self.lease.lost.is_set() or self.jury.on_target is not None:
+        if self.lease.lost.is_set() or self.selection.on_target is not None:
             return True
         return self.budget.share(self.history) >= 1
 
     def _search(self, engine: Engine, progress: bool) -> None:
         history = self.history
         indices = self.budget.to_do(self.searches, history)
-        tasks = (Task(f"search {index}", partial(self.searches.run, index)) for index in indices)
+        tasks = (
+            Task(f"search {index}", partial(run_search, self.searches, index)) for index in indices
+        )
         workload = self.budget.workload(self.searches, history)
         engine.expect(workload)
         with display(progress, self._progress) as show:
@@ -205,20 +210,20 @@ class _Hunt:
                 self.budget.start_the_clock()
                 history.add(row)
                 show()
-                self.jury.try_for_the_target(history.leaders)
+                self.selection.try_for_the_target(history.leaders)
             show(self._progress(is_over=True))
 
-    def _progress(self, *, is_over: bool = False) -> State | None:
+    def _progress(self, *, is_over: bool = False) -> Headway | None:
         history = self.history
         if not history.leaders:
             return None
         share = 1 if is_over else min(self.budget.share(history), 0.99)
         best = f"best so far about {history.leaders[0]['ratio']:.6f}"
         effort = f"evaluations: {history.evaluations:,}  searches: {len(history.done):,}"
-        return State(share, f"{share:4.0%}  {best}  {effort}")
+        return Headway(share, f"{share:4.0%}  {best}  {effort}")
 
     def _save_best(self) -> Certificate:
-        verdict = self.jury.winner(self.history.leaders)
+        verdict = self.selection.winner(self.history.leaders)
         best = verdict.certificate
         if best.ratio is not None and best.ratio <= 1:
             log.warning(f"No instance was found with a ratio above 1 for {best.name}.")

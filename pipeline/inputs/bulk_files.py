@@ -1,12 +1,15 @@
 """Reads instances in bulk from Parquet and .npz files, a chunk at a time."""
 
+import glob
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from functools import partial
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import IO, Any
+from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
@@ -16,17 +19,24 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from ssclass.pipeline.display.messages import located
-from ssclass.schemas.bulk import columns
-from ssclass.schemas.bulk.columns import KEYS, Bulk, Chunk
+from ssclass.schemas.bulk.sources import (
+    KEYS,
+    ROWS_PER_CHUNK,
+    Bulk,
+    Columns,
+    in_chunks,
+    known_columns,
+)
 from ssclass.schemas.errors import InputError
 
 _PARQUET = (".parquet", ".pq")
-_ROWS_AT_A_TIME = 2**14
+_READING = {"buffer_size": 2**20, "pre_buffer": False, "page_checksum_verification": True}
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
 def is_bulk_file(path: Path) -> bool:
-    """Says whether a file's name is that of instances in bulk."""
-    return path.suffix.lower() in (*_PARQUET, ".npz")
+    """Says whether a path is that of instances in bulk: by its name, or since it is a folder."""
+    return path.suffix.lower() in (*_PARQUET, ".npz") or path.is_dir()
 
 
 def read_bulk_file(
@@ -37,28 +47,22 @@ def read_bulk_file(
 ) -> Bulk:
     """Opens a file. `cuts` and `setup` replace its own, and `cells` picks rows by their `cell`.
 
-    The name of a Parquet file may have a *, and then stands for all that match, in their order.
+    A folder, or a path with a *, stands for all the Parquet files in it or that match it.
     """
     path = path.absolute()
     with located(path.name), _explaining():
-        if path.suffix.lower() in _PARQUET:
-            read = _parquet_reader(path, cuts, cells)
+        if path.suffix.lower() != ".npz":
+            read = _parquet_reader(_parquet_files(path), cuts, cells)
         elif cells is None:
             read = _npz_reader(path, cuts)
         else:
             raise InputError("only a Parquet file has cells to pick from")
 
-    def chunks() -> Iterator[Chunk]:
+    def read_with_errors(is_as_in_format_3: bool) -> Iterator[Columns]:
         with _explaining():
-            for chunk in read():
-                if cuts is None:
-                    yield chunk
-                else:
-                    count = len(chunk.columns["costs"].lengths)
-                    given = columns.same_for_all(cuts, count, "cuts")
-                    yield Chunk({**chunk.columns, "cuts": given}, chunk.names)
+            yield from read(is_as_in_format_3)
 
-    return columns.with_setup(Bulk(chunks, title=path.name), setup)
+    return Bulk(read_with_errors, title=path.name, cuts=cuts, setup=setup)
 
 
 @contextmanager
@@ -73,34 +77,66 @@ def _explaining() -> Iterator[None]:
         raise InputError(f"cannot be read, so it may be damaged or of another kind: {e}") from None
 
 
-def _parquet_reader(
-    path: Path, cuts: object, cells: Collection[str] | None
-) -> Callable[[], Iterator[Chunk]]:
-    paths = [path] if path.exists() else sorted(path.parent.glob(path.name))
-    if not paths:
+def _parquet_files(path: Path) -> list[Path]:
+    """Lists the files in the order of their numbers, in which part.2 comes before part.10."""
+    if path.is_dir():
+        inside = (file.relative_to(path) for file in path.rglob("*") if file.is_file())
+        # Spark and Dask keep their own notes under such names.
+        data = [file for file in inside if not any(part[0] in "._" for part in file.parts)]
+        if not any(file.suffix.lower() in _PARQUET for file in data):
+            raise InputError("is a folder without Parquet files; name a file")
+        files = [path / file for file in data]
+    elif path.exists():
+        files = [path]
+    else:
+        pattern = "*".join(map(glob.escape, str(path.parent).split("*"))) + f"/{path.name}"
+        files = [Path(file) for file in glob.glob(pattern, recursive=True)]  # noqa: PTH207
+    if not files:
         raise FileNotFoundError
-    names = pq.read_schema(paths[0]).names
-    for other in paths[1:]:
-        if set(pq.read_schema(other).names) != set(names):
-            raise InputError(f"{other.name} has other columns than {paths[0].name}")
-    if cells is not None and "cell" not in names:
-        raise InputError("it has no column cell to pick rows by")
-    known = columns.known_columns(names, cuts)
-    wanted = [*known.values()] if cells is None else [*known.values(), "cell"]
 
-    def read() -> Iterator[Chunk]:
-        for one in paths:
-            options = {
-                "buffer_size": 2**20,
-                "pre_buffer": False,
-                "page_checksum_verification": True,
-            }
-            with pq.ParquetFile(one, **options) as file:
-                for batch in file.iter_batches(_ROWS_AT_A_TIME, columns=wanted):
+    def by_its_numbers(file: Path) -> list[Any]:
+        pieces = re.split("([0-9]+)", str(file))
+        return [int(piece) if place % 2 else piece for place, piece in enumerate(pieces)]
+
+    return sorted(sorted(files), key=by_its_numbers)
+
+
+def _partition(file: Path) -> dict[str, Any]:
+    """Returns the columns that stand in the names of a file's folders, like setup=5."""
+    columns: dict[str, Any] = {}
+    for folder in takewhile(lambda name: "=" in name, reversed(file.parent.parts)):
+        name, _, text = map(unquote, folder.partition("="))
+        columns[name] = None if text == _NULL_PARTITION else text
+        if name.lower() in KEYS:
+            with suppress(ValueError):  # any other text is refused as a column of text would be
+                columns[name] = float(text)
+    return columns
+
+
+def _parquet_reader(
+    files: Sequence[Path], cuts: object, cells: Collection[str] | None
+) -> Callable[[bool], Iterator[Columns]]:
+    stored = {file: pq.read_schema(file).names for file in files}
+    names = list(dict.fromkeys([*stored[files[0]], *_partition(files[0])]))
+    for other in files[1:]:
+        if {*stored[other], *_partition(other)} != set(names):
+            raise InputError(f"{other.name} has other columns than {files[0].name}")
+    if cells is not None and "cell" not in stored[files[0]]:
+        raise InputError("it has no column cell to pick rows by")
+    known = known_columns(names, cuts)
+
+    def read(is_as_in_format_3: bool) -> Iterator[Columns]:
+        for path in sorted(files) if is_as_in_format_3 else files:
+            inside = {key: name for key, name in known.items() if name in stored[path]}
+            outside = {key: _partition(path)[known[key]] for key in known.keys() - inside}
+            wanted = [*inside.values()] if cells is None else [*inside.values(), "cell"]
+            with pq.ParquetFile(path, **_READING) as file:
+                for batch in file.iter_batches(ROWS_PER_CHUNK, columns=wanted):
                     if cells is not None:
                         batch = batch.filter(pc.is_in(batch["cell"], pa.array(cells, pa.string())))
                     if len(batch):
-                        yield columns.arrow_chunk(batch, known)
+                        columns = {key: pa.repeat(outside[key], len(batch)) for key in outside}
+                        yield columns | {key: batch[name] for key, name in inside.items()}
 
     return read
 
@@ -116,9 +152,9 @@ class _Array:
         self.shape, is_by_column, self._dtype = read_header(file)
         if self._dtype.hasobject or len(self.shape) > 2:
             raise InputError(f"{name} must be an array of numbers with one or two dimensions")
-        self._rest = None
+        self._all = None
         if is_by_column and len(self.shape) == 2:  # its rows cannot be had one by one
-            self._rest = self._read(self.shape[::-1]).T
+            self._all = self._read(self.shape[::-1]).T
 
     def _read(self, shape: tuple[int, ...]) -> NDArray[Any]:
         data = self._file.read(int(np.prod(shape)) * self._dtype.itemsize)
@@ -127,38 +163,33 @@ class _Array:
     def whole(self) -> NDArray[Any]:
         return self._read(self.shape)
 
-    def next_rows(self, count: int) -> NDArray[Any]:
-        if self._rest is None:
-            return self._read((count, *self.shape[1:]))
-        rows = self._rest[:count]
-        self._rest = self._rest[count:]
-        return rows
+    def __len__(self) -> int:
+        return int(self.shape[0])
+
+    def __getitem__(self, rows: slice) -> NDArray[Any]:
+        """Returns the rows that follow those which were read last."""
+        if self._all is not None:
+            return self._all[rows]
+        return self._read((rows.stop - rows.start, *self.shape[1:]))
 
 
-def _npz_reader(path: Path, cuts: object) -> Callable[[], Iterator[Chunk]]:
+def _npz_reader(path: Path, cuts: object) -> Callable[[bool], Iterator[Columns]]:
     with zipfile.ZipFile(path) as archive:
         members = {name.removesuffix(".npy"): name for name in archive.namelist()}
-    known = columns.known_columns(members, cuts)
-    return partial(_read_npz, path, {key: members[name] for key, name in known.items()})
+    known = known_columns(members, cuts)
 
+    def read(_: bool) -> Iterator[Columns]:
+        with zipfile.ZipFile(path) as archive, ExitStack() as stack:
+            by_row: dict[str, Any] = {}
+            for_all = {}
+            for key, name in known.items():
+                array = _Array(key, stack.enter_context(archive.open(members[name])))
+                if len(array.shape) >= (1 if key in ("name", "setup") else 2):
+                    by_row[key] = array
+                elif key != "name":
+                    for_all[key] = array.whole()
+            if not by_row:  # it is one instance
+                by_row["costs"] = np.atleast_2d(for_all.pop("costs"))
+            yield from in_chunks(by_row, for_all)
 
-def _read_npz(path: Path, members: dict[str, str]) -> Iterator[Chunk]:
-    with zipfile.ZipFile(path) as archive, ExitStack() as stack:
-        arrays = {
-            key: _Array(key, stack.enter_context(archive.open(member)))
-            for key, member in members.items()
-        }
-        for_all = {
-            key: array.whole()
-            for key, array in arrays.items()
-            if key in KEYS and len(array.shape) < (1 if key == "setup" else 2)
-        }
-        by_row = {key: array for key, array in arrays.items() if key not in for_all and array.shape}
-        if not by_row:  # it is one instance
-            yield columns.array_chunk({"costs": np.atleast_2d(for_all.pop("costs"))}, for_all)
-            return
-        count = columns.common_length({key: array.shape[0] for key, array in by_row.items()})
-        step = columns.rows_per_chunk(max(arrays["costs"].shape[-1:], default=1))
-        for start in range(0, count, step):
-            rows = {key: array.next_rows(min(step, count - start)) for key, array in by_row.items()}
-            yield columns.array_chunk(rows, for_all)
+    return read

@@ -12,9 +12,9 @@ from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.inputs.decoding import read_text
 from ssclass.schemas.errors import InputError
 from ssclass.schemas.paths import expanded
-from ssclass.workers.functions import syntax
-from ssclass.workers.functions.code import Code, Source
 from ssclass.workers.functions.function import Hashes
+from ssclass.workers.functions.identity import syntax
+from ssclass.workers.functions.identity.code import FileFunction, SourceFile
 
 _MOST_HELPERS = 500
 
@@ -30,11 +30,11 @@ class _Sighting:
 _first_sightings: dict[Path, _Sighting] = {}
 
 
-def read_code(file: str, function: str) -> Code:
+def read_code(file: str, function: str) -> FileFunction:
     """Reads the file and its helpers, without executing any of them."""
     path = expanded(file).absolute()
     with located(file):
-        main = Source(path.stem, str(path), read_text(path))
+        main = SourceFile(path.stem, str(path), read_text(path))
     folders = _helper_folders(path)
     sources = [main]
     seen: set[str] = set()
@@ -48,10 +48,10 @@ def read_code(file: str, function: str) -> Code:
                 "a package"
             )
     helpers = sorted(sources[1:], key=lambda source: source.module)
-    return Code(function, main, tuple(helpers))
+    return FileFunction(function, main, tuple(helpers))
 
 
-def fingerprints(code: Code) -> Hashes:
+def fingerprints(code: FileFunction) -> Hashes:
     """Returns the function's hashes.
 
     Refuses an installed module that this process and a new worker would see differently.
@@ -64,7 +64,7 @@ def fingerprints(code: Code) -> Hashes:
     return Hashes(hashed.digest, as_before.digest, has_compiled=bool(hashed.compiled))
 
 
-def _check_unedited(module: ModuleType, code: Code) -> None:
+def _check_unedited(module: ModuleType, code: FileFunction) -> None:
     try:
         path = Path(str(module.__file__))
         tree = syntax.tree(ast.parse(path.read_bytes()))
@@ -104,7 +104,7 @@ def _imported_names(text: str) -> set[str]:
     return {module.partition(".")[0] for module in modules}
 
 
-def _local_sources(name: str, folders: Sequence[Path]) -> list[Source]:
+def _local_sources(name: str, folders: Sequence[Path]) -> list[SourceFile]:
     """Reads a module, or a whole package, from the first of the folders that has it."""
     # A stray numpy.py must never stand in for the installed one.
     if name == "ssclass" or _is_installed(name, folders):
@@ -135,7 +135,7 @@ def _is_installed(name: str, folders: Sequence[Path]) -> bool:
     return any(Path(place).absolute().parent not in folders for place in places)
 
 
-def _read_helper(path: Path, folder: Path) -> Source:
+def _read_helper(path: Path, folder: Path) -> SourceFile:
     module = ".".join(path.relative_to(folder).with_suffix("").parts)
     with located(path):
-        return Source(module.removesuffix(".__init__"), str(path), read_text(path))
+        return SourceFile(module.removesuffix(".__init__"), str(path), read_text(path))

@@ -14,16 +14,16 @@ from ssclass.pipeline.display.messages import located, log
 from ssclass.pipeline.inputs.bulk_files import is_bulk_file, read_bulk_file
 from ssclass.pipeline.inputs.decoding import read_text
 from ssclass.pipeline.inputs.parsing import parse_json, unfenced
-from ssclass.pipeline.inputs.repeated_names import refuse_levels, repeated_names_notice
-from ssclass.pipeline.inputs.tables import has_table, read_sheet_table, read_text_table
-from ssclass.pipeline.inputs.workbooks import is_workbook, read_sheets
-from ssclass.schemas.bulk.columns import AS_A_DICT, Bulk, as_bulk
+from ssclass.pipeline.inputs.tables.reading import has_table, read_sheet_table, read_text_table
+from ssclass.pipeline.inputs.tables.repeated_names import refuse_levels, repeated_names_notice
+from ssclass.pipeline.inputs.tables.workbooks import is_workbook, read_sheets
 from ssclass.schemas.bulk.groups import groups
-from ssclass.schemas.certificate import Certificate
+from ssclass.schemas.bulk.sources import AS_A_DICT, Bulk, as_bulk
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.instance import Instance, with_settled_cuts
 from ssclass.schemas.instance_keys import stray_keys
 from ssclass.schemas.paths import Place, expanded
+from ssclass.schemas.stored.certificate import Certificate
 
 _JSON_START = re.compile(r"(?:\A(?:\s*//.*\n)*|```\w*\n)\s*(?:\[\s*)?\{")
 
@@ -37,6 +37,10 @@ Instances: TypeAlias = (
     | pl.DataFrame
     | pl.LazyFrame
 )
+
+
+class NoCutsError(InputError):
+    """A table has come without cuts."""
 
 
 def as_list(given: Any) -> list[Any]:
@@ -90,7 +94,7 @@ def _load(
     with located(path):
         content, is_json = _read_content(path, encoding)
         if not is_json and cuts is None:
-            raise InputError(
+            raise NoCutsError(
                 "a table has no cuts; give them with --cuts, like --cuts 2,4. From Python, read "
                 "it with pipeline.load_instances(path, cuts=[2, 4])"
             )

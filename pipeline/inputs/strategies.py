@@ -8,15 +8,22 @@ from typing import Literal, TypeAlias
 
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.inputs.code import fingerprints, read_code
-from ssclass.schemas import calls
-from ssclass.schemas.calls import Call
-from ssclass.schemas.choices import Choice, Choices, Definition, definition, label_for, labelled
 from ssclass.schemas.errors import InputError, nearest, quote, with_example
 from ssclass.schemas.limits import MAX_STRATEGIES
+from ssclass.schemas.naming import calls
+from ssclass.schemas.naming.calls import Call
+from ssclass.schemas.naming.choices import (
+    Choice,
+    Choices,
+    Definition,
+    definition,
+    label_for,
+    labelled,
+)
 from ssclass.workers.functions.as_strategy import as_strategy
 from ssclass.workers.functions.function import UserFunction
 from ssclass.workers.strategies.parametric import PARAMETRIC
-from ssclass.workers.strategies.registry import BUILT_IN, built_in
+from ssclass.workers.strategies.registry import BUILT_IN, UnknownStrategyError, of_call
 from ssclass.workers.strategies.strategy import Strategy, relabelled
 
 # Both words stand for `opt` on some instances, and for `lower-bound` on the others.
@@ -118,9 +125,9 @@ class _Resolver:
         names = [label]
         if len(sweep) > 1:
             names = [str(replace(call, head=label)) for call in sweep]
-        if isinstance(source, str) and not is_users(source):
+        if sweep and not sweep[0].is_users:
             for call, name in zip(sweep, names, strict=True):
-                strategy = built_in(str(call))
+                strategy = of_call(call)
                 yield strategy if label in (source, strategy.name) else relabelled(strategy, name)
             return
         for function, name in zip(user_functions(source, pin=self.pin), names, strict=True):
@@ -145,13 +152,15 @@ def _only(strategies: list[Strategy]) -> Strategy:
     return strategies[0]
 
 
-def with_suggestion(error: InputError, names: tuple[str, ...], baseline: str) -> InputError:
-    """Adds the study's line, mended, if a name in it is unknown."""
+def with_suggestion(
+    error: UnknownStrategyError, names: tuple[str, ...], baseline: str
+) -> InputError:
+    """Adds the study's line, mended."""
 
     def mended(name: str) -> str:
-        if not str(error).startswith(f"unknown strategy {quote(calls.head_of(name))}"):
+        if calls.head_of(name) != error.head:
             return name
-        near = nearest(calls.head_of(name), [*BUILT_IN, *PARAMETRIC], 0) or "rr2"
+        near = nearest(error.head, [*BUILT_IN, *PARAMETRIC], 0) or "rr2"
         return PARAMETRIC[near].example if near in PARAMETRIC else near
 
     mended_names = tuple(map(mended, names))

@@ -9,10 +9,11 @@ from typing import Any
 from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.inputs.bulk_files import is_bulk_file, read_bulk_file
 from ssclass.pipeline.inputs.decoding import read_text
-from ssclass.pipeline.inputs.files import load_instances
+from ssclass.pipeline.inputs.files import NoCutsError, load_instances
 from ssclass.pipeline.inputs.parsing import parse_toml
 from ssclass.pipeline.inputs.strategies import is_users
-from ssclass.schemas.bulk.columns import Bulk, is_frame
+from ssclass.schemas.bulk.labels import is_frame
+from ssclass.schemas.bulk.sources import Bulk
 from ssclass.schemas.bulk.table import GivenTable, read_table
 from ssclass.schemas.errors import InputError, quote, unknown, with_example
 from ssclass.schemas.grid import as_list
@@ -128,8 +129,6 @@ def _read_entry(
         instances = load_instances(
             path, cuts=cuts, encoding=options.get("encoding"), setup=options.get("setup")
         )
-    except InputError as error:
-        if "--cuts" not in str(error):
-            raise
+    except NoCutsError:
         raise InputError(with_example(f"{path}: a table needs its cuts", _ENTRY)) from None
     return label, instances

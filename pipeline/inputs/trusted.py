@@ -11,11 +11,11 @@ from typing import Any, TypeAlias
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.inputs.files import as_list
 from ssclass.pipeline.inputs.strategies import is_users, user_functions
-from ssclass.schemas import calls
-from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import CannotCheckError, InputError, quote
 from ssclass.schemas.instance import Instance
+from ssclass.schemas.naming import calls
 from ssclass.schemas.paths import Place
+from ssclass.schemas.stored.certificate import Certificate
 from ssclass.workers.functions.as_strategy import as_strategy
 from ssclass.workers.functions.function import UserFunction
 from ssclass.workers.legacy import version_1, version_2

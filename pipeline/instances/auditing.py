@@ -12,8 +12,8 @@ from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.problems import Problem
 from ssclass.schemas.study import Study
-from ssclass.workers.exact.cases import Case
-from ssclass.workers.exact.claims import CLAIMS, cases, source_of
+from ssclass.workers.claims.cases import Case
+from ssclass.workers.claims.listing import CLAIMS, cases, source_of
 from ssclass.workers.generate.population import population_of
 
 _MOST_TESTS = 14

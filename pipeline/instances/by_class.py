@@ -1,9 +1,7 @@
 """Splits strategies' costs by the class of the outcome: the paper's E_j."""
 
-import math
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,19 +9,22 @@ import polars as pl
 from ssclass.pipeline.display.messages import located, log
 from ssclass.pipeline.inputs.strategies import Baseline
 from ssclass.pipeline.inputs.trusted import Trusted
-from ssclass.pipeline.instances.methods import is_worth_waiting_for
-from ssclass.schemas.errors import InputError, RunError, quote
-from ssclass.schemas.instance import Instance, for_each_class, points, scale_of
+from ssclass.pipeline.instances.methods import is_worth_waiting_for, shapes_by_weight
+from ssclass.pipeline.instances.parts import Part
+from ssclass.schemas.errors import InputError, RunError
+from ssclass.schemas.instance import Shape
 from ssclass.schemas.problems import Problem
-from ssclass.workers import status
+from ssclass.workers import kernels, status
+from ssclass.workers.batch import Floats
 from ssclass.workers.functions.function import FunctionError
-from ssclass.workers.generate import typed
 from ssclass.workers.results import ratios
+from ssclass.workers.strategies.procedures import Runnable
 from ssclass.workers.strategies.registry import BUILT_IN
 from ssclass.workers.strategies.strategy import Strategy
 
 _MOST_TESTS = 2000
 _MOST_TESTS_IN_RATIONALS = 12  # for a default strategy that has no kernel for this
+_SECONDS_EACH = 0.01  # so that some progress shows
 _SCHEMA: dict[str, Any] = {
     "instance": pl.String,
     "index": pl.Int64,
@@ -39,96 +40,87 @@ _SCHEMA: dict[str, Any] = {
 }
 
 
-class _TooLargeError(InputError):
-    """A rule reaches more states than its budget, which shows only when it is followed."""
-
-
-def class_chances(instance: Instance) -> list[float]:
-    """Returns the chance of each of an instance's classes."""
-    normal = instance.normal
-    scores = np.ones(1)
-    for (_, p), weight in zip(normal.tests, points(normal), strict=True):
-        scores = np.pad(scores * float(1 - p), (0, weight)) + np.pad(scores * float(p), (weight, 0))
-        scores[scores < 1e-280] = 0  # subnormal numbers are slow
-    edges = [0, *map(scale_of(instance).step, instance.cuts), len(scores)]
-    return [math.fsum(scores[low:end]) for low, end in pairwise(edges)]
+class _Work(NamedTuple):
+    part: Part
+    strategies: Sequence[Strategy]
+    baseline: Strategy | None
 
 
 def evaluate_by_class(
-    given: Sequence[Instance], chosen: Sequence[Strategy], baseline: Baseline, trusted: Trusted
+    parts: Sequence[Part], chosen: Sequence[Strategy], baseline: Baseline, trusted: Trusted
 ) -> pl.DataFrame:
     """Returns a row for each instance, strategy and class. All are checked before any is done."""
     work = []
-    for index, instance in enumerate(given):
-        with located(f"instance {quote(instance.name or index)}"):
-            strategies = chosen or _defaults(instance, trusted.sides(instance))
-            against = _baseline(instance, baseline)
-            for strategy in filter(None, (*strategies, against)):
-                _refuse_if_out_of_reach(instance, strategy)
-            work.append((instance, strategies, against))
+    for whole in parts:
+        for rows, shape in shapes_by_weight(whole):
+            part = whole.take(rows)
+            with located(part.title()):
+                strategies = chosen or _defaults(shape, trusted.sides(part.instance(0)))
+                against = _baseline(shape, baseline)
+                for strategy in filter(None, (*strategies, against)):
+                    _refuse_if_out_of_reach(part, strategy)
+            work.append(_Work(part, strategies, against))
     trusted.note_unused()
-    if any(against is None for _, _, against in work):
+    _note_what_is_missing(work, are_chosen=bool(chosen))
+    frames = [pl.DataFrame(schema=_SCHEMA)]
+    total = sum(map(len, parts))
+    done = 0
+    for part, strategies, against in work:
+        for piece in part.pieces(_SECONDS_EACH):
+            frames += _frames(_Work(piece, strategies, against), are_chosen=bool(chosen))
+            done += len(piece)
+            status.advance(done / total)
+    return pl.concat(frames).sort("index", maintain_order=True)
+
+
+def _note_what_is_missing(work: Sequence[_Work], *, are_chosen: bool) -> None:
+    if any(baseline is None for _, _, baseline in work):
         log.warning(
             "Some instances have no ratios, since opt-verify is out of reach or not defined for "
             "them. To get ratios, choose another --baseline."
         )
+    if are_chosen:
+        return
     left_out = {
         name
-        for instance, used, _ in work
+        for part, used, _ in work
         for name, strategy in BUILT_IN.items()
-        if strategy not in used
-        and {Problem.PLAIN, instance.shape.problem} & set(strategy.procedures)
+        if strategy not in used and any(map(strategy.knows, [Problem.PLAIN, part.batch.problem]))
     }
-    if not chosen:
-        names = ", ".join(sorted(left_out))
-        log.warning(
-            "These strategies are left out where they are too slow, or their cost cannot be split "
-            f"by class: {names}."
-        )
-    rows = []
-    for index, (instance, strategies, against) in enumerate(work):
-        status.advance(index / len(work))
-        name = instance.name or str(index)
-        try:
-            rows += [
-                {"instance": name, "index": index} | row
-                for row in _rows(instance, strategies, against, are_chosen=bool(chosen))
-            ]
-        except FunctionError as error:
-            raise RunError(f"instance {quote(name)}: {error}") from None
-    return pl.DataFrame(rows, schema=_SCHEMA)
+    log.warning(
+        "These strategies are left out where they are too slow, or their cost cannot be split "
+        f"by class: {', '.join(sorted(left_out))}."
+    )
 
 
-def _defaults(instance: Instance, sides: Sequence[Strategy]) -> list[Strategy]:
-    shape = instance.shape
-
+def _defaults(shape: Shape, sides: Sequence[Strategy]) -> list[Strategy]:
     def is_quick(strategy: Strategy) -> bool:
-        procedure = strategy.procedures.get(shape.problem)
-        if procedure is None or procedure.twin_class_costs is None:
+        if not strategy.knows(shape.problem):
             return False
+        procedure = strategy.on(shape.problem)
         if procedure.class_costs is None and shape.n > _MOST_TESTS_IN_RATIONALS:
             return False
-        return is_worth_waiting_for(procedure.effort(shape))
+        return bool(procedure.twin_class_costs) and is_worth_waiting_for(procedure.effort(shape))
 
     splittable = [side for side in sides if side.on(shape.problem).twin_class_costs]
     quick = filter(is_quick, BUILT_IN.values())
     return list({strategy.name: strategy for strategy in (*splittable, *quick)}.values())
 
 
-def _baseline(instance: Instance, baseline: Baseline) -> Strategy | None:
+def _baseline(shape: Shape, baseline: Baseline) -> Strategy | None:
     """By default, each class is held against the least that any strategy pays on it."""
     if not isinstance(baseline, str):
         return baseline
     least = BUILT_IN["opt-verify"]
-    if instance.shape.problem not in least.procedures:
+    if not least.knows(shape.problem):
         return None
-    effort = least.on(instance.shape.problem).effort(instance.shape)
+    effort = least.on(shape.problem).effort(shape)
     is_in_reach = not effort.refusal if baseline == "best" else is_worth_waiting_for(effort)
     return least if is_in_reach else None
 
 
-def _refuse_if_out_of_reach(instance: Instance, strategy: Strategy) -> None:
-    shape = instance.shape
+def _refuse_if_out_of_reach(part: Part, strategy: Strategy) -> None:
+    shape = part.batch.shape
     procedure = strategy.on(shape.problem)
     if procedure.twin_class_costs is None:
         raise InputError(
@@ -140,60 +132,61 @@ def _refuse_if_out_of_reach(instance: Instance, strategy: Strategy) -> None:
             f"costs are split by class for at most {_MOST_TESTS:,} tests, but there are "
             f"{shape.n:,}; leave out --by-class"
         )
-    if procedure.class_costs:
-        refusal = procedure.effort(shape).refusal
-    else:
-        refusal = procedure.twin_refusal(shape, 0, instance.normal)
-    if refusal:
+    refusals = [procedure.effort(shape).refusal]
+    if not procedure.class_costs:
+        normals = (part.instance(row).normal for row in range(len(part)))
+        refusals = [procedure.twin_refusal(normal.shape, 0, normal) for normal in normals]
+    for refusal in filter(None, refusals):
         raise InputError(f"{strategy.name} is out of reach at n = {shape.n}: {refusal}")
 
 
-def _costs(instance: Instance, strategy: Strategy) -> list[float]:
+def _costs(part: Part, strategy: Strategy, *, may_fail: bool = False) -> Floats:
+    """Returns (instances, classes) costs. They are NaN where a rule has passed its budget."""
     status.work_on(strategy.name)
-    procedure = strategy.on(instance.shape.problem)
-    if procedure.class_costs:
-        costs = procedure.class_costs(typed.alone(instance))[0].tolist()
-    else:
-        assert procedure.twin_class_costs
-        costs = [float(cost) for cost in procedure.twin_class_costs(instance.normal)]
-    if math.isnan(costs[0]):
-        raise _TooLargeError(
-            f"the decision tree of {strategy.name} is too large to split its cost by class; leave "
-            "out that strategy, or --by-class"
-        )
-    return for_each_class(instance, costs, 0.0)
+    procedure = strategy.on(part.batch.problem)
+    twin = procedure.twin_class_costs
+    assert twin
+    costs = np.empty((len(part), part.batch.shape.classes))
+    row = 0
+    try:
+        if procedure.class_costs:
+            costs = procedure.class_costs(part.batch)
+        else:
+            for row in range(len(part)):
+                costs[row] = twin(part.instance(row).normal)
+    except FunctionError as error:
+        raise RunError(f"{part.title(row + error.row)}: {error}") from None
+    if np.isnan(costs).any():
+        if not may_fail:
+            raise InputError(
+                f"the decision tree of {strategy.name} is too large to split its cost by class; "
+                "leave out that strategy, or --by-class"
+            )
+        log.warning(f"{strategy.name} is left out, since its decision tree is too large.")
+    return part.numbers.for_each_class(costs)
 
 
-def _rows(
-    instance: Instance,
-    strategies: Sequence[Strategy],
-    baseline: Strategy | None,
-    *,
-    are_chosen: bool,
-) -> Iterator[dict[str, Any]]:
-    classes: list[dict[str, Any]] = [
-        {"class": j, "class_name": name, "chance": chance}
-        for j, (name, chance) in enumerate(
-            zip(instance.class_names, class_chances(instance), strict=True)
-        )
-    ]
-    if baseline:
-        for row, cost in zip(classes, _costs(instance, baseline), strict=True):
-            row.update(baseline=baseline.name, baseline_cost=cost)
+def _frames(work: _Work, *, are_chosen: bool) -> Iterator[pl.DataFrame]:
+    """Yields the rows of each strategy."""
+    part, strategies, baseline = work
+    chances = part.numbers.for_each_class(kernels.classes.chances(part.batch))
+    rows, classes = np.indices(chances.shape).reshape(2, -1)
+    shared: dict[str, Any] = {
+        "instance": part.names.gather(rows),
+        "index": part.batch.indices[rows],
+        "class": classes,
+        "class_name": [name for row in range(len(part)) for name in part.instance(row).class_names],
+        "chance": chances.ravel(),
+        "baseline": baseline.name if baseline else None,
+        "baseline_cost": _costs(part, baseline).ravel() if baseline else None,
+    }
     for strategy in strategies:
-        can_be_run = strategy.on(instance.shape.problem).can_be_run
-        try:
-            costs = _costs(instance, strategy)
-        except _TooLargeError:
-            if are_chosen:
-                raise
-            log.warning(f"{strategy.name} is left out, since its decision tree is too large.")
-            continue
-        for row, cost in zip(classes, costs, strict=True):
-            ratio = float(ratios(np.array(cost), row["baseline_cost"])) if baseline else None
-            yield row | {
-                "strategy": strategy.name,
-                "exact_cost": cost,
-                "ratio": ratio,
-                "can_be_run": can_be_run,
-            }
+        costs = _costs(part, strategy, may_fail=not are_chosen)
+        columns = shared | {
+            "strategy": strategy.name,
+            "exact_cost": costs.ravel(),
+            "ratio": ratios(costs.ravel(), shared["baseline_cost"]) if baseline else None,
+            "can_be_run": isinstance(strategy.on(part.batch.problem), Runnable),
+        }
+        frame = pl.DataFrame({key: columns[key] for key in _SCHEMA}).cast(pl.Schema(_SCHEMA))
+        yield frame.filter(~np.isnan(costs.sum(axis=1))[rows])

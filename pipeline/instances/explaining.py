@@ -22,11 +22,12 @@ from ssclass.pipeline.instances.steps import (
     steps_of,
     tests_of,
 )
-from ssclass.schemas.certificate import Certificate
-from ssclass.schemas.choices import Choice
 from ssclass.schemas.errors import InputError
 from ssclass.schemas.instance import Instance, origin, points, scale_of
+from ssclass.schemas.naming.choices import Choice
+from ssclass.schemas.stored.certificate import Certificate
 from ssclass.workers.exact.losses import OptimalPlay, State
+from ssclass.workers.strategies.procedures import Optimum
 from ssclass.workers.strategies.registry import BUILT_IN
 from ssclass.workers.strategies.strategy import Strategy
 
@@ -149,7 +150,7 @@ def _paths(instance: Instance, steps: Sequence[AnyStep]) -> list[_Path]:
 
 def _in_normal_form(instance: Instance, path: _Path) -> State:
     """There, a test of negative weight scores when it comes out 0."""
-    users_tests, _ = origin(instance.normal)
+    users_tests = origin(instance.normal).tests
     weights = points(instance)
     tested = set(path.tested)
     untested = frozenset(test for test, users in enumerate(users_tests) if users not in tested)
@@ -160,10 +161,10 @@ def _in_normal_form(instance: Instance, path: _Path) -> State:
 
 def losses_of(instance: Instance, steps: Sequence[AnyStep]) -> list[Loss]:
     """Returns what each step loses, if it has a chance. Where its move is a best one, it stays."""
-    users_tests, _ = origin(instance.normal)
-    best_rule = BUILT_IN["opt"].on(instance.shape.problem).twin_rule
-    assert best_rule
-    play = OptimalPlay(instance.normal, best_rule(instance.normal))
+    users_tests = origin(instance.normal).tests
+    opt = BUILT_IN["opt"].on(instance.shape.problem)
+    assert isinstance(opt, Optimum)
+    play = OptimalPlay(instance.normal, opt.twin_rule(instance.normal))
     unit = scale_of(instance).unit
     chances = chances_of(instance, steps)
     losses = []

@@ -1,17 +1,29 @@
 """Chooses what `evaluate` computes on an instance, as far as the user has left that open."""
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
 
-from ssclass.pipeline.display.messages import log
+import numpy as np
+
+from ssclass.pipeline.display.messages import located, log
 from ssclass.pipeline.inputs.strategies import Baseline
+from ssclass.pipeline.inputs.trusted import Trusted
+from ssclass.pipeline.instances.parts import Part
 from ssclass.schemas.errors import InputError
 from ssclass.schemas.instance import Shape
 from ssclass.schemas.problems import Problem
+from ssclass.workers.batch import Ints
+from ssclass.workers.effort import basics
 from ssclass.workers.effort.model import Effort
 from ssclass.workers.method import Method, OutOfReachError
+from ssclass.workers.strategies.procedures import probe_for
 from ssclass.workers.strategies.registry import BUILT_IN
 from ssclass.workers.strategies.strategy import Strategy
 
+_OPT = BUILT_IN["opt"]
 _PATIENCE_SECONDS = 3  # for the default baseline, and for each strategy that was not asked for
 _SAMPLES = 4096
 
@@ -21,53 +33,109 @@ def is_worth_waiting_for(effort: Effort) -> bool:
     return not effort.refusal and effort.seconds <= _PATIENCE_SECONDS
 
 
-def method_for(
+class Assignment(NamedTuple):
+    """Some instances, and what is computed on each of them."""
+
+    part: Part
+    method: Method
+    shape: Shape  # of the heaviest
+    seconds: float  # that it takes, roughly
+
+
+def assign_methods(
+    parts: Sequence[Part], chosen: Sequence[Strategy], baseline: Baseline, trusted: Trusted
+) -> list[Assignment]:
+    """Chooses for each instance by itself, and refuses any before the first is computed."""
+    is_opt_wanted = not chosen or baseline in ("auto", "best", _OPT) or _OPT in chosen
+    method_for = cache(_method_for)
+    assignments = []
+    for part in parts:
+        with located(part.title()):
+            sides = () if chosen else tuple(trusted.sides(part.instance(0)))
+        rows_by_choice = defaultdict(list)
+        heaviest = {}
+        for rows, shape, opt_effort in _by_effort(part, is_opt_wanted):
+            with located(part.title(int(rows[0]))):
+                method, seconds = method_for(shape, tuple(chosen), baseline, sides, opt_effort)
+            choice = (method, method.exact_ones(shape))
+            rows_by_choice[choice].append(rows)
+            heaviest[choice] = Assignment(part, method, shape, seconds)
+        for choice, assignment in heaviest.items():
+            alike = part.take(np.sort(np.concatenate(rows_by_choice[choice])))
+            assignments.append(assignment._replace(part=alike))
+    trusted.note_unused()
+    if not chosen:
+        _note_left_out(assignments)
+    return assignments
+
+
+def shapes_by_weight(part: Part) -> Iterator[tuple[Ints, Shape]]:
+    """Yields the rows of each total weight with their shape, since the work depends on that."""
+    batch = part.batch
+    for total in np.unique(batch.totals).tolist():
+        weight = 0 if batch.weights is None else total
+        yield np.flatnonzero(batch.totals == total), replace(batch.shape, weight=weight)
+
+
+def _by_effort(part: Part, is_opt_wanted: bool) -> Iterator[tuple[Ints, Shape, Effort | None]]:
+    """Tells the rows apart further by what `opt` takes on them, wherever that can matter."""
+    for rows, shape in shapes_by_weight(part):
+        probe = probe_for(_OPT.on(shape.problem), shape)
+        if not (is_opt_wanted and probe) or is_worth_waiting_for(
+            basics.opt_without_dominance(shape)
+        ):
+            yield rows, shape, None
+            continue
+        efforts = probe.measure(part.batch.take(rows))
+        by_verdict = defaultdict(list)
+        for place, effort in enumerate(efforts):
+            by_verdict[effort.refusal, is_worth_waiting_for(effort)].append(place)
+        for places in by_verdict.values():
+            yield rows[places], shape, efforts[places[0]]
+
+
+def _method_for(
     shape: Shape,
     chosen: Sequence[Strategy],
     baseline: Baseline,
-    *,
-    sides: Sequence[Strategy] = (),
-    opt_effort: Effort | None = None,
-) -> Method:
-    """Fills in the defaults, and refuses what is out of reach.
-
-    A certificate's `sides` come first among the defaults. `opt_effort` is known for one instance.
-    """
-    opt = BUILT_IN["opt"]
+    sides: Sequence[Strategy],
+    opt_effort: Effort | None,
+) -> tuple[Method, float]:
+    """Fills in the defaults, after a certificate's `sides`. It also estimates the seconds."""
 
     def effort_of(strategy: Strategy) -> Effort:
-        if strategy is opt and opt_effort:
+        if strategy is _OPT and opt_effort:
             return opt_effort
         return strategy.on(shape.problem).effort(shape)
 
     def is_quick(strategy: Strategy) -> bool:
-        return shape.problem in strategy.procedures and is_worth_waiting_for(effort_of(strategy))
+        return strategy.knows(shape.problem) and is_worth_waiting_for(effort_of(strategy))
 
     if baseline == "auto":
-        baseline = opt if shape.has_formula or is_quick(opt) else BUILT_IN["lower-bound"]
+        baseline = _OPT if shape.has_formula or is_quick(_OPT) else BUILT_IN["lower-bound"]
     elif baseline == "best":
-        baseline = BUILT_IN["lower-bound"] if effort_of(opt).refusal else opt
+        baseline = BUILT_IN["lower-bound"] if effort_of(_OPT).refusal else _OPT
     if not chosen:
         by_default = (*sides, *filter(is_quick, BUILT_IN.values()))
         chosen = list({strategy.name: strategy for strategy in by_default}.values())
     method = Method(tuple(chosen), baseline, "exact-if-possible", _SAMPLES)
     try:
-        method.effort(shape, opt_effort)
+        return method, method.effort(shape, opt_effort).seconds
     except OutOfReachError as error:
         raise InputError(
             f"{error}. Leave it out, or as a baseline use lower-bound, which works at any n"
         ) from None
-    return method
 
 
-def note_left_out(methods: Iterable[Method], shapes: Iterable[Shape]) -> None:
+def _note_left_out(assignments: Sequence[Assignment]) -> None:
     """Names the built-in strategies that the defaults lack somewhere."""
-    problems = {shape.problem for shape in shapes}
+    problems = {assignment.shape.problem for assignment in assignments}
+    methods = {assignment.method for assignment in assignments}
     expected = {Problem.PLAIN, *problems}  # one that needs a set-up cost is missed only beside one
-    names = [name for name, strategy in BUILT_IN.items() if expected & set(strategy.procedures)]
+    names = [name for name, strategy in BUILT_IN.items() if any(map(strategy.knows, expected))]
     left_out = {name for method in methods for name in names if name not in method.names}
     for problem in Problem:
-        undefined = {name for name in left_out if problem not in BUILT_IN[name].procedures}
+        undefined = {name for name in left_out if not BUILT_IN[name].knows(problem)}
         if undefined and problem in problems - {Problem.PLAIN}:
             listed = ", ".join(sorted(undefined))
             log.warning(f"These strategies are not defined {problem.value}: {listed}.")

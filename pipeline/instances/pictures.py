@@ -67,7 +67,7 @@ _LOSING = {"fill": "#ffe9d6", "stroke": _RED, "stroke-width": "2"}
 _STOP = {"fill": "#e8eef2", "rx": "10"}
 
 
-class Subject(NamedTuple):
+class Drawing(NamedTuple):
     """One tree to draw."""
 
     title: str
@@ -123,7 +123,7 @@ class _Edge(NamedTuple):
     port: float  # from the middle of the box at its start to where it leaves
 
 
-def svg(subjects: Sequence[Subject]) -> str:
+def svg(subjects: Sequence[Drawing]) -> str:
     """Returns one document, with the trees one below the other."""
     if (count := sum(len(subject.steps) for subject in subjects)) > MOST_STEPS:
         raise InputError(
@@ -145,7 +145,7 @@ def svg(subjects: Sequence[Subject]) -> str:
     return data.decode() + "\n"
 
 
-def _draw(document: Element, subject: Subject, top: float) -> tuple[float, float]:
+def _draw(document: Element, subject: Drawing, top: float) -> tuple[float, float]:
     """Adds one tree, and returns its right and its bottom end."""
     losses, remark = _losses(subject)
     if subject.instance.setup:
@@ -167,7 +167,7 @@ def _draw(document: Element, subject: Subject, top: float) -> tuple[float, float
     return width, bottom + _MARGIN
 
 
-def _losses(subject: Subject) -> tuple[dict[int, Loss], str]:
+def _losses(subject: Drawing) -> tuple[dict[int, Loss], str]:
     """Returns the steps that lose, by their index, and a sentence about them."""
     if not subject.steps:
         return {}, "There is one class, so no test is needed."
@@ -238,7 +238,7 @@ def _stop_box(name: str) -> _Box:
     return _Box([_Line(text, _INK) for text in lines], _STOP, name)
 
 
-def _graph(subject: Subject, losses: Mapping[int, Loss]) -> tuple[list[_Box], list[_Edge]]:
+def _graph(subject: Drawing, losses: Mapping[int, Loss]) -> tuple[list[_Box], list[_Edge]]:
     """Returns each step's edges in turn. Two neighbours that stop at one class share its box."""
     chances = chances_of(subject.instance, subject.steps)
     boxes = [

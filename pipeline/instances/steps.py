@@ -16,6 +16,7 @@ from ssclass.schemas.numbers import plain
 from ssclass.workers import status
 from ssclass.workers.exact import rules
 from ssclass.workers.exact.scores import gains, is_decided
+from ssclass.workers.strategies.procedures import Runnable
 from ssclass.workers.strategies.strategy import Strategy
 
 _MOST_TESTS = 500  # but for an adaptive rule, whose states can be counted beforehand
@@ -108,7 +109,7 @@ def steps_of(instance: Instance, strategy: Strategy) -> list[AnyStep]:
     """Returns the steps, each after all those that lead to it."""
     status.work_on(strategy.name)
     procedure = strategy.on(instance.shape.problem)
-    if not procedure.twin_rule:
+    if not isinstance(procedure, Runnable):
         raise InputError(
             f"{strategy.name} has no decision tree, since it is a bound, a quantity or a strategy "
             "that knows the class; choose an order or an adaptive rule. "
@@ -185,7 +186,7 @@ def _steps(instance: Instance, rule: rules.AnyRule) -> list[AnyStep]:
 
 
 def _move(instance: Instance, rule: rules.AnyRule, state: _State) -> _Move:
-    users_tests, _ = origin(instance.normal)
+    users_tests = origin(instance.normal).tests
     untested = frozenset(test for test in range(len(users_tests)) if not state.taken >> test & 1)
     tests, memory = rules.step(rule, untested, state.score, state.memory)
     as_the_users = tuple(users_tests[test] for test in tests)

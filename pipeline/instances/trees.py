@@ -20,11 +20,12 @@ from ssclass.pipeline.instances.steps import (
     steps_of,
     tests_of,
 )
-from ssclass.schemas.certificate import Certificate
-from ssclass.schemas.choices import Choice, Choices
 from ssclass.schemas.errors import InputError
 from ssclass.schemas.instance import Instance
+from ssclass.schemas.naming.choices import Choice, Choices
+from ssclass.schemas.stored.certificate import Certificate
 from ssclass.workers.exact.scores import price, total
+from ssclass.workers.strategies.procedures import Runnable
 from ssclass.workers.strategies.strategy import Strategy
 
 
@@ -104,7 +105,7 @@ def as_one_picture(trees: Sequence[DecisionTree]) -> str:
     """Returns an SVG document with the trees one below the other."""
     return pictures.svg(
         [
-            pictures.Subject(_title(tree), tree.instance, tree.steps, tree.strategy == "opt")
+            pictures.Drawing(_title(tree), tree.instance, tree.steps, tree.strategy == "opt")
             for tree in trees
         ]
     )
@@ -146,7 +147,9 @@ def decision_trees(instances: Instances, strategies: Choices, code: Code) -> lis
         wanted = chosen
         if not wanted:
             problem = instance.shape.problem
-            wanted = [side for side in trusted.sides(instance) if side.on(problem).twin_rule]
+            wanted = [
+                side for side in trusted.sides(instance) if isinstance(side.on(problem), Runnable)
+            ]
         if not wanted:
             wanted = resolve("opt")
         trees += [_tree(instance, strategy) for strategy in wanted]

@@ -1,4 +1,4 @@
-"""The older editions, each as what it did differently from the next. No new run uses them."""
+"""The older versions of the algorithms, each as what it did differently from the next."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,10 +6,10 @@ from typing import Self
 
 import polars as pl
 
-from ssclass.pipeline.plans.edition import TODAY, unchanged
+from ssclass.pipeline.plans.algorithms import TODAY, unchanged
 from ssclass.workers.batch import Floats
 from ssclass.workers.intervals import Mean
-from ssclass.workers.legacy import version_1, version_2
+from ssclass.workers.legacy import version_1, version_2, version_3
 
 _OFFSET_UNIT = 2.0**-44  # of the grid point; an offset is then below 2^30 units
 
@@ -47,6 +47,8 @@ class _OffsetSums:
 _VERSION_3 = replace(
     TODAY,
     version=3,
+    population=version_3.population,
+    reads_decimals=False,
     has_student_intervals=False,
     lacks=frozenset({"interval_unreliable"}),
 )
@@ -69,4 +71,4 @@ _VERSION_1 = replace(
     lacks=_VERSION_2.lacks | {"weights", "family", "past_budget"},
 )
 
-OLDER = {edition.version: edition for edition in (_VERSION_1, _VERSION_2, _VERSION_3)}
+OLDER = {algorithms.version: algorithms for algorithms in (_VERSION_1, _VERSION_2, _VERSION_3)}

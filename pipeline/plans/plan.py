@@ -8,14 +8,14 @@ from typing import Literal
 
 import pyarrow as pa
 
-from ssclass.pipeline.plans.edition import Edition
-from ssclass.pipeline.plans.versions import edition_of
+from ssclass.pipeline.plans.algorithms import AlgorithmVersion
+from ssclass.pipeline.plans.versions import algorithms_of
 from ssclass.schemas.bulk.table import Arrays, kind_of
 from ssclass.schemas.errors import InputError
 from ssclass.schemas.grid import Cell, cell_of_table
 from ssclass.schemas.instance import Shape
-from ssclass.schemas.manifest import Provenance, family_part
-from ssclass.schemas.results import FALLBACK, instances_schema
+from ssclass.schemas.stored.manifest import Provenance, family_part
+from ssclass.schemas.stored.results import FALLBACK, instances_schema
 from ssclass.schemas.study import has_setup
 from ssclass.workers.batch import Ints
 from ssclass.workers.functions.family import UserFamily
@@ -33,7 +33,7 @@ class CellPlan:
     names: tuple[str, ...]  # of all strategies, sorted as an instance's rows are
     baseline: str
     has_rows: bool  # or else only tallies are stored
-    edition: Edition
+    algorithms: AlgorithmVersion
 
     @property
     def parameters(self) -> Cell:
@@ -80,7 +80,7 @@ class Plan:
     estimator: Literal["monte-carlo", "exact", "both"]
     samples: int
     has_rows: bool
-    edition: Edition
+    algorithms: AlgorithmVersion
     cells: Mapping[str, CellPlan]  # by label, in the study's order
     instance_columns: pa.Schema
     digests: Mapping[str, str]  # of the strategies and baselines that are users' functions
@@ -147,11 +147,11 @@ def plan_of(
     functions: Iterable[Strategy] = (),
     families: Mapping[str, UserFamily] | None = None,
 ) -> Plan:
-    """Returns the plan of a run or release. The user's `functions` must be in its edition."""
+    """Returns the plan of a run or release. The user's `functions` must be in its version."""
     study = stored.study
-    edition = edition_of(stored)
+    algorithms = algorithms_of(stored)
     if not has_setup(study):
-        edition = replace(edition, lacks=edition.lacks | {"setup"})
+        algorithms = replace(algorithms, lacks=algorithms.lacks | {"setup"})
     families = families or {}
     has_rows = study.keep == "rows"
     names = tuple(sorted(study.strategies))
@@ -163,13 +163,13 @@ def plan_of(
     }
     cells = {}
     for cell in study.cells:
-        population = edition.population(population_of(cell, study.seed, study.size(cell)))
+        population = algorithms.population(population_of(cell, study.seed, study.size(cell)))
         if cell.family in families:
             population = families[cell.family].drawing(population)
         if cell.label in first_rows:
             population = population.drawn_by(partial(_rows_at, first_rows[cell.label]))
         baseline = stored.baselines[cell.label]
-        cells[cell.label] = CellPlan(population, names, baseline, has_rows, edition)
+        cells[cell.label] = CellPlan(population, names, baseline, has_rows, algorithms)
     return Plan(
         name=study.name,
         definitions={name: study.definitions.get(name, name) for name in study.strategies},
@@ -177,12 +177,12 @@ def plan_of(
         estimator=study.estimator,
         samples=study.samples,
         has_rows=has_rows,
-        edition=edition,
+        algorithms=algorithms,
         cells=cells,
         instance_columns=instances_schema(study),
         digests=stored.code,
         quantities=stored.quantities,
-        strategies=_built_ins(stored, edition)
+        strategies=_built_ins(stored, algorithms)
         | {strategy.name: strategy for strategy in functions},
         families=families,
     )
@@ -193,13 +193,13 @@ def _rows_at(first: Arrays, indices: Ints) -> Arrays:
     return {key: rows[indices % len(rows)] for key, rows in first.items()}
 
 
-def _built_ins(stored: Provenance, edition: Edition) -> dict[str, Strategy]:
+def _built_ins(stored: Provenance, algorithms: AlgorithmVersion) -> dict[str, Strategy]:
     strategies = {}
     for name in stored.names:
         if name in stored.code:
             continue
         definition = stored.study.definitions.get(name, name)
         with suppress(InputError):  # a later ssclass may have more; their rows can still be read
-            strategy = edition.strategy(built_in(definition))
+            strategy = algorithms.strategy(built_in(definition))
             strategies[name] = strategy if name == definition else relabelled(strategy, name)
     return strategies

@@ -1,16 +1,16 @@
-"""Settles the edition of something that is stored, when it is opened."""
+"""Settles the version of the algorithms for something that is stored, when it is opened."""
 
 from dataclasses import replace
 
-from ssclass.pipeline.plans.edition import TODAY, Edition
+from ssclass.pipeline.plans.algorithms import TODAY, AlgorithmVersion
 from ssclass.pipeline.plans.legacy import OLDER
 from ssclass.schemas.errors import InputError
-from ssclass.schemas.hunt import HuntManifest
-from ssclass.schemas.manifest import Provenance
+from ssclass.schemas.stored.hunt import HuntManifest
+from ssclass.schemas.stored.manifest import Provenance
 
 
-def edition_of(stored: Provenance | HuntManifest) -> Edition:
-    """Returns the edition. The rows of an unknown one can be read, but not computed."""
+def algorithms_of(stored: Provenance | HuntManifest) -> AlgorithmVersion:
+    """Returns the version. The rows of an unknown one can be read, but not computed."""
     version = stored.algorithms
     if version == TODAY.version:
         return TODAY
@@ -23,9 +23,11 @@ def edition_of(stored: Provenance | HuntManifest) -> Edition:
     return replace(TODAY, version=version, refusal=refusal)
 
 
-def edition_to_write(folder: object, stored: Provenance | HuntManifest | None) -> Edition:
-    """Returns the edition that a folder's work goes on with: today's, if the folder is new."""
-    edition = edition_of(stored) if stored else TODAY
-    if edition.refusal:
-        raise InputError(f"{folder}: {edition.refusal}, or choose another --out")
-    return edition
+def algorithms_to_write(
+    folder: object, stored: Provenance | HuntManifest | None
+) -> AlgorithmVersion:
+    """Returns the version that a folder's work goes on with: today's, if the folder is new."""
+    algorithms = algorithms_of(stored) if stored else TODAY
+    if algorithms.refusal:
+        raise InputError(f"{folder}: {algorithms.refusal}, or choose another --out")
+    return algorithms

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import polars as pl
 import pyarrow as pa
 
-from ssclass.pipeline.storage.release_tables import Table
+from ssclass.pipeline.storage.tables.release_tables import SplitTable
 from ssclass.schemas.errors import RunError, quote
 
 _KEYS = ("cell", "instance", "strategy")
@@ -16,7 +16,7 @@ def frame(table: pa.Table) -> pl.DataFrame:
     return pl.DataFrame(table).cast({pl.Categorical: pl.String})
 
 
-def check_schema(table: Table, schema: pa.Schema) -> None:
+def check_schema(table: SplitTable, schema: pa.Schema) -> None:
     """Refuses a file whose columns are not these."""
     wanted = set(frame(schema.empty_table()).schema.items())
     for name, footer in table.footers.items():
@@ -27,7 +27,7 @@ def check_schema(table: Table, schema: pa.Schema) -> None:
             )
 
 
-def check_size(table: Table, rows: int) -> None:
+def check_size(table: SplitTable, rows: int) -> None:
     """Refuses a table that has another number of rows."""
     if len(table) != rows:
         files = ", ".join(table.footers)

@@ -8,10 +8,10 @@ from ssclass.pipeline.cluster.tasks import Task, Workload
 from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.inputs.parsing import parse_json, parse_object, parse_toml
 from ssclass.pipeline.storage.folder import Folder
-from ssclass.pipeline.storage.release_tables import harm_by_git
 from ssclass.pipeline.storage.releases import Release
+from ssclass.pipeline.storage.tables.release_tables import harm_by_git
 from ssclass.schemas.errors import RunError, quote
-from ssclass.schemas.release import CHECKSUMS, PACKAGE, RELEASE, STUDY
+from ssclass.schemas.stored.release import CHECKSUMS, PACKAGE, RELEASE, STUDY
 from ssclass.schemas.study import GIVEN_FILE
 
 _ENTRY = r"([0-9a-f]{64}) [ *](\.?\w[\w.-]{,200})"  # cannot lead out of the folder
@@ -52,7 +52,7 @@ def check_hashes(release: Release) -> str:
 
     def task(name: str) -> Task[str | None]:
         work = partial(_hash_problem, release.folder, name, listed[name])
-        return Task(f"hashing {name}", work, sees=release.sees)
+        return Task(f"hashing {name}", work, can_reach_storage=release.can_reach_storage)
 
     problems += filter(None, release.engine.map(map(task, listed), Workload(0, is_pass=True)))
     if problems:

@@ -16,9 +16,9 @@ from ssclass.pipeline.display import formats
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.storage.releases import Release
 from ssclass.schemas.errors import InputError, quote
-from ssclass.schemas.release import SUMMARIES
-from ssclass.schemas.results import RESULTS
-from ssclass.schemas.tallies import TALLIES
+from ssclass.schemas.stored.release import SUMMARIES
+from ssclass.schemas.stored.results import RESULTS
+from ssclass.schemas.stored.tallies import TALLIES
 
 # A data package's name for a type, by Arrow's.
 _FIELD_TYPES = {
@@ -104,7 +104,7 @@ def _abstract(release: Release) -> str:
 def _main_table(release: Release) -> tuple[str, pa.Schema]:
     """Returns the name and the schema of the table that holds the release's costs."""
     if release.plan.has_rows:
-        return "results", release.plan.edition.result_columns
+        return "results", release.plan.algorithms.result_columns
     return "tallies", TALLIES
 
 
@@ -198,7 +198,7 @@ def _tables_by_file(release: Release) -> dict[str, _Table]:
     tables.update(dict.fromkeys(release.manifest.instances, instances))
     for file, grouped_by in SUMMARIES.items():
         columns = [RESULTS.field(name) for name in grouped_by]
-        columns += release.plan.edition.summary_columns
+        columns += release.plan.algorithms.summary_columns
         tables[file] = _Table(columns, [*grouped_by, "strategy", "baseline"])
     return tables
 

@@ -12,14 +12,14 @@ import polars as pl
 from ssclass.pipeline.cluster.tasks import Task, Workload
 from ssclass.pipeline.plans.plan import CellPlan, Plan
 from ssclass.pipeline.releases.comparing import compare, frame, guarded
-from ssclass.pipeline.storage import result_tables
 from ssclass.pipeline.storage.releases import Release, ReleasePiece, tally_count
+from ssclass.pipeline.storage.tables import result_tables
 from ssclass.pipeline.studies.shards import Recipe
 from ssclass.pipeline.tallies import records
 from ssclass.pipeline.tallies.tally import Query
 from ssclass.schemas.errors import CannotCheckError, RunError
-from ssclass.schemas.results import VARYING, WINDOW
-from ssclass.schemas.tallies import PART, WORST
+from ssclass.schemas.stored.results import VARYING, WINDOW
+from ssclass.schemas.stored.tallies import PART, WORST
 from ssclass.workers.functions.function import FunctionError
 from ssclass.workers.method import Method
 from ssclass.workers.strategies.registry import BUILT_IN

@@ -11,15 +11,15 @@ from ssclass.pipeline.cluster.tasks import Task, Workload
 from ssclass.pipeline.plans.plan import CellPlan, Plan
 from ssclass.pipeline.releases.comparing import check_schema, check_size, compare, frame, guarded
 from ssclass.pipeline.releases.tables import instance_groups
-from ssclass.pipeline.storage import result_tables
 from ssclass.pipeline.storage.releases import Release, ReleasePiece
+from ssclass.pipeline.storage.tables import result_tables
 from ssclass.pipeline.tallies import records
 from ssclass.pipeline.tallies.tally import Query
 from ssclass.schemas.errors import RunError
-from ssclass.schemas.manifest import spans
 from ssclass.schemas.problems import Problem
-from ssclass.schemas.results import WINDOW
-from ssclass.schemas.tallies import PART, TALLIES
+from ssclass.schemas.stored.manifest import spans
+from ssclass.schemas.stored.results import WINDOW
+from ssclass.schemas.stored.tallies import PART, TALLIES
 from ssclass.workers.effort import basics, handling
 from ssclass.workers.results import best_known, ratios
 
@@ -37,7 +37,7 @@ def check_results(release: Release) -> str:
             f"the columns are right, and the stored statistics count each of {plan.rows:,} rows "
             "once"
         )
-    check_schema(table, plan.edition.result_columns)
+    check_schema(table, plan.algorithms.result_columns)
     check = partial(_check_rows, [name for name in plan.names if plan.is_opt(name)])
     _check_each(release, plan, check, lambda _: handling.SECONDS_TO_CHECK_A_ROW * width)
     check_size(table, plan.rows)
@@ -93,7 +93,7 @@ def _can_pass_budget(cell: CellPlan) -> bool:
         return False
     if cell.shape.problem is not Problem.PLAIN:
         return True
-    return cell.edition.opt_has_budget and bool(basics.opt_without_dominance(cell.shape).refusal)
+    return cell.algorithms.opt_has_budget and bool(basics.opt_without_dominance(cell.shape).refusal)
 
 
 def _check_rows(optima: Sequence[str], piece: ReleasePiece) -> None:
@@ -106,7 +106,7 @@ def _check_rows(optima: Sequence[str], piece: ReleasePiece) -> None:
         at = piece.row(start)
         if at >= len(table):
             return
-        stored = table.rows(at, piece.row(stop), cell.edition.result_columns.names)
+        stored = table.rows(at, piece.row(stop), cell.algorithms.result_columns.names)
         indices = np.arange(start, stop)
         results = result_tables.placed(cell, stored, cell.names, indices, np.arange(len(stored)))
         ratio = ratios(best_known(results.exact_cost, results.mc_cost), results.baseline_cost)

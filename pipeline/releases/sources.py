@@ -10,13 +10,13 @@ from typing import NamedTuple
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.inputs.strategies import is_users
 from ssclass.pipeline.inputs.trusted import Trusted
-from ssclass.schemas import calls
-from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError
-from ssclass.schemas.manifest import Provenance, family_part
-from ssclass.schemas.release import SOURCE_FILE
-from ssclass.workers.functions.code import Code, Source
+from ssclass.schemas.naming import calls
+from ssclass.schemas.stored.certificate import Certificate
+from ssclass.schemas.stored.manifest import Provenance, family_part
+from ssclass.schemas.stored.release import SOURCE_FILE
 from ssclass.workers.functions.function import UserFunction
+from ssclass.workers.functions.identity.code import FileFunction, SourceFile
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def gather(manifest: Provenance, claims: Sequence[Certificate], trusted: Trusted
     files = {}
     for wanted in _wanted(manifest, claims):
         function = trusted.function(wanted.name, wanted.definition, wanted.digest)
-        if function is None or not isinstance(function.source, Code):
+        if function is None or not isinstance(function.source, FileFunction):
             raise InputError(
                 f"to include the source of {wanted.name}, pass the file that defines it with "
                 "--code. A function from a notebook must first be copied into a file, unchanged"
@@ -72,7 +72,7 @@ def _wanted(manifest: Provenance, claims: Sequence[Certificate]) -> Iterator[_Wa
                 yield _Wanted(name, name, digests.get(name), None)
 
 
-def _add(texts: dict[str, str], source: Source, *, is_helper: bool) -> None:
+def _add(texts: dict[str, str], source: SourceFile, *, is_helper: bool) -> None:
     name = Path(source.path).name
     if is_helper and name != f"{source.module}.py":
         raise InputError(
@@ -110,7 +110,7 @@ def _try_a_copy(texts: Mapping[str, str], files: Mapping[_Wanted, str]) -> None:
 
 
 def _note_installed_modules(function: UserFunction) -> None:
-    assert isinstance(function.source, Code)
+    assert isinstance(function.source, FileFunction)
     for module in function.source.installed_modules():
         head = calls.head_of(function.definition)
         log.warning(

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from ssclass.pipeline.analysis.aggregates import Group, gather
+from ssclass.pipeline.analysis.aggregates import GroupTally, gather
 from ssclass.pipeline.analysis.summary import summary_frame, summary_rows
 from ssclass.pipeline.display import formats
 from ssclass.pipeline.releases.comparing import shown
@@ -16,10 +16,12 @@ from ssclass.pipeline.storage.releases import Release
 from ssclass.pipeline.tallies.tally import Query, Tallies
 from ssclass.schemas.errors import RunError
 from ssclass.schemas.grid import Cell
-from ssclass.schemas.release import SUMMARIES
+from ssclass.schemas.stored.release import SUMMARIES
 
 
-def summaries(release: Release, query: Query) -> tuple[dict[str, pl.DataFrame], dict[str, Group]]:
+def summaries(
+    release: Release, query: Query
+) -> tuple[dict[str, pl.DataFrame], dict[str, GroupTally]]:
     """Returns the summaries by the names of their files, and what a report needs. It reads once."""
     plan = release.plan
     by_cell: dict[Cell, list[dict[str, Any]]] = {}
@@ -38,7 +40,7 @@ def summaries(release: Release, query: Query) -> tuple[dict[str, pl.DataFrame], 
 
 def summary_csv(release: Release, summary: pl.DataFrame) -> str:
     """Returns the text of a summary's file."""
-    columns = release.plan.edition.summary_columns.names
+    columns = release.plan.algorithms.summary_columns.names
     return formats.to_csv(summary.select(*formats.grouping(summary), *columns))
 
 
@@ -55,7 +57,7 @@ def check_summary(release: Release, name: str, summary: pl.DataFrame) -> str:
         place = f"{name}, line {number}"
         for key, stored, true in zip_longest(true_lines[0], stored_line, true_line):
             is_mean = key in ("mean", "mean_low", "mean_high")
-            tolerance = release.plan.edition.mean_tolerance if is_mean else 0
+            tolerance = release.plan.algorithms.mean_tolerance if is_mean else 0
             if key == "proven" and number > 1:
                 _check_bound(place, _value(stored), _value(true))
             elif not _agree(_value(stored), _value(true), tolerance):

@@ -15,11 +15,11 @@ import pyarrow as pa
 
 from ssclass.pipeline.cluster.tasks import Task, Workload
 from ssclass.pipeline.releases.tables import Layout, Range
-from ssclass.pipeline.storage import parquet
 from ssclass.pipeline.storage.folder import TEMPORARY, Folder
 from ssclass.pipeline.storage.pieces import Piece
 from ssclass.pipeline.storage.runs import Run
-from ssclass.pipeline.storage.splicing import splice
+from ssclass.pipeline.storage.tables import parquet
+from ssclass.pipeline.storage.tables.splicing import splice
 from ssclass.schemas.errors import RunError
 from ssclass.workers.effort import handling
 
@@ -48,7 +48,7 @@ class TableWriter:
 
     run: Run
     out: Folder
-    sees: Callable[[], bool]  # whether a worker sees both
+    can_reach_storage: Callable[[], bool]  # whether a worker sees both
 
     def write(self, layouts: Sequence[Layout]) -> list[Written]:
         """Writes all files of these tables."""
@@ -88,17 +88,26 @@ class TableWriter:
         work = partial(_write, self.out, name, layout.row_groups, pieces)
         seconds = handling.SECONDS_TO_RELEASE_A_NUMBER * layout.numbers(ranges)
         return Task(
-            f"writing {name.removesuffix(TEMPORARY).lstrip('.')}", work, seconds, sees=self.sees
+            f"writing {name.removesuffix(TEMPORARY).lstrip('.')}",
+            work,
+            seconds,
+            can_reach_storage=self.can_reach_storage,
         )
 
     def _splicing(self, name: str, file: _File, written: dict[str, Written]) -> Task[Written]:
         work = partial(_splice, self.out, name, [written[part] for part in file.parts])
         seconds = _SECONDS_TO_SPLICE_A_NUMBER * sum(map(file.layout.numbers, file.parts.values()))
-        return Task(f"joining the parts of {name}", work, seconds, sees=self.sees)
+        return Task(
+            f"joining the parts of {name}", work, seconds, can_reach_storage=self.can_reach_storage
+        )
 
     def _delete(self, names: Sequence[str]) -> None:
         tasks = (
-            Task(f"deleting {name}", partial(self.out.delete, name), sees=self.sees)
+            Task(
+                f"deleting {name}",
+                partial(self.out.delete, name),
+                can_reach_storage=self.can_reach_storage,
+            )
             for name in names
         )
         for _ in self.run.engine.map(tasks, Workload(0, is_pass=True)):

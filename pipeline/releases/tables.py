@@ -11,15 +11,15 @@ import numpy as np
 import pyarrow as pa
 
 from ssclass.pipeline.plans.plan import CellPlan, Plan
-from ssclass.pipeline.storage import result_tables
-from ssclass.pipeline.storage.instance_tables import instance_table
 from ssclass.pipeline.storage.pieces import Piece
+from ssclass.pipeline.storage.tables import result_tables
+from ssclass.pipeline.storage.tables.instance_tables import instance_table
 from ssclass.pipeline.tallies import records
 from ssclass.pipeline.tallies.tally import Query, Tallies, merge
-from ssclass.schemas.manifest import spans
-from ssclass.schemas.release import MOST_FILES_PER_TABLE
-from ssclass.schemas.results import NUMBERS, VARYING, WINDOW
-from ssclass.schemas.tallies import PART, WORST
+from ssclass.schemas.stored.manifest import spans
+from ssclass.schemas.stored.release import MOST_FILES_PER_TABLE
+from ssclass.schemas.stored.results import NUMBERS, VARYING, WINDOW
+from ssclass.schemas.stored.tallies import PART, WORST
 from ssclass.workers.effort import handling
 from ssclass.workers.generate.population import Population
 

@@ -21,10 +21,10 @@ from ssclass.pipeline.releases.recount import Recount
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.pipeline.storage.releases import Release
 from ssclass.pipeline.tallies.tally import Query
-from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import CannotCheckError, InputError, RunError
 from ssclass.schemas.paths import Place
-from ssclass.schemas.release import CHECKSUMS, RELEASE, UNFINISHED
+from ssclass.schemas.stored.certificate import Certificate
+from ssclass.schemas.stored.release import CHECKSUMS, RELEASE, UNFINISHED
 from ssclass.workers.effort import handling
 from ssclass.workers.functions.family import UserFamily
 from ssclass.workers.functions.function import FunctionError
@@ -150,10 +150,12 @@ class _Verifier:
             with self._trying():
                 self._result.checked.append(check(release))
         with self._trying():
-            if refusal := release.plan.edition.refusal:  # it may store and summarize otherwise too
+            if (
+                refusal := release.plan.algorithms.refusal
+            ):  # it may store and summarize otherwise too
                 raise CannotCheckError(f"the rows, summaries and instances: {refusal}")
             self._check_numbers(recount, sample, seed)
-        if release.manifest.instances and not release.plan.edition.refusal:
+        if release.manifest.instances and not release.plan.algorithms.refusal:
             with self._trying():
                 self._result.checked.append(rows.check_instances(release, recount.plan))
         for name in release.manifest.certificates:
@@ -187,8 +189,10 @@ class _Verifier:
     def _plan_with_code(self) -> Plan:
         manifest = self._release.manifest
         known = self._trusted.strategies(manifest.names, manifest.code, manifest.study.definitions)
-        edition = self._release.plan.edition
-        functions = [edition.strategy(strategy) for strategy in known.values() if strategy.function]
+        algorithms = self._release.plan.algorithms
+        functions = [
+            algorithms.strategy(strategy) for strategy in known.values() if strategy.function
+        ]
         families = {}
         for name, digest in manifest.families.items():
             if function := self._trusted.function(name, name, digest):

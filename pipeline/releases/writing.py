@@ -20,15 +20,15 @@ from ssclass.pipeline.releases.table_writing import TableWriter
 from ssclass.pipeline.reports.page import query_for, render
 from ssclass.pipeline.storage.checking import check
 from ssclass.pipeline.storage.folder import LOCK, Folder, is_bookkeeping
-from ssclass.pipeline.storage.lock import is_seen, locked
+from ssclass.pipeline.storage.lock import is_reachable, locked
 from ssclass.pipeline.storage.releases import Release
 from ssclass.pipeline.storage.runs import Run
 from ssclass.pipeline.storage.sources import as_run, opened
-from ssclass.schemas.certificate import Certificate
 from ssclass.schemas.errors import InputError, quote
-from ssclass.schemas.manifest import FORMAT, Provenance
 from ssclass.schemas.paths import Place, expanded
-from ssclass.schemas.release import (
+from ssclass.schemas.stored.certificate import Certificate
+from ssclass.schemas.stored.manifest import FORMAT, Provenance
+from ssclass.schemas.stored.release import (
     CHECKSUMS,
     MOST_CERTIFICATES,
     MOST_FILES,
@@ -219,8 +219,8 @@ class _InS3(type(Path())):  # type: ignore[misc]
         return str(super().__str__()).replace("s3:/", "s3://", 1)
 
 
-def _sees_both(run: Callable[[], bool], folder: Folder) -> bool:
-    return run() and is_seen(folder)
+def _can_reach_both(run: Callable[[], bool], folder: Folder) -> bool:
+    return run() and is_reachable(folder)
 
 
 def _leftovers(folder: Folder, carried: Sources) -> set[str]:
@@ -257,8 +257,8 @@ class _Writer:
     def write_tables(self, layouts: Sequence[tables.Layout]) -> int:
         """Returns their size in bytes."""
         run = self._run
-        sees = partial(_sees_both, run.sees, self._folder)
-        written = TableWriter(run, self._folder, sees).write(layouts)
+        can_reach_storage = partial(_can_reach_both, run.can_reach_storage, self._folder)
+        written = TableWriter(run, self._folder, can_reach_storage).write(layouts)
         self._digests.update({file.name: file.digest for file in written})
         return sum(file.size for file in written)
 
@@ -267,8 +267,8 @@ class _Writer:
     ) -> None:
         """The summaries are made from the release's own tables, as `verify` makes them."""
         manifest = self._write_study(layouts, claims)
-        sees = partial(is_seen, self._folder)
-        new = Release(self._folder, manifest, self._run.engine, sees)
+        can_reach_storage = partial(is_reachable, self._folder)
+        new = Release(self._folder, manifest, self._run.engine, can_reach_storage)
         frames, groups = summaries.summaries(new, query_for(new.plan))
         for name, summary in frames.items():
             self._put(name, summaries.summary_csv(new, summary))

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import NDArray
 
-from ssclass.pipeline.analysis.aggregates import Group, Point
+from ssclass.pipeline.analysis.aggregates import GroupTally, Point
 from ssclass.pipeline.analysis.names import Labels
 from ssclass.pipeline.display.formats import bound_text, printable
 from ssclass.pipeline.reports.style import PaperFigure
@@ -77,7 +77,7 @@ def _ratio_scale(axes: Axes, which: Literal["x", "y"], low: float, high: float) 
 
 
 def tails(
-    group: Group, names: Mapping[str, str], ratio: str, proven: Sequence[float], reach: float
+    group: GroupTally, names: Mapping[str, str], ratio: str, proven: Sequence[float], reach: float
 ) -> Figure:
     """Draws, for each x up to `reach`, the share of instances whose ratio is at least x.
 
@@ -152,7 +152,7 @@ class Trend:
     looks: Mapping[str, int]  # the lines to draw, each with the index of its colour and marker
     x: str  # the title of the parameter's axis
     ratio: str  # the title of the ratios' axis
-    mixes: Mapping[tuple[Any, ...], object]  # a line joins only values with the same mix of cells
+    other_settings: Mapping[tuple[Any, ...], object]  # a line joins only values that share these
 
     @property
     def values(self) -> list[Any]:
@@ -225,12 +225,14 @@ def _curve(axes: Axes, trend: Trend, name: str, statistic: _Statistic) -> None:
     points = [line[value] for value in values]
 
     # A NaN breaks the curve wherever the mix of cells changes.
-    mixes = [trend.mixes.get((value,)) for value in values]
-    breaks = [i for i in range(1, len(mixes)) if mixes[i] != mixes[i - 1]]
+    other_settings = [trend.other_settings.get((value,)) for value in values]
+    breaks = [
+        i for i in range(1, len(other_settings)) if other_settings[i] != other_settings[i - 1]
+    ]
     x = np.insert(np.array(values, float), breaks, np.nan)
     y = np.insert(_column(points, statistic), breaks, np.nan)
 
-    is_level = len(values) > 1 and len(set(line.values())) == 1 and not trend.mixes
+    is_level = len(values) > 1 and len(set(line.values())) == 1 and not trend.other_settings
     is_crowded = len(values) > 30 and not breaks
     has_markers = not is_level and not is_crowded
     marker = _MARKERS[index] if has_markers else ""

@@ -13,8 +13,8 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from ssclass.pipeline.analysis.aggregates import Group, gather
-from ssclass.pipeline.analysis.mixes import uneven
+from ssclass.pipeline.analysis.aggregates import GroupTally, gather
+from ssclass.pipeline.analysis.comparability import uneven
 from ssclass.pipeline.analysis.names import Labels, checked_labels, with_labels
 from ssclass.pipeline.analysis.summary import proof_note, statistics, summary_frame
 from ssclass.pipeline.analysis.sweeps import sweeps
@@ -29,9 +29,9 @@ from ssclass.pipeline.tallies.distribution import OPTIMAL
 from ssclass.pipeline.tallies.tally import Query
 from ssclass.schemas.errors import InputError, RunError
 from ssclass.schemas.grid import Cell
-from ssclass.schemas.manifest import Provenance
 from ssclass.schemas.paths import Place, expanded
-from ssclass.schemas.release import RELEASE
+from ssclass.schemas.stored.manifest import Provenance
+from ssclass.schemas.stored.release import RELEASE
 from ssclass.workers.strategies.registry import is_lower_bound
 
 _MOST_DUELLISTS = 20
@@ -63,7 +63,7 @@ def _families(cell: Cell) -> str:
 
 
 def _section(
-    page: Report, plan: Plan, baseline: str, group: Group, rows: Sequence[dict[str, Any]]
+    page: Report, plan: Plan, baseline: str, group: GroupTally, rows: Sequence[dict[str, Any]]
 ) -> dict[str, Any]:
     """Returns all that the page says about one baseline. The rows come best first."""
     ranked = [row["strategy"] for row in rows]
@@ -151,7 +151,7 @@ def _template(labels: Labels) -> jinja2.Template:
 
 
 def render(
-    source: Source, groups: Mapping[str, Group], location: str, title: str, labels: Labels
+    source: Source, groups: Mapping[str, GroupTally], location: str, title: str, labels: Labels
 ) -> Report:
     """Makes the page from what was gathered. `location` is how its commands name the run."""
     plan = source.plan

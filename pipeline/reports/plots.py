@@ -5,9 +5,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from ssclass.pipeline.analysis.aggregates import Group, Point, gather
+from ssclass.pipeline.analysis.aggregates import GroupTally, Point, gather
+from ssclass.pipeline.analysis.comparability import cell_keys, other_settings, uneven, value_of
 from ssclass.pipeline.analysis.grouping import note_if_partial
-from ssclass.pipeline.analysis.mixes import cell_keys, mixes, uneven, value_of
 from ssclass.pipeline.analysis.names import Labels, checked_labels, stored_name
 from ssclass.pipeline.analysis.sweeps import Sweep, sweeps
 from ssclass.pipeline.display.formats import printable
@@ -15,9 +15,9 @@ from ssclass.pipeline.display.messages import log, unreliable_intervals
 from ssclass.pipeline.reports import charts, style
 from ssclass.pipeline.storage.sources import opened
 from ssclass.pipeline.tallies.tally import Query
-from ssclass.schemas.choices import Choices, labelled
 from ssclass.schemas.errors import InputError, unknown
 from ssclass.schemas.grid import CELL_PARAMETERS
+from ssclass.schemas.naming.choices import Choices, labelled
 from ssclass.schemas.paths import Place
 from ssclass.workers.strategies.registry import is_lower_bound
 
@@ -79,7 +79,7 @@ def plot(
 
 
 def _trend(
-    ratio: str, group: Group, wanted: Collection[str], by: str, sweep: Sweep | None
+    ratio: str, group: GroupTally, wanted: Collection[str], by: str, sweep: Sweep | None
 ) -> charts.Trend | None:
     """Returns one baseline's row of the figure, and warns of what that cannot show."""
     names = [name for name in wanted if name in group.ratios and group.ratios[name].count]
@@ -113,7 +113,7 @@ def _note_left_out(what: str, wanted: Collection[Any], drawn: Collection[Any]) -
         log.warning(f"The figure has room for only {len(drawn)} of the {len(wanted)} {what}.")
 
 
-def ratio_title(baseline: str, group: Group, labels: Labels) -> str:
+def ratio_title(baseline: str, group: GroupTally, labels: Labels) -> str:
     """Returns the title of an axis of ratios."""
     title = f"ratio to {printable(labels.get(baseline, baseline))}"
     if is_lower_bound(baseline):
@@ -123,15 +123,15 @@ def ratio_title(baseline: str, group: Group, labels: Labels) -> str:
     return title
 
 
-def by_cells(group: Group, key: str, looks: dict[str, int], ratio: str) -> charts.Trend:
+def by_cells(group: GroupTally, key: str, looks: dict[str, int], ratio: str) -> charts.Trend:
     """Returns a line for each strategy, over a parameter of the cells."""
     lines = group.by(lambda cell: value_of(cell, key))
-    alike = {} if key == "cell" else mixes(group.cells, [key])
+    alike = {} if key == "cell" else other_settings(group.cells, [key])
     return charts.Trend(lines, looks, _TITLES.get(key, key), ratio, alike)
 
 
 def by_sweep(
-    group: Group, key: str, sweep: Sweep, others: Sequence[str], ratio: str
+    group: GroupTally, key: str, sweep: Sweep, others: Sequence[str], ratio: str
 ) -> charts.Trend | None:
     """Returns the lines of a sweep. The `others` that it does not hold are level lines."""
     points = {name: overall[None] for name, overall in group.by(lambda _: None).items()}

@@ -9,14 +9,14 @@ import polars as pl
 
 from ssclass.pipeline.cluster.tasks import Task, Workload
 from ssclass.pipeline.plans.plan import CellPlan
-from ssclass.pipeline.storage import result_tables
 from ssclass.pipeline.storage.folder import is_bookkeeping
 from ssclass.pipeline.storage.pieces import piece_size
 from ssclass.pipeline.storage.runs import Run
 from ssclass.pipeline.storage.shards import Contents, ShardFile
+from ssclass.pipeline.storage.tables import result_tables
 from ssclass.pipeline.tallies import records
 from ssclass.pipeline.tallies.tally import Query, Tallies, merge, tally
-from ssclass.schemas.manifest import Shard
+from ssclass.schemas.stored.manifest import Shard
 from ssclass.workers.effort import handling
 
 _MOST_SHARDS_PER_TASK = 256
@@ -121,7 +121,12 @@ def _tasks(run: Run, present: Sequence[Shard], wants_totals: bool) -> Iterator[T
             chosen = shards[first : first + step]
             work = partial(_check, cell, [run.file(shard) for shard in chosen], wants_totals)
             seconds = _seconds(run, chosen, wants_totals)
-            yield Task(f"checking shards of cell {label}", work, seconds, sees=run.sees)
+            yield Task(
+                f"checking shards of cell {label}",
+                work,
+                seconds,
+                can_reach_storage=run.can_reach_storage,
+            )
 
 
 def _check(cell: CellPlan, files: Sequence[ShardFile], wants_totals: bool) -> _Findings:

@@ -14,9 +14,9 @@ from typing import Any, BinaryIO, TypeVar
 
 from pyarrow import fs
 
-from ssclass.pipeline.storage import disk, hub_cache, s3, s3_writing
-from ssclass.pipeline.storage.disk import TEMPORARY as TEMPORARY
-from ssclass.pipeline.storage.disk import write_atomically as write_atomically
+from ssclass.pipeline.storage.backends import disk, hub_cache, s3, s3_writing
+from ssclass.pipeline.storage.backends.disk import TEMPORARY as TEMPORARY
+from ssclass.pipeline.storage.backends.disk import write_atomically as write_atomically
 from ssclass.schemas.errors import InputError, RunError
 from ssclass.schemas.paths import expanded
 

@@ -10,9 +10,9 @@ import pyarrow.parquet as pq
 from ssclass.pipeline.display.messages import located, log
 from ssclass.pipeline.inputs.parsing import parse_object
 from ssclass.pipeline.storage.folder import Folder
-from ssclass.pipeline.storage.layout import open_writer
+from ssclass.pipeline.storage.tables.layout import open_writer
 from ssclass.schemas.errors import InputError, quote
-from ssclass.schemas.hunt import QUESTION, HuntManifest, history_schema
+from ssclass.schemas.stored.hunt import QUESTION, HuntManifest, history_schema
 
 _ROWS_PER_FILE = 10_000
 _SECONDS_BETWEEN_SAVES = 3

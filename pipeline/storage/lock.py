@@ -57,7 +57,7 @@ def locked(folder: Folder) -> Iterator[Lease]:
         raise LeaseLostError.of(folder)
 
 
-def is_seen(folder: Folder) -> bool:
+def is_reachable(folder: Folder) -> bool:
     """Tells whether this process sees the very folder that was locked with this token.
 
     Only a yes is remembered, since a no may be a passing fault.

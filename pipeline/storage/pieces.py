@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ssclass.pipeline.cluster.tasks import Result, Task
 from ssclass.pipeline.plans.plan import CellPlan, Plan
-from ssclass.schemas.tallies import PART
+from ssclass.schemas.stored.tallies import PART
 from ssclass.workers.batch import Floats, Ints
 from ssclass.workers.generate.population import Population
 
@@ -31,7 +31,7 @@ class Piece(ABC):
     cell: CellPlan  # with given instances only if they were asked for
     start: int
     stop: int
-    sees: Callable[[], bool]
+    can_reach_storage: Callable[[], bool]
     damaged: set[str] = field(default_factory=set)  # the files that reading has found to be so
 
     @abstractmethod
@@ -54,7 +54,12 @@ class Piece(ABC):
     def task(self, verb: str, work: Callable[[], Result], seconds_each: float) -> Task[Result]:
         """Returns a task that works on this piece."""
         name = f"{verb} instances {self.start} to {self.stop - 1} of cell {self.cell.label}"
-        return Task(name, work, seconds_each * (self.stop - self.start), sees=self.sees)
+        return Task(
+            name,
+            work,
+            seconds_each * (self.stop - self.start),
+            can_reach_storage=self.can_reach_storage,
+        )
 
 
 def piece_size(plan: Plan, unit: int) -> int:

@@ -13,14 +13,14 @@ from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.inputs.parsing import parse_object
 from ssclass.pipeline.plans.plan import CellPlan, Plan, plan_of
 from ssclass.pipeline.storage.folder import Folder
-from ssclass.pipeline.storage.instance_tables import own_arrays
 from ssclass.pipeline.storage.pieces import Piece, StoredTally, piece_size
-from ssclass.pipeline.storage.release_tables import TableName
+from ssclass.pipeline.storage.tables.instance_tables import own_arrays
+from ssclass.pipeline.storage.tables.release_tables import TableName
 from ssclass.schemas.errors import RunError
-from ssclass.schemas.manifest import spans
-from ssclass.schemas.release import RELEASE, UNFINISHED, ReleaseManifest
-from ssclass.schemas.results import WINDOW
-from ssclass.schemas.tallies import PART, TALLIES
+from ssclass.schemas.stored.manifest import spans
+from ssclass.schemas.stored.release import RELEASE, UNFINISHED, ReleaseManifest
+from ssclass.schemas.stored.results import WINDOW
+from ssclass.schemas.stored.tallies import PART, TALLIES
 from ssclass.workers.batch import Floats, Ints
 
 
@@ -80,7 +80,7 @@ class Release:
     folder: Folder
     manifest: ReleaseManifest
     engine: Engine
-    sees: Callable[[], bool]
+    can_reach_storage: Callable[[], bool]
     is_checked: bool = False  # its rows are counted elsewhere
     damaged: set[str] = field(default_factory=set)  # always empty: damage is an error here
     _command: str = field(default_factory=lambda: secrets.token_hex(8))
@@ -95,8 +95,8 @@ class Release:
         data = folder.plain(RELEASE)
         with located(f"{folder}/{RELEASE}"):
             manifest = ReleaseManifest(**parse_object(data))
-        sees = partial(folder.has, RELEASE, hashlib.sha256(data).hexdigest())
-        return cls(folder, manifest, engine, sees)
+        can_reach_storage = partial(folder.has, RELEASE, hashlib.sha256(data).hexdigest())
+        return cls(folder, manifest, engine, can_reach_storage)
 
     @cached_property
     def plan(self) -> Plan:
@@ -147,7 +147,7 @@ class Release:
             cell=cell.part(start, stop if with_given else start),
             start=start,
             stop=stop,
-            sees=self.sees,
+            can_reach_storage=self.can_reach_storage,
             results=self.results,
             instances=self.instances,
             before=self.before[cell.label],

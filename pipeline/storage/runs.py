@@ -17,11 +17,11 @@ from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.inputs.parsing import parse_object
 from ssclass.pipeline.plans.plan import CellPlan, Plan, plan_of
 from ssclass.pipeline.storage.folder import Folder
-from ssclass.pipeline.storage.instance_tables import own_arrays
 from ssclass.pipeline.storage.pieces import Piece, StoredTally, piece_size
 from ssclass.pipeline.storage.shards import Contents, RowGroup, ShardFile
+from ssclass.pipeline.storage.tables.instance_tables import own_arrays
 from ssclass.schemas.errors import RunError
-from ssclass.schemas.manifest import MANIFEST, Block, Manifest, Shard
+from ssclass.schemas.stored.manifest import MANIFEST, Block, Manifest, Shard
 from ssclass.workers.batch import Floats, Ints
 
 
@@ -108,7 +108,7 @@ class Run:
         return self.folder.files(self.manifest.under)
 
     @cached_property
-    def sees(self) -> Callable[[], bool]:
+    def can_reach_storage(self) -> Callable[[], bool]:
         """Tells a worker whether it can see this very run."""
         data = self.folder.read(MANIFEST) or b""
         return partial(self.folder.has, MANIFEST, hashlib.sha256(data).hexdigest())
@@ -148,7 +148,7 @@ class Run:
             cell=cell.part(start, stop if with_given else start),
             start=start,
             stop=stop,
-            sees=self.sees,
+            can_reach_storage=self.can_reach_storage,
             blocks=blocks,
             present={file.shard.path for file in chain(*blocks)} & self.files,
         )

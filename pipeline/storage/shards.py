@@ -7,12 +7,12 @@ from typing import NamedTuple, Self
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ssclass.pipeline.storage import parquet
 from ssclass.pipeline.storage.folder import Folder
-from ssclass.pipeline.storage.instance_tables import list_table
+from ssclass.pipeline.storage.tables import parquet
+from ssclass.pipeline.storage.tables.instance_tables import list_table
 from ssclass.schemas.limits import MAX_INSTANCES
-from ssclass.schemas.manifest import Manifest, Shard, spans
-from ssclass.schemas.results import WINDOW
+from ssclass.schemas.stored.manifest import Manifest, Shard, spans
+from ssclass.schemas.stored.results import WINDOW
 from ssclass.workers.batch import Floats, Ints
 
 

@@ -15,9 +15,9 @@ from ssclass.pipeline.storage.releases import Release
 from ssclass.pipeline.storage.runs import Run, read_manifest
 from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.instance import Instance
-from ssclass.schemas.manifest import MANIFEST, spans
 from ssclass.schemas.paths import Place
-from ssclass.schemas.release import RELEASE, UNFINISHED
+from ssclass.schemas.stored.manifest import MANIFEST, spans
+from ssclass.schemas.stored.release import RELEASE, UNFINISHED
 
 Source: TypeAlias = Run | Release
 

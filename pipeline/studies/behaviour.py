@@ -12,16 +12,16 @@ import numpy as np
 
 from ssclass.pipeline.cluster.tasks import Task, Workload
 from ssclass.pipeline.plans.plan import CellPlan, Plan
-from ssclass.pipeline.storage import result_tables
 from ssclass.pipeline.storage.pieces import Piece
 from ssclass.pipeline.storage.runs import Run
+from ssclass.pipeline.storage.tables import result_tables
 from ssclass.pipeline.studies import changes
 from ssclass.pipeline.tallies import records
 from ssclass.pipeline.tallies.tally import Query
 from ssclass.schemas.errors import quote
-from ssclass.schemas.manifest import family_part
-from ssclass.schemas.results import NUMBERS, VARYING, WINDOW
-from ssclass.schemas.tallies import WORST
+from ssclass.schemas.stored.manifest import family_part
+from ssclass.schemas.stored.results import NUMBERS, VARYING, WINDOW
+from ssclass.schemas.stored.tallies import WORST
 from ssclass.workers.batch import Flags, Floats, Ints
 from ssclass.workers.method import Method
 from ssclass.workers.strategies.registry import BUILT_IN
@@ -52,7 +52,11 @@ def refuse_other_answers(run: Run, plan: Plan, accepted: set[str]) -> None:
     if not samples:
         return
     tasks = (
-        Task(f"checking {sample.part} on its stored rows", sample.difference, sees=run.sees)
+        Task(
+            f"checking {sample.part} on its stored rows",
+            sample.difference,
+            can_reach_storage=run.can_reach_storage,
+        )
         for sample in samples
     )
     conflicts: dict[str, str] = {}

@@ -7,11 +7,11 @@ from typing import Any
 from ssclass.pipeline.inputs.files import as_list
 from ssclass.pipeline.plans.plan import Plan
 from ssclass.pipeline.storage.runs import Run
-from ssclass.schemas import calls
 from ssclass.schemas.bulk.table import digest_of_first, kind_of
 from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.grid import Cell
-from ssclass.schemas.manifest import FORMAT, Manifest, family_part
+from ssclass.schemas.naming import calls
+from ssclass.schemas.stored.manifest import FORMAT, Manifest, family_part
 from ssclass.schemas.study import Study, has_setup
 from ssclass.workers.functions.function import UserFunction
 
@@ -37,7 +37,7 @@ def named_parts(option: str, given: Any, study: Study, plan: Plan) -> set[str]:
 
 
 def _by_definition(spellings: set[str], plan: Plan) -> set[str]:
-    """Returns the labels of the strategies whose definitions are spelt like this."""
+    """Returns the labels of the strategies whose definitions are spelled like this."""
     labels = set()
     for label, strategy in plan.strategies.items():
         definition = strategy.definition
@@ -90,25 +90,21 @@ def refuse_conflicts(run: Run, new: Manifest, plan: Plan, excused: set[str]) -> 
     old = run.manifest
     kept = {*plan.names, plan.baseline, *map(family_part, new.families)} - excused
     edited = {part for part in kept if old.contents.get(part) != new.contents.get(part)}
-    conflicts = [
-        *_other_settings(old.study, new.study),
-        *_edits(run, plan, edited),
-        *_other_cells(old, new),
-    ]
-    refuse(run.folder, conflicts)
+    others = [*_other_settings(old.study, new.study), *_other_cells(old, new)]
+    refuse(run.folder, list(_edits(run, plan, edited)), others)
 
 
-def refuse(folder: object, conflicts: Sequence[str]) -> None:
-    """Raises an error that lists the conflicts, if there are any."""
+def refuse(folder: object, edits: Sequence[str], others: Sequence[str] = ()) -> None:
+    """Raises an error that lists any edits of users' code, and any other conflicts."""
+    conflicts = [*others, *edits]
     if not conflicts:
         return
-    are_edits = all("--redo" in conflict for conflict in conflicts)
-    headline = "has rows from earlier code" if are_edits else "holds a different study"
+    headline = "holds a different study" if others else "has rows from earlier code"
     lines = [f"{folder} {headline}:", *conflicts[:_MOST_CONFLICTS_SHOWN]]
     if len(conflicts) > _MOST_CONFLICTS_SHOWN:
         lines.append(f"and {len(conflicts) - _MOST_CONFLICTS_SHOWN} more")
     message = "\n  ".join(lines)
-    if not are_edits:
+    if others:
         message += "\nA run can only gain instances, cells and strategies; choose another --out"
     elif len(conflicts) > 1:
         message += "\nA name without its parameters stands for its whole sweep."
@@ -175,6 +171,6 @@ def _begins_with(study: Study, now: Cell, was: Cell) -> bool:
     if not (now.table and was.table):
         return now.table == was.table and now.given[: len(was.given)] == was.given
     if now.table.count <= was.table.count:
-        return now.table == was.table
+        return (now.table.count, now.table.digest) == (was.table.count, was.table.digest)
     (table,) = (table for table in study.tables if table.label == now.family)
     return digest_of_first(table, kind_of(was.table), was.table.count) == was.table.digest

@@ -8,8 +8,8 @@ from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.plans.plan import CellPlan, Plan
 from ssclass.pipeline.studies.pilot import pilot
 from ssclass.schemas.errors import InputError, quote
-from ssclass.schemas.manifest import Shard
 from ssclass.schemas.problems import Problem
+from ssclass.schemas.stored.manifest import Shard
 from ssclass.workers.effort import functions, handling
 from ssclass.workers.effort.model import Effort
 from ssclass.workers.method import OutOfReachError

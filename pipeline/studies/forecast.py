@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 from ssclass.pipeline.cluster import engine
 from ssclass.pipeline.plans.plan import Plan
 from ssclass.pipeline.storage.checking import check
-from ssclass.pipeline.storage.parquet import sealed
 from ssclass.pipeline.storage.runs import Run
+from ssclass.pipeline.storage.tables.parquet import sealed
 from ssclass.pipeline.studies.preparing import Prepared, Redo, prepare
 from ssclass.pipeline.studies.shards import Recipe
-from ssclass.schemas.manifest import Block
 from ssclass.schemas.paths import Place
+from ssclass.schemas.stored.manifest import Block
+from ssclass.schemas.stored.tallies import PART
 from ssclass.schemas.study import Study
-from ssclass.schemas.tallies import PART
 from ssclass.workers.effort import handling
 
 _TRIALS = 16

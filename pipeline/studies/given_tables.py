@@ -3,21 +3,28 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from ssclass.pipeline.plans.versions import algorithms_of
 from ssclass.pipeline.storage.runs import Run
 from ssclass.schemas.bulk.groups import groups
-from ssclass.schemas.bulk.table import Arrays, GivenTable, kind_of, row_bytes
+from ssclass.schemas.bulk.table import Arrays, GivenTable, kind_of, read_table, row_bytes
 from ssclass.schemas.errors import InputError
 from ssclass.schemas.grid import cell_of_table
 from ssclass.schemas.instance import Instance
-from ssclass.schemas.manifest import Manifest, Shard
+from ssclass.schemas.stored.manifest import Manifest, Shard
 from ssclass.schemas.study import Study
 
 
 def as_it_began(study: Study, old: Manifest | None) -> Study:
-    """A list that a run has taken in fractions stays so, however long it is or has become."""
+    """Reads a study's given instances as the run that is already there has read them.
+
+    A list that it has taken in fractions stays so, however long it is or has become.
+    """
+    if old and not algorithms_of(old).reads_decimals and study.tables:
+        study = study.replace(tables=[_as_in_format_3(table) for table in study.tables])
     typed_labels = {cell.family for cell in old.study.cells if cell.given} if old else set()
     lists = [
         table for table in study.tables if table.label in typed_labels and table.source.bulk.dicts
@@ -32,6 +39,12 @@ def as_it_began(study: Study, old: Manifest | None) -> Study:
             labels[table.label] = len(table.source.bulk.dicts)
     tables = [table for table in study.tables if table not in lists]
     return study.replace(given=given, given_labels=labels, tables=tables)
+
+
+def _as_in_format_3(table: GivenTable) -> GivenTable:
+    read = read_table(replace(table.source.bulk, is_as_in_format_3=True), table.label)
+    cells = [cell.model_copy(update={"normal": None}) for cell in read.cells]
+    return read.model_copy(update={"cells": cells})
 
 
 def store_instances(run: Run, tables: Sequence[GivenTable], shards: Sequence[Shard]) -> None:

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from ssclass.pipeline.plans.plan import CellPlan, Plan
 from ssclass.pipeline.studies.estimates import Estimates
 from ssclass.schemas.errors import InputError
-from ssclass.schemas.manifest import Block, Manifest, Provenance
-from ssclass.schemas.tallies import PART
+from ssclass.schemas.stored.manifest import Block, Manifest, Provenance
+from ssclass.schemas.stored.tallies import PART
 
 # A shard aims at this share of the whole study, within these seconds: short enough to spread
 # evenly over a laptop's cores, long enough that one driver can feed a large cluster.

@@ -9,8 +9,8 @@ import polars as pl
 
 from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.inputs.studies import read_study, study_from
-from ssclass.schemas import families
 from ssclass.schemas.errors import InputError, quote, unknown
+from ssclass.schemas.naming import families
 from ssclass.schemas.paths import Place, expanded
 from ssclass.schemas.problems import Problem
 from ssclass.schemas.study import Study

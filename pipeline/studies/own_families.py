@@ -7,11 +7,11 @@ from typing import Any
 
 from ssclass.pipeline.display.messages import located, log
 from ssclass.pipeline.inputs.strategies import user_functions
-from ssclass.schemas.choices import Definition, label_for
 from ssclass.schemas.errors import InputError, with_example
-from ssclass.schemas.families import OWN
 from ssclass.schemas.grid import DRAWN, NONE, Cell, Grid
-from ssclass.schemas.manifest import family_part
+from ssclass.schemas.naming.choices import Definition, label_for
+from ssclass.schemas.naming.families import OWN
+from ssclass.schemas.stored.manifest import family_part
 from ssclass.schemas.study import Study
 from ssclass.workers.functions.family import UserFamily
 

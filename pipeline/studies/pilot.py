@@ -8,8 +8,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 from statistics import fmean
 
-import numpy as np
-
 from ssclass.pipeline.plans.plan import CellPlan
 from ssclass.schemas.grid import GIVEN
 from ssclass.schemas.limits import MAX_STATES
@@ -17,7 +15,7 @@ from ssclass.schemas.problems import Problem
 from ssclass.workers.batch import Batch
 from ssclass.workers.effort import plain
 from ssclass.workers.effort.model import Effort
-from ssclass.workers.generate import normal
+from ssclass.workers.strategies.procedures import Optimum, probe_for
 from ssclass.workers.strategies.registry import BUILT_IN
 from ssclass.workers.strategies.strategy import Strategy
 
@@ -36,22 +34,22 @@ _MOST_MISSES = 3
 def measure(strategy: Strategy, one: Batch) -> Effort:
     """Returns a strategy's effort on one instance in normal form."""
     procedure = strategy.on(one.problem)
-    return procedure.probe.measure(one) if procedure.probe else procedure.effort(one.shape)
+    if isinstance(procedure, Optimum) and procedure.probe:
+        return procedure.probe.measure(one)[0]
+    return procedure.effort(one.shape)
 
 
 def can_reach_opt(cell: CellPlan) -> bool:
     """Says whether `opt` fits its budget on all of a cell's first instances, or on all but one."""
     opt = BUILT_IN["opt"]
     procedure = opt.on(cell.shape.problem)
-    if not (procedure.probe and procedure.probe.is_needed(cell.shape)):
+    if not probe_for(procedure, cell.shape):
         return not procedure.effort(cell.shape).refusal
     is_given = cell.parameters.costs == GIVEN
     size = min(cell.size, _TRIES) if is_given else _TRIES  # however few a trial run asks for
-    batch = cell.population.draw(np.arange(size))
     refused = 0
     for index in range(size):
-        ((_, one),) = normal.parts(batch.take(np.array([index])))
-        if measure(opt, one).refusal:
+        if measure(opt, cell.population.alone(index)).refusal:
             refused += 1
         if refused == min(2, size):
             return False
@@ -68,12 +66,10 @@ def pilot(
 ) -> Effort:
     """Returns the mean effort, or a refusal if the cell is hopeless. `cells` share the time."""
     size = min(cell.size, _MOST_INSTANCES, max(_INSTANCES // cells, _TRIES))
-    batch = replace(cell.population.draw(np.arange(size)), budget=budget)
     efforts = []
     refused = 0
     for index in range(size):
-        ((_, one),) = normal.parts(batch.take(np.array([index])))
-        effort = measure(strategy, one)
+        effort = measure(strategy, replace(cell.population.alone(index), budget=budget))
         efforts.append(effort)
         if effort.refusal:
             refused += 1

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.plans.plan import Plan
-from ssclass.pipeline.plans.versions import edition_to_write
+from ssclass.pipeline.plans.versions import algorithms_to_write
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.pipeline.storage.runs import Run, read_manifest
 from ssclass.pipeline.studies import changes
@@ -18,10 +18,10 @@ from ssclass.pipeline.studies.layout import lay_out
 from ssclass.pipeline.studies.listing import as_study
 from ssclass.pipeline.studies.pilot import largest_within_reach
 from ssclass.pipeline.studies.resolving import resolve_study
-from ssclass.schemas.choices import Definition
 from ssclass.schemas.errors import InputError, quote
-from ssclass.schemas.manifest import MANIFEST, Manifest, Provenance
+from ssclass.schemas.naming.choices import Definition
 from ssclass.schemas.paths import Place
+from ssclass.schemas.stored.manifest import MANIFEST, Manifest, Provenance
 from ssclass.schemas.study import Study
 
 Redo: TypeAlias = Definition | Iterable[Definition]
@@ -70,7 +70,7 @@ def prepare(
         )
     folder = Folder.at(_default_folder(study) if out is None else out)
     old = _old_manifest(folder)
-    plan, provenance = resolve_study(as_it_began(study, old), edition_to_write(folder, old), old)
+    plan, provenance = resolve_study(as_it_began(study, old), algorithms_to_write(folder, old), old)
     notices = (notice for grid in provenance.study.grids for notice in grid.expand()[1])
     for notice in dict.fromkeys(notices):
         log.warning(f"Notice: {notice}.")

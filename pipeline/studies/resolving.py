@@ -2,26 +2,30 @@
 
 import platform
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib.metadata import version
 
 from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.inputs.strategies import Baseline, resolve_comparison, with_suggestion
-from ssclass.pipeline.plans.edition import TODAY, Edition
+from ssclass.pipeline.plans.algorithms import TODAY, AlgorithmVersion
 from ssclass.pipeline.plans.plan import Plan, plan_of
 from ssclass.pipeline.studies.own_families import settle_families
 from ssclass.pipeline.studies.pilot import can_reach_opt
-from ssclass.schemas.errors import InputError, quote
-from ssclass.schemas.manifest import Provenance
-from ssclass.schemas.results import FALLBACK
+from ssclass.schemas.bulk.table import normal_shape
+from ssclass.schemas.errors import quote
+from ssclass.schemas.grid import Cell
+from ssclass.schemas.shape import Shape
+from ssclass.schemas.stored.manifest import Provenance
+from ssclass.schemas.stored.results import FALLBACK
 from ssclass.schemas.study import Study
-from ssclass.workers.strategies.registry import automatic_baseline
+from ssclass.workers.strategies.registry import UnknownStrategyError, automatic_baseline
 from ssclass.workers.strategies.strategy import QUANTITY, Strategy, digests
 
 _LIBRARIES = ("ssclass", "numba", "numpy", "polars", "pyarrow", "ray")
 
 
 def resolve_study(
-    study: Study, edition: Edition = TODAY, old: Provenance | None = None
+    study: Study, algorithms: AlgorithmVersion = TODAY, old: Provenance | None = None
 ) -> tuple[Plan, Provenance]:
     """Returns the plan that computes a study, and what its run records about it.
 
@@ -33,23 +37,23 @@ def resolve_study(
     named = {strategy.name: strategy for strategy in strategies}
     if isinstance(baseline, Strategy):
         named[baseline.name] = baseline
-    functions = [edition.strategy(strategy) for strategy in named.values() if strategy.function]
+    functions = [algorithms.strategy(strategy) for strategy in named.values() if strategy.function]
     study = study.replace(
         strategies=[strategy.name for strategy in strategies],
         baseline=baseline if isinstance(baseline, str) else baseline.name,
         definitions={name: named[name].definition for name in named if named[name].definition},
     )
     if study.given:
-        given = [edition.given_instance(instance) for instance in study.given]
+        given = [algorithms.given_instance(instance) for instance in study.given]
         study = study.replace(given=given, given_labels=study.given_labels, tables=study.tables)
     provenance = Provenance(
         study=study,
-        algorithms=edition.version,
+        algorithms=algorithms.version,
         code=digests(functions),
-        families={name: edition.digest(family.function) for name, family in families.items()},
+        families={name: algorithms.digest(family.function) for name, family in families.items()},
         quantities=tuple(strategy.name for strategy in functions if strategy.kind == QUANTITY),
         baselines={
-            cell.label: automatic_baseline(cell.shape)
+            cell.label: automatic_baseline(_shape_for_auto(cell))
             if isinstance(baseline, str)
             else baseline.name
             for cell in study.cells
@@ -62,6 +66,14 @@ def resolve_study(
         provenance = provenance.model_copy(update={"baselines": _best_baselines(plan, settled)})
         plan = plan_of(provenance, functions, families)
     return plan, provenance
+
+
+def _shape_for_auto(cell: Cell) -> Shape:
+    """Returns the shape of a cell's normal forms, with only the groups that the cell declares."""
+    if not cell.table:
+        return cell.shape
+    shape = normal_shape(cell.table)
+    return replace(shape, counts=(1,) * shape.n)
 
 
 def _best_baselines(plan: Plan, settled: Mapping[str, str]) -> dict[str, str]:
@@ -81,7 +93,7 @@ def _look_up(study: Study) -> tuple[tuple[Strategy, ...], Baseline]:
             return resolve_comparison(
                 study.strategies, study.baseline, known=study.definitions, pin=True
             )
-        except InputError as error:
+        except UnknownStrategyError as error:
             raise with_suggestion(error, study.strategies, study.baseline) from None
 
 

@@ -7,13 +7,14 @@ from functools import partial
 from typing import Any
 
 from ssclass.pipeline.analysis.summary import summary_frame, summary_rows
-from ssclass.pipeline.cluster import launch, machine
+from ssclass.pipeline.cluster import machine
 from ssclass.pipeline.cluster.engine import is_on_this_machine, open_engine
+from ssclass.pipeline.cluster.ray import launch
 from ssclass.pipeline.cluster.tasks import Task, Workload
 from ssclass.pipeline.display.messages import REDO_GOES_ON, log
 from ssclass.pipeline.storage.checking import Status, check
 from ssclass.pipeline.storage.folder import is_bookkeeping
-from ssclass.pipeline.storage.lock import Lease, is_seen, locked
+from ssclass.pipeline.storage.lock import Lease, is_reachable, locked
 from ssclass.pipeline.storage.runs import Run
 from ssclass.pipeline.studies.behaviour import refuse_other_answers
 from ssclass.pipeline.studies.estimates import Estimates
@@ -23,11 +24,11 @@ from ssclass.pipeline.studies.second_process import second_process
 from ssclass.pipeline.studies.shards import Recipe, ShardJob
 from ssclass.pipeline.tallies.tally import Tallies, merge
 from ssclass.schemas.errors import InputError
-from ssclass.schemas.manifest import MANIFEST, Shard
 from ssclass.schemas.paths import Place
+from ssclass.schemas.stored.manifest import MANIFEST, Shard
 from ssclass.schemas.study import Study
 from ssclass.workers.effort.handling import WORKER_BYTES
-from ssclass.workers.functions import time_limit
+from ssclass.workers.functions.asking import time_limit
 
 
 def run(
@@ -167,7 +168,7 @@ def _compute(
             seconds=estimates.seconds(shard),
             instances=shard.stop - shard.start,
             memory=memory + WORKER_BYTES if memory > WORKER_BYTES else 0,
-            sees=partial(is_seen, stored.folder),
+            can_reach_storage=partial(is_reachable, stored.folder),
             hand_over=None if cell.parameters.table else job.hand_over,
         )
 

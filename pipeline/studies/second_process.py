@@ -5,93 +5,48 @@ there. So it stands for another day, and for another machine.
 """
 
 import os
-import pickle
-import subprocess
-import sys
-import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import IO
 
 import numpy as np
 
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.plans.plan import CellPlan, Plan
 from ssclass.schemas.errors import RunError
-from ssclass.workers.functions import interview
+from ssclass.workers.functions import determinism_check
+from ssclass.workers.functions.asking.under_numba import can_be_compiled_in
+from ssclass.workers.functions.determinism_check import Replies, Request
 from ssclass.workers.functions.function import UserFunction
-from ssclass.workers.functions.interview import Answers, Question
-from ssclass.workers.functions.under_numba import can_be_compiled_in
-from ssclass.workers.generate import normal
+from ssclass.workers.processes.child_process import ChildEndedError, ChildProcess, Outcome
 
 _MOST_CELLS = 16
 _INSTANCES = 64  # in all cells together
 _PATIENCE_SECONDS = 60  # once the run has nothing else to do
 
-# It imports before it reads, so that it is ready when the questions come.
-_PROGRAM = """
-import os, pickle, sys
-answers = os.fdopen(os.dup(1), "wb")
-os.dup2(2, 1)
-from ssclass.workers.functions import as_strategy, interview
-sys.path += pickle.load(sys.stdin.buffer)
-pickle.dump(interview.interview(pickle.load(sys.stdin.buffer)), answers)
-answers.close()
-os._exit(0)
-"""
+
+def _started(stack: ExitStack, *, has_vector_instructions: bool) -> ChildProcess:
+    """Starts another Python, which imports what it needs while the run goes on."""
+    environment = dict(os.environ)
+    environment["PYTHONHASHSEED"] = "2" if environment.get("PYTHONHASHSEED") == "1" else "1"
+    if not has_vector_instructions:
+        features = np.show_config("dicts").get("SIMD Extensions", {}).get("found", [])
+        environment.pop("NPY_ENABLE_CPU_FEATURES", None)
+        disabled = environment.get("NPY_DISABLE_CPU_FEATURES", "")
+        environment["NPY_DISABLE_CPU_FEATURES"] = " ".join([disabled, *features]).strip()
+    child = ChildProcess(environment, is_quiet=True)
+    stack.callback(child.end)
+    child.submit(determinism_check.ask, {})
+    return child
 
 
-@contextmanager
-def _scratch_file() -> Iterator[IO[bytes]]:
-    with tempfile.TemporaryFile() as file:
-        yield file
-
-
-class _Process:
-    """Another Python, which answers one set of questions."""
-
-    def __init__(self, stack: ExitStack, *, has_vector_instructions: bool) -> None:
-        environment = dict(os.environ)
-        environment["PYTHONHASHSEED"] = "2" if environment.get("PYTHONHASHSEED") == "1" else "1"
-        if not has_vector_instructions:
-            features = np.show_config("dicts").get("SIMD Extensions", {}).get("found", [])
-            environment.pop("NPY_ENABLE_CPU_FEATURES", None)
-            disabled = environment.get("NPY_DISABLE_CPU_FEATURES", "")
-            environment["NPY_DISABLE_CPU_FEATURES"] = " ".join([disabled, *features]).strip()
-        self._output = stack.enter_context(_scratch_file())
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _PROGRAM],
-            stdin=subprocess.PIPE,
-            stdout=self._output,
-            stderr=subprocess.DEVNULL,
-            env=environment,
-        )
-        stack.callback(self._end)
-
-    def ask(self, questions: Mapping[str, Sequence[Question]]) -> None:
-        assert self._process.stdin
-        with suppress(OSError), self._process.stdin as pipe:  # if it has died, no answers come
-            pipe.write(pickle.dumps(sys.path) + pickle.dumps(questions))
-
-    @property
-    def is_done(self) -> bool:
-        return self._process.poll() is not None
-
-    def answers(self) -> Answers:
-        """Waits for them. There are none if the process fails, or takes too long."""
-        with suppress(subprocess.TimeoutExpired):
-            if self._process.wait(_PATIENCE_SECONDS) == 0:
-                self._output.seek(0)
-                with suppress(EOFError):
-                    return pickle.load(self._output)  # type: ignore[no-any-return]
+def _answers(asked: Future[Outcome]) -> Replies:
+    """Waits for a process's answers. There are none if it fails, or takes too long."""
+    try:
+        return asked.result(_PATIENCE_SECONDS).value or {}
+    except (ChildEndedError, TimeoutError):
         return {}
-
-    def _end(self) -> None:
-        self._process.kill()
-        self._process.wait()
-        assert self._process.stdin
-        self._process.stdin.close()
 
 
 class SecondProcess:
@@ -103,40 +58,44 @@ class SecondProcess:
         self._names = [name for name in plan.digests if _is_python(plan.strategies[name].function)]
         self._process = None
         if self._names or plan.families:
-            self._process = _Process(stack, has_vector_instructions=False)
-        self._questions: dict[str, list[Question]] = {}
-        self._ours: Answers | None = None
+            self._process = _started(stack, has_vector_instructions=False)
+        self._questions: dict[str, list[Request]] = {}
+        self._ours: Replies = {}
+        self._asked: Future[Outcome] | None = None
 
     def go_on(self) -> None:
         """Does what can be done without waiting. Call it only once the functions have worked."""
-        if self._process and self._ours is None:
+        if self._process:
             self._questions = _questions(self._plan, self._names)
-            self._process.ask(self._questions)
-            self._ours = interview.interview(self._questions)
-        if self._process and self._process.is_done:
+            self._asked = self._process.submit(determinism_check.ask, self._questions)
+            self._process = None
+            self._ours = determinism_check.ask(self._questions)
+        if self._asked and self._asked.done():
             self._judge()
 
     def finish(self) -> None:
         """Waits for the other process, and refuses a function that answered otherwise there."""
         self.go_on()
-        if self._process:
+        if self._asked:
             self._judge()
 
     def _judge(self) -> None:
-        assert self._process and self._ours is not None
-        theirs = self._process.answers()
-        self._process = None
+        assert self._asked
+        theirs = _answers(self._asked)
+        self._asked = None
         if silent := [name for name, ours in self._ours.items() if ours and not theirs.get(name)]:
             log.warning(
                 f"{silent[0]} gave no answer in a second Python process, so ssclass could not "
                 "check that its answers can be reproduced."
             )
-        differing = interview.differing(self._ours, theirs)
+        differing = determinism_check.differing(self._ours, theirs)
         if not differing:
             return
-        third = _Process(self._stack, has_vector_instructions=True)
-        third.ask({name: self._questions[name] for name in differing})
-        if unsteady := interview.differing(self._ours, third.answers()):
+        third = _started(self._stack, has_vector_instructions=True)
+        asked = third.submit(
+            determinism_check.ask, {name: self._questions[name] for name in differing}
+        )
+        if unsteady := determinism_check.differing(self._ours, _answers(asked)):
             raise RunError(
                 f"{min(unsteady)} gave different answers for the same arguments in two processes, "
                 "so nobody could compute its rows again. Python's hash() of a text or of bytes, "
@@ -173,19 +132,19 @@ def _varied_cells(plan: Plan) -> list[CellPlan]:
     return list(by_families.values())[:_MOST_CELLS]
 
 
-def _questions(plan: Plan, names: Sequence[str]) -> dict[str, list[Question]]:
+def _questions(plan: Plan, names: Sequence[str]) -> dict[str, list[Request]]:
     """The cells take turns, since a slow function gets only the first questions."""
     cells = _varied_cells(plan)
-    questions: dict[str, list[Question]] = {name: [] for name in names}
+    questions: dict[str, list[Request]] = {name: [] for name in names}
     for index in range(_INSTANCES // len(cells)):
         for cell in cells:
             if index >= cell.size:
                 continue
             family = cell.parameters.family
             if family in plan.families and cell.population.own_draws:
-                question = partial(interview.drawn, cell.population.own_draws, index)
+                question = partial(determinism_check.drawn, cell.population.own_draws, index)
                 questions.setdefault(f"the family {family}", []).append(question)
-            ((_, one),) = normal.parts(cell.population.draw(np.array([index])))
+            one = cell.population.alone(index)
             for name in names:
-                questions[name].append(partial(interview.moves, plan.strategies[name], one))
+                questions[name].append(partial(determinism_check.moves, plan.strategies[name], one))
     return questions

@@ -10,16 +10,16 @@ import pyarrow as pa
 
 from ssclass.pipeline.display.messages import show_command
 from ssclass.pipeline.plans.plan import CellPlan
-from ssclass.pipeline.storage import parquet, result_tables
 from ssclass.pipeline.storage.folder import Folder
-from ssclass.pipeline.storage.instance_tables import own_arrays
 from ssclass.pipeline.storage.shards import ShardFile
+from ssclass.pipeline.storage.tables import parquet, result_tables
+from ssclass.pipeline.storage.tables.instance_tables import own_arrays
 from ssclass.pipeline.tallies import records
 from ssclass.pipeline.tallies.tally import Query, Tallies, merge, only_distributions, tally
 from ssclass.schemas.errors import RunError
-from ssclass.schemas.manifest import family_part, spans
-from ssclass.schemas.results import VARYING, WINDOW
-from ssclass.schemas.tallies import PART, WORST
+from ssclass.schemas.stored.manifest import family_part, spans
+from ssclass.schemas.stored.results import VARYING, WINDOW
+from ssclass.schemas.stored.tallies import PART, WORST
 from ssclass.workers.batch import Floats, Ints
 from ssclass.workers.functions.function import FunctionError
 from ssclass.workers.method import Kept, Method

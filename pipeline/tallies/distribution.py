@@ -100,7 +100,7 @@ class Distribution:
             is_minimum_estimate=bool(is_estimate[ratios == minimum].all()),
             is_maximum_estimate=bool(is_estimate[top]),
             worst=(cell.label, int(indices[top])),
-            sums=cell.edition.sum_ratios(ratios, points),
+            sums=cell.algorithms.sum_ratios(ratios, points),
             parts=[_counted(points)],
         )
 

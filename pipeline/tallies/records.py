@@ -11,10 +11,10 @@ from ssclass.pipeline.plans.plan import CellPlan
 from ssclass.pipeline.tallies.agreement import Z_EDGES, Agreement
 from ssclass.pipeline.tallies.distribution import Distribution, Extent
 from ssclass.pipeline.tallies.pairs import NOWHERE, Pair, Widest
-from ssclass.pipeline.tallies.tally import Case, Query, Tallies, Tally
+from ssclass.pipeline.tallies.tally import Query, Tallies, Tally, WorstRow
 from ssclass.schemas.errors import RunError
-from ssclass.schemas.results import NUMBERS
-from ssclass.schemas.tallies import TALLIES
+from ssclass.schemas.stored.results import NUMBERS
+from ssclass.schemas.stored.tallies import TALLIES
 from ssclass.workers.sums import RatioSums, Sums
 
 Record: TypeAlias = Mapping[str, Any]
@@ -38,7 +38,7 @@ def encode(cell: CellPlan, start: int, stop: int, tallies: Tallies) -> pa.Table:
 
 def _encode_sums(sums: object) -> dict[str, str]:
     sums = sums or Sums()
-    assert isinstance(sums, Sums)  # as they are in every edition that can keep only a summary
+    assert isinstance(sums, Sums)  # as they are in every version that can keep only a summary
     return {"total": str(sums.total), "squares": str(sums.squares)}
 
 
@@ -118,7 +118,7 @@ def _decode_strategy(cell: CellPlan, record: Record, tally: Tally) -> None:
     name = record["strategy"]
     tally.ratios[name] = _decode_distribution(cell, record)
     tally.worst[name] = [
-        Case(-case["ratio"], cell.label, case["instance"], tuple(map(case.get, NUMBERS)))
+        WorstRow(-case["ratio"], cell.label, case["instance"], tuple(map(case.get, NUMBERS)))
         for case in record["worst"][: tally.query.worst]
     ]
     *counts, covered, constant = map(int, record["errors"])

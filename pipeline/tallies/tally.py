@@ -12,13 +12,13 @@ from ssclass.pipeline.plans.plan import CellPlan
 from ssclass.pipeline.tallies.agreement import Agreement
 from ssclass.pipeline.tallies.distribution import Distribution
 from ssclass.pipeline.tallies.pairs import Pair, Side
-from ssclass.schemas.results import NUMBERS, VARYING
+from ssclass.schemas.stored.results import NUMBERS, VARYING
 from ssclass.workers.batch import Flags
 from ssclass.workers.effort import handling
 from ssclass.workers.results import Results, best_known
 
 
-class Case(NamedTuple):
+class WorstRow(NamedTuple):
     """One of the worst rows. They sort worst first."""
 
     minus_ratio: float
@@ -71,7 +71,7 @@ class Tally:
     query: Query
     ratios: dict[str, Distribution] = field(default_factory=dict)
     pairs: dict[tuple[str, str], Pair] = field(default_factory=dict)
-    worst: dict[str, list[Case]] = field(default_factory=dict)
+    worst: dict[str, list[WorstRow]] = field(default_factory=dict)
     agreement: dict[str, Agreement] = field(default_factory=dict)
 
     def add(self, other: "Tally") -> None:
@@ -157,7 +157,7 @@ def _side(results: Results, is_counted: Flags, column: int) -> Side:
 
 def _worst(
     cell: CellPlan, results: Results, is_counted: Flags, column: int, count: int
-) -> list[Case]:
+) -> list[WorstRow]:
     """Returns one strategy's rows with the largest ratios. Of equal ones, the first count."""
     ratios = results.ratio[:, column]
     ratios = np.where(is_counted[:, column] & ~np.isnan(ratios), ratios, -1)
@@ -168,5 +168,5 @@ def _worst(
     cases = []
     for row, values in zip(rows.tolist(), table, strict=True):
         numbers = tuple(None if math.isnan(value) else value for value in values)
-        cases.append(Case(-float(ratios[row]), cell.label, int(results.indices[row]), numbers))
+        cases.append(WorstRow(-float(ratios[row]), cell.label, int(results.indices[row]), numbers))
     return cases

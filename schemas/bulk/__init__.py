@@ -1,1 +1,4 @@
-"""Instances in bulk. They are arrays of doubles, and are read and checked a chunk at a time."""
+"""Instances as arrays: reading them from what users hold, checking them, and their normal form.
+
+This stands in `schemas` because `Study(given=frame)` must read the frame to know its cells.
+"""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ssclass.schemas.bulk.units import NoUnitError, in_steps
+from ssclass.schemas.bulk.decimals import NoUnitError, in_steps
 from ssclass.schemas.errors import quote
 from ssclass.schemas.instance import Shape
 from ssclass.schemas.limits import MAX_COST_EXPONENT

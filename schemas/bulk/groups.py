@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssclass.schemas.bulk.checks import first_fault
-from ssclass.schemas.bulk.columns import Bulk, Chunk
-from ssclass.schemas.bulk.units import in_steps
+from ssclass.schemas.bulk.decimals import in_steps
+from ssclass.schemas.bulk.normal import Numbers
+from ssclass.schemas.bulk.sources import Bulk, Chunk
 from ssclass.schemas.errors import InputError, quote
-from ssclass.schemas.instance import Instance, Shape, with_settled_cuts
+from ssclass.schemas.instance import Instance, Shape
 from ssclass.schemas.limits import MAX_TESTS
 
 
@@ -25,17 +26,10 @@ class Group(NamedTuple):
 
     def instances(self) -> Iterator[Instance]:
         """Yields them one by one, in fractions."""
+        numbers = Numbers.of_arrays(self.arrays)
         for place, row in enumerate(self.rows.tolist()):
             name = self.names[place] if self.names else str(row)
-            yield instance_in(self.arrays, place, name)
-
-
-def instance_in(arrays: Mapping[str, NDArray[np.float64]], row: int, name: str) -> Instance:
-    """Returns one row of some arrays, in fractions."""
-    fields = {key: array[row].tolist() for key, array in arrays.items()}
-    if "setup" in fields:
-        (fields["setup"],) = fields["setup"]
-    return with_settled_cuts(Instance(name=name, **fields))
+            yield numbers.instance(place, name=name)
 
 
 def groups(bulk: Bulk) -> Iterator[Group]:

@@ -3,23 +3,41 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, SkipValidation
 
-from ssclass.schemas.bulk.columns import KEYS, Bulk
 from ssclass.schemas.bulk.groups import Group, groups
+from ssclass.schemas.bulk.normal import Numbers, normal_parts
+from ssclass.schemas.bulk.sources import KEYS, Bulk
 from ssclass.schemas.errors import InputError
 from ssclass.schemas.limits import MAX_CELLS, MAX_INSTANCES, MAX_TESTS, MAX_WEIGHT
 from ssclass.schemas.model import Model
+from ssclass.schemas.shape import Shape, covering
 
 Arrays: TypeAlias = Mapping[str, NDArray[np.float64]]
 Kind: TypeAlias = tuple[int, int, bool, bool]  # n, classes, any weights, and any set-up cost
 
 _FIRST_ROWS = 1024  # of each cell, which are kept for estimates
 _FIRST_NUMBERS = 2**17
+
+
+class NormalShape(Model):
+    """The largest shape that the rows of a `TableCell` have in their normal form.
+
+    Attributes:
+        n: The most tests.
+        classes: The most classes.
+        weight: The largest total weight, or 0 if no normal form has weights.
+        groups: The sizes of the groups of equal tests that all rows share, if those spare work.
+    """
+
+    n: int = Field(ge=1, le=MAX_TESTS)
+    classes: int = Field(ge=1)
+    weight: int = Field(ge=0, le=MAX_WEIGHT)
+    groups: tuple[Annotated[int, Field(ge=1, le=MAX_TESTS)], ...] = ()
 
 
 class TableCell(Model):
@@ -32,6 +50,7 @@ class TableCell(Model):
         count: The number of instances.
         digest: A hash of their numbers.
         in_rounds: Whether they have a set-up cost.
+        normal: Their `NormalShape`, if that is another than the above.
     """
 
     n: int = Field(ge=1, le=MAX_TESTS)
@@ -40,6 +59,13 @@ class TableCell(Model):
     count: int = Field(ge=1, le=MAX_INSTANCES)
     digest: str
     in_rounds: bool = Field(default=False, exclude_if=lambda in_rounds: not in_rounds)
+    normal: NormalShape | None = Field(default=None, exclude_if=lambda normal: normal is None)
+
+
+def normal_shape(cell: TableCell) -> Shape:
+    """Returns the shape that the work on a cell's rows depends on."""
+    normal = cell.normal or NormalShape(n=cell.n, classes=cell.classes, weight=cell.weight)
+    return Shape(normal.groups or (1,) * normal.n, normal.classes, normal.weight, cell.in_rounds)
 
 
 def kind_of(rows: Group | TableCell) -> Kind:
@@ -54,7 +80,7 @@ def row_bytes(arrays: Arrays, count: int | None = None) -> bytes:
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class TableSource:
     """A table's rows, which only the process that read the study has."""
 
     bulk: Bulk
@@ -72,7 +98,7 @@ class GivenTable(Model):
 
     label: str
     cells: tuple[TableCell, ...] = Field(min_length=1)
-    source: SkipValidation[Any] = Field(default=None, exclude=True, repr=False)  # any `Rows`
+    source: SkipValidation[Any] = Field(default=None, exclude=True, repr=False)  # any `TableSource`
 
 
 def digest_of_first(table: GivenTable, kind: Kind, count: int) -> str:
@@ -90,6 +116,7 @@ class _Reading:
     first: Arrays
     count: int = 0
     weight: int = 0
+    normal: Shape | None = None
     digest: Any = field(default_factory=hashlib.sha256)
 
     def add(self, group: Group) -> None:
@@ -100,6 +127,20 @@ class _Reading:
         self.count += len(group.rows)
         self.weight = max(self.weight, group.shape.weight)
         self.digest.update(row_bytes(group.arrays))
+        shapes = [part.shape for part in normal_parts(Numbers.of_arrays(group.arrays))]
+        self.normal = covering([*shapes, self.normal] if self.normal else shapes)
+
+    def cell(self, kind: Kind) -> TableCell:
+        n, classes, _, in_rounds = kind
+        fields: dict[str, Any] = {"n": n, "classes": classes, "weight": self.weight}
+        fields |= {"count": self.count, "digest": self.digest.hexdigest(), "in_rounds": in_rounds}
+        shape = self.normal
+        if shape and shape != normal_shape(TableCell(**fields)):
+            groups = shape.counts if len(shape.counts) < shape.n else ()
+            fields["normal"] = NormalShape(
+                n=shape.n, classes=shape.classes, weight=shape.weight, groups=groups
+            )
+        return TableCell(**fields)
 
 
 def read_table(bulk: Bulk, label: str) -> GivenTable:
@@ -113,16 +154,6 @@ def read_table(bulk: Bulk, label: str) -> GivenTable:
                 f"the instances have over {MAX_CELLS:,} different combinations of n and the number "
                 "of classes; split them into several sets"
             )
-    cells = tuple(
-        TableCell(
-            n=n,
-            classes=classes,
-            weight=read.weight,
-            count=read.count,
-            digest=read.digest.hexdigest(),
-            in_rounds=in_rounds,
-        )
-        for (n, classes, _, in_rounds), read in sorted(readings.items())
-    )
+    cells = tuple(readings[kind].cell(kind) for kind in sorted(readings))
     first = {kind: reading.first for kind, reading in readings.items()}
-    return GivenTable(label=label, cells=cells, source=Rows(bulk, first))
+    return GivenTable(label=label, cells=cells, source=TableSource(bulk, first))

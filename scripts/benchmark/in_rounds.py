@@ -80,7 +80,7 @@ def plain_opt(batch: Batch) -> Floats:
 
 def race(_: Path) -> None:
     """All sides get the same instances, and must agree before they are timed."""
-    ours = kernels.rounds_optimum.opt
+    ours = kernels.optima.in_rounds.opt
     for n, count in (10, 64), (12, 16), (15, 6), (18, 1):
         others = [side for side, most in ((plain_opt, 15), (numpy_opt, 12)) if n <= most]
         batch = draw(n, count, setup="per-test(5)")

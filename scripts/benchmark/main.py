@@ -19,8 +19,8 @@ from ssclass import pipeline
 from ssclass.schemas import Instance
 from ssclass.workers import kernels, solvers
 from ssclass.workers.batch import Batch, Floats, Ints
-from ssclass.workers.exact.tight_claims import mean_clocks
-from ssclass.workers.generate.typed import to_instance
+from ssclass.workers.claims.tight_claims import mean_clocks
+from ssclass.workers.generate.batches import as_instance
 
 SAMPLES = 1024
 
@@ -50,10 +50,10 @@ def race_monte_carlo(n: int, **grid: object) -> list[float]:
 def race_opt(n: int) -> list[float]:
     """NumPy gets the best of three batch sizes."""
     batches = [draw(n, size) for size in ((1024, 4096, 8192) if n <= 10 else (256, 512, 1024))]
-    assert np.allclose(baseline.opt(batches[0]), kernels.optimum.opt(batches[0]), rtol=1e-12)
+    assert np.allclose(baseline.opt(batches[0]), kernels.optima.plain.opt(batches[0]), rtol=1e-12)
     *theirs, ours = best_times(
         *((partial(baseline.opt, batch), len(batch)) for batch in batches),
-        (partial(kernels.optimum.opt, batches[-1]), len(batches[-1])),
+        (partial(kernels.optima.plain.opt, batches[-1]), len(batches[-1])),
     )
     return [min(theirs), ours]
 
@@ -74,17 +74,15 @@ def weights(folder: Path) -> None:
     """Measures the speed and the reach with weights."""
     grid = {"weights": "integer(1, 10)"}
     batch = draw(10, 1000, **grid)
-    assert np.allclose(
-        baseline.weighted_opt(batch), kernels.weighted_optimum.opt(batch), rtol=1e-12
-    )
+    assert np.allclose(baseline.weighted_opt(batch), kernels.optima.weighted.opt(batch), rtol=1e-12)
     sides = (
         (partial(side, batch), len(batch))
-        for side in (baseline.weighted_opt, kernels.weighted_optimum.opt)
+        for side in (baseline.weighted_opt, kernels.optima.weighted.opt)
     )
     races = {f"Monte Carlo, n = {n}": race_monte_carlo(n, **grid) for n in (10, 100)}
     for name, (theirs, ours) in (races | {"opt, n = 10": best_times(*sides)}).items():
         print(f"{name}: {theirs / ours:.0f} x (NumPy {theirs * 1e6:.0f} us, ours {ours * 1e6:.1f})")
-    (file := folder / "twenty.json").write_text(to_instance(draw(20, 1, **grid), 0).to_json())
+    (file := folder / "twenty.json").write_text(as_instance(draw(20, 1, **grid), 0).to_json())
     ssclass("evaluate", file, "--strategy", "opt")
     used = ssclass("evaluate", file, "--strategy", "opt")
     print(f"evaluate, opt of 20 items: {used.seconds:.1f} s, {used.peak / 2**30:.2f} GiB")
@@ -98,19 +96,19 @@ def weights(folder: Path) -> None:
             kernels.weighted_bounds.lower_bound(batch),
             kernels.weighted_bounds.certificate_cost(batch),
         )
-        ours, certificate = (bounds / kernels.weighted_optimum.opt(batch)).mean(axis=1)
+        ours, certificate = (bounds / kernels.optima.weighted.opt(batch)).mean(axis=1)
         print(f"n = {n}, {classes} classes: lower-bound {ours:.3f}, certificate {certificate:.3f}")
 
 
 def dominance(folder: Path) -> None:
     """Means over the tail. The other side is the solver of every set."""
-    every_set = kernels.optimum.opt
+    every_set = kernels.optima.plain.opt
     unit = partial(every_set, draw(18, 16)), 16
     for n, count in (20, 20_000), (30, 4000), (40, 400), (50, 40):
         other = (partial(every_set, draw(20, 8)), 8) if n == 20 else unit
         batch = draw(n, count)
         theirs, ours = best_times(other, (partial(solvers.opt, batch), count))
-        states = kernels.dominance.solve(batch, with_costs=False)[1]
+        states = kernels.optima.dominance.solve(batch, with_costs=False)[1]
         ratio = f"{theirs / ours:.0f} x" if n == 20 else f"{ours / theirs:.3f} of n = 18"
         spread = f"states: mean {states.mean():,.0f}, most {states.max():,}"
         print(f"opt, n = {n}: {ratio} ({ours * 1e3:.3g} ms, against {theirs * 1e3:.3g}; {spread})")
@@ -138,7 +136,7 @@ def whole_command(folder: Path) -> None:
 def small_run(folder: Path) -> None:
     """Against an `evaluate` that is just too large for rationals, and so loads the kernels."""
     study, file = write_study(folder, 16), folder / "instance.json"
-    file.write_text(to_instance(draw(10, 1), 0).to_json())
+    file.write_text(as_instance(draw(10, 1), 0).to_json())
     outs = (folder / str(turn) for turn in range(ROUNDS))
     run, evaluate = best_times(
         (lambda: ssclass("run", study, "--out", next(outs)), 1),
@@ -168,7 +166,7 @@ def tightness(_: Path) -> None:
     for costs, classes in product(["uniform(1, 100)", "log-uniform(1, 1000)", "unit"], [3, 5]):
         batch = draw(12, 100_000, classes=classes, costs=costs)
         bounds = kernels.bounds.lower_bound(batch), kernels.proofs.certificate_cost(batch)
-        ours, certificate = bounds / kernels.optimum.opt(batch)
+        ours, certificate = bounds / kernels.optima.plain.opt(batch)
         figures = f"mean {ours.mean():.4f}, least {ours.min():.3f}"
         print(f"{costs}, {classes} classes: {figures}; certificate {certificate.mean():.4f}")
 
@@ -189,10 +187,10 @@ def other_bounds(_: Path) -> None:
         batch = draw(12, 2000, classes=classes, costs=costs)
         others = []
         for row, (c, p, q, cuts) in enumerate(zip(*batch.arrays, strict=True)):
-            clock = sum(mean_clocks(to_instance(batch, row), (1, 1)))
+            clock = sum(mean_clocks(as_instance(batch, row), (1, 1)))
             prefixes = mean_prefix(c, p, cuts), mean_prefix(c, q, batch.n + 1 - cuts[::-1])
             others.append((float(clock), max(prefixes)))
-        opt = kernels.optimum.opt(batch)
+        opt = kernels.optima.plain.opt(batch)
         clock, prefix = np.transpose(others) / opt
         ours = kernels.bounds.lower_bound(batch) / opt
         gain = np.max([ours, clock, prefix], axis=0) - ours

@@ -7,7 +7,6 @@ import numpy as np
 
 from ssclass.schemas import Study
 from ssclass.workers.batch import Batch
-from ssclass.workers.generate import normal
 from ssclass.workers.generate.population import population_of
 
 ROUNDS = 5
@@ -16,8 +15,7 @@ ROUNDS = 5
 def draw(n: int, count: int, **grid: object) -> Batch:
     """Returns the largest part of some random instances in normal form."""
     study = Study(instances=count, strategies="rr3", grid={"n": n, "classes": 3} | grid)
-    parts = normal.parts(population_of(study.cells[0], 0, count).draw(np.arange(count)))
-    return max((part for _, part in parts), key=len)
+    return max(population_of(study.cells[0], 0, count).batches(np.arange(count)), key=len)
 
 
 def best_times(*contestants: tuple[Callable[[], object], float]) -> list[float]:

@@ -14,7 +14,7 @@ from commands import CORES, ssclass, write_study
 from ssclass import pipeline
 from ssclass.pipeline.analysis.passes import tally_piece
 from ssclass.pipeline.cluster import engine
-from ssclass.pipeline.cluster.on_ray import OnRay
+from ssclass.pipeline.cluster.ray.on_ray import OnRay
 from ssclass.pipeline.releases import table_writing
 from ssclass.pipeline.reports.page import query_for
 from ssclass.pipeline.storage.sources import opened

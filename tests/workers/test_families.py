@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 from support import WITHOUT_SETUP, draw, plain, population, small
 
-from ssclass.pipeline.plans.edition import TODAY
+from ssclass.pipeline.plans.algorithms import TODAY
 from ssclass.pipeline.plans.legacy import OLDER
-from ssclass.schemas.results import NUMBERS
+from ssclass.schemas.stored.results import NUMBERS
 from ssclass.workers.generate.population import population_of
 from ssclass.workers.method import Method
 from ssclass.workers.strategies.registry import built_in
@@ -45,7 +45,7 @@ def test_integer_costs_random_cuts_and_shuffles_are_uniform():
     batch = draw(20_000, n=4, costs="integer(3, 7)")
     assert is_even(batch.costs.ravel(), 5) and batch.costs.min() == 3
     assert is_even(map(tuple, batch.cuts), 6)
-    assert is_even(map(tuple, plain("random").order(batch)), 24)
+    assert is_even(map(tuple, plain("random").schedule(batch).order), 24)
 
 
 @pytest.mark.parametrize(
@@ -72,8 +72,8 @@ def test_fixed_cuts(family, cuts):
     assert draw(2, n=8, cuts=family).cuts.tolist() == [cuts, cuts]
 
 
-def method(names, samples, edition=TODAY):
-    *strategies, baseline = (edition.strategy(built_in(name)) for name in (*names, "opt"))
+def method(names, samples, algorithms=TODAY):
+    *strategies, baseline = (algorithms.strategy(built_in(name)) for name in (*names, "opt"))
     return Method(tuple(strategies), baseline, "both", samples)
 
 
@@ -87,8 +87,8 @@ def test_an_instance_does_not_depend_on_its_neighbours_or_on_other_strategies():
             np.testing.assert_array_equal(*values, f"{name} {key}")
 
 
-@pytest.mark.parametrize("edition", [*OLDER.values(), TODAY], ids=lambda e: e.version)
-def test_stored_numbers_are_pinned(edition):
+@pytest.mark.parametrize("algorithms", [*OLDER.values(), TODAY], ids=lambda e: e.version)
+def test_stored_numbers_are_pinned(algorithms):
     """If this fails, old runs no longer reproduce: undo the change, or raise ALGORITHMS."""
     names = ("rr3", "rr2", "rr3-weighted", "random", "verify", "certificate", "opt-nonadaptive")
     grid = {
@@ -99,8 +99,8 @@ def test_stored_numbers_are_pinned(edition):
     }
     digest = hashlib.sha256()
     for cell in small(grid=grid).cells:
-        instances = edition.population(population_of(cell, 7, 20))
-        results = method(names, 1100, edition).compute(instances, np.arange(20))
+        instances = algorithms.population(population_of(cell, 7, 20))
+        results = method(names, 1100, algorithms).compute(instances, np.arange(20))
         numbers = np.stack([getattr(results, key) for key in NUMBERS])
         digest.update(np.nan_to_num(numbers, nan=-1).tobytes())
     assert digest.hexdigest()[:16] == "165499aa5e26753e"

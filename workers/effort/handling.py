@@ -1,6 +1,6 @@
 """The effort of all the work around the strategies: tasks, files, rows and tallies."""
 
-from ssclass.schemas.tallies import PART
+from ssclass.schemas.stored.tallies import PART
 
 SECONDS_TO_START_RAY = 7  # of both cores, on a machine with two
 SECONDS_TO_START_HERE = 1

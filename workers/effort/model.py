@@ -10,7 +10,6 @@ from ssclass.schemas.instance import Shape
 from ssclass.schemas.limits import MAX_RULE_STATES
 from ssclass.workers.sizes import MOST_MEMORY
 
-MOST_SETS = 2**26
 MOST_TESTS_FOR_A_RULE = 10_000
 MOST_TESTS_FOR_A_TREE = 12  # beyond, it pays to merge the paths of a rule that meet
 MOST_TESTS_WITHOUT_A_BUDGET = 24  # up to which a built-in rule's cost is always exact

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ssclass.schemas.instance import Shape
-from ssclass.schemas.limits import MAX_STATES
+from ssclass.schemas.limits import MAX_SETS, MAX_STATES
 from ssclass.workers.effort import model
 from ssclass.workers.effort.model import Effort
 from ssclass.workers.sizes import fits_side_by_side, table_size
@@ -26,7 +26,7 @@ def order_sampling(shape: Shape, passes: float = 1) -> Effort:
 
 def recursion(shape: Shape, tables: int = 2, passes: float = 1, per_set: int = 0) -> Effort:
     """Estimates a visit to every set of tests, with `per_set` more bytes for each."""
-    if shape.states > model.MOST_SETS:
+    if shape.states > MAX_SETS:
         return model.TOO_MANY_SETS
     lanes = 16 if fits_side_by_side(shape.counts) else 1
     numbers = tables * table_size(shape.counts) + 2 * (shape.n + 1) ** 2

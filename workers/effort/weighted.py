@@ -3,6 +3,7 @@
 import numpy as np
 
 from ssclass.schemas.instance import Shape
+from ssclass.schemas.limits import MAX_SETS
 from ssclass.workers.effort import model
 from ssclass.workers.effort.model import Effort
 from ssclass.workers.sizes import ROW_PADDING, level_sizes
@@ -31,7 +32,7 @@ def recursion(
 
     The `size` of a table depends on the instance. Without it, a typical one is taken.
     """
-    if shape.states > model.MOST_SETS:
+    if shape.states > MAX_SETS:
         return model.TOO_MANY_SETS
     memory = (16 + per_set) * shape.states + 8 * tables * (size or _typical_table_size(shape))
     per_score = 0.08 if memory < 2**24 else 0.4  # small tables stay in the processor's cache

@@ -3,15 +3,9 @@
 from fractions import Fraction
 
 from ssclass.schemas.instance import Instance
+from ssclass.workers.constants import layers
 from ssclass.workers.exact import orders, proofs
 from ssclass.workers.exact.scores import distribution, mirrored, requirements, total
-
-_MOST_LAYERS = 16
-
-
-def layers(n: int) -> list[int]:
-    """Returns the numbers of free tests for which the unit-cost problem is bounded."""
-    return sorted({layer * n // _MOST_LAYERS for layer in range(_MOST_LAYERS)})
 
 
 def lower_bound(instance: Instance) -> Fraction:

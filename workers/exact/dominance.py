@@ -60,7 +60,7 @@ class Solver:
         first_move = self._best_move(_mask(range(self._instance.n)), 0)
         return Fraction(first_move.cost, self._unit * prod(self._denominators))
 
-    def rule(self) -> rules.Rule:
+    def rule(self) -> rules.TwinRule:
         """Returns a rule that has this cost."""
         k_of_n = rules.thresholds(self._instance)
 

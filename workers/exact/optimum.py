@@ -8,10 +8,10 @@ from ssclass.schemas.instance import Instance, points
 from ssclass.workers.exact import dominance, rules
 from ssclass.workers.exact.proofs import cost_along_p1, single_cut_optimum
 from ssclass.workers.exact.recursion import Recursion, Taken, moves, nothing_taken, weight_taken
-from ssclass.workers.exact.rules import Rule
+from ssclass.workers.exact.rules import TwinRule
 from ssclass.workers.exact.scores import is_decided, mirrored, total
 
-_MOST_SETS_FOR_ONE_CUT = 2**13  # beyond this, trust the theorem in place of the search
+_MAX_SETS_FOR_ONE_CUT = 2**13  # beyond this, trust the theorem in place of the search
 _MOST_WORK = 2**20  # sets times tests: 16 different ones
 _MOST_TESTS_BY_DOMINANCE = 60
 
@@ -33,7 +33,7 @@ def method(instance: Instance) -> str:
     if shape.weight:
         return IN_FULL
     if shape.classes <= 2:
-        return IN_FULL if shape.states <= _MOST_SETS_FOR_ONE_CUT else BY_FORMULA
+        return IN_FULL if shape.states <= _MAX_SETS_FOR_ONE_CUT else BY_FORMULA
     if _is_large(instance) and shape.n <= _MOST_TESTS_BY_DOMINANCE:
         return BY_DOMINANCE
     return IN_FULL
@@ -48,7 +48,7 @@ def opt(instance: Instance) -> Fraction:
     return Recursion(instance).cost
 
 
-def best_rule(instance: Instance) -> Rule:
+def best_rule(instance: Instance) -> TwinRule:
     """Returns a rule that is optimal from any state. It takes free tests first, at no loss."""
     free = [test for test, (cost, _) in enumerate(instance.tests) if cost == 0]
     optimal = _optimal_rule(instance)
@@ -62,7 +62,7 @@ def best_rule(instance: Instance) -> Rule:
     return rule
 
 
-def _optimal_rule(instance: Instance) -> Rule:
+def _optimal_rule(instance: Instance) -> TwinRule:
     if method(instance) == BY_FORMULA and _is_large(instance):
         return rules.thresholds(instance)
     if method(instance) == BY_DOMINANCE:
@@ -106,7 +106,7 @@ def opt_verify(instance: Instance) -> Fraction:
 def best_order(instance: Instance) -> list[int]:
     """Returns an order of the least expected cost.
 
-    It keeps the cheapest way to reach each set of tests, the first in index order on a tie.
+    It keeps the cheapest way to reach each set of tests. On a tie, the higher index comes later.
     """
     start = nothing_taken(instance)
     ways: dict[Taken, tuple[Fraction, list[int]]] = {start: (Fraction(0), [])}
@@ -118,13 +118,18 @@ def best_order(instance: Instance) -> list[int]:
             undecided = _chance_undecided(instance, taken, scores[taken])
             for test, after in moves(instance, taken):
                 way = (cost + instance.tests[test][0] * undecided, [*order, test])
-                next_ways[after] = min(next_ways.get(after, way), way)
+                next_ways[after] = min(next_ways.get(after, way), way, key=_by_cost_and_last_test)
                 if after not in next_scores:
                     next_scores[after] = _with_test(instance, scores[taken], test)
         ways = next_ways
         scores = next_scores
     _, order = ways[instance.shape.counts]
     return order
+
+
+def _by_cost_and_last_test(way: tuple[Fraction, list[int]]) -> tuple[Fraction, int]:
+    cost, order = way
+    return cost, -order[-1]
 
 
 def _chance_undecided(instance: Instance, taken: Taken, shares: Counter[int]) -> Fraction:

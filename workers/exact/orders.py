@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from ssclass.schemas.instance import Instance, points
-from ssclass.workers import streams
+from ssclass.schemas.instance import Instance, origin, points
+from ssclass.workers import constants, streams
 from ssclass.workers.exact import rounds
 from ssclass.workers.exact.covers import knapsack
 from ssclass.workers.exact.scores import total
@@ -115,18 +115,6 @@ def weighted_round_robin(instance: Instance, weights: Sequence[Fraction]) -> lis
     return round_robin(instance, sequences, squared_weights)
 
 
-def tie_sensitive(instance: Instance) -> dict[str, list[int]]:
-    """Returns the orders that rounding to doubles could change, by the name of the strategy."""
-    return {
-        "zeros-first": zeros_first(instance),
-        "ones-first": ones_first(instance),
-        "cheapest-first": cheapest_first(instance),
-        "rr3": rr3(instance),
-        "rr2": rr2(instance),
-        "rr3-weighted": rr3_weighted(instance),
-    }
-
-
 def philox(key: int, counter: Sequence[int]) -> list[int]:
     """Returns the four 32-bit words that Philox4x32-10 makes of a counter of four."""
     key1, key0 = divmod(key, 2**32)
@@ -141,10 +129,10 @@ def philox(key: int, counter: Sequence[int]) -> list[int]:
 
 
 def shuffled(instance: Instance) -> list[int]:
-    """Returns the shuffle of an instance outside a study, where the key and the index are 0."""
+    """Returns the shuffle of an instance outside a study, where the key is 0."""
     order = list(range(instance.n))
     for place in range(instance.n):
-        low, high, _, _ = philox(0, [place, 0, 0, streams.SHUFFLE << 24])
+        low, high, _, _ = philox(0, [place, 0, origin(instance).place, streams.SHUFFLE << 24])
         top_52_bits = (high << 32 | low) >> 12
         uniform = (top_52_bits + 0.5) / 2**52
         other = place + int(uniform * (instance.n - place))
@@ -163,7 +151,7 @@ def order_cost(instance: Instance, order: Sequence[int]) -> Fraction:
     return total(instance.tests[test][0] * chance for test, chance in pairs)
 
 
-def schedule_cost(instance: Instance, schedule: rounds.Schedule) -> Fraction:
+def schedule_cost(instance: Instance, schedule: rounds.OrderOrRounds) -> Fraction:
     """Returns the cost of an order, in the rounds that it comes in, if it does."""
     if in_rounds := rounds.rounds_of(instance, schedule):
         return rounds.cost(instance, in_rounds)
@@ -174,24 +162,21 @@ def even_rounds(instance: Instance) -> list[list[int]]:
     """Returns the rounds of Tan, Xu and Nagarajan, whose order and width depend on the cuts."""
     if instance.cuts == (instance.n,):
         order = zeros_first(instance)
-        width = rounds.WIDTH_FOR_AND
+        width = constants.WIDTH_FOR_AND
     elif len(instance.cuts) == 1:
         order = rr2(instance)
-        width = rounds.WIDTH_FOR_ONE_CUT
+        width = constants.WIDTH_FOR_ONE_CUT
     else:
         order = rr3_weighted(instance)
-        width = rounds.WIDTH_FOR_MORE_CUTS
+        width = constants.WIDTH_FOR_MORE_CUTS
     return rounds.even_split(instance, order, width * instance.setup)
 
 
-def weighted_local_search(instance: Instance) -> list[int]:
-    """Searches from `knapsack` too, because with weights the round robins have no bound."""
-    return local_search(instance, knapsack(instance, 1))
-
-
-def local_search(instance: Instance, *more_starts: list[int]) -> list[int]:
+def local_search(instance: Instance) -> list[int]:
     """From the best round robin, moves each test in turn to its best place until none moves."""
-    starts = [rr3(instance), rr2(instance), rr3_weighted(instance), *more_starts]
+    starts = [rr3(instance), rr2(instance), rr3_weighted(instance)]
+    if instance.weights:
+        starts.append(knapsack(instance, 1))
     order = _cheapest(instance, starts)
     while True:
         before = order

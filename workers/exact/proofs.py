@@ -5,19 +5,16 @@ from fractions import Fraction
 
 from ssclass.schemas.instance import Instance
 from ssclass.workers.exact import orders
-from ssclass.workers.exact.scores import distribution, mirrored, requirements, total, with_test
+from ssclass.workers.exact.scores import distribution, mirrored, requirements, total, with_points
 
 
 def finding_ones(instance: Instance, order: Sequence[int], wanted: int) -> Iterator[Fraction]:
     """Yields, for each step of an order, the chance that it shows the `wanted`-th one."""
-    ones = [Fraction(1)]
+    ones = {0: Fraction(1)}
     for test in order:
         _, p = instance.tests[test]
-        if 0 < wanted <= len(ones):
-            yield ones[wanted - 1] * p
-        else:
-            yield Fraction(0)
-        ones = with_test(ones, p)
+        yield ones.get(wanted - 1, 0) * p
+        ones = with_points(instance, ones, test)
 
 
 def cost_of_finding_ones(
@@ -90,18 +87,18 @@ def _ones_of_the_proof(instance: Instance) -> Fraction:
     A 1 that follows k cheaper ones is in the proof if the score reaches the next cut above k.
     """
     order = orders.cheapest_first(instance)
-    suffixes = [[Fraction(1)]]  # the distributions of ones in the last 0, 1, 2, ... tests
+    suffixes = [{0: Fraction(1)}]  # the distributions of ones in the last 0, 1, 2, ... tests
     for test in reversed(order[1:]):
-        _, p = instance.tests[test]
-        suffixes.append(with_test(suffixes[-1], p))
+        suffixes.append(with_points(instance, suffixes[-1], test))
     expected = Fraction(0)
-    prefix = [Fraction(1)]
+    prefix = {0: Fraction(1)}
     for test, suffix in zip(order, reversed(suffixes), strict=True):
         cost, p = instance.tests[test]
-        for cheaper_ones, chance in enumerate(prefix):
+        for cheaper_ones, chance in prefix.items():
             cuts_above = [cut for cut in instance.cuts if cut > cheaper_ones]
             if cuts_above:
                 still_missing = cuts_above[0] - cheaper_ones - 1
-                expected += cost * p * chance * total(suffix[still_missing:])
-        prefix = with_test(prefix, p)
+                enough = total(odds for ones, odds in suffix.items() if ones >= still_missing)
+                expected += cost * p * chance * enough
+        prefix = with_points(instance, prefix, test)
     return expected

@@ -13,7 +13,7 @@ from ssclass.schemas.instance import Instance, points
 from ssclass.workers.exact.scores import class_of, is_decided
 
 Taken: TypeAlias = tuple[int, ...]
-State: TypeAlias = tuple[Taken, int]
+CountedState: TypeAlias = tuple[Taken, int]
 
 
 def nothing_taken(instance: Instance) -> Taken:
@@ -73,8 +73,8 @@ class Recursion:
             self._outcomes.append([(gain, odds) for gain, odds in both if odds or every_state])
         self._moves = cache(lambda taken: moves(instance, taken))
         self._scale = cache(self._denominator)
-        self._values: dict[State, _Value] = {}
-        self.best_tests: dict[State, int] = {}  # for each undecided state
+        self._values: dict[CountedState, _Value] = {}
+        self.best_tests: dict[CountedState, int] = {}  # for each undecided state
         for level in reversed(self._undecided_states()):
             for state in level:
                 self._solve(state)
@@ -92,7 +92,7 @@ class Recursion:
             instance.tests[first][1].denominator ** (count - gone) for first, count, gone in runs
         )
 
-    def _undecided_states(self) -> list[list[State]]:
+    def _undecided_states(self) -> list[list[CountedState]]:
         """Returns the undecided states, in a list for each number of tests taken."""
         instance = self._instance
         tested = cache(lambda taken: weight_taken(instance, taken))
@@ -122,7 +122,7 @@ class Recursion:
             return _Value(cost=0, chance=self._scale(taken))
         return _Value(cost=0, chance=0)
 
-    def _solve(self, state: State) -> None:
+    def _solve(self, state: CountedState) -> None:
         taken, score = state
         options = []
         for test, after in self._moves(taken):

@@ -10,12 +10,7 @@ from ssclass.schemas.instance import Instance, points
 from ssclass.workers.exact.scores import is_decided, price, total, with_points
 
 Rounds: TypeAlias = list[list[int]]
-Schedule: TypeAlias = list[int] | Rounds  # an order, which may come cut into rounds already
-
-# The widths of Tan, Xu and Nagarajan's rounds, in set-up costs.
-WIDTH_FOR_AND = Fraction("1.414")
-WIDTH_FOR_ONE_CUT = Fraction("3.236")
-WIDTH_FOR_MORE_CUTS = Fraction("10.742")
+OrderOrRounds: TypeAlias = list[int] | Rounds
 
 
 def undecided(instance: Instance, order: Sequence[int]) -> list[Fraction]:
@@ -83,14 +78,14 @@ def even_split(instance: Instance, order: Sequence[int], width: Fraction) -> Rou
     return min(splits, key=lambda rounds: _cost(instance, rounds, chances))
 
 
-def order_of(schedule: Schedule) -> list[int]:
+def order_of(schedule: OrderOrRounds) -> list[int]:
     """Returns the tests of a schedule, one after another."""
     if isinstance(schedule[0], list):
         return list(chain(*schedule))
     return schedule
 
 
-def rounds_of(instance: Instance, schedule: Schedule) -> Rounds | None:
+def rounds_of(instance: Instance, schedule: OrderOrRounds) -> Rounds | None:
     """Returns the rounds as given, or else the best ones. None means one test at a time."""
     if isinstance(schedule[0], list):
         return schedule

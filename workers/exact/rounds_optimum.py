@@ -96,10 +96,11 @@ def best_order(instance: Instance) -> list[int]:
         scores = gains(instance, _tests_in(everything ^ untested))
         taken = _weight_taken(instance, untested)
         chance = total(odds for k, odds in scores.items() if not is_decided(instance, taken, k))
-        cost, first = min(
-            (chance * price_of(tests) + best(untested ^ tests)[0], tests)
-            for tests in _rounds_from(untested)
-        )
-        return cost, (*_tests_in(first), *best(untested ^ first)[1])
+        costs = {
+            tests: chance * price_of(tests) + best(untested ^ tests)[0]
+            for tests in sorted(_rounds_from(untested), reverse=True)
+        }
+        first = min(costs, key=costs.__getitem__)
+        return costs[first], (*_tests_in(first), *best(untested ^ first)[1])
 
     return list(best(everything)[1])

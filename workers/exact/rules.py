@@ -11,12 +11,12 @@ from ssclass.workers.exact import covers, orders
 from ssclass.workers.exact.scores import class_of, gains, is_decided, price
 
 # From the untested tests and the score to the next test, or else to several that form a round.
-Rule: TypeAlias = Callable[[frozenset[int], int], int]
+TwinRule: TypeAlias = Callable[[frozenset[int], int], int]
 RuleInRounds: TypeAlias = Callable[[frozenset[int], int], int | tuple[int, ...]]
 AnyRule: TypeAlias = RuleInRounds | covers.DualGreedy
 
 
-def following(order: Sequence[int]) -> Rule:
+def following(order: Sequence[int]) -> TwinRule:
     """Returns the rule that takes the tests in this order."""
     return lambda untested, _: order[len(order) - len(untested)]
 
@@ -26,7 +26,7 @@ def following_rounds(rounds: Sequence[Sequence[int]]) -> RuleInRounds:
     return lambda untested, _: next(tuple(tests) for tests in rounds if tests[0] in untested)
 
 
-def thresholds(instance: Instance) -> Rule:
+def thresholds(instance: Instance) -> TwinRule:
     """Returns the rule that follows the optimal k-of-n rule for the lowest open cut."""
     p0 = orders.zeros_first(instance)
     p1 = orders.ones_first(instance)
@@ -42,7 +42,7 @@ def thresholds(instance: Instance) -> Rule:
     return rule
 
 
-def greedy(instance: Instance) -> Rule:
+def greedy(instance: Instance) -> TwinRule:
     """Returns the rule of the least cost per gain over all open cuts. Ties go by index."""
 
     def rule(untested: frozenset[int], score: int) -> int:

@@ -30,19 +30,9 @@ def requirements(instance: Instance) -> list[tuple[int, int]]:
     return list(zip([0, *instance.cuts], [*betas, 0], strict=True))
 
 
-def with_test(ones: list[Fraction], p: Fraction) -> list[Fraction]:
-    """Returns the distribution of the number of ones after one more test."""
-    pairs = zip([*ones, Fraction(0)], [Fraction(0), *ones], strict=True)
-    return [(1 - p) * same + p * fewer for same, fewer in pairs]
-
-
 def distribution(instance: Instance, tests: Iterable[int]) -> list[Fraction]:
-    """Returns, for each k, the chance of k ones among these tests."""
-    ones = [Fraction(1)]
-    for test in tests:
-        _, p = instance.tests[test]
-        ones = with_test(ones, p)
-    return ones
+    """Returns, for each k, the chance of k ones among these tests, which have no weights."""
+    return [chance for _, chance in sorted(gains(instance, tests).items())]
 
 
 def total(terms: Iterable[Fraction]) -> Fraction:

@@ -8,8 +8,8 @@ from inspect import Parameter
 from types import CodeType
 from typing import Any
 
-from ssclass.schemas.calls import head_of
 from ssclass.schemas.errors import InputError, quote
+from ssclass.schemas.naming.calls import head_of
 from ssclass.schemas.problems import Problem
 from ssclass.workers.functions import marks
 

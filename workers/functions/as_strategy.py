@@ -12,15 +12,16 @@ from ssclass.workers import kernels
 from ssclass.workers.batch import Batch
 from ssclass.workers.effort import functions as effort
 from ssclass.workers.exact import rules
-from ssclass.workers.exact.rounds import Schedule
-from ssclass.workers.functions import on_fractions
+from ssclass.workers.exact.rounds import OrderOrRounds
 from ssclass.workers.functions.arguments import NAMES, Binding, bind, refusal
-from ssclass.workers.functions.calling import Caller
+from ssclass.workers.functions.asking import on_fractions
+from ssclass.workers.functions.asking.calling import Caller
 from ssclass.workers.functions.function import UserFunction
-from ssclass.workers.generate import typed
+from ssclass.workers.generate.batches import alone
 from ssclass.workers.states import Rule, States
 from ssclass.workers.strategies.forms import order_procedure, rule_procedure
-from ssclass.workers.strategies.strategy import QUANTITY, Procedure, Strategy
+from ssclass.workers.strategies.procedures import Procedure
+from ssclass.workers.strategies.strategy import QUANTITY, Strategy
 
 
 def binding_of(function: UserFunction) -> Binding:
@@ -54,7 +55,7 @@ def as_strategy(function: UserFunction, binding: Binding | None = None) -> Strat
         name=function.name,
         kind=kind,
         about="A user's function",
-        procedures={problem: procedure for problem, why in reasons.items() if not why},
+        procedures={problem.without_setup: procedure for problem in Problem},
         refusals={problem: why for problem, why in reasons.items() if why},
         definition=function.definition,
         function=function,
@@ -72,10 +73,9 @@ def _as_quantity(caller: Caller) -> Procedure:
 
 
 def _as_order(caller: Caller) -> Procedure:
-    def twin(instance: Instance) -> Schedule:
-        (schedule,) = caller.schedules(typed.alone(instance))
-        order, starts = np.split(schedule, [instance.n])
-        if len(starts) == 0:
+    def twin(instance: Instance) -> OrderOrRounds:
+        (order,), starts = caller.schedules(alone(instance))
+        if starts is None:
             return list(map(int, order))
         return [tests.tolist() for tests in np.split(order, np.flatnonzero(starts)[1:])]
 
@@ -88,7 +88,7 @@ def _as_rule(caller: Caller) -> Procedure:
         return partial(caller.next_tests, batch)
 
     def twin(instance: Instance) -> rules.RuleInRounds:
-        batch = typed.alone(instance)
+        batch = alone(instance)
 
         def next_test(untested: frozenset[int], score: int) -> int | tuple[int, ...]:
             mask = np.zeros((1, instance.n), np.bool_)

@@ -8,9 +8,9 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from ssclass.workers import kernels
-from ssclass.workers.functions import syntax
-from ssclass.workers.functions.fingerprint import Fingerprint
-from ssclass.workers.functions.origins import is_compiled, is_own
+from ssclass.workers.functions.identity import syntax
+from ssclass.workers.functions.identity.fingerprint import Fingerprint
+from ssclass.workers.functions.identity.origins import is_compiled, is_own
 
 # The hash that each part had when it got its checks. Machine code keeps the globals of that moment.
 _checked: WeakKeyDictionary[Any, str] = WeakKeyDictionary()

@@ -14,9 +14,9 @@ from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.grid import DRAWN, Cell, own
 from ssclass.schemas.setups import NO_SETUP, Setup
 from ssclass.workers.batch import Floats, Ints
-from ssclass.workers.functions import current_call, time_limit
+from ssclass.workers.functions.asking import current_call, time_limit
+from ssclass.workers.functions.asking.time_limit import OverdueCallError
 from ssclass.workers.functions.function import FunctionError, UserFunction
-from ssclass.workers.functions.time_limit import OverdueCallError
 from ssclass.workers.generate.population import Population
 
 

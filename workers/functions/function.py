@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
-from ssclass.schemas.calls import Call, name_of
 from ssclass.schemas.errors import InputError, RunError, unknown
-from ssclass.workers.functions import syntax
-from ssclass.workers.functions.code import Code, Loaded, explain, printing_aside
+from ssclass.schemas.naming.calls import Call, name_of
 from ssclass.workers.functions.compiled_parts import CompiledParts
-from ssclass.workers.functions.fingerprint import Fingerprint
-from ssclass.workers.functions.origins import pickled
+from ssclass.workers.functions.identity import syntax
+from ssclass.workers.functions.identity.code import FileFunction, Loaded, explain, printing_aside
+from ssclass.workers.functions.identity.fingerprint import Fingerprint
+from ssclass.workers.functions.identity.origins import pickled
 
 
 class FunctionError(RunError):
@@ -56,7 +56,9 @@ class UserFunction:
 
     name: str
     definition: str  # its name without a label
-    source: Code | bytes | Callable[..., Any]  # bytes are a copy of a function and all that it uses
+    source: (
+        FileFunction | bytes | Callable[..., Any]
+    )  # bytes are a copy of a function and all that it uses
     keywords: Mapping[str, Any]
     hashes: Hashes | None = None  # without the keywords, once they have been taken
     read_at: int = 0  # when a command took it from the user, in nanoseconds
@@ -71,7 +73,7 @@ class UserFunction:
 
     @classmethod
     def from_file(
-        cls, code: Code, keywords: Mapping[str, Any], hashes: Hashes, read_at: int
+        cls, code: FileFunction, keywords: Mapping[str, Any], hashes: Hashes, read_at: int
     ) -> "UserFunction":
         """Wraps a function that is named like file.py:function(alpha=0.5)."""
         name = str(Call(code.name, (), keywords))
@@ -115,7 +117,7 @@ class UserFunction:
         return Fingerprint((digest, sorted(self.keywords.items())), as_before=as_before).digest
 
     def _load(self, copy: str = "") -> Loaded:
-        if isinstance(self.source, Code):
+        if isinstance(self.source, FileFunction):
             assert self.hashes
             loaded = self.source.load(f"{self.hashes.today}{copy}", self.read_at)
         elif isinstance(self.source, bytes):
@@ -168,7 +170,7 @@ class UserFunction:
     @cached_property
     def second_copy(self) -> Callable[..., Any]:
         """The function, loaded again if its file may draw random numbers as it loads."""
-        if isinstance(self.source, Code):
+        if isinstance(self.source, FileFunction):
             sources = (self.source.file, *self.source.helpers)
             if any(syntax.mentions(source.text, "random") for source in sources):
                 again = self._load("again").function
@@ -179,4 +181,6 @@ class UserFunction:
 
     def explain(self, error: BaseException) -> str:
         """Describes an error that the function raised, with the user's line that led to it."""
-        return explain(error, self.source.file.path if isinstance(self.source, Code) else None)
+        return explain(
+            error, self.source.file.path if isinstance(self.source, FileFunction) else None
+        )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssclass.schemas import families
+from ssclass.schemas.naming import families
 from ssclass.workers import kernels, streams
 from ssclass.workers.batch import Floats, Ints
 
@@ -21,7 +21,7 @@ class Dice:
 
     def uniforms(self, stream: int, count: int) -> Floats:
         """Returns `count` numbers between 0 and 1 for each instance."""
-        return kernels.philox.uniforms(np.uint64(self.key), self.indices, stream, count)
+        return kernels.basics.philox.uniforms(np.uint64(self.key), self.indices, stream, count)
 
 
 def probs(family: str, dice: Dice, count: int) -> tuple[Floats, Floats]:
@@ -39,7 +39,7 @@ def _unrounded_probs(family: str, dice: Dice, count: int) -> Floats:
             return low + (high - low) * u
         case "beta", (a, b):
             key = np.uint64(dice.key)
-            return kernels.variates.betas(key, dice.indices, streams.PROBS, count, a, b)
+            return kernels.basics.variates.betas(key, dice.indices, streams.PROBS, count, a, b)
         case "extreme", (width,):
             return np.where(u < 0.5, 2 * width * u, 1 - 2 * width * (1 - u))
         case "constant", (p,):
@@ -48,7 +48,7 @@ def _unrounded_probs(family: str, dice: Dice, count: int) -> Floats:
 
 
 def _pareto(u: Floats, shape: float) -> Floats:
-    return kernels.variates.power(u, np.full_like(u, -1 / shape))
+    return kernels.basics.variates.power(u, np.full_like(u, -1 / shape))
 
 
 def costs(family: str, dice: Dice, p: Floats, q: Floats) -> Floats:
@@ -63,14 +63,16 @@ def costs(family: str, dice: Dice, p: Floats, q: Floats) -> Floats:
         case "integer", (low, high):
             return low + np.floor((high - low + 1) * u)
         case "log-uniform", (low, high):
-            return low * kernels.variates.power(np.full_like(u, high / low), u)
+            return low * kernels.basics.variates.power(np.full_like(u, high / low), u)
         case "pareto", (shape,):
             return _pareto(u, shape)
         case "exponential", (mean,):
-            return np.asarray(-mean * kernels.variates.logarithms(u))
+            return np.asarray(-mean * kernels.basics.variates.logarithms(u))
         case "lognormal", (mu, sigma):
             key = np.uint64(dice.key)
-            return kernels.variates.lognormals(key, dice.indices, streams.COSTS, count, mu, sigma)
+            return kernels.basics.variates.lognormals(
+                key, dice.indices, streams.COSTS, count, mu, sigma
+            )
         case "correlated", (weight,):
             followed = p if weight > 0 else q
             return 1 + 99 * (abs(weight) * followed + (1 - abs(weight)) * u)
@@ -92,7 +94,7 @@ def cuts(family: str, dice: Dice, n: int, classes: int) -> Ints:
     """Returns the cuts of instances without weights."""
     if family in ("random", families.INNER):
         highest = n if family == "random" else n - 1
-        shuffled = kernels.philox.shuffles(dice.uniforms(streams.CUTS, classes - 1), highest)
+        shuffled = kernels.basics.philox.shuffles(dice.uniforms(streams.CUTS, classes - 1), highest)
         return np.sort(shuffled[:, : classes - 1]) + 1
     fixed = np.array(families.spread_cuts(family, n, classes), np.int64)
     return np.tile(fixed, (len(dice.indices), 1))

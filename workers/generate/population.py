@@ -1,22 +1,26 @@
 """A population: all the instances of one cell, which can be had by their indices."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from ssclass.schemas.bulk.groups import instance_in
+from ssclass.schemas.bulk.decimals import complements
+from ssclass.schemas.bulk.normal import Numbers
+from ssclass.schemas.bulk.table import normal_shape
 from ssclass.schemas.errors import RunError, quote
-from ssclass.schemas.grid import UNIT, Cell, heaviest, own
+from ssclass.schemas.grid import NONE, UNIT, Cell, heaviest, own
 from ssclass.schemas.instance import Instance, Shape
 from ssclass.schemas.setups import Setup
+from ssclass.schemas.shape import covering, useful_groups
 from ssclass.workers import streams
 from ssclass.workers.batch import Batch, Floats, Ints, first_tests
-from ssclass.workers.generate import distributions, typed, weighting
+from ssclass.workers.generate import distributions, weighting
+from ssclass.workers.generate.batches import Batcher
 from ssclass.workers.generate.distributions import Dice
-from ssclass.workers.generate.weighting import Numbers
+from ssclass.workers.generate.weighting import Scores
 
 # From rising indices to what a user's family draws for them: an array for each of its keys.
 OwnDraws: TypeAlias = Callable[[Ints], Mapping[str, Floats]]
@@ -30,13 +34,18 @@ class Population(ABC):
     shape: Shape
     highest_score: int  # that any instance can have, in normal form
     size: int
-    key: int  # of the cell's random streams
+    batcher: Batcher
     own_draws: OwnDraws | None = None  # where a user's family draws some of the numbers
 
     @property
     def label(self) -> str:
         """The label of the cell."""
         return self.cell.label
+
+    @property
+    def key(self) -> int:
+        """The key of the cell's random streams."""
+        return self.batcher.key
 
     @property
     def own_keys(self) -> list[str]:
@@ -52,8 +61,13 @@ class Population(ABC):
         return self
 
     @abstractmethod
-    def draw(self, indices: Ints) -> Batch:
-        """Returns these instances. `normal.parts` brings them to normal form."""
+    def batches(self, indices: Ints) -> Iterator[Batch]:
+        """Yields these instances in normal form."""
+
+    def alone(self, index: int) -> Batch:
+        """Returns one instance in normal form."""
+        (batch,) = self.batches(np.array([index]))
+        return batch
 
     @abstractmethod
     def instance(self, index: int) -> Instance:
@@ -72,10 +86,10 @@ class GivenPopulation(Population):
             self, instances={index: self.instances[index] for index in range(start, stop)}
         )
 
-    def draw(self, indices: Ints) -> Batch:
-        """Returns these instances, in normal form already."""
+    def batches(self, indices: Ints) -> Iterator[Batch]:
+        """Yields these instances in normal form."""
         instances = [self.instances[index] for index in indices.tolist()]
-        return typed.from_instances(instances, self.shape.counts, self.key, indices)
+        return self.batcher.of_instances(instances, indices)
 
     def instance(self, index: int) -> Instance:
         """Returns one instance as it was given."""
@@ -83,19 +97,37 @@ class GivenPopulation(Population):
 
 
 @dataclass(frozen=True, kw_only=True)
-class DrawnPopulation(Population):
+class ArrayPopulation(Population):
+    """Instances that exist only as arrays of doubles."""
+
+    @abstractmethod
+    def draw(self, indices: Ints) -> Numbers:
+        """Returns these instances, with any weights and their cuts in the score's own units."""
+
+    def batches(self, indices: Ints) -> Iterator[Batch]:
+        """Yields these instances in normal form."""
+        return (batch for _, batch in self.batcher.batches(self.draw(indices), indices))
+
+    def instance(self, index: int) -> Instance:
+        """Returns one instance, named after its place in the study."""
+        numbers = self.draw(np.array([index]))
+        return numbers.instance(0, self.cell.shape.counts, f"{self.label} instance={index}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class DrawnPopulation(ArrayPopulation):
     """Instances that are drawn from the cell's families."""
 
-    settle_cuts: Callable[[Numbers, Numbers], Numbers] = weighting.settled
+    settle_cuts: Callable[[Scores, Scores], Scores] = weighting.settled
 
-    def draw(self, indices: Ints) -> Batch:
+    def draw(self, indices: Ints) -> Numbers:
         """Returns these instances, with any weights and their cuts in the score's own units."""
         dice = Dice(self.key, indices)
         drawn: Mapping[str, Floats] = {}
         if self.own_keys:
             assert self.own_draws
             drawn = self.own_draws(indices)
-        costs, p, q = self._tests(dice, drawn)
+        costs, chances = self._tests(dice, drawn)
         if self.cell.weights == UNIT:
             weights = None
             cuts = self._plain_cuts(dice, drawn)
@@ -104,19 +136,14 @@ class DrawnPopulation(Population):
             cuts = self._weighted_cuts(dice, drawn, weights)
         cost_of_a_round = float(Setup.read(self.cell.setup).at(self.cell.n))
         setup = np.full(len(indices), cost_of_a_round) if cost_of_a_round else None
+        return Numbers(costs=costs, chances=chances, cuts=cuts, weights=weights, setup=setup)
+
+    def _for_every_test(self, by_group: Scores) -> Scores:
         counts = self.shape.counts
-        return Batch(costs, p, q, cuts, counts, self.key, indices, weights=weights, setup=setup)
+        return by_group if len(counts) == self.cell.n else np.repeat(by_group, counts, axis=-1)
 
-    def instance(self, index: int) -> Instance:
-        """Returns one instance, named after its place in the study."""
-        return typed.to_instance(self.draw(np.array([index])), 0, f"{self.label} instance={index}")
-
-    def _for_every_test(self, by_group: Numbers) -> Numbers:
-        counts = self.shape.counts
-        return by_group if len(counts) == self.cell.n else np.repeat(by_group, counts, axis=1)
-
-    def _tests(self, dice: Dice, drawn: Mapping[str, Floats]) -> tuple[Floats, Floats, Floats]:
-        """Returns the costs, p and 1 - p. Each group of equal tests is drawn once."""
+    def _tests(self, dice: Dice, drawn: Mapping[str, Floats]) -> tuple[Floats, Floats]:
+        """Returns the costs and the chances. Each group of equal tests is drawn once."""
         firsts = first_tests(self.shape.counts)
         if "probs" in drawn:
             p = drawn["probs"].take(firsts, 1)
@@ -127,9 +154,10 @@ class DrawnPopulation(Population):
             costs = drawn["costs"].take(firsts, 1)
         else:
             costs = distributions.costs(self.cell.costs, dice, p, q)
-        return self._for_every_test(costs), self._for_every_test(p), self._for_every_test(q)
+        chances = np.stack([complements(p) if "probs" in drawn else q, p])
+        return self._for_every_test(costs), self._for_every_test(chances)
 
-    def _weights(self, dice: Dice, drawn: Mapping[str, Floats]) -> Numbers:
+    def _weights(self, dice: Dice, drawn: Mapping[str, Floats]) -> Scores:
         if "weights" in drawn:
             return weighting.narrowed(drawn["weights"])
         by_group = distributions.weights(self.cell.weights, dice, len(self.shape.counts))
@@ -140,7 +168,7 @@ class DrawnPopulation(Population):
             return weighting.narrowed(drawn["cuts"])
         return distributions.cuts(self.cell.cuts, dice, self.cell.n, self.cell.classes)
 
-    def _weighted_cuts(self, dice: Dice, drawn: Mapping[str, Floats], weights: Numbers) -> Numbers:
+    def _weighted_cuts(self, dice: Dice, drawn: Mapping[str, Floats], weights: Scores) -> Scores:
         if "cuts" not in drawn:
             draws = dice.uniforms(streams.CUTS, self.cell.classes - 1)
             return self.settle_cuts(weights, weighting.cuts_for(self.cell.cuts, weights, draws))
@@ -157,50 +185,43 @@ class DrawnPopulation(Population):
 
 
 @dataclass(frozen=True, kw_only=True)
-class TablePopulation(Population):
+class TablePopulation(ArrayPopulation):
     """Instances that the user gave in bulk. `own_draws` looks them up."""
 
     def part(self, start: int, stop: int) -> Self:
         """Returns the population without any rows: a task reads its own from the run's folder."""
         return replace(self, own_draws=None)
 
-    def draw(self, indices: Ints) -> Batch:
+    def draw(self, indices: Ints) -> Numbers:
         """Returns these instances, with any weights and their cuts in the score's own units."""
         assert self.own_draws
-        return batch_of_arrays(self.own_draws(indices), self.key, indices)
-
-    def instance(self, index: int) -> Instance:
-        """Returns one instance, named after its place in the study."""
-        assert self.own_draws
-        return instance_in(self.own_draws(np.array([index])), 0, f"{self.label} instance={index}")
-
-
-def batch_of_arrays(arrays: Mapping[str, Floats], key: int, indices: Ints) -> Batch:
-    """Returns instances in bulk, which have been checked."""
-    costs = np.array(arrays["costs"], order="C")
-    p = np.array(arrays["probs"], order="C")
-    weights: Numbers | None = arrays.get("weights")
-    cuts: Numbers = arrays["cuts"].astype(np.int64) if weights is None else arrays["cuts"]
-    counts = (1,) * costs.shape[1]
-    setup = np.array(arrays["setup"][:, 0]) if "setup" in arrays else None
-    return Batch(
-        costs, p, 1 - p, cuts, counts, key, indices, weights=weights, is_bulk=True, setup=setup
-    )
+        return Numbers.of_arrays(self.own_draws(indices))
 
 
 def population_of(cell: Cell, seed: int, size: int) -> Population:
     """Returns the first `size` instances of a cell, in a study with this seed."""
-    highest_score = max(cell.n, heaviest(cell))
+    batcher = Batcher(key=cell.key(seed), counts=cell.shape.counts)
+    shape = cell.shape
+    if cell.table or (cell.given and cell.groups == NONE):
+        batcher = replace(batcher, counts=None)
+        shape = normal_shape(cell.table) if cell.table else _with_useful_groups(cell)
+    fields: dict[str, Any] = {
+        "cell": replace(cell, given=()),
+        "shape": shape,
+        "highest_score": max(cell.n, heaviest(cell)),
+        "size": size,
+    }
     if cell.given:
-        return GivenPopulation(
-            cell=replace(cell, given=()),
-            shape=cell.shape,
-            highest_score=highest_score,
-            size=size,
-            key=cell.key(seed),
-            instances=dict(enumerate(cell.given)),
-        )
-    kind = TablePopulation if cell.table else DrawnPopulation
-    return kind(
-        cell=cell, shape=cell.shape, highest_score=highest_score, size=size, key=cell.key(seed)
-    )
+        return GivenPopulation(**fields, batcher=batcher, instances=dict(enumerate(cell.given)))
+    if cell.table:
+        return TablePopulation(**fields, batcher=batcher)
+    return DrawnPopulation(**fields, batcher=replace(batcher, settles_ties=bool(own(cell))))
+
+
+def _with_useful_groups(cell: Cell) -> Shape:
+    """Returns the shape of given instances, with the groups of equal tests that they share."""
+    shapes = []
+    for shape in {instance.shape for instance in cell.given}:
+        counts = useful_groups(shape.counts, shape.highest_score, shape.in_rounds)
+        shapes.append(replace(shape, counts=counts))
+    return covering(shapes)

@@ -10,25 +10,25 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ssclass.schemas import families
+from ssclass.schemas.naming import families
 from ssclass.schemas.numbers import exact
 from ssclass.schemas.scale import Scale
 from ssclass.workers.batch import Flags, Floats, Ints
 
-Numbers: TypeAlias = NDArray[Any]
+Scores: TypeAlias = NDArray[Any]  # weights or cuts
 
 
-def narrowed(values: Floats) -> Numbers:
+def narrowed(values: Floats) -> Scores:
     """Returns the values as integers if they are all whole, which keeps them on the quick way."""
     is_whole = (abs(values) < 2**31).all() and (values == np.rint(values)).all()
     return values.astype(np.int64) if is_whole else values
 
 
-def _are_whole_and_positive(weights: Numbers) -> bool:
+def _are_whole_and_positive(weights: Scores) -> bool:
     return weights.dtype == np.int64 and bool((weights > 0).all())
 
 
-def scales(weights: Numbers) -> list[Scale]:
+def scales(weights: Scores) -> list[Scale]:
     """Returns the way from each instance's units to its normal form."""
     return [Scale.of([exact(weight) for weight in row]) for row in weights.tolist()]
 
@@ -48,7 +48,7 @@ def distinct(draws: Floats, totals: Ints) -> Ints:
     return np.sort(chosen)
 
 
-def cuts_for(family: str, weights: Numbers, draws: Floats) -> Numbers:
+def cuts_for(family: str, weights: Scores, draws: Floats) -> Scores:
     """Returns cuts in the score's own units. A family ranges over each normal form's scores."""
     name, parameters = families.parse("cuts", family)
     if name == families.LIST:
@@ -79,7 +79,7 @@ def _normal_cuts(family: str, totals: Ints, draws: Floats) -> Ints:
     return np.array(rows, np.int64)[places]
 
 
-def settled(weights: Numbers, cuts: Numbers) -> Numbers:
+def settled(weights: Scores, cuts: Scores) -> Scores:
     """Takes a cut that is above a score only by a double's rounding as that score."""
     if _are_whole_and_positive(weights) and cuts.dtype == np.int64:
         return cuts
@@ -96,7 +96,7 @@ def _double_up_to(number: Fraction | int) -> float:
     return double if exact(double) <= number else math.nextafter(double, -math.inf)
 
 
-def standing(weights: Numbers, cuts: Numbers) -> Flags:
+def standing(weights: Scores, cuts: Scores) -> Flags:
     """Says which cuts some score reaches and another does not. One that repeats counts once."""
     is_new = np.diff(cuts, prepend=-np.inf) > 0
     if _are_whole_and_positive(weights):

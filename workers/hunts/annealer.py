@@ -12,17 +12,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ssclass.schemas.bulk.normal import Numbers
 from ssclass.schemas.instance import Instance, points
 from ssclass.workers import kernels
-from ssclass.workers.batch import Batch, Flags, Floats, Ints, first_tests
+from ssclass.workers.batch import Flags, Floats, Ints, first_tests
 from ssclass.workers.generate import weighting
+from ssclass.workers.generate.batches import Batcher
+from ssclass.workers.hunts.search import RESIZINGS, Searches
 
 if TYPE_CHECKING:
-    from ssclass.workers.hunts.search import Searches
     from ssclass.workers.kernels.annealing import Chains, Rules
 
 _SELECTIONS = 32
-RESIZINGS = 16
 _HEATS = (0.05, 0.015, 0.005, 0.0005)  # searches take turns; the last is for ratios close to 1
 _COLDEST = 1e-7
 
@@ -71,7 +72,7 @@ def _replace_the_worst(chains: "Chains") -> None:
 class Search:
     """One search, with its random numbers and the best instance that it has seen."""
 
-    def __init__(self, searches: "Searches", index: int) -> None:
+    def __init__(self, searches: Searches, index: int) -> None:
         self.searches = searches
         self.question = searches.question
         self.index = index
@@ -123,11 +124,11 @@ class Search:
         if shape.weight:
             # A uniform exponent gives weights of any magnitude.
             bases = np.full_like(costs, self.question.max_weight + 0.999)
-            weights = kernels.variates.power(bases, self._uniforms(groups)).astype(np.int64)
+            weights = kernels.basics.variates.power(bases, self._uniforms(groups)).astype(np.int64)
             cuts = weighting.distinct(cut_draws, weights @ shape.counts)
         else:
             weights = np.ones(costs.shape, np.int64)
-            shuffled = kernels.philox.shuffles(cut_draws, shape.n)
+            shuffled = kernels.basics.philox.shuffles(cut_draws, shape.n)
             cuts = np.sort(shuffled[:, : shape.classes - 1]) + 1
         setups = np.zeros(len(costs))
         if shape.in_rounds:
@@ -199,7 +200,7 @@ class Search:
         highest = np.maximum(totals - cuts[:, -1], 0)
         return np.asarray(cuts + shift.clip(lowest, highest)[:, None])
 
-    def _batch(self, counts: tuple[int, ...], chains: "Chains") -> Batch:
+    def _numbers(self, counts: tuple[int, ...], chains: "Chains") -> Numbers:
         grid = kernels.annealing.GRID
         costs = chains.costs
         ticks = chains.ticks
@@ -213,16 +214,9 @@ class Search:
         if held := self.question.held_setup(self.question.n):
             costs = costs * (float(held) / chains.setups)[:, None]
             setups = np.full(len(costs), float(held))
-        return Batch(
-            costs=costs,
-            p=ticks / grid,
-            q=(grid - ticks) / grid,
-            cuts=chains.cuts,
-            counts=counts,
-            key=0,
-            indices=np.zeros(len(costs), np.int64),
-            weights=weights,
-            setup=setups,
+        chances = np.array([grid - ticks, ticks]) / grid
+        return Numbers(
+            costs=costs, chances=chances, cuts=chains.cuts, weights=weights, setup=setups
         )
 
     def _hold_the_cuts(self, counts: tuple[int, ...], chains: "Chains") -> Flags:
@@ -240,7 +234,10 @@ class Search:
     def _evaluate(self, counts: tuple[int, ...], chains: "Chains") -> None:
         """Fills in the chains' ratios, and keeps the best instance so far."""
         is_allowed = self._hold_the_cuts(counts, chains)
-        chains.ratios[:] = self.searches.contest.ratios(self._batch(counts, chains))
+        batcher = Batcher(counts=counts, settles_ties=False)
+        indices = np.zeros(len(is_allowed), np.int64)
+        for rows, batch in batcher.batches(self._numbers(counts, chains), indices):
+            chains.ratios[rows] = self.searches.objective.ratios(batch)
         chains.ratios[~is_allowed] = 0
         top = chains.ratios.argmax()
         if chains.ratios[top] <= self.best["ratio"] or not is_allowed[top]:
@@ -276,7 +273,9 @@ class Search:
         self._evaluate(counts, chains)
         proposed = _copied(chains, chains.cuts)
         progress = np.arange(1, steps)[None] / steps
-        cooling = kernels.variates.power(np.full_like(progress, cold / hot), progress * progress)[0]
+        cooling = kernels.basics.variates.power(
+            np.full_like(progress, cold / hot), progress * progress
+        )[0]
         steps_per_selection = max(steps // _SELECTIONS, 4)
         for step, temperature in enumerate(hot * cooling, start=1):
             _, halvings = math.frexp(0.1 / temperature)
@@ -288,3 +287,9 @@ class Search:
             if step % steps_per_selection == 0:
                 _replace_the_worst(chains)
         return float(chains.ratios.max())
+
+
+def run_search(searches: Searches, index: int) -> dict[str, Any]:
+    """Runs one search, and returns its row of the history."""
+    best = Search(searches, index).run()
+    return best | {"search": index, "evaluations": searches.evaluations(index)}

@@ -4,16 +4,17 @@ import random
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import fmean
-from typing import Any
 
-from ssclass.schemas.hunt import Question
 from ssclass.schemas.instance import Shape
 from ssclass.schemas.limits import MAX_STATES
 from ssclass.schemas.problems import Problem
+from ssclass.schemas.stored.hunt import Question
 from ssclass.workers import solvers
 from ssclass.workers.effort import handling, plain, rationals
-from ssclass.workers.hunts.annealer import RESIZINGS, Search
-from ssclass.workers.hunts.contest import Contest
+from ssclass.workers.hunts.objective import Objective
+from ssclass.workers.strategies.procedures import has_a_probe
+
+RESIZINGS = 16  # how often a search tries other group sizes
 
 _BITS_PER_TEST = 30  # of a probability on the grid
 _SEARCHES_PER_LENGTH = 6
@@ -39,7 +40,7 @@ class Searches:
     """All the searches for one question."""
 
     question: Question
-    contest: Contest
+    objective: Objective
 
     def shape(self, counts: tuple[int, ...], classes: int) -> Shape:
         """Returns the shape of the heaviest instance with these groups and classes."""
@@ -51,12 +52,16 @@ class Searches:
         """Says why a result of this shape could not be certified, if so. No search goes there."""
         shape = self.shape(counts, classes)
         bits = _BITS_PER_TEST * self.question.n
-        visits_every_set = self.contest.budget == MAX_STATES and shape.problem is Problem.PLAIN
-        if visits_every_set and any(side.on(Problem.PLAIN).probe for side in self.contest.sides):
+        visits_every_set = self.objective.budget == MAX_STATES and shape.problem is Problem.PLAIN
+        if visits_every_set and self._has_a_probe:
             limit = rationals.refusal(plain.opt_without_dominance(shape), shape, bits)
             if limit:
                 return f"opt is out of reach at n = {shape.n} with unit costs or groups: {limit}"
-        return self.contest.refusal(shape, bits)
+        return self.objective.refusal(shape, bits)
+
+    @property
+    def _has_a_probe(self) -> bool:
+        return any(has_a_probe(side.on(Problem.PLAIN)) for side in self.objective.sides)
 
     @property
     def easiest_counts(self) -> tuple[int, ...]:
@@ -96,7 +101,7 @@ class Searches:
         """The estimated time of a typical evaluation."""
         dice = random.Random(0)
         shapes = [self.draw_shape(dice) for _ in range(16)]
-        return handling.SECONDS_PER_SEARCH_STEP + fmean(map(self.contest.seconds, shapes))
+        return handling.SECONDS_PER_SEARCH_STEP + fmean(map(self.objective.seconds, shapes))
 
     @cached_property
     def chains(self) -> int:
@@ -114,8 +119,3 @@ class Searches:
     def evaluations(self, index: int) -> int:
         """Returns how many instances a search tries."""
         return self.chains * self.steps(index)
-
-    def run(self, index: int) -> dict[str, Any]:
-        """Runs one search, and returns its row of the history."""
-        best = Search(self, index).run()
-        return best | {"search": index, "evaluations": self.evaluations(index)}

@@ -12,11 +12,13 @@ from functools import cached_property
 from itertools import groupby, pairwise, product
 from typing import NamedTuple
 
-from ssclass.schemas.hunt import Question
+import numpy as np
+
 from ssclass.schemas.instance import Instance, points
+from ssclass.schemas.stored.hunt import Question
 from ssclass.workers.functions.function import FunctionError, TimedOutError
-from ssclass.workers.generate import typed
-from ssclass.workers.hunts.contest import Contest
+from ssclass.workers.generate.batches import alone
+from ssclass.workers.hunts.objective import Objective
 
 LOSS = 1e-5  # the share of the ratio that may be given up
 _ROUND_COSTS = (*range(1, 13), 20, 30, 60, *(10**digits for digits in range(2, 9)))
@@ -175,7 +177,7 @@ class _Judge:
     """Decides which drafts still answer the question."""
 
     question: Question
-    contest: Contest
+    objective: Objective
     least_ratio: float
 
     def with_held_cuts(self, draft: _Draft) -> _Draft:
@@ -203,12 +205,14 @@ class _Judge:
         """Says whether a draft is allowed, and keeps the ratio however its ties are judged."""
         if not self.allows(draft):
             return False
-        exact_ties = typed.alone(draft.instance(self.question, in_groups=True))
-        in_doubles = replace(exact_ties, orders={}, typed=())
-        with_rounded_q = replace(exact_ties, orders={}, typed=(), q=1 - exact_ties.p)
+        exact_ties = alone(draft.instance(self.question, in_groups=True), settles_ties=True)
+        in_doubles = replace(exact_ties, sequences={}, exact={})
+        with_rounded_q = replace(
+            in_doubles, sequences={}, chances=np.stack([1 - in_doubles.p, in_doubles.p])
+        )
         batches = (exact_ties, in_doubles, with_rounded_q)
         try:
-            return all(self.contest.ratios(batch)[0] >= self.least_ratio for batch in batches)
+            return all(self.objective.ratios(batch)[0] >= self.least_ratio for batch in batches)
         except TimedOutError:
             raise
         except FunctionError:  # a user's function need not work for fewer tests
@@ -230,10 +234,10 @@ def _descend(draft: _Draft, changes: Callable[[_Draft], Iterator[_Draft]], judge
 
 
 def simplify(
-    question: Question, contest: Contest, found: Instance, least_ratio: float
+    question: Question, objective: Objective, found: Instance, least_ratio: float
 ) -> Instance | None:
     """Returns the simplest form that has this ratio or more, or None if that was an accident."""
-    judge = _Judge(question, contest, least_ratio)
+    judge = _Judge(question, objective, least_ratio)
     normal = found.normal
     pairs = zip(normal.tests, points(normal), strict=True)
     tests = tuple(_Test(int(cost), p, weight) for (cost, p), weight in pairs)

@@ -10,9 +10,9 @@ import numpy as np
 
 from ssclass.workers import streams
 from ssclass.workers.batch import Floats, Ints
-from ssclass.workers.kernels.jit import inline, kernel
-from ssclass.workers.kernels.philox import uniform_pair
-from ssclass.workers.kernels.variates import exp, log
+from ssclass.workers.kernels.basics.jit import inline, kernel
+from ssclass.workers.kernels.basics.philox import uniform_pair
+from ssclass.workers.kernels.basics.variates import exp, log
 
 GRID = 1e9
 SETUP_STEPS = 1024  # in a cost of 1, where all costs are held at that

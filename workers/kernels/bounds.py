@@ -7,9 +7,9 @@ returns one part of the bound, summed over the middle classes, with the shape (m
 import numpy as np
 
 from ssclass.workers.batch import Batch, Floats, Ints
-from ssclass.workers.exact.bounds import layers
+from ssclass.workers.constants import layers
 from ssclass.workers.kernels import orders, proofs
-from ssclass.workers.kernels.jit import inline, kernel
+from ssclass.workers.kernels.basics.jit import inline, kernel
 from ssclass.workers.kernels.proofs import add_test, keep_later, needs, search_cost
 
 

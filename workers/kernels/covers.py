@@ -12,15 +12,12 @@ import numpy as np
 from ssclass.schemas.limits import MAX_RULE_STATES
 from ssclass.workers.batch import Batch, Flags, Floats, Ints, Words
 from ssclass.workers.effort import model
-from ssclass.workers.exact import covers, rules
 from ssclass.workers.kernels import following
-from ssclass.workers.kernels.jit import inline, kernel
+from ssclass.workers.kernels.basics.jit import inline, kernel
 from ssclass.workers.kernels.sampling import Samples, Simulator, record
 from ssclass.workers.states import Followed, Rule, States
 
 _TIED = 1e-14  # of a test's cost: a smaller residual is rounding
-_MOST_TESTS_IN_RATIONALS = 16
-_WIDEST_COSTS = 1e6  # the dearest over the cheapest that is not free
 _UNVISITED = -1
 _FINISHED = 2
 
@@ -67,9 +64,7 @@ def follow(batch: Batch, *, is_dual: bool) -> Followed:
     """
     if is_dual or batch.n <= model.MOST_TESTS_FOR_A_TREE:
         return walk_the_tree(batch, is_dual=is_dual)
-    followed = following.exact_cost(batch, greedy(batch), model.budget_of_states(batch.shape))
-    _let_the_twin_decide(batch, followed.costs, is_dual=False)
-    return followed
+    return following.exact_cost(batch, greedy(batch), model.budget_of_states(batch.shape))
 
 
 def walk_the_tree(batch: Batch, *, is_dual: bool) -> Followed:
@@ -84,7 +79,6 @@ def walk_the_tree(batch: Batch, *, is_dual: bool) -> Followed:
     no_tallies = np.empty((0, 4))
     tests = _describe(batch, is_tried, is_dual)
     costs[is_tried], nodes[is_tried] = _walk(tests, no_outcomes, 0, no_tallies, budget)
-    _let_the_twin_decide(batch, costs, is_dual=is_dual)
     return Followed(costs, nodes)
 
 
@@ -107,22 +101,6 @@ def _log_of_fewest_nodes(batch: Batch) -> Floats:
 def greedy(batch: Batch) -> Rule:
     """Returns `greedy` as a rule that can be followed."""
     return partial(_choose_all, _describe(batch, slice(None), is_dual=False))
-
-
-def _let_the_twin_decide(batch: Batch, costs: Floats, *, is_dual: bool) -> None:
-    for row in _rows_for_the_twin(batch):
-        instance = batch.typed[row]
-        rule = covers.DualGreedy(instance) if is_dual else rules.greedy(instance)
-        costs[row] = float(rules.rule_cost(instance, rule))
-
-
-def _rows_for_the_twin(batch: Batch) -> list[int]:
-    """Returns the typed instances where doubles would lose a cheap test beside a dear one."""
-    if not batch.typed or batch.n > _MOST_TESTS_IN_RATIONALS:
-        return []
-    cheapest = np.where(batch.costs > 0, batch.costs, np.inf).min(axis=1)
-    is_wide = batch.costs.max(axis=1) > _WIDEST_COSTS * cheapest
-    return [int(row) for row in np.flatnonzero(is_wide)]
 
 
 def simulator(batch: Batch, *, is_dual: bool) -> Simulator:

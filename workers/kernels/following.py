@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssclass.workers.batch import Batch, Flags, Floats, Ints, Words
-from ssclass.workers.kernels.jit import inline, kernel
+from ssclass.workers.kernels.basics.jit import inline, kernel
 from ssclass.workers.kernels.sampling import Samples, Simulator, record_each
 from ssclass.workers.states import Followed, Rule, States, as_words
 

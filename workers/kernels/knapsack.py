@@ -5,8 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from ssclass.workers.batch import Batch, Flags, Floats, Ints
-from ssclass.workers.exact import covers
-from ssclass.workers.kernels.jit import inline, kernel
+from ssclass.workers.kernels.basics.jit import inline, kernel
 from ssclass.workers.kernels.orders import TIE
 
 _LOW_WORTH = 0.15
@@ -14,12 +13,6 @@ _LOW_WORTH = 0.15
 
 def knapsack(batch: Batch, constant: Fraction | int) -> Ints:
     """Returns the (m, n) orders."""
-    return batch.order(f"knapsack {constant}", lambda batch: _orders(batch, constant))
-
-
-def _orders(batch: Batch, constant: Fraction | int) -> Ints:
-    if batch.typed:
-        return np.array([covers.knapsack(instance, constant) for instance in batch.typed])
     # From the scale of the largest weight on, all worths only halve, and the order stays.
     levels = int(batch.points.max() - 1).bit_length() + 1
     scales = 1 << np.arange(levels)
@@ -29,7 +22,17 @@ def _orders(batch: Batch, constant: Fraction | int) -> Ints:
         per_cost = capped / batch.costs[:, None, None]  # first, so that equal ones still tie
         worths = chances[:, :, None] * per_cost
     ranked = np.argsort(-worths, kind="stable")
+    if batch.has_decimals:
+        ranked = _with_ties_by_index(worths, ranked)
     return _knapsack(batch.costs, worths, ranked, float(constant))
+
+
+def _with_ties_by_index(worths: Floats, ranked: Ints) -> Ints:
+    """Ranks again, so that worths which differ only by rounding go by index."""
+    falling = np.take_along_axis(worths, ranked, axis=-1)
+    is_lower = np.zeros(ranked.shape, np.bool_)
+    is_lower[..., 1:] = ~(falling[..., 1:] >= falling[..., :-1] * TIE)
+    return np.take_along_axis(ranked, np.lexsort([ranked, is_lower.cumsum(axis=-1)]), axis=-1)
 
 
 @kernel

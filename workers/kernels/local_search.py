@@ -4,24 +4,18 @@ import numpy as np
 
 from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.kernels import orders, rounds
-from ssclass.workers.kernels.jit import inline, kernel
-from ssclass.workers.kernels.knapsack import knapsack
-from ssclass.workers.kernels.lanes import get
+from ssclass.workers.kernels.basics.jit import inline, kernel
+from ssclass.workers.kernels.basics.lanes import get
 from ssclass.workers.kernels.proofs import add_test
 
 _GAIN = 1 - 1e-9  # a smaller fall could be rounding, and the search might never end
 
 
-def weighted_local_search(batch: Batch) -> Ints:
-    """Searches from `knapsack` too, because with weights the round robins have no bound."""
-    return local_search(batch, knapsack(batch, 1))
-
-
-def local_search(batch: Batch, *more_starts: Ints) -> Ints:
-    """Returns the best of the round robins and these further orders, after improving it."""
-    best = orders.rr3(batch).copy()
+def local_search(batch: Batch, starts: list[Ints]) -> Ints:
+    """Returns the best of these (m, n) orders, after improving it."""
+    best = starts[0].copy()
     least = rounds.order_cost(batch, best)
-    for start in (orders.rr2(batch), orders.rr3_weighted(batch), *more_starts):
+    for start in starts[1:]:
         cost = rounds.order_cost(batch, start)
         wins = cost < least * _GAIN
         best[wins] = start[wins]

@@ -4,9 +4,9 @@ import numpy as np
 
 from ssclass.workers import streams
 from ssclass.workers.batch import Batch, Floats, Ints
-from ssclass.workers.kernels.jit import inline, kernel
-from ssclass.workers.kernels.lanes import get, put
-from ssclass.workers.kernels.philox import shuffles, uniforms
+from ssclass.workers.kernels.basics.jit import inline, kernel
+from ssclass.workers.kernels.basics.lanes import get, put
+from ssclass.workers.kernels.basics.philox import shuffles, uniforms
 
 # Sums that are equal on paper can differ by rounding. Closer than this, they tie.
 TIE = 1 - 1e-12
@@ -71,34 +71,42 @@ def _per_point(batch: Batch) -> Floats:
     return batch.costs if batch.weights is None else batch.costs / batch.weights
 
 
+def _sequence(batch: Batch, name: str, chances: Floats | None) -> Ints:
+    """Sorts by cost / (weight x chance), unless the batch has that sequence already."""
+    if name not in batch.sequences:
+        costs = _per_point(batch)
+        batch.sequences[name] = _by_key(costs) if chances is None else _by_ratio(costs, chances)
+    return batch.sequences[name]
+
+
 def zeros_first(batch: Batch) -> Ints:
     """Returns P0, the tests by increasing c / (1 - p). Like every order, it is (m, n)."""
-    return batch.order("zeros-first", lambda batch: _by_ratio(_per_point(batch), batch.q))
+    return _sequence(batch, "zeros-first", batch.q)
 
 
 def ones_first(batch: Batch) -> Ints:
     """Returns P1, the tests by increasing c / p."""
-    return batch.order("ones-first", lambda batch: _by_ratio(_per_point(batch), batch.p))
+    return _sequence(batch, "ones-first", batch.p)
 
 
 def cheapest_first(batch: Batch) -> Ints:
     """Returns Pc, the tests by increasing c."""
-    return batch.order("cheapest-first", lambda batch: _by_key(_per_point(batch)))
+    return _sequence(batch, "cheapest-first", None)
 
 
 def rr3(batch: Batch) -> Ints:
     """Returns the order of RR, the paper's Algorithm 2."""
-    return batch.order("rr3", lambda batch: merge(batch, [1, 1, 1]))
+    return merge(batch, [1, 1, 1])
 
 
 def rr2(batch: Batch) -> Ints:
     """Returns the order of RR2, the paper's Algorithm 3."""
-    return batch.order("rr2", lambda batch: merge(batch, [1, 1]))
+    return merge(batch, [1, 1])
 
 
 def rr3_weighted(batch: Batch) -> Ints:
     """Returns the order of the round robin over P0, P1 and Pc with weights 1, 1 and sqrt 2."""
-    return batch.order("rr3-weighted", lambda batch: merge(batch, [1, 1, np.sqrt(2)]))
+    return merge(batch, [1, 1, np.sqrt(2)])
 
 
 def shuffled(batch: Batch) -> Ints:

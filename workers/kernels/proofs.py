@@ -9,8 +9,8 @@ import numpy as np
 
 from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.kernels import orders
-from ssclass.workers.kernels.jit import inline, kernel
-from ssclass.workers.kernels.lanes import get, put
+from ssclass.workers.kernels.basics.jit import inline, kernel
+from ssclass.workers.kernels.basics.lanes import get, put
 from ssclass.workers.kernels.orders import flush
 
 

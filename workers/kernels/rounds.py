@@ -3,60 +3,60 @@
 An order in rounds costs what the same order costs one test at a time, if the first test of each
 round is charged for the whole round and the others for nothing. So its exact cost and its sampling
 need no kernels of their own.
-
-A *schedule* is an (m, n) array of orders, or an (m, 2 n) array whose second half has a 1 at each
-place where a round starts. A row without any such 1 is still to be cut.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from ssclass.workers.batch import Batch, Flags, Floats, Ints
-from ssclass.workers.exact import rounds as twins
+from ssclass.workers.batch import Batch, Flags, Floats, Ints, Schedule
+from ssclass.workers.constants import WIDTH_FOR_AND, WIDTH_FOR_MORE_CUTS, WIDTH_FOR_ONE_CUT
 from ssclass.workers.kernels import orders
-from ssclass.workers.kernels.jit import inline, kernel
-from ssclass.workers.kernels.lanes import get
+from ssclass.workers.kernels.basics.jit import inline, kernel
+from ssclass.workers.kernels.basics.lanes import get
 from ssclass.workers.kernels.proofs import add_test
 
 
-def starts_of(batch: Batch, schedule: Ints) -> Flags | None:
-    """Marks the (m, n) places where rounds start. None means one test at a time."""
-    order = np.ascontiguousarray(schedule[:, : batch.n])
-    given: Flags = schedule[:, batch.n :] == 1
-    is_given = given.any(axis=1, keepdims=True)
+def in_rounds(batch: Batch, schedule: Schedule) -> Schedule:
+    """Cuts each order that has no rounds yet into its best ones, or else into single tests."""
+    order, given = schedule
+    is_given = np.zeros((len(batch), 1), np.bool_) if given is None else given[:, :1]
     if is_given.all():
-        return given
-    if batch.setup is None:
-        return np.where(is_given, given, True) if is_given.any() else None
-    best = _best_starts(_undecided(batch, order), _in_order(batch.costs, order), batch.setup)
-    return np.where(is_given, given, best) if is_given.any() else best
+        return schedule
+    best: Flags = np.ones(order.shape, np.bool_)
+    if batch.setup is not None:
+        best = _best_starts(_undecided(batch, order), _in_order(batch.costs, order), batch.setup)
+    return Schedule(order, best if given is None else np.where(is_given, given, best))
 
 
-def charged(batch: Batch, order: Ints, starts: Flags | None) -> Batch:
-    """Returns the batch in which these orders, test by test, cost what they do in these rounds."""
-    if starts is None:
+def charged(batch: Batch, schedule: Schedule) -> Batch:
+    """Returns the batch in which these orders, test by test, cost what they do in their rounds."""
+    if schedule.starts is None:
         return batch
-    return replace(batch, costs=_charges(batch.costs, batch.setups, order, starts), setup=None)
+    costs = _charges(batch.costs, batch.setups, schedule.order, schedule.starts)
+    return replace(batch, costs=costs, setup=None)
 
 
 def order_cost(batch: Batch, order: Ints) -> Floats:
     """Returns the expected cost of each order, in its best rounds if there is a set-up cost."""
-    return orders.order_cost(charged(batch, order, starts_of(batch, order)), order)
+    if batch.setup is not None:
+        batch = charged(batch, in_rounds(batch, Schedule(order)))
+    return orders.order_cost(batch, order)
 
 
-def even_rounds(batch: Batch) -> Ints:
+def even_rounds(batch: Batch, round_robin: Ints) -> Schedule:
     """Returns the schedule of Tan, Xu and Nagarajan, whose order and width depend on the cuts."""
-    if batch.cuts.shape[1] == 1:
-        is_and = batch.cuts == batch.n
-        order = np.where(is_and, orders.zeros_first(batch), orders.rr2(batch))
-        widths = np.where(is_and[:, 0], float(twins.WIDTH_FOR_AND), float(twins.WIDTH_FOR_ONE_CUT))
-    else:
-        order = orders.rr3_weighted(batch)
-        widths = np.full(len(batch), float(twins.WIDTH_FOR_MORE_CUTS))
+    order = round_robin.copy()
+    has_one_cut = batch.cuts.shape[1] == 1
+    widths = np.full(len(batch), float(WIDTH_FOR_ONE_CUT if has_one_cut else WIDTH_FOR_MORE_CUTS))
+    if has_one_cut:
+        is_and = batch.cuts[:, 0] == batch.n
+        order[is_and] = orders.zeros_first(batch)[is_and]
+        widths[is_and] = float(WIDTH_FOR_AND)
+    chances = _undecided(batch, order)
     costs = _in_order(batch.costs, order)
-    starts = _even_starts(_undecided(batch, order), costs, batch.setups, widths * batch.setups)
-    return np.hstack([order, starts])
+    starts = _even_starts(chances, costs, batch.setups, widths * batch.setups, batch.slack)
+    return Schedule(order, starts)
 
 
 def _in_order(costs: Floats, order: Ints) -> Floats:
@@ -138,14 +138,16 @@ def _best_starts(chances: Floats, costs: Floats, setups: Floats) -> Flags:
 
 
 @kernel
-def _even_starts(chances: Floats, costs: Floats, setups: Floats, widths: Floats) -> Ints:
+def _even_starts(
+    chances: Floats, costs: Floats, setups: Floats, widths: Floats, slack: float
+) -> Flags:
     """Starts a round where the running cost passes a multiple of the width, at the best offset.
 
-    The offsets that it tries are the running costs. All but the last two arrays are (m, n).
+    The offsets that it tries are the running costs. The first two arrays are (m, n).
     """
     m, n = costs.shape
-    best = np.empty((m, n), np.int64)
-    starts = np.empty(n, np.int64)
+    best = np.empty((m, n), np.bool_)
+    starts = np.empty(n, np.bool_)
     for i in range(m):
         spent = np.cumsum(costs[i])
         least = np.inf
@@ -153,7 +155,7 @@ def _even_starts(chances: Floats, costs: Floats, setups: Floats, widths: Floats)
             cost = chance = 0.0
             previous = -np.inf
             for t in range(n):
-                number = np.floor((spent[t] - offset) / widths[i])
+                number = np.floor((spent[t] - offset) / widths[i] + slack)
                 starts[t] = number > previous
                 previous = number
                 if starts[t]:

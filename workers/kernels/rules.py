@@ -13,8 +13,8 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from ssclass.workers.batch import Batch, Flags, Floats, Ints
 from ssclass.workers.effort import model
 from ssclass.workers.kernels import following, orders
-from ssclass.workers.kernels.jit import inline, kernel
-from ssclass.workers.kernels.lanes import WIDTH, any_bit, count_bits, get, put
+from ssclass.workers.kernels.basics.jit import inline, kernel
+from ssclass.workers.kernels.basics.lanes import WIDTH, any_bit, count_bits, get, put
 from ssclass.workers.kernels.sampling import Samples, Simulator, record, spread
 from ssclass.workers.states import Followed, Rule, States
 

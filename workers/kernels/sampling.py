@@ -14,8 +14,8 @@ import numpy as np
 from ssclass.workers import streams
 from ssclass.workers.batch import Batch, Floats, Ints, Words
 from ssclass.workers.kernels import orders
-from ssclass.workers.kernels.jit import inline, kernel
-from ssclass.workers.kernels.lanes import (
+from ssclass.workers.kernels.basics.jit import inline, kernel
+from ssclass.workers.kernels.basics.lanes import (
     NARROW,
     WIDTH,
     Lanes,
@@ -25,7 +25,7 @@ from ssclass.workers.kernels.lanes import (
     get,
     put,
 )
-from ssclass.workers.kernels.philox import random_words
+from ssclass.workers.kernels.basics.philox import random_words
 from ssclass.workers.kernels.proofs import keep_later, needs
 
 CHUNK = 64 * WIDTH

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ssclass.workers.batch import Batch, Floats, Ints
-from ssclass.workers.kernels.jit import inline, kernel
-from ssclass.workers.kernels.lanes import get
+from ssclass.workers.kernels.basics.jit import inline, kernel
+from ssclass.workers.kernels.basics.lanes import get
 from ssclass.workers.kernels.orders import flush
 
 

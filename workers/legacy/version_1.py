@@ -4,22 +4,23 @@ import hashlib
 from dataclasses import replace
 from functools import partial
 
+from ssclass.schemas.limits import MAX_SETS
 from ssclass.schemas.problems import Problem
 from ssclass.workers import kernels
 from ssclass.workers.cache import log
 from ssclass.workers.effort import plain
-from ssclass.workers.effort.model import MOST_SETS
 from ssclass.workers.functions.arguments import EXTRAS, NAMES, Binding
 from ssclass.workers.functions.as_strategy import as_strategy, binding_of
-from ssclass.workers.functions.code import Code
 from ssclass.workers.functions.function import UserFunction
+from ssclass.workers.functions.identity.code import FileFunction
 from ssclass.workers.legacy import version_2
+from ssclass.workers.strategies.procedures import Optimum
 from ssclass.workers.strategies.strategy import Strategy
 
 
 def digest(function: UserFunction) -> str:
     """Returns the hash of a function's whole file, which is all that version 1 looked at."""
-    if isinstance(function.source, Code):
+    if isinstance(function.source, FileFunction):
         return hashlib.sha256(function.source.file.text.encode()).hexdigest()
     return version_2.digest(function)
 
@@ -40,23 +41,25 @@ def _built_in(later: Strategy) -> Strategy:
     procedures = dict(later.procedures)
     if name in ("thresholds", "greedy"):
         procedures[Problem.PLAIN] = replace(
-            procedures[Problem.PLAIN], effort=partial(version_2.rule_effort, most_sets=MOST_SETS)
+            procedures[Problem.PLAIN], effort=partial(version_2.rule_effort, most_sets=MAX_SETS)
         )
     elif name == "opt":
+        unweighted, weighted = procedures[Problem.PLAIN], procedures[Problem.WEIGHTED]
+        assert isinstance(unweighted, Optimum) and isinstance(weighted, Optimum)
         procedures[Problem.PLAIN] = replace(
-            procedures[Problem.PLAIN],
-            cost=lambda batch: kernels.optimum.opt(batch),
+            unweighted,
+            cost=lambda batch: kernels.optima.plain.opt(batch),
             effort=plain.opt_without_dominance,
             probe=None,
             twin_limit=None,
         )
-        procedures[Problem.WEIGHTED] = replace(procedures[Problem.WEIGHTED], probe=None)
+        procedures[Problem.WEIGHTED] = replace(weighted, probe=None)
     return replace(later, procedures=procedures, fallback=None)
 
 
 def _function(function: UserFunction) -> Strategy:
     binding = binding_of(function)
-    could_be_called_then = isinstance(function.source, Code) and not function.keywords
+    could_be_called_then = isinstance(function.source, FileFunction) and not function.keywords
     if could_be_called_then and not binding.is_quantity and binding != _by_place(binding):
         log.warning(
             "These results come from an older ssclass, which passed arguments by position. So "

@@ -18,29 +18,32 @@ from ssclass.workers.effort.model import Effort
 from ssclass.workers.functions.function import UserFunction
 from ssclass.workers.functions.marks import is_batched
 from ssclass.workers.generate.population import DrawnPopulation, Population
-from ssclass.workers.generate.weighting import Numbers
+from ssclass.workers.generate.weighting import Scores
+from ssclass.workers.legacy import version_3
 from ssclass.workers.states import Rule, States
-from ssclass.workers.strategies.strategy import Procedure, Strategy
+from ssclass.workers.strategies.procedures import Adaptive, Procedure
+from ssclass.workers.strategies.rules import with_cheap_tests_counted
+from ssclass.workers.strategies.strategy import Strategy
 
 _SETS_AT_A_TIME = 2**22
 
 
 def population(today: Population) -> Population:
     """Takes each drawn cut as it is, even a double that is above a score only by rounding."""
-    if isinstance(today, DrawnPopulation):
-        return replace(today, settle_cuts=_as_they_are)
-    return today
+    later = version_3.population(today)
+    if isinstance(later, DrawnPopulation):
+        return replace(later, settle_cuts=_as_they_are)
+    return later
 
 
-def _as_they_are(weights: Numbers, cuts: Numbers) -> Numbers:
+def _as_they_are(weights: Scores, cuts: Scores) -> Scores:
     return cuts
 
 
 def strategy(today: Strategy) -> Strategy:
     """Returns today's strategy as version 2 computed it."""
-    known = [problem for problem in today.procedures if not problem.in_rounds]
-    procedures = {problem: _procedure(today, problem) for problem in known}
-    older = replace(today, procedures=procedures, recipe=(strategy, (today,)))
+    procedures = {problem: _procedure(today, problem) for problem in today.procedures}
+    older = replace(today, procedures=procedures, in_rounds=None, recipe=(strategy, (today,)))
     if isinstance(today.function, UserFunction):
         return replace(older, digest=partial(digest, today.function))
     return older
@@ -52,16 +55,19 @@ def digest(function: UserFunction) -> str:
 
 
 def _procedure(today: Strategy, problem: Problem) -> Procedure:
-    procedure = today.on(problem)
+    procedure = today.procedures[problem]
     if isinstance(today.function, UserFunction):
         return _of_a_function(procedure, is_batched(today.function.loaded))
-    if today.kind != "adaptive":
+    if not isinstance(procedure, Adaptive):
         return procedure
     is_dual = procedure.rule is None
     if is_dual or problem is Problem.WEIGHTED:
         return replace(
             procedure,
-            cost=lambda batch: kernels.covers.walk_the_tree(batch, is_dual=is_dual).costs,
+            cost=with_cheap_tests_counted(
+                lambda batch: kernels.covers.walk_the_tree(batch, is_dual=is_dual).costs,
+                procedure.twin,
+            ),
             effort=_tree_effort,
             twin_limit=None,
         )
@@ -85,7 +91,7 @@ def _of_a_function(procedure: Procedure, takes_batches: bool) -> Procedure:
     def exact_effort(shape: Shape) -> Effort:
         return model.up_to(20, shape, _reached_states(shape) * (3e-7 + seconds_per_call(shape)))
 
-    rule = procedure.rule
+    rule = procedure.rule if isinstance(procedure, Adaptive) else None
     if rule is None:
         return replace(procedure, effort=order_effort)
     return replace(
@@ -150,5 +156,5 @@ def _cost_in_sorted_order(batch: Batch, rule: Rule, counts: tuple[int, ...]) -> 
     return total
 
 
-def _at(array: Numbers, rows: Numbers, tests: Numbers) -> Numbers:
+def _at(array: Scores, rows: Scores, tests: Scores) -> Scores:
     return np.asarray(array[rows, tests])

@@ -1,6 +1,6 @@
 """The forms in which a strategy is declared. Each derives what it can from a kernel and a twin."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, TypeAlias
@@ -11,41 +11,29 @@ from ssclass.schemas.instance import Instance, Shape, without_setup
 from ssclass.schemas.limits import MAX_RULE_STATES, MAX_STATES
 from ssclass.schemas.problems import Problem
 from ssclass.workers import kernels
-from ssclass.workers.batch import Batch, Flags, Floats, Ints
+from ssclass.workers.batch import Batch, Floats, Ints, Schedule
 from ssclass.workers.effort import basics, model, plain, rationals
 from ssclass.workers.effort.model import Estimate
 from ssclass.workers.exact import orders, proofs, rounds, rules
-from ssclass.workers.exact.rounds import Schedule
-from ssclass.workers.generate import typed
+from ssclass.workers.exact.rounds import OrderOrRounds
+from ssclass.workers.generate.batches import alone
 from ssclass.workers.states import Followed, Rule
 from ssclass.workers.strategies.guarantees import Guarantee
-from ssclass.workers.strategies.strategy import Procedure, Strategy
+from ssclass.workers.strategies.procedures import Adaptive, Order, Procedure, Sampled
+from ssclass.workers.strategies.strategy import Strategy
 
 if TYPE_CHECKING:
     from ssclass.workers.kernels.sampling import Simulator
 
-OrderKernel: TypeAlias = Callable[[Batch], Ints]  # returns (instances, n) tests, or a schedule
-OrderTwin: TypeAlias = Callable[[Instance], list[int]]
-ScheduleTwin: TypeAlias = Callable[[Instance], Schedule]
-Procedures: TypeAlias = Mapping[Problem, Procedure]
-
-
-def also_in_rounds(
-    procedures: Procedures, adapt: Callable[[Procedure], Procedure] = lambda procedure: procedure
-) -> Procedures:
-    """Declares for each kind of problem the same with a set-up cost, with what is proven there."""
-    in_rounds = {}
-    for problem, procedure in procedures.items():
-        proven = procedure.proven.in_rounds if procedure.proven else None
-        in_rounds[problem.with_setup] = replace(adapt(procedure), proven=proven)
-    return {**procedures, **in_rounds}
+OrderKernel: TypeAlias = Callable[[Batch], Ints | Schedule]  # an array is (m, n), without rounds
+OrderTwin: TypeAlias = Callable[[Instance], OrderOrRounds]
 
 
 def plus_one_setup(bound: Procedure) -> Procedure:
     """Adapts a lower bound: any strategy pays for its tests, and for at least one round."""
 
     def cost(batch: Batch) -> Floats:
-        costs = bound.cost(batch.without_setup)
+        costs = bound.cost(replace(batch, setup=None))
         return costs + batch.setups if batch.shape.classes > 1 else costs
 
     def twin(instance: Instance) -> Fraction:
@@ -55,72 +43,77 @@ def plus_one_setup(bound: Procedure) -> Procedure:
     return replace(bound, cost=cost, twin=twin)
 
 
-def as_arrays(schedules: list[Schedule]) -> Ints:
-    """Returns the twin's schedules as a kernel would."""
-    if not isinstance(schedules[0][0], list):
-        return np.array(schedules)
-    rows = []
-    for schedule in schedules:
-        starts = [int(place == 0) for tests in schedule for place in range(np.size(tests))]
-        rows.append(rounds.order_of(schedule) + starts)
-    return np.array(rows)
+def as_schedule(tests: OrderOrRounds) -> Schedule:
+    """Returns a twin's order or rounds as the schedule of one instance."""
+    order = np.array([rounds.order_of(tests)])
+    if not isinstance(tests[0], list):
+        return Schedule(order)
+    return Schedule(order, np.array([[t == 0 for part in tests for t in range(np.size(part))]]))
 
 
 def order_procedure(
     name: str,
     kernel: OrderKernel,
-    twin: ScheduleTwin,
+    twin: OrderTwin,
     effort: Estimate = basics.order,
     proven: Guarantee | None = None,
-) -> Procedure:
+    *,
+    twin_breaks_ties: bool = False,
+) -> Order:
     """Declares a fixed order, which brings its exact cost, its tree and its sampling with it.
 
     With a set-up cost it is cut into its best rounds, unless it comes in rounds already.
+    `twin_breaks_ties` gives the twin's order to the instances whose ties doubles cannot judge.
     """
 
-    def order(batch: Batch) -> Ints:
-        return np.ascontiguousarray(batch.order(name, kernel)[:, : batch.n])
+    def compute(batch: Batch) -> Schedule:
+        answer = kernel(batch)
+        order, starts = answer if isinstance(answer, Schedule) else Schedule(answer)
+        for row, instance in batch.exact.items() if twin_breaks_ties else ():
+            exact = as_schedule(twin(instance))
+            order[row] = exact.order
+            if starts is not None:
+                starts[row] = exact.starts
+        if batch.setup is None and starts is None:
+            return Schedule(order)
+        return kernels.rounds.in_rounds(batch, Schedule(order, starts))
 
-    def starts(batch: Batch) -> Flags | None:
-        return kernels.rounds.starts_of(batch, batch.order(name, kernel))
+    def schedule(batch: Batch) -> Schedule:
+        return batch.schedule(name, compute)
 
-    def charged(batch: Batch) -> Batch:
-        return kernels.rounds.charged(batch, order(batch), starts(batch))
+    def charged(batch: Batch) -> tuple[Batch, Ints]:
+        return kernels.rounds.charged(batch, schedule(batch)), schedule(batch).order
 
     def class_costs(batch: Batch) -> Floats:
-        rule = kernels.following.in_order(order(batch))
-        return kernels.following.class_costs(charged(batch), rule, MAX_STATES)
+        batch, order = charged(batch)
+        return kernels.following.class_costs(batch, kernels.following.in_order(order), MAX_STATES)
 
     def twin_rule(instance: Instance) -> rules.RuleInRounds:
-        schedule = twin(instance)
-        if in_rounds := rounds.rounds_of(instance, schedule):
+        tests = twin(instance)
+        if in_rounds := rounds.rounds_of(instance, tests):
             return rules.following_rounds(in_rounds)
-        return rules.following(rounds.order_of(schedule))
+        return rules.following(rounds.order_of(tests))
 
-    return Procedure(
-        cost=lambda batch: kernels.orders.order_cost(charged(batch), order(batch)),
+    return Order(
+        cost=lambda batch: kernels.orders.order_cost(*charged(batch)),
         twin=lambda instance: orders.schedule_cost(instance, twin(instance)),
         effort=effort,
         proven=proven,
-        order=order,
-        starts=starts,
+        schedule=schedule,
         twin_order=twin,
         twin_rule=twin_rule,
-        simulator=lambda batch: kernels.sampling.order_simulator(charged(batch), order(batch)),
+        simulator=lambda batch: kernels.sampling.order_simulator(*charged(batch)),
+        sampling_effort=basics.order_sampling,
         class_costs=class_costs,
         twin_class_costs=lambda instance: rules.class_costs(instance, twin_rule(instance)),
     )
 
 
-def with_exact_ties(kernel: OrderKernel, twin: ScheduleTwin) -> OrderKernel:
-    """Gives an instance that a user typed the twin's order, so ties are judged on its decimals."""
-
-    def order(batch: Batch) -> Ints:
-        if batch.typed:
-            return as_arrays([twin(instance) for instance in batch.typed])
-        return kernel(batch)
-
-    return order
+def order_of(strategy: Strategy, batch: Batch) -> Ints:
+    """Returns the (m, n) orders of a strategy that is an order, for another to build on."""
+    procedure = strategy.on(batch.problem)
+    assert isinstance(procedure, Order)
+    return procedure.schedule(batch).order
 
 
 def order_strategy(
@@ -137,10 +130,9 @@ def order_strategy(
 
     `proven` is claimed only without weights.
     """
-    order = with_exact_ties(kernel, twin) if twin_breaks_ties else kernel
-    procedure = order_procedure(name, order, twin, effort)
+    procedure = order_procedure(name, kernel, twin, effort, twin_breaks_ties=twin_breaks_ties)
     procedures = {Problem.PLAIN: replace(procedure, proven=proven), Problem.WEIGHTED: procedure}
-    return Strategy(name=name, kind="order", about=about, procedures=also_in_rounds(procedures))
+    return Strategy(name=name, kind="order", about=about, procedures=procedures)
 
 
 def rule_procedure(
@@ -152,7 +144,7 @@ def rule_procedure(
     simulator: Callable[[Batch], "Simulator"],
     sampling_effort: Estimate,
     proven: Guarantee | None = None,
-) -> Procedure:
+) -> Adaptive:
     """Declares an adaptive rule. Its twin gives the next test, or round, in any state."""
 
     def twin_limit(shape: Shape, bits: int, instance: Instance | None) -> str | None:
@@ -161,7 +153,7 @@ def rule_procedure(
             return refusal
         states = model.reached_states(shape)
         if instance and shape.n > model.MOST_TESTS_FOR_A_TREE:
-            states = int(follow(typed.alone(instance)).states[0])
+            states = int(follow(alone(instance)).states[0])
         elif rule is None:
             states = 2 ** min(shape.n, 64)
         return rationals.rule_refusal(states, shape, bits)
@@ -170,7 +162,7 @@ def rule_procedure(
         assert rule
         return kernels.following.class_costs(batch, rule(batch), MAX_RULE_STATES)
 
-    return Procedure(
+    return Adaptive(
         cost=lambda batch: follow(batch).costs,
         rule=rule,
         twin_limit=twin_limit,
@@ -186,10 +178,14 @@ def rule_procedure(
 
 
 def verifier_strategy(
-    name: str, about: str, kernel: OrderKernel, twin: OrderTwin, proven: Guarantee
+    name: str,
+    about: str,
+    kernel: Callable[[Batch], Ints],
+    twin: Callable[[Instance], list[int]],
+    proven: Guarantee,
 ) -> Strategy:
     """Declares Algorithm 1 of the paper, opening with the tests of this order."""
-    procedure = Procedure(
+    procedure = Sampled(
         cost=lambda batch: kernels.proofs.verifier_cost(batch, kernel(batch)),
         twin=lambda instance: proofs.verifier_cost(instance, twin(instance)),
         effort=plain.verifier,
@@ -205,5 +201,6 @@ def verifier_strategy(
         kind="knows the class",
         about=about,
         procedures={Problem.PLAIN: procedure},
+        in_rounds=None,
         refusals={Problem.WEIGHTED: advice},
     )

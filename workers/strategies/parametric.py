@@ -6,9 +6,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from ssclass.schemas.calls import Call
 from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.instance import Instance, Shape, origin
+from ssclass.schemas.naming.calls import Call
 from ssclass.schemas.numbers import exact, plain
 from ssclass.workers import kernels
 from ssclass.workers.batch import Batch, Ints
@@ -75,7 +75,6 @@ def _knapsack(constant: Fraction) -> Strategy:
         PARAMETRIC["knapsack"].about,
         lambda batch: kernels.knapsack.knapsack(batch, constant),
         lambda instance: covers.knapsack(instance, constant),
-        twin_breaks_ties=False,  # the kernel sees to that, since local search starts from it too
     )
 
 
@@ -92,12 +91,14 @@ def _fixed_order(*numbers: Fraction) -> Strategy:
             raise InputError(f"{name} orders {n} tests, but there are {size}")
 
     def kernel(batch: Batch) -> Ints:
-        check_size(batch.n)
-        return np.tile(tests, (len(batch), 1))
+        """The order is of the user's tests, of which the normal form may lack some."""
+        is_kept = np.ones(batch.costs.shape, np.bool_) if batch.is_kept is None else batch.is_kept
+        check_size(is_kept.shape[1])
+        places = is_kept.cumsum(axis=1) - 1
+        return np.reshape(places[:, tests][is_kept[:, tests]], batch.costs.shape)
 
     def twin(normal: Instance) -> list[int]:
-        """The order is of the user's tests, of which the normal form may lack some."""
-        kept, size = origin(normal)
+        kept, size, _ = origin(normal)
         check_size(size)
         places = {test: place for place, test in enumerate(kept)}
         return [places[test] for test in tests if test in places]
@@ -107,7 +108,8 @@ def _fixed_order(*numbers: Fraction) -> Strategy:
             return Effort(0, refusal=f"it lists only {n} tests")
         return basics.order(shape)
 
-    return order_strategy(name, PARAMETRIC["order"].about, kernel, twin, effort=effort)
+    about = PARAMETRIC["order"].about
+    return order_strategy(name, about, kernel, twin, effort=effort, twin_breaks_ties=False)
 
 
 PARAMETRIC = {

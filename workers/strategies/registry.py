@@ -3,9 +3,10 @@
 from dataclasses import replace
 from functools import lru_cache
 
-from ssclass.schemas import calls
 from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.instance import Shape
+from ssclass.schemas.naming import calls
+from ssclass.schemas.naming.calls import Call
 from ssclass.workers.effort import basics
 from ssclass.workers.strategies.baselines import BASELINES
 from ssclass.workers.strategies.orders import ORDERS
@@ -21,6 +22,17 @@ _AS_THE_PAPER_SPELLS = {
 }
 
 
+class UnknownStrategyError(InputError):
+    """No built-in strategy has this name."""
+
+    def __init__(self, head: str) -> None:
+        super().__init__(head)
+        self.head = head
+
+    def __str__(self) -> str:
+        return f"{unknown('strategy', self.head, {**BUILT_IN, **PARAMETRIC})}, or file.py:function"
+
+
 @lru_cache(maxsize=256)
 def built_in(name: str) -> Strategy:
     """Returns the strategy that a name like "rr2" or "knapsack(2)" stands for."""
@@ -30,7 +42,11 @@ def built_in(name: str) -> Strategy:
             f"{quote(name)} stands for {len(sweep)} strategies, but only one can go here; give "
             "each parameter one value"
         )
-    call = sweep[0]
+    return of_call(sweep[0])
+
+
+def of_call(call: Call) -> Strategy:
+    """Returns the strategy that a name stands for, once that has been parsed."""
     head = call.head.lower().replace("_", "-")
     head = _AS_THE_PAPER_SPELLS.get(head, head)
     has_values = bool(call.args or call.keywords)
@@ -41,8 +57,7 @@ def built_in(name: str) -> Strategy:
         return _ready_to_travel(kind.make(*kind.values(call)))
     if head in BUILT_IN:
         raise InputError(f"{head} takes no parameters; these do: {', '.join(PARAMETRIC)}")
-    problem = unknown("strategy", call.head, {**BUILT_IN, **PARAMETRIC})
-    raise InputError(f"{problem}, or file.py:function")
+    raise UnknownStrategyError(call.head)
 
 
 def _ready_to_travel(strategy: Strategy) -> Strategy:

@@ -1,12 +1,44 @@
 """The built-in strategies that look at outcomes: adaptive rules, and the paper's verifiers."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+
+from ssclass.schemas.instance import Instance
 from ssclass.schemas.problems import Problem
 from ssclass.workers import kernels
+from ssclass.workers.batch import Batch, Floats
 from ssclass.workers.effort import model, plain, weighted
 from ssclass.workers.exact import covers, orders, rules
 from ssclass.workers.strategies import guarantees
-from ssclass.workers.strategies.forms import also_in_rounds, rule_procedure, verifier_strategy
+from ssclass.workers.strategies.forms import order_of, rule_procedure, verifier_strategy
+from ssclass.workers.strategies.orders import RR2
+from ssclass.workers.strategies.procedures import Adaptive
 from ssclass.workers.strategies.strategy import Strategy
+
+_MOST_TESTS_IN_RATIONALS = 16
+_WIDEST_COSTS = 1e6  # the dearest over the cheapest that is not free
+
+
+def with_cheap_tests_counted(
+    kernel: Callable[[Batch], Floats], twin: Callable[[Instance], Fraction]
+) -> Callable[[Batch], Floats]:
+    """Lets the twin decide where doubles would lose a cheap test beside a dear one."""
+
+    def cost(batch: Batch) -> Floats:
+        costs = kernel(batch)
+        for row, instance in batch.exact.items() if batch.n <= _MOST_TESTS_IN_RATIONALS else ():
+            paid = batch.costs[row][batch.costs[row] > 0]
+            if len(paid) and paid.max() > _WIDEST_COSTS * paid.min():
+                costs[row] = float(twin(instance))
+        return costs
+
+    return cost
+
+
+def _for_wide_costs(rule: Adaptive) -> Adaptive:
+    return replace(rule, cost=with_cheap_tests_counted(rule.cost, rule.twin))
+
 
 _THRESHOLDS = rule_procedure(
     rules.thresholds,
@@ -50,20 +82,20 @@ RULES = [
         name="thresholds",
         kind="adaptive",
         about="The optimal k-of-n rule for one open cut after another",
-        procedures=also_in_rounds({Problem.PLAIN: _THRESHOLDS}),
+        procedures={Problem.PLAIN: _THRESHOLDS},
         refusals={Problem.WEIGHTED: "is not defined with weights; use greedy or dual-greedy"},
     ),
     Strategy(
         name="greedy",
         kind="adaptive",
         about="Most expected progress per cost",
-        procedures=also_in_rounds({Problem.PLAIN: _GREEDY, Problem.WEIGHTED: _WEIGHTED_GREEDY}),
+        procedures={Problem.PLAIN: _GREEDY, Problem.WEIGHTED: _for_wide_costs(_WEIGHTED_GREEDY)},
     ),
     Strategy(
         name="dual-greedy",
         kind="adaptive",
         about="Deshpande, Hellerstein and Kletenik's rule, for one open cut after another",
-        procedures=also_in_rounds({Problem.PLAIN: _DUAL_GREEDY, Problem.WEIGHTED: _DUAL_GREEDY}),
+        procedures=dict.fromkeys([Problem.PLAIN, Problem.WEIGHTED], _for_wide_costs(_DUAL_GREEDY)),
     ),
     verifier_strategy(
         "verify",
@@ -75,7 +107,7 @@ RULES = [
     verifier_strategy(
         "verify-rr2",
         "The paper's V', summed over classes",
-        lambda batch: kernels.orders.rr2(batch),
+        lambda batch: order_of(RR2, batch),
         orders.rr2,
         guarantees.VERIFY_RR2,
     ),

@@ -22,9 +22,10 @@ from support import (
 )
 
 from ssclass import pipeline
-from ssclass.pipeline.cluster import engine, here, session
+from ssclass.pipeline.cluster import engine, here
 from ssclass.pipeline.cluster.dispatch import Dispatcher
-from ssclass.pipeline.cluster.tasks import Attempt, Task, Verdict
+from ssclass.pipeline.cluster.ray import session
+from ssclass.pipeline.cluster.tasks import Attempt, Ending, Task
 
 # Should Ray ever start by itself, that fails here before it can do anything.
 GUARD = """
@@ -140,7 +141,7 @@ assert not psutil.wait_procs(psutil.Process().children(recursive=True), timeout=
 
 def test_ray_cannot_start_by_itself_under_our_work(tmp_path):
     script = f"""{GUARD}
-from ssclass.pipeline.cluster import session
+from ssclass.pipeline.cluster.ray import session
 try:
     with session.held(lambda stack: None):  # as if Ray had been shut down under us
         ray.put(1)
@@ -176,7 +177,7 @@ def test_what_the_driver_writes_for_a_worker_is_retried_too():
 
     class Blind(here.Here):
         def outcome(self, future):
-            return Attempt(Verdict.HANDED_OVER, write)
+            return Attempt(Ending.HANDED_OVER, write)
 
     dispatcher = Dispatcher(Blind(watched=0), on_ray=None, notify=lambda _: None)
     (finished,) = dispatcher.run([Task("a shard", int)], until=lambda: False)

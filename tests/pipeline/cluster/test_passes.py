@@ -11,13 +11,14 @@ from support import contents, draw, laid_out, shards, small, ssclass
 from ssclass import pipeline
 from ssclass.pipeline.cluster import engine
 from ssclass.pipeline.releases import metadata, tables
-from ssclass.pipeline.storage import pieces, result_tables
+from ssclass.pipeline.storage import pieces
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.pipeline.storage.runs import Run
 from ssclass.pipeline.storage.shards import ShardFile
+from ssclass.pipeline.storage.tables import result_tables
 from ssclass.pipeline.studies.shards import ShardJob
 from ssclass.schemas import InputError, RunError, Study
-from ssclass.workers.generate.typed import to_instance
+from ssclass.workers.generate.batches import as_instance
 
 STUDY = small(instances=70_000, samples=8, grid={"n": [3, 4], "classes": 2})
 
@@ -80,7 +81,7 @@ def test_a_huge_study_gives_the_driver_few_tasks(tmp_path, keep, instances, most
 
 @pytest.fixture
 def here(monkeypatch):
-    from ssclass.pipeline.cluster import session
+    from ssclass.pipeline.cluster.ray import session
 
     monkeypatch.setattr(session, "is_running", bool)
 
@@ -100,7 +101,7 @@ def test_a_task_carries_only_its_own_given_instances(here, tmp_path, monkeypatch
         ShardJob, "run", lambda job: sizes.append(len(pickle.dumps(job))) or work(job)
     )
     for count in 10, 400:
-        given = [to_instance(batch, row) for row in range(count)]
+        given = [as_instance(batch, row) for row in range(count)]
         pipeline.run(Study(strategies="rr2", given=given), out=tmp_path / str(count), shard_size=10)
     assert len(sizes) == 41 and max(sizes) < 1.2 * sizes[0]
 

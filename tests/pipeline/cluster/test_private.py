@@ -12,7 +12,8 @@ import pytest
 from support import PATIENCE, small
 
 from ssclass import pipeline
-from ssclass.pipeline.cluster import engine, session
+from ssclass.pipeline.cluster import engine
+from ssclass.pipeline.cluster.ray import session
 from ssclass.pipeline.cluster.tasks import Task, Workload
 from ssclass.pipeline.display.messages import log
 from ssclass.schemas import RunError

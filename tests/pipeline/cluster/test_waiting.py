@@ -14,12 +14,13 @@ import pytest
 from support import assert_undisturbed, small, wait_for
 
 from ssclass import pipeline
-from ssclass.pipeline.cluster import head, lateness, session
-from ssclass.pipeline.cluster.suspects import Suspects
+from ssclass.pipeline.cluster import lateness
+from ssclass.pipeline.cluster.ray import head, session
+from ssclass.pipeline.cluster.ray.node_health import NodeHealth
 from ssclass.pipeline.cluster.tasks import Task, Workload
 from ssclass.pipeline.display import progress
 from ssclass.schemas import RunError
-from ssclass.workers.functions import current_call
+from ssclass.workers.functions.asking import current_call
 
 
 @pytest.fixture
@@ -103,21 +104,21 @@ def test_a_head_that_does_not_answer_is_given_up(monkeypatch):
 
 
 def test_an_outage_that_hits_all_nodes_blames_none():
-    suspects = Suspects()
-    suspects.count_success("a")
+    health = NodeHealth()
+    health.count_success("a")
     for node in "abcabcabc":
-        suspects.count_failure(node, time.monotonic())
+        health.count_failure(node, time.monotonic())
     during_the_outage = time.monotonic()
-    suspects.count_success("a")
-    suspects.count_failure("b", during_the_outage)
-    assert not suspects.avoided()
+    health.count_success("a")
+    health.count_failure("b", during_the_outage)
+    assert not health.avoided()
 
 
 def test_a_node_that_fails_while_others_succeed_is_avoided_until_it_succeeds():
-    suspects = Suspects()
-    assert not suspects.count_failure("bad", time.monotonic())
-    suspects.count_success("good")
-    assert suspects.count_failure("bad", time.monotonic())
-    assert suspects.avoided() == {"bad"}
-    suspects.count_success("bad")
-    assert not suspects.avoided()
+    health = NodeHealth()
+    assert not health.count_failure("bad", time.monotonic())
+    health.count_success("good")
+    assert health.count_failure("bad", time.monotonic())
+    assert health.avoided() == {"bad"}
+    health.count_success("bad")
+    assert not health.avoided()

@@ -12,7 +12,7 @@ from ssclass import pipeline
 from ssclass.pipeline.hunts.certifying import make_certificate
 from ssclass.pipeline.inputs.strategies import resolve
 from ssclass.schemas import Certificate, InputError, Instance
-from ssclass.workers.hunts.contest import Contest
+from ssclass.workers.hunts.objective import Objective
 
 # The two zeros settle the class for 11, but RR pays for both ones as well.
 BAD = {"costs": [10, 10, 1, 10], "probs": [1, 1, 0, 0], "cuts": [3]}
@@ -54,7 +54,7 @@ def test_a_claim_that_is_too_high_by_any_amount_fails(tmp_path, ratio, holds):
 @pytest.mark.parametrize("change", [{"costs": [10, 10, 2, 10]}, {"costs": [20, 20, 1, 20]}])
 def test_an_altered_instance_fails_even_if_it_is_worse(tmp_path, change):
     fields = json.loads(
-        make_certificate(Instance(**BAD), Contest(*resolve(["rr3", "opt"]))).certificate.to_json()
+        make_certificate(Instance(**BAD), Objective(*resolve(["rr3", "opt"]))).certificate.to_json()
     )
     assert pipeline.certify(write(tmp_path, fields)).holds
     assert not pipeline.certify(write(tmp_path, fields | change)).holds

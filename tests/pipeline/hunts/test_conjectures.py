@@ -14,7 +14,7 @@ from ssclass import pipeline
 from ssclass.schemas import InputError, Instance, RunError
 from ssclass.workers import batched, quantity
 from ssclass.workers.functions.function import UserFunction
-from ssclass.workers.hunts.contest import Contest
+from ssclass.workers.hunts.objective import Objective
 from ssclass.workers.strategies.registry import built_in
 
 CONJECTURES = ROOT / "examples" / "conjectures.py"
@@ -116,8 +116,8 @@ def test_by_class_rr2_reaches_2_and_never_passes_it(tmp_path):
 
 def test_no_search_feeds_on_a_cost_that_underflows():
     fields = {"costs": [0, 999999758, 0], "probs": [1e-9, 0.999999999, 0.07], "cuts": [39, 40]}
-    contest = Contest(built_in("opt"), built_in("opt-verify"))
-    assert contest.ratios(batch_of(Instance(**fields, counts=[37, 2, 1])))[0] <= 1
+    objective = Objective(built_in("opt"), built_in("opt-verify"))
+    assert objective.ratios(batch_of(Instance(**fields, counts=[37, 2, 1])))[0] <= 1
 
 
 def test_one_class_can_be_worse_than_the_whole(tmp_path):

@@ -12,7 +12,7 @@ from support import contents, rows, small, ssclass
 from ssclass import pipeline
 from ssclass.schemas import InputError, Instance, Study
 from ssclass.schemas.bulk import columns
-from ssclass.schemas.bulk.units import in_steps
+from ssclass.schemas.bulk.decimals import in_steps
 from ssclass.schemas.instance import points, scale_of, with_settled_cuts
 
 RNG = np.random.default_rng(1)

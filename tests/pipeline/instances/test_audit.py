@@ -9,12 +9,13 @@ from typer.testing import CliRunner
 from ssclass import pipeline
 from ssclass.pipeline.cli import app
 from ssclass.schemas import InputError, Instance
-from ssclass.workers.exact import cases, claims, orders, rules
+from ssclass.workers.claims import cases, listing
+from ssclass.workers.exact import orders, rules
 
 
 def test_every_claim_holds_and_its_tightest_instance_reproduces():
     findings = pipeline.audit(count=30, seed=1)
-    assert findings["claim"].to_list() == list(claims.CLAIMS) and not findings["violated"].any()
+    assert findings["claim"].to_list() == list(listing.CLAIMS) and not findings["violated"].any()
     assert findings.filter(claim="Discussion")["tightest"].item() > 1
     for row in findings.to_dicts():
         again = pipeline.audit(Instance(**json.loads(row["instance"])))
@@ -27,7 +28,7 @@ def test_the_claims_hold_on_awkward_instances():
 
 def test_a_file_is_audited():
     text = ssclass("audit", DATA / "worked.json").stdout
-    assert text.count(" holds\n") == len(claims.CLAIMS) - 1 and '"name":"' in text
+    assert text.count(" holds\n") == len(listing.CLAIMS) - 1 and '"name":"' in text
 
 
 @pytest.mark.parametrize(
@@ -61,7 +62,7 @@ def test_the_counterexample_is_what_enumeration_gives():
         2 * Fraction("0.2") + 5 * Fraction("0.3"),
         5 * Fraction("0.2") + Fraction("0.9"),
     )
-    remarks = (case for case in claims.cases(instance) if case.claim == "Discussion")
+    remarks = (case for case in listing.cases(instance) if case.claim == "Discussion")
     (case,) = (case for case in remarks if case.where.startswith("score 1,"))
     assert (case.cost, case.against) == (by_ratio, min(by_ratio, other))
 

@@ -55,7 +55,8 @@ def test_each_class_costs_what_its_outcomes_cost_and_the_classes_add_up(instance
 @pytest.mark.parametrize("instance", INSTANCES)
 def test_the_kernels_split_costs_as_their_twins_do(instance):
     for name in "rr2", "greedy", "thresholds", "verify", "verify-rr2", "opt-verify":
-        if procedure := BUILT_IN[name].procedures.get(instance.shape.problem):
+        if BUILT_IN[name].knows(instance.shape.problem):
+            procedure = BUILT_IN[name].on(instance.shape.problem)
             twin = procedure.twin_class_costs(instance.normal)
             assert procedure.class_costs(batch_of(instance))[0].tolist() == pytest.approx(twin)
 

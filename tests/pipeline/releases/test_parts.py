@@ -9,8 +9,8 @@ from support import contents, small
 from ssclass import pipeline
 from ssclass.pipeline.cluster.engine import Engine
 from ssclass.pipeline.releases import table_writing
-from ssclass.pipeline.storage import parquet
-from ssclass.pipeline.storage.splicing import splice
+from ssclass.pipeline.storage.tables import parquet
+from ssclass.pipeline.storage.tables.splicing import splice
 
 
 def written(tables):

@@ -12,10 +12,10 @@ from support import ROOT, small, ssclass
 
 from ssclass import pipeline
 from ssclass.pipeline.display import formats
-from ssclass.pipeline.plans.edition import ALGORITHMS
+from ssclass.pipeline.plans.algorithms import ALGORITHMS
 from ssclass.pipeline.releases import recount
 from ssclass.schemas import InputError
-from ssclass.schemas.release import SUMMARIES
+from ssclass.schemas.stored.release import SUMMARIES
 
 ROW = (pl.col("n") == 7) & (pl.col("instance") == 50) & (pl.col("strategy") == "rr3")
 

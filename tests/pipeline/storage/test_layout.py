@@ -8,11 +8,11 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from ssclass.pipeline.storage import parquet
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.pipeline.storage.history import History
-from ssclass.pipeline.storage.instance_tables import list_table
-from ssclass.schemas.hunt import HuntManifest, Question
+from ssclass.pipeline.storage.tables import parquet
+from ssclass.pipeline.storage.tables.instance_tables import list_table
+from ssclass.schemas.stored.hunt import HuntManifest, Question
 
 OTHER_DEFAULTS = {
     "version": "1.0",

@@ -38,5 +38,5 @@ def test_one_failed_look_is_not_remembered(tmp_path, monkeypatch):
     with lock.locked(Folder.at(tmp_path)) as lease:
         with monkeypatch.context() as patch:
             patch.setattr(Folder, "read", lambda *_: (_ for _ in ()).throw(RunError("503")))
-            assert not lock.is_seen(lease.folder)
-        assert lock.is_seen(lease.folder)
+            assert not lock.is_reachable(lease.folder)
+        assert lock.is_reachable(lease.folder)

@@ -9,7 +9,8 @@ import servers
 from support import contents, small
 
 from ssclass import pipeline
-from ssclass.pipeline.storage import lock, s3_writing
+from ssclass.pipeline.storage import lock
+from ssclass.pipeline.storage.backends import s3_writing
 from ssclass.pipeline.storage.folder import Folder, LeaseLostError
 from ssclass.schemas import RunError
 

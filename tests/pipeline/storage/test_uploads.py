@@ -14,7 +14,8 @@ import pytest
 import servers
 from support import PATIENCE, wait_for
 
-from ssclass.pipeline.storage import lock, s3, s3_writing
+from ssclass.pipeline.storage import lock
+from ssclass.pipeline.storage.backends import s3, s3_writing
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.schemas.errors import RunError
 

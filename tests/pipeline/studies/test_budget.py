@@ -6,9 +6,9 @@ from support import draw, fast, rows, small, ssclass, study_file
 
 from ssclass import pipeline
 from ssclass.schemas import Certificate, InputError, Instance, Study
-from ssclass.workers.generate.typed import to_instance
+from ssclass.workers.generate.batches import as_instance
 
-EASY = [to_instance(draw(2, n=30), row) for row in range(2)]
+EASY = [as_instance(draw(2, n=30), row) for row in range(2)]
 HARD = Instance(costs=[1] * 30, probs=[k / 31 for k in range(1, 31)], cuts=[10, 20])
 
 
@@ -62,7 +62,7 @@ def test_auto_keeps_its_meaning_and_tells_of_opt(tmp_path):
 
 
 def test_evaluate_trees_and_certify_follow_to_thirty_tests(tmp_path):
-    instance = to_instance(draw(1, n=30, costs="integer(1, 1000)"), 0)
+    instance = as_instance(draw(1, n=30, costs="integer(1, 1000)"), 0)
     row = pipeline.evaluate(instance, strategies="rr2").row(0, named=True)
     assert row["baseline"] == "opt"
     assert float(pipeline.decision_tree(instance).cost) == pytest.approx(row["baseline_cost"])

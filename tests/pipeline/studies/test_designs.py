@@ -9,7 +9,7 @@ import pytest
 from support import ROOT, rows, shards, small, ssclass
 
 from ssclass import pipeline
-from ssclass.pipeline.cluster import session
+from ssclass.pipeline.cluster.ray import session
 from ssclass.schemas import InputError, RunError
 
 MINE = """

@@ -154,7 +154,7 @@ def test_an_interrupted_redo_loses_nothing_else_and_mixes_nothing(tmp_path, edit
     assert found.filter(strategy="rr2").equals(old.filter(strategy="rr2"))
     assert pipeline.summarize(out)["count"].to_list() == [20, 80]
     with monkeypatch.context() as patch:  # neither the baseline nor the others are computed again
-        patch.delattr(kernels.optimum, "opt")
+        patch.delattr(kernels.optima.plain, "opt")
         patch.delattr(kernels.orders, "rr2")
         pipeline.run(study, out=out)
     assert_frame_equal(

@@ -7,7 +7,7 @@ from support import contents, small, ssclass
 
 from ssclass import pipeline
 from ssclass.schemas import InputError, RunError
-from ssclass.schemas.tallies import PART
+from ssclass.schemas.stored.tallies import PART
 
 FULL = small(
     instances=PART + 70_000,

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import polars as pl
 import pytest
-from support import ROOT, cost, draw, rows, small, twin
+from support import ROOT, batches, cost, draw, rows, small, twin
 
 from ssclass import pipeline
 from ssclass.pipeline.plans.legacy import OLDER
@@ -16,8 +16,7 @@ from ssclass.schemas.problems import Problem
 from ssclass.workers import batched
 from ssclass.workers.effort import model
 from ssclass.workers.functions import as_strategy
-from ssclass.workers.generate import normal
-from ssclass.workers.generate.typed import to_instance
+from ssclass.workers.generate.batches import as_instance
 from ssclass.workers.strategies.registry import built_in
 
 PYTHON = f"{ROOT}/examples/ideas.py"
@@ -62,7 +61,7 @@ def chaotic(costs, probs, cuts, untested, ones):
     [{"n": 30}, {"n": 70, "cuts": [3, 68], "classes": 3}, {"n": 16, "weights": "integer(1, 5)"}],
 )
 def test_a_rule_is_exact_in_every_form_and_in_its_tree(grid):
-    instance = to_instance(draw(1, probs="uniform(0.05, 0.95)", **grid), 0)
+    instance = as_instance(draw(1, probs="uniform(0.05, 0.95)", **grid), 0)
     instance = Instance(**dict(instance) | {"probs": [round(p, 2) for p in instance.probs]})
     wanted = by_recursion(instance, by_parity)
     forms = {"python": by_parity, "compiled": numba.njit(by_parity)}
@@ -75,7 +74,7 @@ def test_a_hunt_and_its_certificate_reach_past_twenty_tests(tmp_path):
     options = {"against": "thresholds", "n": 24, "classes": 2, "evaluations": 1}
     best = pipeline.hunt(f"{COMPILED}:follow_the_forecast", out=tmp_path, **options)
     assert best.ratio > 1 and pipeline.certify(best, code=COMPILED).holds
-    wide = to_instance(draw(1, n=30, classes=2), 0)
+    wide = as_instance(draw(1, n=30, classes=2), 0)
     claim = dict(wide) | {"strategy": "ideas.py:follow_the_forecast", "against": "opt", "ratio": 1}
     assert pipeline.certify(claim, code=PYTHON).ratio > 1
 
@@ -91,9 +90,9 @@ def test_a_hunt_and_its_certificate_reach_past_twenty_tests(tmp_path):
     ],
 )
 def test_built_in_rules_are_exact_past_their_fixed_sizes(name, grid):
-    ((_, batch),) = normal.parts(draw(1, **grid))
+    batch = draw(1, **grid)
     assert cost(name, batch)[0] == pytest.approx(
-        float(twin(name, to_instance(batch, 0))), rel=1e-11
+        float(twin(name, as_instance(batch, 0))), rel=1e-11
     )
     older = OLDER[2].strategy(built_in(name)).on(batch.problem)
     assert older.effort(batch.shape).refusal
@@ -103,7 +102,7 @@ def test_built_in_rules_are_exact_past_their_fixed_sizes(name, grid):
 def test_a_tree_is_never_given_up_that_would_have_fitted(weights, monkeypatch):
     from ssclass.workers.kernels import covers
 
-    for _, batch in normal.parts(draw(300, n=10, weights=weights)):
+    for batch in batches(300, n=10, weights=weights):
         nodes = covers.walk_the_tree(batch, is_dual=True).states
         monkeypatch.setattr(model, "budget_of_states", lambda _: 200)
         monkeypatch.setattr(covers, "MAX_RULE_STATES", 200)

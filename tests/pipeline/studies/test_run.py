@@ -9,7 +9,7 @@ from support import DATA, assert_undisturbed, contents, rows, shards, small, ssc
 
 from ssclass import pipeline
 from ssclass.schemas import InputError
-from ssclass.schemas.results import RESULTS
+from ssclass.schemas.stored.results import RESULTS
 
 
 def test_a_run_has_a_row_for_each_instance_and_strategy(tmp_path):

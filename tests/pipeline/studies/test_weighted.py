@@ -10,7 +10,7 @@ from support import DATA, ROOT, draw, rows, small, ssclass
 from ssclass import pipeline
 from ssclass.schemas import InputError, Instance, RunError
 from ssclass.workers import batched
-from ssclass.workers.generate.typed import to_instance
+from ssclass.workers.generate.batches import as_instance
 
 ODD = next(c for c in json.loads((DATA / "weighted.json").read_text()) if "negative" in c["name"])
 STUDY = small(
@@ -186,7 +186,7 @@ def test_a_hunt_searches_the_weights_and_its_certificate_binds_them(tmp_path):
 
 
 def test_evaluate_gives_opt_for_twenty_items_and_reads_the_example():
-    instance = to_instance(draw(1, n=20, cuts=[30, 60], weights="integer"), 0)
+    instance = as_instance(draw(1, n=20, cuts=[30, 60], weights="integer"), 0)
     found = pipeline.evaluate(instance, strategies=["greedy", "lower-bound"])
     assert found["baseline"][0] == "opt" and found["ratio"][1] < 1 < found["ratio"][0]
     (pesi,) = pipeline.load_instances(ROOT / "examples/pesi.csv", cuts=[2, 22, 42, 62])

@@ -10,7 +10,7 @@ from support import DATA, WITHOUT_SETUP, batch_of, cost, draw, fast, plain, twin
 
 from ssclass.schemas import Instance
 from ssclass.workers.exact import rules
-from ssclass.workers.generate.typed import to_instance
+from ssclass.workers.generate.batches import as_instance
 
 CASES = [c for name in ("worked", "peer") for c in json.loads((DATA / f"{name}.json").read_text())]
 ORDERS = [name for name in WITHOUT_SETUP if plain(name).order]
@@ -27,14 +27,14 @@ def test_outside_values_are_reproduced(case):
         assert fast(name, instance) == pytest.approx(value, rel=0, abs=1e-9), name
         assert float(twin(name, instance)) == pytest.approx(value, rel=0, abs=1e-9), name
     for name, order in case.get("orders", {}).items():
-        assert plain(name).order(batch_of(instance))[0].tolist() == order
+        assert plain(name).schedule(batch_of(instance)).order[0].tolist() == order
         assert plain(name).twin_order(instance) == order
 
 
 def test_ties_are_judged_on_the_decimals_as_typed():
     instance = Instance(costs=[13, 23.4], probs=[0.5, 0.9], cuts=[1])
     assert 23.4 / 0.9 < 13 / 0.5
-    assert plain("ones-first").order(batch_of(instance))[0].tolist() == [0, 1]
+    assert plain("ones-first").schedule(batch_of(instance)).order[0].tolist() == [0, 1]
 
 
 @pytest.mark.parametrize("seed", range(150))
@@ -71,7 +71,7 @@ def test_costs_equal_plain_enumeration(seed):
 )
 def test_batches_of_drawn_instances_equal_their_rational_twins(grid):
     batch = draw(21, **grid)
-    instances = [to_instance(batch, row) for row in range(len(batch))]
+    instances = [as_instance(batch, row) for row in range(len(batch))]
     for name in set(WITHOUT_SETUP) - {"random"}:
         twins = [close(twin(name, instance)) for instance in instances]
         assert cost(name, batch).tolist() == twins, name

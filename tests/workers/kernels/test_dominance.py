@@ -18,7 +18,7 @@ LARGE = json.loads((DATA / "large.json").read_text())
 
 
 def by_dominance(instance):
-    return kernels.dominance.solve(batch_of(instance))[0][0]
+    return kernels.optima.dominance.solve(batch_of(instance))[0][0]
 
 
 def with_cuts(seed, **sizes):
@@ -52,8 +52,8 @@ def test_the_twin_equals_the_search_of_every_state_in_rationals():
 def test_the_two_kernels_agree(costs, probs):
     for classes, groups in (3, "none"), (4, "even(5)"), (9, "none"):
         batch = draw(300, n=11, classes=classes, costs=costs, probs=probs, groups=groups)
-        found = kernels.dominance.solve(batch)[0]
-        np.testing.assert_allclose(found, kernels.optimum.opt(batch), rtol=1e-12, atol=0)
+        found = kernels.optima.dominance.solve(batch)[0]
+        np.testing.assert_allclose(found, kernels.optima.plain.opt(batch), rtol=1e-12, atol=0)
 
 
 def test_an_instance_has_the_same_bits_whatever_its_neighbours():
@@ -65,7 +65,7 @@ def test_an_instance_has_the_same_bits_whatever_its_neighbours():
 
 def test_only_the_instances_past_the_budget_are_unsolved():
     batch = draw(60, n=28)
-    costs, states = kernels.dominance.solve(batch)
+    costs, states = kernels.optima.dominance.solve(batch)
     budget = int(np.median(states))
     found = solvers.opt(replace(batch, budget=budget))
     assert np.isnan(found[states > budget]).all()

@@ -14,7 +14,7 @@ from support import PATIENCE, ROOT, assert_undisturbed, ssclass, study_file
 
 SCRIPT = """
 import numpy as np
-from ssclass.workers.kernels import philox
+from ssclass.workers.kernels.basics import philox
 print(philox.shuffles(np.full((1, 2), 0.5), 3).tolist())
 """
 
@@ -75,7 +75,7 @@ def test_the_cache_sees_just_the_edits_that_reach_a_kernel(tmp_path):
     script = """
 import json
 from ssclass.workers import kernels
-from ssclass.workers.kernels.jit import _digest_of
+from ssclass.workers.kernels.basics.jit import _digest_of
 print(json.dumps({name: _digest_of(getattr(kernels, name).__name__) for name in kernels.__all__}))
 """
 

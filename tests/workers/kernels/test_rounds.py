@@ -9,17 +9,17 @@ import numpy as np
 import oracle
 import oracle_rounds
 import pytest
-from support import DATA, cost, draw, fast, twin
+from support import DATA, batches, cost, draw, fast, twin
 
 from ssclass.schemas import InputError, Instance
 from ssclass.schemas.problems import Problem
 from ssclass.workers import kernels
 from ssclass.workers.exact import rounds
-from ssclass.workers.generate import normal, typed
+from ssclass.workers.generate.batches import as_instance
 from ssclass.workers.strategies.registry import BUILT_IN
 
 CASES = json.loads((DATA / "rounds.json").read_text())
-DEFINED = [name for name in BUILT_IN if Problem.ROUNDS in BUILT_IN[name].procedures]
+DEFINED = [name for name in BUILT_IN if BUILT_IN[name].knows(Problem.ROUNDS)]
 
 
 def close(value):
@@ -54,17 +54,17 @@ def test_the_twins_equal_enumeration(seed):
 def test_every_kernel_equals_its_twin(seed):
     instance = oracle_rounds.awkward(seed, most=7)
     for name in DEFINED:
-        if instance.shape.problem in BUILT_IN[name].procedures:
+        if BUILT_IN[name].knows(instance.shape.problem):
             assert fast(name, instance) == close(twin(name, instance)), name
 
 
 @pytest.mark.parametrize("weights", ["unit", "integer(1, 6)"])
 @pytest.mark.parametrize("classes", [2, 4])
 def test_a_batch_of_drawn_instances_equals_the_twins(classes, weights):
-    for _, batch in normal.parts(draw(12, n=6, classes=classes, weights=weights, setup=20)):
-        instances = [typed.to_instance(batch, row) for row in range(len(batch))]
+    for batch in batches(12, n=6, classes=classes, weights=weights, setup=20):
+        instances = [as_instance(batch, row) for row in range(len(batch))]
         for name in set(DEFINED) - {"random"}:
-            if batch.problem in BUILT_IN[name].procedures:
+            if BUILT_IN[name].knows(batch.problem):
                 wanted = [float(twin(name, instance)) for instance in instances]
                 assert cost(name, batch) == pytest.approx(wanted, rel=1e-9), name
 
@@ -89,7 +89,7 @@ def test_dominance_and_the_formula_for_one_cut_are_not_used():
 def test_the_optimum_of_16_tests_meets_both_limits():
     """With hardly any set-up cost it is the plain optimum, and with a huge one it is one round."""
     batch = draw(1, n=16, classes=4, setup=1e-12)
-    assert cost("opt", batch) == pytest.approx(cost("opt", batch.without_setup), rel=1e-11)
+    assert cost("opt", batch) == pytest.approx(cost("opt", replace(batch, setup=None)), rel=1e-11)
     dear = replace(batch, setup=np.array([1e9]))
     assert cost("opt", dear) - 1e9 <= batch.costs.sum() + 1e-5
     assert cost("opt", dear) - 1e9 >= cost("opt", batch)
@@ -97,7 +97,7 @@ def test_the_optimum_of_16_tests_meets_both_limits():
 
 @pytest.mark.parametrize("weights", ["unit", "integer(1, 4)"])
 def test_monte_carlo_agrees_with_the_exact_costs(weights):
-    _, batch = next(normal.parts(draw(30, n=14, weights=weights, setup="per-test(2)")))
+    batch = batches(30, n=14, weights=weights, setup="per-test(2)")[0]
     for name in "rr2", "greedy", "dual-greedy":
         simulator = BUILT_IN[name].on(batch.problem).simulator(batch)
         (means,), (errors,) = kernels.sampling.estimate(batch, [simulator], 4096)

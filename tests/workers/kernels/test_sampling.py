@@ -7,9 +7,11 @@ from support import WITHOUT_SETUP, batch_of, cost, draw, plain
 
 from ssclass.schemas import Instance
 from ssclass.workers.exact.orders import philox as slow_philox
-from ssclass.workers.kernels import philox, sampling
+from ssclass.workers.kernels import sampling
+from ssclass.workers.kernels.basics import philox
+from ssclass.workers.strategies.procedures import Sampled
 
-SAMPLED = [name for name in WITHOUT_SETUP if plain(name).simulator]
+SAMPLED = [name for name in WITHOUT_SETUP if isinstance(plain(name), Sampled)]
 
 # Key, counter and output, from the known-answer file of Random123.
 KNOWN = [

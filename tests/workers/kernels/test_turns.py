@@ -11,12 +11,12 @@ from pathlib import Path
 
 import pytest
 
-from ssclass.workers.kernels import turns
+from ssclass.workers.kernels.basics import turns
 
 HOLDER = """
 import sys
 from pathlib import Path
-from ssclass.workers.kernels import turns
+from ssclass.workers.kernels.basics import turns
 turns._BEAT_SECONDS = 0.02
 with turns.turn_to_compile(entry := Path(sys.argv[1])):
     print("compiling", flush=True)

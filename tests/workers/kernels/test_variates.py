@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from ssclass.workers.kernels import variates
+from ssclass.workers.kernels.basics import variates
 
 
 def test_logarithms_reach_from_subnormal_numbers_to_the_largest():

@@ -7,21 +7,20 @@ import numpy as np
 import oracle
 import pytest
 from scipy import optimize, stats
-from support import DATA, batch_of, cost, draw, fast, population, twin
+from support import DATA, batch_of, batches, cost, draw, fast, population, twin
 
 from ssclass import pipeline
 from ssclass.schemas import Instance
 from ssclass.schemas.problems import Problem
-from ssclass.schemas.results import NUMBERS
+from ssclass.schemas.stored.results import NUMBERS
 from ssclass.workers import kernels
 from ssclass.workers.exact import covers
-from ssclass.workers.generate import normal
-from ssclass.workers.generate.typed import to_instance
+from ssclass.workers.generate.batches import as_instance
 from ssclass.workers.method import Method
 from ssclass.workers.strategies.registry import BUILT_IN, built_in
 
 CASES = json.loads((DATA / "weighted.json").read_text())
-NAMES = [name for name, each in BUILT_IN.items() if Problem.WEIGHTED in each.procedures]
+NAMES = [name for name, each in BUILT_IN.items() if each.knows(Problem.WEIGHTED)]
 WEIGHTS = {"weights": "integer(1, 10)"}
 
 
@@ -80,9 +79,8 @@ def test_costs_equal_plain_enumeration(seed):
     "grid", [{}, {"costs": "integer(0, 4)", "probs": "constant(0.3)", "groups": "even(4)"}]
 )
 def test_kernels_on_drawn_instances_equal_their_twins(weights, grid):
-    batch = draw(12, n=8, weights=weights, **grid)
-    for rows, part in normal.parts(batch):
-        instances = [to_instance(batch, row).normal for row in np.arange(12)[rows]]
+    for part in batches(12, n=8, weights=weights, **grid):
+        instances = [as_instance(part, row).normal for row in range(len(part))]
         for name in {*NAMES, "knapsack(3)"} - {"random"}:
             wanted = [float(twin(name, each)) for each in instances]
             assert cost(name, part) == pytest.approx(wanted, rel=1e-9), name
@@ -97,9 +95,9 @@ def test_knapsack_follows_its_definition_on_a_case_worked_step_by_step():
 
 
 def test_the_bound_is_below_opt_and_holds_the_linear_program():
-    for _, part in normal.parts(draw(3000, n=9, costs="log-uniform", probs="beta", **WEIGHTS)):
+    for part in batches(3000, n=9, costs="log-uniform", probs="beta", **WEIGHTS):
         assert (cost("lower-bound", part) <= cost("opt", part) * (1 + 1e-12)).all()
-    instance = to_instance(draw(1, n=200, cuts=[300, 400], **WEIGHTS), 0)
+    instance = as_instance(draw(1, n=200, cuts=[300, 400], **WEIGHTS), 0)
     c, p, a = (np.array(each, float) for each in (instance.costs, instance.probs, instance.weights))
     chances = pipeline.evaluate(instance, strategies="rr2")["class_probabilities"][0].to_numpy()
     needs = chances @ [0, 300, 400], chances @ [a.sum() - 299, a.sum() - 399, 0]
@@ -108,8 +106,9 @@ def test_the_bound_is_below_opt_and_holds_the_linear_program():
 
 
 def test_monte_carlo_counts_the_same_samples_that_plain_python_does():
-    (_, batch), drawn = next(normal.parts(draw(1, n=7, **WEIGHTS))), []
-    instance = to_instance(batch, 0)
+    batch = batches(1, n=7, **WEIGHTS)[0]
+    drawn = []
+    instance = as_instance(batch, 0)
     names = ["rr3", "greedy", "dual-greedy"]
     simulators = [BUILT_IN[name].on(Problem.WEIGHTED).simulator(batch) for name in names]
     simulators.append(lambda _, samples, __: drawn.append(samples.outcomes[0].copy()))
@@ -164,9 +163,8 @@ def test_equal_weights_are_the_unweighted_problem():
 
 
 def test_ties_between_drawn_tests_go_to_the_lower_index():
-    batch = draw(150, n=6, costs="integer(1, 10)", probs="constant(0.3)", **WEIGHTS)
-    for rows, part in normal.parts(batch):
-        instances = [to_instance(batch, row).normal for row in rows]
+    for part in batches(150, n=6, costs="integer(1, 10)", probs="constant(0.3)", **WEIGHTS):
+        instances = [as_instance(part, row).normal for row in range(len(part))]
         for name in "zeros-first", "ones-first", "rr3", "knapsack", "dual-greedy", "greedy":
             wanted = [float(twin(name, each)) for each in instances]
             assert cost(name, part) == pytest.approx(wanted, rel=1e-12), name

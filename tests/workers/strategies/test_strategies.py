@@ -14,7 +14,7 @@ from ssclass.workers.exact import bounds, optimum, rules
 
 def test_no_single_move_improves_local_search():
     batch = draw(100, n=9, costs="log-uniform")
-    order, least = plain("local-search").order(batch), cost("local-search", batch)
+    order, least = plain("local-search").schedule(batch).order, cost("local-search", batch)
     robins = np.min([cost(name, batch) for name in ("rr3", "rr2", "rr3-weighted")], axis=0)
     assert np.all(least <= robins * (1 + 1e-9)) and np.mean(least < robins) > 0.5
     for source, target in np.ndindex(9, 9):

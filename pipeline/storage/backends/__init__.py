@@ -1,0 +1,1 @@
+"""The disk and S3, on which a `Folder` rests."""

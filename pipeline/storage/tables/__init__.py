@@ -1,0 +1,1 @@
+"""Parquet files, and the tables that they hold."""

@@ -1,0 +1,1 @@
+"""How strategies and families are named."""

@@ -1,0 +1,1 @@
+"""What ssclass stores: manifests, tables, certificates and hunts."""

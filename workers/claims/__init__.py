@@ -1,0 +1,1 @@
+"""The lemmas that `audit` checks, each as a ratio in rationals."""

@@ -1,0 +1,1 @@
+"""What a user's function is: its code, its hash, and how it travels."""

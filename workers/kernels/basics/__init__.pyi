@@ -1,0 +1,2 @@
+from . import philox as philox
+from . import variates as variates

@@ -1,0 +1,5 @@
+"""The kernels of `opt`, `opt-verify` and `opt-nonadaptive`."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

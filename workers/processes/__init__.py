@@ -1,0 +1,1 @@
+"""Threads and child processes, for calls that may crash or never return."""

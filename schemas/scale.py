@@ -56,7 +56,7 @@ class Scale:
             below = self.score(self.step(cut) - 1)
             is_close = cut - below <= ROUNDING * self.unit * self.total
             is_free = below > self.lowest and below not in cuts
-            if is_close and is_free and _is_a_double(cut):
+            if is_close and is_free and is_a_double(cut):
                 settled.append(below)
             else:
                 settled.append(cut)
@@ -84,9 +84,10 @@ def _common_unit(weights: Sequence[Fraction]) -> Fraction:
     return unit
 
 
-def _is_a_double(number: Fraction | int) -> bool:
-    """Whether a number has no more digits than a double's shortest decimal."""
-    return exact(float(number)) == number
+def is_a_double(number: Fraction | int) -> bool:
+    """Says whether a number has no more digits than a double's shortest decimal."""
+    is_short = 10**9 % number.denominator == 0 and abs(number.numerator) < 10**6
+    return is_short or exact(float(number)) == number
 
 
 def _log10(number: Fraction | float) -> float:

@@ -198,7 +198,7 @@ class Study(Model):
         return self.total * len(self.strategies)
 
     def to_toml(self) -> str:
-        """The text of a study file. Given instances are named as a release holds them."""
+        """Returns the text of a study file. It names given instances as a release holds them."""
 
         def as_text(value: Any) -> str:
             if isinstance(value, list) and any(isinstance(item, dict) for item in value):

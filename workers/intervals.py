@@ -81,7 +81,7 @@ def _two_tails(t: float, degrees: int) -> float:
 
 
 def _by_expansion(degrees: int) -> float:
-    """Fisher's expansion in powers of 1 / degrees."""
+    """Returns the quantile by Fisher's expansion in powers of 1 / degrees."""
     square = Z95 * Z95
     first = (square + 1) / 4
     second = ((5 * square + 16) * square + 3) / 96

@@ -41,7 +41,7 @@ def sweeps(definitions: Mapping[str, str]) -> dict[str, Sweep]:
 
 
 def _as_labelled(title: str, line: SweepLine) -> str:
-    """A sweep that was given one label goes under that label."""
+    """Returns the title of a sweep's line, under the sweep's label if it was given one."""
     heads = {calls.head_of(name) for name in line.values()}
     if len(heads) > 1:
         return title

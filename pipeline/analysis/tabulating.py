@@ -132,7 +132,7 @@ def _heading(value: object) -> str:
 
 
 def _across_a_sweep(summary: pl.DataFrame, sweep: Sweep) -> Iterator[dict[str, Any]]:
-    """A line of the sweep is one row. Any other strategy has its one figure in every column."""
+    """Makes a row of each line of the sweep. Any other strategy repeats its one figure."""
     swept = {name for line in sweep.values() for name in line.values()}
     for value in sorted({value for line in sweep.values() for value in line}, key=rank):
         titles = {line[value]: title for title, line in sweep.items() if value in line}

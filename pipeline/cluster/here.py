@@ -19,7 +19,7 @@ class _InThisProcess:
         return future.result()
 
     def cores(self) -> int:
-        """A second attempt in the same process would meet the same trouble."""
+        """Returns 0, since a second attempt in this process would meet the same trouble."""
         return 0
 
     def whereabouts(self, future: Future[Attempt]) -> Whereabouts | None:
@@ -40,7 +40,7 @@ class Here(_InThisProcess):
         self._seconds_in_functions = 0.0
 
     def room(self) -> int:
-        """There is room for one."""
+        """Returns 1, since this process does one task at a time."""
         return 1
 
     def start(self, task: Task[Any], avoid: Collection[str]) -> Future[Attempt]:
@@ -57,7 +57,7 @@ class Here(_InThisProcess):
         return future
 
     def close(self) -> None:
-        """Nothing is left to end."""
+        """Does nothing, since no work outlives its call."""
 
     def _watch(self, seconds: float) -> None:
         self._seconds_in_functions += seconds
@@ -73,7 +73,7 @@ class OnThreads(_InThisProcess):
         self._threads = ThreadPoolExecutor(count)
 
     def room(self) -> int:
-        """One more than the threads, so that none waits for its next task."""
+        """Returns one more than the threads, so that none waits for its next task."""
         return self._count + 1
 
     def start(self, task: Task[Any], avoid: Collection[str]) -> Future[Attempt]:

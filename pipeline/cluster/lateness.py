@@ -16,7 +16,7 @@ _QUIET_SECONDS = 30.0  # without a finished task, after which the wait is report
 
 
 def _size(task: Task[Any]) -> float:
-    """The tasks of one stream either all have an estimate, or count as equal."""
+    """Returns a task's estimate. The tasks of one stream all have one, or count as equal."""
     return task.seconds if task.seconds else 1.0
 
 

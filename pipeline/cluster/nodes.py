@@ -69,7 +69,7 @@ def node(
 
 
 def cpu_options(workers: int | None, ray_options: Sequence[str]) -> list[str]:
-    """Ray heeds a container's CPU quota, but not the cores that a job is bound to. We heed both."""
+    """Returns Ray's options for the cores. Ray itself ignores which ones a job is bound to."""
     if any(option.partition("=")[0] == "--num-cpus" for option in ray_options):
         if workers is not None:
             raise InputError("--workers and --num-cpus mean the same; give one of them")

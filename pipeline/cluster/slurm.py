@@ -219,7 +219,7 @@ class _Steps:
         log.warning(f"{notice}\nIf the job ends early, submit it again; finished work is kept.")
 
     def close(self) -> None:
-        """Has the nodes leave."""
+        """Tells the nodes to leave."""
         self._is_ending = True
         for process in self._processes:
             assert process.stdin

@@ -64,7 +64,7 @@ def _is_still_running(job: str) -> bool:
 
 
 def give_up_the_job_if_lost(driver_node: str) -> None:
-    """Under --no-kill, Slurm lets a job without its first node idle until its time is up.
+    """Ends a job that has lost its first node, which Slurm lets idle under --no-kill.
 
     Only Slurm's own verdict counts, since it may be this node that is cut off.
     """

@@ -97,7 +97,7 @@ class Executor(Protocol):
         """Gives up an attempt that is under way. One that is stuck takes its process with it."""
 
     def close(self) -> None:
-        """Is called when the last of a stream of tasks has been settled or cancelled."""
+        """Cleans up, once the last of a stream of tasks has been settled or cancelled."""
 
 
 def attempt(work: Callable[[], Any]) -> Attempt:

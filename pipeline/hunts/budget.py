@@ -49,7 +49,7 @@ class Budget:
         return Workload((self.seconds or _DEFAULT_SECONDS) * machine.cores())
 
     def start_the_clock(self) -> None:
-        """Is called at each result. The time runs from the first, so that compiling is free."""
+        """Starts the clock at the first result, so that compiling does not count."""
         if self._began is None:
             self._began = time.monotonic()
 

@@ -108,7 +108,7 @@ def _defaults(shape: Shape, sides: Sequence[Strategy]) -> list[Strategy]:
 
 
 def _baseline(shape: Shape, baseline: Baseline) -> Strategy | None:
-    """By default, each class is held against the least that any strategy pays on it."""
+    """Returns the baseline. The default is the least that any strategy pays on each class."""
     if not isinstance(baseline, str):
         return baseline
     least = BUILT_IN["opt-verify"]

@@ -149,7 +149,7 @@ def _paths(instance: Instance, steps: Sequence[AnyStep]) -> list[_Path]:
 
 
 def _in_normal_form(instance: Instance, path: _Path) -> State:
-    """There, a test of negative weight scores when it comes out 0."""
+    """Returns a path's state in normal form, where a test of negative weight scores on a 0."""
     users_tests = origin(instance.normal).tests
     weights = points(instance)
     tested = set(path.tested)

@@ -232,7 +232,7 @@ def _step_box(instance: Instance, step: AnyStep, chance: Fraction, loss: Loss | 
 
 
 def _stop_box(name: str) -> _Box:
-    """A class's name is a word and then its scores, which stay on one line if they are short."""
+    """Returns the box of a leaf. The scores of its class stay on one line if they are short."""
     word, _, scores = name.partition(" ")
     lines = [word, *textwrap.wrap(scores, _LETTERS_IN_A_CLASS_LINE, break_long_words=False)]
     return _Box([_Line(text, _INK) for text in lines], _STOP, name)
@@ -322,7 +322,7 @@ def _draw_box(document: Element, box: _Box) -> None:
 
 
 def _draw_edge(document: Element, boxes: Sequence[_Box], edge: _Edge, port: float) -> None:
-    """An edge leaves its box beside its word, and curves only in the gap above the next row."""
+    """Draws an edge that starts beside its word, and curves only above the next row."""
     start = boxes[edge.start]
     end = boxes[edge.end]
     colour = _GREY if edge.word == _WORDS["0"] else _BLUE

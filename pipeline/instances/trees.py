@@ -88,7 +88,7 @@ class DecisionTree:
         return as_one_picture([self])
 
     def _repr_svg_(self) -> str | None:
-        """A notebook shows this."""
+        """Returns the picture that a notebook shows."""
         return self.to_svg() if len(self.steps) <= pictures.MOST_STEPS else None
 
 

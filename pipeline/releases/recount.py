@@ -50,7 +50,7 @@ class Recount:
         return replace(self.plan, strategies={**self.plan.strategies, **stand_ins})
 
     def _can_be_recomputed(self, cell: CellPlan) -> bool:
-        """A tally comes with neither the instances nor the baseline's costs."""
+        """Says whether a tally can be recomputed, though no instance or cost is stored with it."""
         can_be_drawn = not cell.has_family or cell.population.own_draws is not None
         return cell.has_rows or (can_be_drawn and cell.baseline not in self.unknown)
 

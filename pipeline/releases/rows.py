@@ -97,7 +97,7 @@ def _can_pass_budget(cell: CellPlan) -> bool:
 
 
 def _check_rows(optima: Sequence[str], piece: ReleasePiece) -> None:
-    """The keys must be those of the study, and the ratios those of the stored costs."""
+    """Checks that the keys are the study's, and that the ratios follow from the costs."""
     table = piece.results.open()
     cell = piece.cell
     can_pass_budget = _can_pass_budget(cell)

@@ -84,7 +84,7 @@ def _agree(stored: object, true: object, tolerance: float) -> bool:
 
 
 def _check_bound(place: str, stored: object, known: object) -> None:
-    """A release may state a looser bound than is proven today, or none."""
+    """Checks a stated bound. It may be looser than what is proven today, or be missing."""
     if stored == "":
         return
     if isinstance(stored, float) and isinstance(known, float) and stored >= known:

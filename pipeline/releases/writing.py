@@ -265,7 +265,7 @@ class _Writer:
     def write_the_rest(
         self, layouts: Sequence[tables.Layout], credits: Credits, claims: Sequence[Certificate]
     ) -> None:
-        """The summaries are made from the release's own tables, as `verify` makes them."""
+        """Writes all other files. The summaries come from the release's tables, as in `verify`."""
         manifest = self._write_study(layouts, claims)
         can_reach_storage = partial(is_reachable, self._folder)
         new = Release(self._folder, manifest, self._run.engine, can_reach_storage)

@@ -52,7 +52,7 @@ class Status:
         return not (self.missing or self.damaged or self.unexpected)
 
     def __fspath__(self) -> str:
-        """A status stands for its run wherever a location is asked for."""
+        """Returns the run's location, so that a status can be passed wherever that is wanted."""
         return self.location
 
 

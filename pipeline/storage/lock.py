@@ -84,7 +84,7 @@ def _own_drafts(folder: Folder) -> Iterator[None]:
 
 
 def _remove_other_drafts(folder: Folder) -> None:
-    """On a disk, no earlier owner and none of its workers can change a file after this."""
+    """Removes the drafts of earlier owners, so that on a disk they can change no more files."""
     for name in folder.files(recursive=False):
         if name.endswith(TEMPORARY) and name != folder.drafts.name:
             folder.delete(name)

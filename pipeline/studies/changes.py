@@ -131,7 +131,7 @@ def _other_settings(was: Study, now: Study) -> Iterator[str]:
 
 
 def _edits(run: Run, plan: Plan, edited: set[str]) -> Iterator[str]:
-    """A function that has no rows yet, say because it failed, may be mended in place."""
+    """Finds the edited functions. One that has no rows yet may be mended in place."""
     if not edited:
         return
     stored = (shard for shard in run.manifest.shards() if shard.path in run.files)

@@ -129,7 +129,7 @@ def dry_run(
         starting = handling.SECONDS_TO_START_HERE
 
     def memory(work: _Work) -> float:
-        """A shard's file is held twice while it is sealed."""
+        """Returns a worker's bytes. It holds a shard's file twice while it seals it."""
         shard_rows = min(work.block.shard_size, work.instances) * len(work.block.strategies)
         tables = prepared.estimates.by_cell[work.block.cell].memory
         return handling.WORKER_BYTES + tables + 2 * shard_rows * bytes_per_row

@@ -77,7 +77,7 @@ def _shape_for_auto(cell: Cell) -> Shape:
 
 
 def _best_baselines(plan: Plan, settled: Mapping[str, str]) -> dict[str, str]:
-    """A cell that a run already has keeps its baseline."""
+    """Returns `opt` for each cell where it is in reach. A run's own cells keep their baselines."""
     baselines = {}
     for label, cell in plan.cells.items():
         if settled.get(label) in ("opt", FALLBACK):

@@ -118,7 +118,7 @@ def second_process(plan: Plan) -> Iterator[SecondProcess]:
 
 
 def _is_python(function: object) -> bool:
-    """A compiled function uses none of NumPy's code, and would keep the run waiting to compile."""
+    """Says whether a function is plain Python. Only those are asked again, without compiling."""
     return isinstance(function, UserFunction) and not can_be_compiled_in(function.loaded)
 
 
@@ -133,7 +133,7 @@ def _varied_cells(plan: Plan) -> list[CellPlan]:
 
 
 def _questions(plan: Plan, names: Sequence[str]) -> dict[str, list[Request]]:
-    """The cells take turns, since a slow function gets only the first questions."""
+    """Makes questions from each cell in turn, since a slow function gets only the first few."""
     cells = _varied_cells(plan)
     questions: dict[str, list[Request]] = {name: [] for name in names}
     for index in range(_INSTANCES // len(cells)):

@@ -131,7 +131,7 @@ class Distribution:
             self._grid()
 
     def __getstate__(self) -> dict[str, Any]:
-        """It is merged before it travels, so that the driver gets little."""
+        """Merges the parts before pickling, so that the driver gets little data."""
         if len(self.parts) > 1:
             self._grid()
         return vars(self)

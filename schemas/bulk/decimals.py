@@ -83,7 +83,10 @@ def in_steps(weights: Floats, cuts: Floats) -> Steps:
 
 
 def _cut_steps(weights: Ints, cuts: Floats) -> Ints:
-    """A cut that is above a score only by rounding is that score, unless that is the lowest."""
+    """Returns the cuts in steps of the normal form.
+
+    A cut that is above a score only by rounding is that score, unless that is the lowest.
+    """
     totals = abs(weights).sum(axis=1, keepdims=True)
     heights = (cuts - weights.clip(max=0).sum(axis=1, keepdims=True)).clip(-1, totals + 1)
     steps = np.ceil(heights - float(ROUNDING) * totals)

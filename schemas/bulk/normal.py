@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ssclass.schemas.bulk.decimals import Floats, Ints, complements, in_steps
 from ssclass.schemas.instance import Instance, points, scale_of, with_settled_cuts
 from ssclass.schemas.numbers import exact
+from ssclass.schemas.scale import is_a_double
 from ssclass.schemas.shape import MOST_GROUPS, Shape, useful_groups
 
 
@@ -52,7 +53,7 @@ class Numbers:
         fractions = np.full(len(instances), None)
         for row, instance in enumerate(instances):
             exact_numbers = (*instance.costs, *instance.probs, instance.setup)
-            if keep_fractions or not all(map(_is_a_double, exact_numbers)):
+            if keep_fractions or not all(map(is_a_double, exact_numbers)):
                 fractions[row] = instance
                 numbers.chances[0, row] = [float(1 - p) for _, p in instance.tests]
         return replace(numbers, fractions=fractions)
@@ -122,11 +123,6 @@ def _whole_cuts(instance: Instance) -> Sequence[int]:
         return instance.cuts
     scale = scale_of(instance)
     return [int(scale.lowest / scale.unit) + scale.step(cut) for cut in instance.cuts]
-
-
-def _is_a_double(number: Fraction) -> bool:
-    is_short = 10**9 % number.denominator == 0 and number.numerator < 10**6
-    return is_short or exact(float(number)) == number
 
 
 class NormalPart(NamedTuple):

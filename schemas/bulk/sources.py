@@ -212,7 +212,7 @@ def _of_dicts(items: Sequence[Any]) -> Bulk | None:
 
 
 def _are_doubles(lists: Sequence[Any]) -> bool:
-    """Arrow would also take a truth value, a narrow float, or an array with labels or a mask."""
+    """Says whether lists hold plain numbers, and no truth values, narrow floats or masks."""
     if not set(map(type, lists)) <= {list, tuple, np.ndarray, type(None)}:
         return False
     arrays = [each for each in lists if type(each) is np.ndarray]

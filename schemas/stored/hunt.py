@@ -64,7 +64,7 @@ class Question(Model):
     @field_validator("cuts", mode="before")
     @classmethod
     def _as_in_a_grid(cls, value: Any) -> str | None:
-        """Random cuts can be any, so they are searched."""
+        """Reads the cuts as a grid does. Random cuts can be any, so they are searched."""
         if value is None:
             return None
         if not isinstance(value, str):

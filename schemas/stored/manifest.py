@@ -190,11 +190,11 @@ class Manifest(Provenance):
         return {cell.label: [family_part(cell.family)] for cell in cells}
 
     def parts(self, shard: Shard) -> list[str]:
-        """The strategies, the baseline and any user's family that a shard's rows come from."""
+        """Returns what a shard's rows come from: strategies, the baseline and any user's family."""
         return [*shard.strategies, self.study.baseline, *self._families.get(shard.cell, ())]
 
     def identity(self, shard: Shard, stamps: Mapping[str, str] | None = None) -> str:
-        """What a shard's checksum is bound to, so that no other shard can stand in for it."""
+        """Returns the settings that go into a shard's checksum, so that no other can pass for it."""
         if stamps is None:
             stamps = self.stamps
         study = self.study

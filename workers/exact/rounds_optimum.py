@@ -11,7 +11,7 @@ from ssclass.workers.exact.scores import gains, is_decided, price, total
 
 
 def _tests_in(mask: int) -> tuple[int, ...]:
-    """A set of tests is a number with a bit for each."""
+    """Lists the tests of a set, which is a number with a bit for each."""
     return tuple(test for test in range(mask.bit_length()) if mask >> test & 1)
 
 

@@ -42,7 +42,7 @@ class Hashes(NamedTuple):
 
 @lru_cache(maxsize=128)
 def _unpickled(data: bytes, read_at: int) -> Callable[..., Any]:
-    """The tasks of one command share a copy, and no other command gets it."""
+    """Loads a function once for all the tasks of a command. No other command gets that copy."""
     return pickle.loads(data)  # type: ignore[no-any-return]
 
 
@@ -80,7 +80,7 @@ class UserFunction:
         return cls(name, name, code, keywords, hashes, read_at)
 
     def __getstate__(self) -> dict[str, Any]:
-        """What has been loaded stays behind."""
+        """Returns the fields to pickle, without the loaded copies of the function."""
         return {key: getattr(self, key) for key in self.__dataclass_fields__}
 
     def pinned(self) -> "UserFunction":
@@ -160,7 +160,7 @@ class UserFunction:
 
     @contextmanager
     def surroundings(self) -> Iterator[None]:
-        """While it is called, the function has the working folder it chose, and prints aside."""
+        """Gives the function its own working folder, and sends what it prints to standard error."""
         if self.compiled_parts:
             self.compiled_parts.add_checks()
         folder = self._first_load.working_folder

@@ -67,9 +67,8 @@ def _sequence(batch: Batch, outcome: int | None) -> tuple[Ints, Flags]:
 
     rows = _with_close_keys(keys, order, [batch.costs, batch.points, *chances])
     costs, _ = whole_numbers(batch.costs[rows])
-    both, _ = whole_numbers(
-        np.hstack(list(chances[:, rows]))
-    )  # one is long if the other only seems short
+    # Both chances go together, since one is long if the other only seems short.
+    both, _ = whole_numbers(np.hstack(list(chances[:, rows])))
     yields = np.split(both, 2, axis=1)[outcome or 0] * batch.points[rows]
     is_short = costs.max(axis=1) * yields.max(axis=1) < _LARGEST_PRODUCT
     order[rows[is_short]] = np.argsort(_quotients(costs, yields)[is_short], kind="stable")

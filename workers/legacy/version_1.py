@@ -36,7 +36,7 @@ def strategy(today: Strategy) -> Strategy:
 
 
 def _built_in(later: Strategy) -> Strategy:
-    """`opt` knew no dominance and no budget, and the rules were exact only up to 26 tests."""
+    """Returns a strategy with its old limits: no dominance, and exact rules up to 26 tests."""
     name = later.definition or later.name
     procedures = dict(later.procedures)
     if name in ("thresholds", "greedy"):

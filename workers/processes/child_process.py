@@ -88,7 +88,7 @@ class ChildProcess:
 
 
 def serve(requests: IO[bytes], answers: IO[bytes]) -> None:
-    """Is the other process. It answers requests until there are no more."""
+    """Answers requests in the child process, until there are no more."""
     end_with_parent()
     with suppress(EOFError, BrokenPipeError):
         while True:

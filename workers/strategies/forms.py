@@ -148,7 +148,7 @@ def rule_procedure(
     """Declares an adaptive rule. Its twin gives the next test, or round, in any state."""
 
     def twin_limit(shape: Shape, bits: int, instance: Instance | None) -> str | None:
-        """The kernel counts an instance's states, unless there can only be a few."""
+        """Says why the twin cannot follow. The kernel counts the states, unless they are few."""
         if refusal := effort(shape).refusal:
             return refusal
         states = model.reached_states(shape)

@@ -41,7 +41,7 @@ _KNAPSACK = replace(PARAMETRIC["knapsack"].make(Fraction(1)), name="knapsack")
 
 
 def _local_search(batch: Batch) -> Ints:
-    """With weights the round robins have no bound, so it starts from `knapsack` too."""
+    """Runs local search. With weights, round robins can be poor, so `knapsack` is a start too."""
     starts = [_RR3, RR2, _RR3_WEIGHTED]
     if batch.weights is not None:
         starts.append(_KNAPSACK)

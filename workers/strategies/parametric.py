@@ -91,7 +91,7 @@ def _fixed_order(*numbers: Fraction) -> Strategy:
             raise InputError(f"{name} orders {n} tests, but there are {size}")
 
     def kernel(batch: Batch) -> Ints:
-        """The order is of the user's tests, of which the normal form may lack some."""
+        """Returns the order without those of the user's tests that the normal form lacks."""
         is_kept = np.ones(batch.costs.shape, np.bool_) if batch.is_kept is None else batch.is_kept
         check_size(is_kept.shape[1])
         places = is_kept.cumsum(axis=1) - 1

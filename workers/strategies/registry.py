@@ -61,7 +61,7 @@ def of_call(call: Call) -> Strategy:
 
 
 def _ready_to_travel(strategy: Strategy) -> Strategy:
-    """A worker makes a built-in strategy again from its name."""
+    """Returns the strategy with its recipe, by which a worker makes it again from its name."""
     return replace(strategy, recipe=(built_in, (strategy.name,)))
 
 

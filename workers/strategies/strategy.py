@@ -60,7 +60,7 @@ class Strategy:
         return self.on(problem).proven if self.knows(problem) else None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """It travels to a worker as the call that makes it."""
+        """Pickles the strategy as the call that makes it."""
         assert self.recipe
         return self.recipe
 

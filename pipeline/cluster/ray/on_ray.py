@@ -118,7 +118,7 @@ class OnRay:
             ray.cancel(reference, force=is_stuck)
 
     def close(self) -> None:
-        """Ray stays, for the command's next tasks."""
+        """Does nothing, since Ray stays for the command's next tasks."""
 
     def _look_at_the_nodes(self) -> None:
         """Ends the attempts on nodes that have died, which Ray may take minutes to do."""
@@ -157,13 +157,13 @@ class OnRay:
         self._notify(f"A shard {need}; waiting for a larger node to join.")
 
     def _shunned(self, avoid: Collection[str]) -> set[str]:
-        """Returns the nodes to keep a task from: as many health as leave it somewhere to go."""
+        """Returns the nodes to keep a task from: as many failing ones as leave it another."""
         avoided = self._health.avoided()
         if avoided or avoid:
             usable = self._nodes.usable
-            for health in avoided.union(avoid), avoided:
-                if usable - health:
-                    return (health & usable) | self._nodes.refused
+            for failing in avoided.union(avoid), avoided:
+                if usable - failing:
+                    return (failing & usable) | self._nodes.refused
         return self._nodes.refused
 
 

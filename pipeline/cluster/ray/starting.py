@@ -190,7 +190,7 @@ def _has_local_node(address: str) -> bool:
 
 
 def _finds_a_local_socket(address: str) -> bool:
-    """It waits a little for a node that is just starting."""
+    """Says whether a node runs on this machine. It waits a little for one that is starting."""
     from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
 
     ensure_token_if_auth_enabled(create_token_if_missing=False)

@@ -144,7 +144,7 @@ def _rows(grid: dict[int, list[Entry]], markup: Markup) -> list[Row]:
 
 
 def _unescaped(text: str) -> str:
-    """Excel writes a character that XML would lose, such as a carriage return, like _x000D_."""
+    """Restores the characters that Excel writes like _x000D_, since XML would lose them."""
     return re.sub("_x(00[01][0-9A-F])_", lambda code: chr(int(code[1], 16)), text)
 
 

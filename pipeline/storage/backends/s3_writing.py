@@ -145,7 +145,7 @@ def _is_about_the_condition(error: _RefusedError, etag: str | None, form: _Etags
 def _write_if_unchanged(
     path: str, permit: Callable[[], None], write: Callable[..., object]
 ) -> None:
-    """Also says when a write had to do without a condition. Many stores have none for deleting."""
+    """Writes under a condition, and warns if the store has none. Many have none for deleting."""
 
     def change(**condition: str) -> None:
         write(**condition)

@@ -11,7 +11,7 @@ from support import contents, rows, small, ssclass
 
 from ssclass import pipeline
 from ssclass.schemas import InputError, Instance, Study
-from ssclass.schemas.bulk import columns
+from ssclass.schemas.bulk import sources
 from ssclass.schemas.bulk.decimals import in_steps
 from ssclass.schemas.instance import points, scale_of, with_settled_cuts
 
@@ -26,7 +26,7 @@ NAMES = ["rr3", "random", "greedy", "certificate"]
 
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
-    monkeypatch.setattr(columns, "NUMBERS_PER_CHUNK", 70)
+    monkeypatch.setattr(sources, "NUMBERS_PER_CHUNK", 70)
 
 
 def mixed(count, seed=0):
@@ -147,7 +147,7 @@ def test_a_table_can_grow_and_be_repaired_but_not_changed(tmp_path):
 
 
 def test_a_long_list_is_taken_in_bulk_unless_its_run_began_otherwise(tmp_path, monkeypatch):
-    monkeypatch.setattr(columns, "LONG_LIST", 30)
+    monkeypatch.setattr(sources, "LONG_LIST", 30)
     study = {"strategies": "rr2", "given": DICTS}
     pipeline.run(study, out=tmp_path / "long")
     pipeline.run(study | {"given": DICTS[:5]}, out=tmp_path / "grown")

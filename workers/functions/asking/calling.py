@@ -75,7 +75,7 @@ class Caller:
         return OneByOne(self.function, copy, self.binding)
 
     def _allows_rounds(self, batch: Batch) -> bool:
-        """Elsewhere, a list where a test belongs is far more likely to be a slip."""
+        """Says whether a list is a round. Without a set-up cost it is more likely a slip."""
         return batch.setup is not None or "setup" in self.binding.names
 
     def schedules(self, batch: Batch) -> Schedule:

@@ -213,7 +213,7 @@ class _Switch:
         self.threads = Counter[int]()  # how many `printing_aside` blocks each thread is in
 
     def __reduce__(self) -> str:
-        """A function that has kept `sys.stdout` gets the same hash in every process."""
+        """Pickles alike in every process, so a function that holds `sys.stdout` keeps its hash."""
         return "stdout"
 
     def __getattr__(self, name: str) -> Any:

@@ -121,7 +121,7 @@ def _untracked(reduced: Any) -> Any:
 
 
 def _reduce_compiled(compiled: Any, digest: str) -> tuple[Any, ...]:
-    """Numba would load this as the very function, whose machine code keeps its first globals."""
+    """Pickles a jitted function by its parts. Numba's own way would reuse stale machine code."""
     rebuild, (parts,) = compiled.__reduce__()
     states = parts.states | {"uuid": digest}
     marks = {mark: True for mark in MARKS if vars(compiled).get(mark)}
@@ -129,7 +129,7 @@ def _reduce_compiled(compiled: Any, digest: str) -> tuple[Any, ...]:
 
 
 def _rebuild_compiled(rebuild: Callable[[Any], Any], cls: type, states: dict[str, Any]) -> Any:
-    """Numba's own holder of the parts would pickle them apart, and so its helpers in its way."""
+    """Makes a jitted function from its parts, which were pickled together with its helpers."""
     return rebuild(SimpleNamespace(ctor=cls, states=states))
 
 

@@ -19,7 +19,7 @@ def test_a_run_has_a_row_for_each_instance_and_strategy(tmp_path):
     assert table["baseline"].unique().to_list() == ["opt"]
     assert (table["ratio"] == table["exact_cost"] / table["baseline_cost"]).all()
     manifest = json.loads((tmp_path / "manifest.json").read_text())
-    assert manifest["format"] == 3 and {"ssclass", "ray", "numpy"} <= set(manifest["versions"])
+    assert manifest["format"] == 4 and {"ssclass", "ray", "numpy"} <= set(manifest["versions"])
 
 
 def test_a_shown_instance_evaluates_to_its_stored_costs(tmp_path):

@@ -11,9 +11,10 @@ from support import DATA, WITHOUT_SETUP, batch_of, cost, draw, fast, plain, twin
 from ssclass.schemas import Instance
 from ssclass.workers.exact import rules
 from ssclass.workers.generate.batches import as_instance
+from ssclass.workers.strategies.procedures import Order
 
 CASES = [c for name in ("worked", "peer") for c in json.loads((DATA / f"{name}.json").read_text())]
-ORDERS = [name for name in WITHOUT_SETUP if plain(name).order]
+ORDERS = [name for name in WITHOUT_SETUP if isinstance(plain(name), Order)]
 
 
 def close(value):

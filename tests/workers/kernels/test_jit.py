@@ -76,7 +76,9 @@ def test_the_cache_sees_just_the_edits_that_reach_a_kernel(tmp_path):
 import json
 from ssclass.workers import kernels
 from ssclass.workers.kernels.basics.jit import _digest_of
-print(json.dumps({name: _digest_of(getattr(kernels, name).__name__) for name in kernels.__all__}))
+packages = kernels, kernels.basics, kernels.optima
+modules = [getattr(package, name).__name__ for package in packages for name in package.__all__]
+print(json.dumps({name.rpartition(".")[2]: _digest_of(name) for name in modules}))
 """
 
     def digests():
@@ -89,6 +91,6 @@ print(json.dumps({name: _digest_of(getattr(kernels, name).__name__) for name in 
         path.write_text(path.read_text().replace(old, new))
         return {name for name, digest in digests().items() if digest != before[name]}
 
-    assert changed_by("sizes.py", "ROW_PADDING = 17", "ROW_PADDING = 18") == {"weighted_optimum"}
+    assert changed_by("sizes.py", "ROW_PADDING = 17", "ROW_PADDING = 18") == {"weighted"}
     changed = changed_by("streams.py", "range(7)", "range(1, 8)")
     assert "sampling" in changed and "philox" not in changed

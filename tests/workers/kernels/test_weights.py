@@ -7,7 +7,7 @@ import numpy as np
 import oracle
 import pytest
 from scipy import optimize, stats
-from support import DATA, batch_of, batches, cost, draw, fast, population, twin
+from support import population, DATA, batch_of, batches, cost, draw, fast, population, twin
 
 from ssclass import pipeline
 from ssclass.schemas import Instance
@@ -138,6 +138,9 @@ def test_an_instance_does_not_depend_on_its_neighbours(weights):
 
 
 def test_families_of_weights_and_their_cuts_have_their_distributions():
+    def draw(count, **grid):
+        return population(count, **grid).draw(np.arange(count))
+
     batch = draw(20_000, n=4, **WEIGHTS)
     assert stats.chisquare(np.bincount(batch.weights.ravel())[1:]).pvalue > 1e-3
     tail = draw(20_000, n=4, weights="pareto(1, 50)").weights
@@ -145,12 +148,12 @@ def test_families_of_weights_and_their_cuts_have_their_distributions():
         [1, 0.5, 0.1, 0.02, 0], abs=0.006
     )
     same = draw(400_000, n=2, weights="integer(2, 3)")
-    pairs = same.cuts[same.totals == 5]
+    pairs = same.cuts[same.weights.sum(axis=1) == 5]
     assert stats.chisquare(counts := np.unique(pairs, axis=0, return_counts=True)[1]).pvalue > 1e-3
-    assert len(counts) == 10 and (same.cuts[same.totals == 6] == [3, 6]).all()
+    assert len(counts) == 10 and (same.cuts[same.weights.sum(axis=1) == 6] == [3, 6]).all()
     for cuts, wanted in ("majority", [7]), ("and", [13]), ("even", [5, 10]), ("fractions", [4, 10]):
         batch = draw(500, n=3, cuts=cuts, **WEIGHTS)
-        assert batch.cuts[batch.totals == 13][0].tolist() == wanted
+        assert batch.cuts[batch.weights.sum(axis=1) == 13][0].tolist() == wanted
 
 
 def test_equal_weights_are_the_unweighted_problem():

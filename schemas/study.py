@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain, repeat
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 
 from pydantic import Field, SkipValidation, field_validator, model_validator
 
@@ -30,6 +30,8 @@ from ssclass.schemas.model import Model, Whole
 from ssclass.schemas.naming import choices
 from ssclass.schemas.setups import NO_SETUP
 
+Estimator: TypeAlias = Literal["monte-carlo", "exact", "both", "auto"]
+
 GIVEN_FILE = "given.json"
 FAMILY = "family "  # in front of a family's name, where a strategy could have the same
 
@@ -48,7 +50,8 @@ class Study(Model):
         strategies: The strategies' labels. You can pass names, functions, or a dict from labels to
             them.
         baseline: What the ratios are against: a strategy, "auto" or "best".
-        estimator: How costs are computed: "exact", "monte-carlo" or "both".
+        estimator: How costs are computed: "exact", "monte-carlo", "both" or "auto". The last is
+            exact where that is cheaper, and elsewhere samples with far less noise.
         samples: The number of Monte Carlo samples for each instance.
         keep: What is stored: all "rows", or only a "summary".
         grid: The `Grid` from which the instances are drawn, or several.
@@ -70,7 +73,7 @@ class Study(Model):
     instances: Whole | None = Field(None, ge=1, le=MAX_INSTANCES)
     strategies: tuple[str, ...] = Field(min_length=1, max_length=MAX_STRATEGIES)
     baseline: str = "auto"
-    estimator: Literal["monte-carlo", "exact", "both"] = "both"
+    estimator: Estimator = "both"
     samples: Whole = Field(1024, ge=2, le=MAX_SAMPLES)
     keep: Literal["rows", "summary"] = Field(default="rows", exclude_if=lambda v: v == "rows")
     grid: SkipValidation[Grid | tuple[Grid, ...] | None] = None

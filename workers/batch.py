@@ -1,9 +1,9 @@
 """Many instances of one shape in normal form, as the kernels take them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,11 +48,13 @@ class Batch:
     indices: Ints  # (m,)
     is_kept: Flags | None = None  # (m, the user's n): which tests are here, unless it is all
     budget: int = MAX_STATES  # of states, for `opt` on each instance
+    widest: int | None = None  # the most states at a time through which a rule is followed exactly
     sequences: dict[str, Ints] = field(default_factory=dict)  # P0, P1 and Pc, as far as known
     has_decimals: bool = False  # whether what ties on paper is to tie, despite any rounding
     # By row, those instances in rationals whose ties cannot be judged in doubles.
     exact: Mapping[int, Instance] = field(default_factory=dict)
-    _schedules: dict[str, Schedule] = field(default_factory=dict, init=False)
+    # By strategy, what its exact cost has found and its sampling needs too: a schedule or a graph.
+    memos: dict[str, Any] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -136,9 +138,3 @@ class Batch:
             sequences={name: order[places] for name, order in self.sequences.items()},
             exact=exact,
         )
-
-    def schedule(self, name: str, compute: Callable[["Batch"], Schedule]) -> Schedule:
-        """Returns a strategy's schedule, which is computed at most once."""
-        if name not in self._schedules:
-            self._schedules[name] = compute(self)
-        return self._schedules[name]

@@ -1,7 +1,7 @@
 """Computes the costs and ratios of some strategies on instances."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,17 +9,20 @@ import numpy as np
 from ssclass.schemas.errors import CannotCheckError
 from ssclass.schemas.instance import Shape
 from ssclass.schemas.limits import MAX_RULE_STATES
+from ssclass.schemas.study import Estimator
 from ssclass.workers import kernels, status
 from ssclass.workers.batch import Batch, Flags, Floats, Ints
 from ssclass.workers.effort import basics, handling
-from ssclass.workers.effort.model import SAMPLES_AT_A_TIME, Effort
+from ssclass.workers.effort.model import SAMPLES_AT_A_TIME, Effort, reached_states
 from ssclass.workers.functions.function import FunctionError
 from ssclass.workers.generate.population import Population
 from ssclass.workers.results import Results, best_known, joined, ratios
-from ssclass.workers.strategies.procedures import Order, Sampled, has_a_probe, probe_for
+from ssclass.workers.states import MOST_STATES_IN_A_GRAPH
+from ssclass.workers.strategies.procedures import Adaptive, Order, Probe, Sampled
 from ssclass.workers.strategies.strategy import Strategy
 
 _NUMBERS_PER_BATCH = 2**17
+_HEAVIEST_MEAN_WEIGHT = 100  # for sampling the excess. Beyond, the bound takes longer than it saves
 
 
 class OutOfReachError(CannotCheckError):
@@ -50,12 +53,13 @@ class Method:
 
     Whether a strategy is sampled or computed exactly follows from the `shape` of the whole cell,
     so it is the same for all of its instances. But a rule is always sampled on an instance where
-    it passes its budget of states.
+    it passes its budget of states. With the estimator "auto", that budget is as many states at a
+    time as there are samples, and what is sampled is the excess.
     """
 
     strategies: tuple[Strategy, ...]
     baseline: Strategy
-    estimator: Literal["monte-carlo", "exact", "both", "exact-if-possible"]
+    estimator: Estimator | Literal["exact-if-possible"]
     samples: int
 
     @property
@@ -76,26 +80,27 @@ class Method:
     def _is_sampled(self, strategy: Strategy, shape: Shape) -> bool:
         if self.estimator == "exact" or not isinstance(strategy.on(shape.problem), Sampled):
             return False
-        return self.estimator != "exact-if-possible" or not self._is_exact(strategy, shape)
+        return self.estimator in ("both", "monte-carlo") or not self._is_exact(strategy, shape)
 
-    def to_probe(self, shape: Shape) -> Strategy | None:
-        """Returns the strategy whose work depends on more than this shape, if there is one."""
-        for strategy in (*self.strategies, self.baseline):
-            if probe_for(strategy.on(shape.problem), shape):
-                return strategy
-        return None
+    def _samples_the_excess(self, shape: Shape) -> bool:
+        return self.estimator == "auto" and shape.weight <= _HEAVIEST_MEAN_WEIGHT * shape.n
 
-    def effort(self, shape: Shape, probed: Effort | None = None) -> Effort:
+    def probes(self, shape: Shape) -> dict[Probe, Strategy]:
+        """Returns the strategies whose work depends on more than this shape, by their probes."""
+        sides = (*self.strategies, self.baseline)
+        return {probe: side for side in sides if (probe := side.on(shape.problem).probe_for(shape))}
+
+    def effort(self, shape: Shape, probed: Mapping[Probe, Effort] | None = None) -> Effort:
         """Returns the effort for one instance, and refuses any strategy that cannot be computed.
 
-        `probed` replaces the estimate for the strategy of `to_probe`.
+        What the `probes` have measured replaces the estimates for their strategies.
         """
-        steps = self._steps(shape, probed)
+        steps = self._steps(shape, probed or {})
         for name, work, _ in steps:
             if work.refusal:
                 raise OutOfReachError(f"{name} is out of reach at n = {shape.n}: {work.refusal}")
         drawing = 0.0
-        if self.estimator != "exact":
+        if self.estimator in ("both", "monte-carlo", "exact-if-possible"):
             drawing = basics.drawing_samples(shape).seconds * self._rounds_of_samples
         computing = sum(step.effort.seconds * step.repeats for step in steps)
         seconds = drawing + handling.writing_rows(len(self.strategies)) + computing
@@ -105,27 +110,41 @@ class Method:
     def _rounds_of_samples(self) -> int:
         return -(-self.samples // SAMPLES_AT_A_TIME)
 
-    def _steps(self, shape: Shape, probed: Effort | None) -> list[_Step]:
+    def _steps(self, shape: Shape, probed: Mapping[Probe, Effort]) -> list[_Step]:
         def exact_step(strategy: Strategy) -> _Step:
             procedure = strategy.on(shape.problem)
-            if probed and has_a_probe(procedure):
-                return _Step(strategy.name, probed)
+            if procedure.probe and procedure.probe in probed:
+                return _Step(strategy.name, probed[procedure.probe])
             return _Step(strategy.name, procedure.effort(shape))
 
         steps = []
         for strategy in self.strategies:
             procedure = strategy.on(shape.problem)
+            if isinstance(procedure, Adaptive) and self.estimator == "auto":
+                steps.append(_Step(strategy.name, self._cheaper_way(procedure, shape)))
+                continue
             if isinstance(procedure, Sampled) and self._is_sampled(strategy, shape):
                 sampling = procedure.sampling_effort(shape)
                 steps.append(_Step(strategy.name, sampling, self._rounds_of_samples))
-            is_counted = has_a_probe(procedure) and strategy.name == self.baseline.name
+            is_counted = procedure.probe and strategy.name == self.baseline.name
             if (self._is_exact(strategy, shape) or isinstance(procedure, Order)) and not is_counted:
                 steps.append(exact_step(strategy))
         return [exact_step(self.baseline), *steps]
 
+    def _cheaper_way(self, rule: Adaptive, shape: Shape) -> Effort:
+        """Estimates a rule under the estimator "auto"."""
+        exact = rule.effort(shape)
+        excess = basics.excess(shape) if self._samples_the_excess(shape) else Effort(0)
+        sampling = self._rounds_of_samples * (rule.sampling_effort(shape).seconds + excess.seconds)
+        return Effort(min(exact.seconds, sampling), excess.memory, exact.refusal)
+
     def compute(self, population: Population, indices: Ints, kept: Kept | None = None) -> Results:
         """Returns the results of these instances, which are drawn a few at a time."""
-        step = 16 * max(1, _NUMBERS_PER_BATCH // (16 * population.cell.n))
+        most = _NUMBERS_PER_BATCH // population.cell.n
+        if any(strategy.function and strategy.kind == "adaptive" for strategy in self.strategies):
+            # A user's rule is asked once for its exact cost and its samples, if its graph fits.
+            most = min(most, int(MOST_STATES_IN_A_GRAPH / 4 / reached_states(population.shape)))
+        step = 16 * max(1, most // 16)
         parts = []
         for start in range(0, len(indices), step):
             for batch in population.batches(indices[start : start + step]):
@@ -141,6 +160,8 @@ class Method:
         else:
             baseline_cost, fell_back = self._baseline_costs(batch)
 
+        if self.estimator == "auto":
+            batch = replace(batch, widest=self.samples)
         mc_cost, mc_stderr, exact_cost = np.full((3, *size), np.nan)
         sampled = []
         for column, strategy in enumerate(self.strategies):
@@ -158,11 +179,11 @@ class Method:
             if self._is_sampled(strategy, shape):
                 sampled.append(column)
             elif is_past_budget.any() and isinstance(strategy.on(batch.problem), Sampled):
-                means, errors = self._sample(batch.take(is_past_budget), [column])
+                means, errors = self._sample(batch.take(is_past_budget), shape, [column])
                 mc_cost[is_past_budget, column] = means[:, 0]
                 mc_stderr[is_past_budget, column] = errors[:, 0]
         if sampled:
-            mc_cost[:, sampled], mc_stderr[:, sampled] = self._sample(batch, sampled)
+            mc_cost[:, sampled], mc_stderr[:, sampled] = self._sample(batch, shape, sampled)
 
         return Results(
             names=self.names,
@@ -176,7 +197,7 @@ class Method:
             is_present=np.ones(size, np.bool_),
         )
 
-    def _sample(self, batch: Batch, columns: Sequence[int]) -> tuple[Floats, Floats]:
+    def _sample(self, batch: Batch, shape: Shape, columns: Sequence[int]) -> tuple[Floats, Floats]:
         """Returns the means and standard errors of some strategies, as (instances, columns)."""
         status.work_on(", ".join(self.names[column] for column in columns))
         simulators = []
@@ -184,7 +205,8 @@ class Method:
             procedure = self.strategies[column].on(batch.problem)
             assert isinstance(procedure, Sampled)
             simulators.append(procedure.simulator(batch))
-        means, errors = kernels.sampling.estimate(batch, simulators, self.samples)
+        estimator = kernels.excess if self._samples_the_excess(shape) else kernels.sampling
+        means, errors = estimator.estimate(batch, simulators, self.samples)
         return _rounded_means(means, errors).T, _rounded_errors(errors).T
 
     def _baseline_costs(self, batch: Batch) -> tuple[Floats, Flags]:

@@ -1,5 +1,6 @@
 """How large the tables are of a recursion over all sets of tests."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -38,3 +39,22 @@ def weighted_table_sizes(counts: tuple[int, ...], weights: Ints) -> Ints:
     heaviest_first = np.sort(weights)[:, ::-1]
     row_lengths = np.cumsum(heaviest_first, axis=1) + ROW_PADDING
     return np.asarray((row_lengths * level_sizes(counts)[1:]).max(axis=1))
+
+
+@lru_cache(maxsize=4096)
+def window_states(n: int, alpha: int, beta: int) -> int:
+    """Returns the states of the window's search, for a class that needs these ones and zeros.
+
+    One with many tests left counts as several. Any count above 2^40 stands for all larger ones.
+    """
+    left = min(n, 2 * (n - alpha - beta))  # after the middle tests, which every path takes
+    missing = alpha + beta - (n - left)
+    width = left + 2 - 2 * missing
+    fewest_ones, most_ones = max(alpha - (n - left), 1), min(alpha, missing - 1)
+    states = 0
+    for t in range(missing - 1):
+        sets = width * math.comb(width + 2 * t, t) // (width + 2 * t)
+        states += sets * (min(most_ones, missing - t - 1) - max(fewest_ones - t, 1) + 1)
+        if states > 2**40:
+            break
+    return states * max(left, 32) // 32

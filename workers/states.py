@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from ssclass.workers.batch import Flags, Floats, Ints, Words
 
+MOST_STATES_IN_A_GRAPH = 2**21
+
 
 def as_words(sets: Flags) -> Words:
     """Packs (s, n) sets of tests: test t is bit t % 64 of word t // 64."""
@@ -58,8 +60,17 @@ class States(NamedTuple):
 Rule: TypeAlias = Callable[[States], NDArray[Any]]
 
 
+class Graph(NamedTuple):
+    """Every move of a rule on a batch. Instance i starts at node i + 1, and all end at node 0."""
+
+    tests: NDArray[np.int32]  # by node
+    payments: Floats  # by node
+    links: NDArray[np.int32]  # at 2 node + outcome: the next node
+
+
 class Followed(NamedTuple):
     """What following a rule through all its states gave, for each instance."""
 
     costs: Floats  # NaN where the states passed the budget
     states: Ints  # how many were counted
+    graph: Graph | None = None  # if it was wanted, and is not too large

@@ -14,7 +14,6 @@ from ssclass.schemas.errors import InputError
 from ssclass.schemas.naming.choices import Choice
 from ssclass.schemas.paths import Place
 from ssclass.schemas.stored.results import COMPARISON
-from ssclass.workers.strategies.registry import is_lower_bound
 
 
 def compare(
@@ -73,7 +72,7 @@ def compare(
                         "other": second,
                         "baseline": baseline,
                         "estimate": any(side.is_estimate for side in sides),
-                        "upper_bound": is_lower_bound(baseline),
+                        "upper_bound": source.plan.is_lower_bound(baseline),
                     }
                     rows.append(values | about | _statistics(pair))
     is_partial = grouping.note_if_partial(source, read, 2 * source.plan.total)

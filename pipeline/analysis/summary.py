@@ -15,8 +15,8 @@ from ssclass.pipeline.tallies.distribution import Distribution, Extent
 from ssclass.pipeline.tallies.tally import Query, Tally
 from ssclass.schemas.paths import Place
 from ssclass.schemas.problems import Problem
-from ssclass.schemas.stored.results import FALLBACK, HISTOGRAM_EDGES, SUMMARY
-from ssclass.workers.strategies.registry import BUILT_IN, is_lower_bound
+from ssclass.schemas.stored.results import FALLBACK, HISTOGRAM_EDGES, SUMMARY, WITH_A_BUDGET
+from ssclass.workers.strategies.registry import BUILT_IN
 
 _QUANTILES = {"median": 500, "p90": 900, "p99": 990, "p999": 999}  # in thousandths
 _FEWEST_FOR_NORMAL = 60  # instances, with which the normal interval is 2% narrower than Student's
@@ -96,14 +96,14 @@ def summary_frame(source: Source, rows: list[dict[str, Any]], keys: Sequence[str
 
 def statistics(plan: Plan, name: str, baseline: str, ratios: Distribution) -> dict[str, Any]:
     """Returns one row of a summary."""
-    fell_back = baseline == FALLBACK and (plan.baseline == "opt" or plan.wants_the_best)
+    fell_back = baseline == FALLBACK and (plan.baseline in WITH_A_BUDGET or plan.wants_the_best)
     row: dict[str, Any] = {
         "strategy": name,
         "baseline": baseline,
         "count": ratios.count,
         "rows": ratios.rows,
         "estimate": ratios.is_estimate,
-        "upper_bound": is_lower_bound(baseline),
+        "upper_bound": plan.is_lower_bound(baseline),
         "interval_unreliable": False,
         "past_budget": ratios.rows if fell_back else ratios.unsolved,
     }
@@ -142,7 +142,7 @@ def _proven_bound(plan: Plan, name: str, baseline: str, extent: Extent) -> float
     bounds = []
     for problem in extent.problems:
         guarantee = strategy.guarantee(problem)
-        if guarantee is None or (plan.is_opt(name) and baseline != guarantee.against):
+        if guarantee is None or (plan.stands_for(name) == "opt" and baseline != guarantee.against):
             return None
         bounds.append(guarantee.value(extent.highest_score, extent.classes))
     return None if None in bounds else max(filter(None, bounds))

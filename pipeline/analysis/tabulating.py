@@ -27,7 +27,8 @@ class Table:
         by: The parameter that goes across.
         statistic: The statistic in the table.
         entries: The summary's row behind each figure. It also has the heading of the figure's
-            `column`, the `place` of its row, and whether it `contends` for being the best.
+            `column`, the `place` of its row, whether it `contends` for being the best, and whether
+            it `is_noise`: an estimate that is below 1 where no true value can be.
         notes: Sentences that a reader of the table must know.
     """
 
@@ -118,11 +119,14 @@ def table(
             row | {"column": _heading(row[by]), "row": row["strategy"]}
             for row in summary.to_dicts()
         ]
-    entries = with_labels(_entries(plan, names, summary, rows), shown)
+    entries = with_labels(_entries(plan, names, statistic, summary, rows), shown)
     summary = summary.drop("interval_unreliable")  # a table shows no intervals
     if plan.wants_the_best:  # which asks for the lower bound wherever opt is out of reach
         summary = summary.drop("past_budget")
-    return Table(by, statistic, entries, tuple(formats.summary_notes(with_labels(summary, shown))))
+    notes = formats.summary_notes(with_labels(summary, shown))
+    if entries["is_noise"].any() and formats.BELOW_ONE not in notes:
+        notes.append(formats.BELOW_ONE)
+    return Table(by, statistic, entries, tuple(notes))
 
 
 def _heading(value: object) -> str:
@@ -143,7 +147,11 @@ def _across_a_sweep(summary: pl.DataFrame, sweep: Sweep) -> Iterator[dict[str, A
 
 
 def _entries(
-    plan: Plan, names: Sequence[str], summary: pl.DataFrame, rows: Sequence[Mapping[str, Any]]
+    plan: Plan,
+    names: Sequence[str],
+    statistic: str,
+    summary: pl.DataFrame,
+    rows: Sequence[Mapping[str, Any]],
 ) -> pl.DataFrame:
     entries = [
         {
@@ -151,9 +159,10 @@ def _entries(
             "strategy": row["row"],
             "place": names.index(row["strategy"]),
             "contends": plan.is_a_contender(row["strategy"]),
+            "is_noise": plan.is_noise(row, statistic),
         }
         for row in rows
     ]
-    added = {"column": pl.String, "place": pl.Int64, "contends": pl.Boolean}
+    added = {"column": pl.String, "place": pl.Int64, "contends": pl.Boolean, "is_noise": pl.Boolean}
     frame = pl.DataFrame(entries, schema={**summary.schema, **added})
     return frame.with_columns(pl.min("place").over("strategy"))

@@ -94,7 +94,7 @@ def _figures(entries: Sequence[Mapping[str, Any]], statistic: str, digits: int) 
     figures = {}
     for entry in known:
         text = texts[entry["strategy"]]
-        is_best = entry["contends"] and float(text) == best
+        is_best = entry["contends"] and float(text) == best and not entry["is_noise"]
         if is_estimate(entry, statistic):
             text = f"~{text}"
         figures[entry["strategy"]] = Best(text) if is_best else text

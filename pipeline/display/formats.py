@@ -11,6 +11,11 @@ from typing import Any
 
 import polars as pl
 
+BELOW_ONE = (
+    "No order or rule beats the optimum, so an estimate of theirs below 1 is noise and no win. "
+    'A study with estimator = "auto" has far less of it.'
+)
+
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -90,18 +95,30 @@ def summary_notes(summary: pl.DataFrame) -> list[str]:
     if "past_budget" in summary and summary["past_budget"].sum():
         count = max(summary.group_by("strategy").agg(pl.sum("past_budget"))["past_budget"])
         notes.append(
-            f"On {count:,} of the instances opt passed its budget. There it gives way to "
-            "lower-bound as a baseline, and has no ratio as a strategy."
+            f"On {count:,} of the instances opt passed its budget, or opt-verify did. There it "
+            "gives way to lower-bound as a baseline, and has no ratio as a strategy. The baseline "
+            "split-bound is tighter."
         )
     if "test" in summary and len(summary):
         notes.append(f"p is from a {summary['test'][0]} on the ratios.")
     if summary["estimate"].any():
         notes.append("~ marks what rests on Monte Carlo estimates; noise inflates their maximum.")
+    if _has_an_estimate_below_opt(summary):
+        notes.append(BELOW_ONE)
     if "interval_unreliable" in summary and summary["interval_unreliable"].any():
         notes.append("* marks an unreliable interval: there are too few instances for its tail.")
     if summary["partial"].any():
         notes.append("Partial: the run is not complete.")
     return notes
+
+
+def _has_an_estimate_below_opt(summary: pl.DataFrame) -> bool:
+    if "mean" in summary:
+        is_below = (pl.col("mean") < 1) & (pl.col("upper_bound") | (pl.col("baseline") == "opt"))
+    else:  # it is a comparison
+        beats_opt = (pl.col("other") == "opt") & (pl.col("wins") > 0)
+        is_below = beats_opt | ((pl.col("strategy") == "opt") & (pl.col("losses") > 0))
+    return not summary.filter("estimate", is_below).is_empty()
 
 
 def grouping(summary: pl.DataFrame) -> list[str]:

@@ -23,7 +23,7 @@ from ssclass.schemas.naming.choices import (
 from ssclass.workers.functions.as_strategy import as_strategy
 from ssclass.workers.functions.function import UserFunction
 from ssclass.workers.strategies.parametric import PARAMETRIC
-from ssclass.workers.strategies.registry import BUILT_IN, UnknownStrategyError, of_call
+from ssclass.workers.strategies.registry import BUILT_IN, NEWER_NAMES, UnknownStrategyError, of_call
 from ssclass.workers.strategies.strategy import Strategy, relabelled
 
 # Both words stand for `opt` on some instances, and for `lower-bound` on the others.
@@ -138,8 +138,9 @@ class _Resolver:
 
 
 def is_taken(label: str) -> bool:
-    """Says whether a label is a built-in name."""
-    return label in BUILT_IN or label.lower() == "auto" or calls.head_of(label) in PARAMETRIC
+    """Says whether a label is a built-in name that no user's strategy can have."""
+    is_reserved = label in BUILT_IN and label not in NEWER_NAMES
+    return is_reserved or label.lower() == "auto" or calls.head_of(label) in PARAMETRIC
 
 
 def _meaning(strategy: Strategy) -> object:

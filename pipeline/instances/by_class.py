@@ -1,7 +1,8 @@
 """Splits strategies' costs by the class of the outcome: the paper's E_j."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import polars as pl
@@ -9,13 +10,14 @@ import polars as pl
 from ssclass.pipeline.display.messages import located, log
 from ssclass.pipeline.inputs.strategies import Baseline
 from ssclass.pipeline.inputs.trusted import Trusted
-from ssclass.pipeline.instances.methods import is_worth_waiting_for, shapes_by_weight
+from ssclass.pipeline.instances.methods import after, by_effort, effort_on, is_worth_waiting_for
 from ssclass.pipeline.instances.parts import Part
 from ssclass.schemas.errors import InputError, RunError
 from ssclass.schemas.instance import Shape
 from ssclass.schemas.problems import Problem
 from ssclass.workers import kernels, status
 from ssclass.workers.batch import Floats
+from ssclass.workers.effort.model import Effort
 from ssclass.workers.functions.function import FunctionError
 from ssclass.workers.results import ratios
 from ssclass.workers.strategies.procedures import Runnable
@@ -38,6 +40,7 @@ _SCHEMA: dict[str, Any] = {
     "ratio": pl.Float64,
     "can_be_run": pl.Boolean,
 }
+_Efforts: TypeAlias = Callable[[Strategy], Effort]
 
 
 class _Work(NamedTuple):
@@ -50,15 +53,19 @@ def evaluate_by_class(
     parts: Sequence[Part], chosen: Sequence[Strategy], baseline: Baseline, trusted: Trusted
 ) -> pl.DataFrame:
     """Returns a row for each instance, strategy and class. All are checked before any is done."""
+    wanted = [*chosen, BUILT_IN["opt-verify"] if isinstance(baseline, str) else baseline]
+    if not chosen:
+        wanted.append(BUILT_IN["opt-verify"])
     work = []
     for whole in parts:
-        for rows, shape in shapes_by_weight(whole):
+        for rows, shape, probed in by_effort(whole, wanted):
             part = whole.take(rows)
+            effort_of = partial(effort_on, shape, probed)
             with located(part.title()):
-                strategies = chosen or _defaults(shape, trusted.sides(part.instance(0)))
-                against = _baseline(shape, baseline)
+                strategies = chosen or _defaults(shape, effort_of, trusted.sides(part.instance(0)))
+                against = _baseline(shape, effort_of, baseline)
                 for strategy in filter(None, (*strategies, against)):
-                    _refuse_if_out_of_reach(part, strategy)
+                    _refuse_if_out_of_reach(part, effort_of, strategy)
             work.append(_Work(part, strategies, against))
     trusted.note_unused()
     _note_what_is_missing(work, are_chosen=bool(chosen))
@@ -93,33 +100,32 @@ def _note_what_is_missing(work: Sequence[_Work], *, are_chosen: bool) -> None:
     )
 
 
-def _defaults(shape: Shape, sides: Sequence[Strategy]) -> list[Strategy]:
+def _defaults(shape: Shape, effort_of: _Efforts, sides: Sequence[Strategy]) -> list[Strategy]:
     def is_quick(strategy: Strategy) -> bool:
         if not strategy.knows(shape.problem):
             return False
         procedure = strategy.on(shape.problem)
         if procedure.class_costs is None and shape.n > _MOST_TESTS_IN_RATIONALS:
             return False
-        return bool(procedure.twin_class_costs) and is_worth_waiting_for(procedure.effort(shape))
+        return bool(procedure.twin_class_costs) and is_worth_waiting_for(effort_of(strategy))
 
     splittable = [side for side in sides if side.on(shape.problem).twin_class_costs]
-    quick = filter(is_quick, BUILT_IN.values())
-    return list({strategy.name: strategy for strategy in (*splittable, *quick)}.values())
+    return after(splittable, filter(is_quick, BUILT_IN.values()))
 
 
-def _baseline(shape: Shape, baseline: Baseline) -> Strategy | None:
+def _baseline(shape: Shape, effort_of: _Efforts, baseline: Baseline) -> Strategy | None:
     """Returns the baseline. The default is the least that any strategy pays on each class."""
     if not isinstance(baseline, str):
         return baseline
     least = BUILT_IN["opt-verify"]
     if not least.knows(shape.problem):
         return None
-    effort = least.on(shape.problem).effort(shape)
+    effort = effort_of(least)
     is_in_reach = not effort.refusal if baseline == "best" else is_worth_waiting_for(effort)
     return least if is_in_reach else None
 
 
-def _refuse_if_out_of_reach(part: Part, strategy: Strategy) -> None:
+def _refuse_if_out_of_reach(part: Part, effort_of: _Efforts, strategy: Strategy) -> None:
     shape = part.batch.shape
     procedure = strategy.on(shape.problem)
     if procedure.twin_class_costs is None:
@@ -132,7 +138,7 @@ def _refuse_if_out_of_reach(part: Part, strategy: Strategy) -> None:
             f"costs are split by class for at most {_MOST_TESTS:,} tests, but there are "
             f"{shape.n:,}; leave out --by-class"
         )
-    refusals = [procedure.effort(shape).refusal]
+    refusals = [effort_of(strategy).refusal]
     if not procedure.class_costs:
         normals = (part.instance(row).normal for row in range(len(part)))
         refusals = [procedure.twin_refusal(normal.shape, 0, normal) for normal in normals]

@@ -1,10 +1,10 @@
 """Chooses what `evaluate` computes on an instance, as far as the user has left that open."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache
-from typing import NamedTuple
+from functools import cache, partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -19,13 +19,15 @@ from ssclass.workers.batch import Ints
 from ssclass.workers.effort import basics
 from ssclass.workers.effort.model import Effort
 from ssclass.workers.method import Method, OutOfReachError
-from ssclass.workers.strategies.procedures import probe_for
+from ssclass.workers.strategies.procedures import Probe
 from ssclass.workers.strategies.registry import BUILT_IN
 from ssclass.workers.strategies.strategy import Strategy
 
 _OPT = BUILT_IN["opt"]
 _PATIENCE_SECONDS = 3  # for the default baseline, and for each strategy that was not asked for
 _SAMPLES = 4096
+
+Probed: TypeAlias = tuple[tuple[Probe, Effort], ...]  # what has been measured on some instances
 
 
 def is_worth_waiting_for(effort: Effort) -> bool:
@@ -46,7 +48,7 @@ def assign_methods(
     parts: Sequence[Part], chosen: Sequence[Strategy], baseline: Baseline, trusted: Trusted
 ) -> list[Assignment]:
     """Chooses for each instance by itself, and refuses any before the first is computed."""
-    is_opt_wanted = not chosen or baseline in ("auto", "best", _OPT) or _OPT in chosen
+    wanted = [*(chosen or BUILT_IN.values()), _OPT if isinstance(baseline, str) else baseline]
     method_for = cache(_method_for)
     assignments = []
     for part in parts:
@@ -54,9 +56,9 @@ def assign_methods(
             sides = () if chosen else tuple(trusted.sides(part.instance(0)))
         rows_by_choice = defaultdict(list)
         heaviest = {}
-        for rows, shape, opt_effort in _by_effort(part, is_opt_wanted):
+        for rows, shape, probed in by_effort(part, wanted):
             with located(part.title(int(rows[0]))):
-                method, seconds = method_for(shape, tuple(chosen), baseline, sides, opt_effort)
+                method, seconds = method_for(shape, tuple(chosen), baseline, sides, probed)
             choice = (method, method.exact_ones(shape))
             rows_by_choice[choice].append(rows)
             heaviest[choice] = Assignment(part, method, shape, seconds)
@@ -66,10 +68,15 @@ def assign_methods(
     trusted.note_unused()
     if not chosen:
         _note_left_out(assignments)
+    if isinstance(baseline, str) and any(one.method.baseline is not _OPT for one in assignments):
+        log.warning(
+            "Where opt takes too long, the baseline is lower-bound. The baseline split-bound is "
+            "tighter."
+        )
     return assignments
 
 
-def shapes_by_weight(part: Part) -> Iterator[tuple[Ints, Shape]]:
+def _shapes_by_weight(part: Part) -> Iterator[tuple[Ints, Shape]]:
     """Yields the rows of each total weight with their shape, since the work depends on that."""
     batch = part.batch
     for total in np.unique(batch.totals).tolist():
@@ -77,21 +84,41 @@ def shapes_by_weight(part: Part) -> Iterator[tuple[Ints, Shape]]:
         yield np.flatnonzero(batch.totals == total), replace(batch.shape, weight=weight)
 
 
-def _by_effort(part: Part, is_opt_wanted: bool) -> Iterator[tuple[Ints, Shape, Effort | None]]:
-    """Tells the rows apart further by what `opt` takes on them, wherever that can matter."""
-    for rows, shape in shapes_by_weight(part):
-        probe = probe_for(_OPT.on(shape.problem), shape)
-        if not (is_opt_wanted and probe) or is_worth_waiting_for(
-            basics.opt_without_dominance(shape)
+def by_effort(part: Part, wanted: Iterable[Strategy]) -> Iterator[tuple[Ints, Shape, Probed]]:
+    """Tells the rows apart by their weight, and by what the optima take on them if that matters."""
+    procedures = [side.on(part.batch.problem) for side in wanted if side.knows(part.batch.problem)]
+    for rows, shape in _shapes_by_weight(part):
+        probes = list(dict.fromkeys(filter(None, (one.probe_for(shape) for one in procedures))))
+        every_set = basics.opt_without_dominance(shape)
+        if not probes or is_worth_waiting_for(
+            replace(every_set, seconds=every_set.seconds * shape.classes)
         ):
-            yield rows, shape, None
+            yield rows, shape, ()
             continue
-        efforts = probe.measure(part.batch.take(rows))
+        efforts = list(
+            zip(*(probe.measure(part.batch.take(rows)) for probe in probes), strict=True)
+        )
         by_verdict = defaultdict(list)
-        for place, effort in enumerate(efforts):
-            by_verdict[effort.refusal, is_worth_waiting_for(effort)].append(place)
+        for place, works in enumerate(efforts):
+            verdict = tuple((work.refusal, is_worth_waiting_for(work)) for work in works)
+            by_verdict[verdict].append(place)
         for places in by_verdict.values():
-            yield rows[places], shape, efforts[places[0]]
+            yield rows[places], shape, tuple(zip(probes, efforts[places[0]], strict=True))
+
+
+def effort_on(shape: Shape, probed: Probed, strategy: Strategy) -> Effort:
+    """Returns a strategy's effort: as it was measured, or else as it is for the shape."""
+    procedure = strategy.on(shape.problem)
+    measured = (work for probe, work in probed if probe == procedure.probe)
+    return next(measured, None) or procedure.effort(shape)
+
+
+def after(sides: Sequence[Strategy], others: Iterable[Strategy]) -> list[Strategy]:
+    """Returns a certificate's sides, and then the strategies that have other names."""
+    by_name: dict[str, Strategy] = {}
+    for strategy in (*sides, *others):
+        by_name.setdefault(strategy.name, strategy)
+    return list(by_name.values())
 
 
 def _method_for(
@@ -99,14 +126,11 @@ def _method_for(
     chosen: Sequence[Strategy],
     baseline: Baseline,
     sides: Sequence[Strategy],
-    opt_effort: Effort | None,
+    probed: Probed,
 ) -> tuple[Method, float]:
     """Fills in the defaults, after a certificate's `sides`. It also estimates the seconds."""
 
-    def effort_of(strategy: Strategy) -> Effort:
-        if strategy is _OPT and opt_effort:
-            return opt_effort
-        return strategy.on(shape.problem).effort(shape)
+    effort_of = partial(effort_on, shape, probed)
 
     def is_quick(strategy: Strategy) -> bool:
         return strategy.knows(shape.problem) and is_worth_waiting_for(effort_of(strategy))
@@ -116,14 +140,13 @@ def _method_for(
     elif baseline == "best":
         baseline = BUILT_IN["lower-bound"] if effort_of(_OPT).refusal else _OPT
     if not chosen:
-        by_default = (*sides, *filter(is_quick, BUILT_IN.values()))
-        chosen = list({strategy.name: strategy for strategy in by_default}.values())
+        chosen = after(sides, filter(is_quick, BUILT_IN.values()))
     method = Method(tuple(chosen), baseline, "exact-if-possible", _SAMPLES)
     try:
-        return method, method.effort(shape, opt_effort).seconds
+        return method, method.effort(shape, dict(probed)).seconds
     except OutOfReachError as error:
         raise InputError(
-            f"{error}. Leave it out, or as a baseline use lower-bound, which works at any n"
+            f"{error}. Leave it out, or as a baseline use split-bound, which works at any n"
         ) from None
 
 

@@ -47,6 +47,7 @@ class _OffsetSums:
 _VERSION_3 = replace(
     TODAY,
     version=3,
+    strategy=version_3.strategy,
     population=version_3.population,
     reads_decimals=False,
     has_student_intervals=False,

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Literal
+from typing import Any
 
 import pyarrow as pa
 
@@ -15,13 +15,13 @@ from ssclass.schemas.errors import InputError
 from ssclass.schemas.grid import Cell, cell_of_table
 from ssclass.schemas.instance import Shape
 from ssclass.schemas.stored.manifest import Provenance, family_part
-from ssclass.schemas.stored.results import FALLBACK, instances_schema
-from ssclass.schemas.study import has_setup
+from ssclass.schemas.stored.results import FALLBACK, WITH_A_BUDGET, instances_schema
+from ssclass.schemas.study import Estimator, has_setup
 from ssclass.workers.batch import Ints
 from ssclass.workers.functions.family import UserFamily
 from ssclass.workers.generate.population import Population, population_of
 from ssclass.workers.method import Method
-from ssclass.workers.strategies.registry import built_in
+from ssclass.workers.strategies.registry import built_in, is_lower_bound
 from ssclass.workers.strategies.strategy import Strategy, relabelled
 
 
@@ -63,7 +63,7 @@ class CellPlan:
     @property
     def fallback(self) -> str | None:
         """The baseline of an instance on which the cell's own passes its budget, if it has one."""
-        return FALLBACK if self.baseline == "opt" else None
+        return FALLBACK if self.baseline in WITH_A_BUDGET else None
 
     def part(self, start: int, stop: int) -> "CellPlan":
         """Returns the plan without any given instance but these, so that it is light to send."""
@@ -77,7 +77,7 @@ class Plan:
     name: str
     definitions: Mapping[str, str]  # of the strategies, by their names, in the study's order
     baseline: str  # as the study asks for it, which may be "auto" or "best"
-    estimator: Literal["monte-carlo", "exact", "both"]
+    estimator: Estimator
     samples: int
     has_rows: bool
     algorithms: AlgorithmVersion
@@ -131,10 +131,27 @@ class Plan:
             return name not in self.quantities
         return strategy.kind in ("order", "adaptive")
 
-    def is_opt(self, name: str) -> bool:
-        """Says whether a name stands for `opt`."""
+    def stands_for(self, name: str) -> str | None:
+        """Returns the built-in name behind a name or a label, unless it is a user's function."""
         strategy = self.built_in(name)
-        return strategy is not None and "opt" in (strategy.name, strategy.definition)
+        return (strategy.definition or strategy.name) if strategy else None
+
+    def is_lower_bound(self, baseline: str) -> bool:
+        """Says whether a baseline only bounds `opt` from below."""
+        return baseline not in self.digests and is_lower_bound(
+            self.stands_for(baseline) or baseline
+        )
+
+    def is_noise(self, row: Mapping[str, Any], statistic: str) -> bool:
+        """Says whether a summary's row has an order or a rule below `opt`, as only noise can."""
+        baseline = row["baseline"]
+        is_unbeatable = self.stands_for(baseline) == "opt" or self.is_lower_bound(baseline)
+        is_below = (
+            row[statistic] is not None and row[statistic] < 1 and statistic != "optimal_share"
+        )
+        return (
+            is_below and row["estimate"] and is_unbeatable and self.is_a_contender(row["strategy"])
+        )
 
     def method(self, cell: CellPlan, names: Sequence[str] = ()) -> Method:
         """Returns how a cell's rows are computed: those of some strategies, or of all."""

@@ -18,9 +18,9 @@ from ssclass.pipeline.tallies.tally import Query
 from ssclass.schemas.errors import RunError
 from ssclass.schemas.problems import Problem
 from ssclass.schemas.stored.manifest import spans
-from ssclass.schemas.stored.results import WINDOW
+from ssclass.schemas.stored.results import WINDOW, WITH_A_BUDGET
 from ssclass.schemas.stored.tallies import PART, TALLIES
-from ssclass.workers.effort import basics, handling
+from ssclass.workers.effort import handling, plain
 from ssclass.workers.results import best_known, ratios
 
 
@@ -38,7 +38,9 @@ def check_results(release: Release) -> str:
             "once"
         )
     check_schema(table, plan.algorithms.result_columns)
-    check = partial(_check_rows, [name for name in plan.names if plan.is_opt(name)])
+    check = partial(
+        _check_rows, [name for name in plan.names if plan.stands_for(name) in WITH_A_BUDGET]
+    )
     _check_each(release, plan, check, lambda _: handling.SECONDS_TO_CHECK_A_ROW * width)
     check_size(table, plan.rows)
     return (
@@ -88,12 +90,12 @@ def _check_each(
 
 
 def _can_pass_budget(cell: CellPlan) -> bool:
-    """Says whether `opt` may have given up on some of a cell's instances."""
+    """Says whether `opt` or `opt-verify` may have given up on some of a cell's instances."""
     if cell.shape.in_rounds:
         return False
     if cell.shape.problem is not Problem.PLAIN:
         return True
-    return cell.algorithms.opt_has_budget and bool(basics.opt_without_dominance(cell.shape).refusal)
+    return cell.algorithms.opt_has_budget and bool(plain.every_verification(cell.shape).refusal)
 
 
 def _check_rows(optima: Sequence[str], piece: ReleasePiece) -> None:

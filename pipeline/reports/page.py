@@ -32,7 +32,6 @@ from ssclass.schemas.grid import Cell
 from ssclass.schemas.paths import Place, expanded
 from ssclass.schemas.stored.manifest import Provenance
 from ssclass.schemas.stored.release import RELEASE
-from ssclass.workers.strategies.registry import is_lower_bound
 
 _MOST_DUELLISTS = 20
 _WORST = 3  # instances for each strategy
@@ -68,7 +67,7 @@ def _section(
     """Returns all that the page says about one baseline. The rows come best first."""
     ranked = [row["strategy"] for row in rows]
     drawn = [name for name in plan.names if name in ranked[: charts.MOST_LINES]]
-    ratio = plots.ratio_title(baseline, group, page.labels)
+    ratio = plots.ratio_title(plan, baseline, group, page.labels)
     cells = group.cells
     families = {_families(cell) for cell in cells}
     proven = sorted({row["proven"] for row in rows if row["strategy"] in drawn} - {None})
@@ -94,9 +93,11 @@ def _section(
         figures["families"] = charts.heat_map(group.by(_families), columns, ratio)
     problems = {plan.cells[cell.label].shape.problem for cell in cells}
     usable = [row for row in rows if plan.is_a_contender(row["strategy"])]
+    if usable and plan.is_noise(usable[0], "mean"):
+        usable = []  # so that none is called the best
     return {
         "baseline": baseline,
-        "is_bound": is_lower_bound(baseline),
+        "is_bound": plan.is_lower_bound(baseline),
         "count": max(row["count"] for row in rows),
         "rows": rows,
         "best": usable[0] if usable else None,

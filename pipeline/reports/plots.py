@@ -12,6 +12,7 @@ from ssclass.pipeline.analysis.names import Labels, checked_labels, stored_name
 from ssclass.pipeline.analysis.sweeps import Sweep, sweeps
 from ssclass.pipeline.display.formats import printable
 from ssclass.pipeline.display.messages import log, unreliable_intervals
+from ssclass.pipeline.plans.plan import Plan
 from ssclass.pipeline.reports import charts, style
 from ssclass.pipeline.storage.sources import opened
 from ssclass.pipeline.tallies.tally import Query
@@ -19,7 +20,6 @@ from ssclass.schemas.errors import InputError, unknown
 from ssclass.schemas.grid import CELL_PARAMETERS
 from ssclass.schemas.naming.choices import Choices, labelled
 from ssclass.schemas.paths import Place
-from ssclass.workers.strategies.registry import is_lower_bound
 
 _TITLES = {"n": "tests, n"}
 
@@ -69,7 +69,7 @@ def plot(
     read = sum(ratios.rows for group in groups.values() for ratios in group.ratios.values())
     note_if_partial(source, read, plan.rows)
     trends = [
-        _trend(ratio_title(baseline, group, shown), group, definitions, by, sweep)
+        _trend(ratio_title(plan, baseline, group, shown), group, definitions, by, sweep)
         for baseline, group in groups.items()
     ]
     if not any(trends):
@@ -113,10 +113,10 @@ def _note_left_out(what: str, wanted: Collection[Any], drawn: Collection[Any]) -
         log.warning(f"The figure has room for only {len(drawn)} of the {len(wanted)} {what}.")
 
 
-def ratio_title(baseline: str, group: GroupTally, labels: Labels) -> str:
+def ratio_title(plan: Plan, baseline: str, group: GroupTally, labels: Labels) -> str:
     """Returns the title of an axis of ratios."""
     title = f"ratio to {printable(labels.get(baseline, baseline))}"
-    if is_lower_bound(baseline):
+    if plan.is_lower_bound(baseline):
         title += " (an upper bound)"
     if any(ratios.is_estimate for ratios in group.ratios.values()):
         title += " (with estimates)"

@@ -13,6 +13,8 @@ from ssclass.schemas.stored.manifest import Shard
 from ssclass.workers.effort import functions, handling
 from ssclass.workers.effort.model import Effort
 from ssclass.workers.method import OutOfReachError
+from ssclass.workers.solvers import PAST_BUDGET
+from ssclass.workers.strategies.procedures import Probe
 
 
 class Estimates:
@@ -21,35 +23,39 @@ class Estimates:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         cells = list(plan.cells.values())
-        to_probe = {}
-        for cell in cells:
-            if strategy := plan.method(cell).to_probe(cell.shape):
-                to_probe[cell] = strategy
+        to_probe = [
+            (cell, probe, strategy)
+            for cell in sorted(cells, key=lambda cell: -cell.parameters.n)
+            for probe, strategy in plan.method(cell).probes(cell.shape).items()
+        ]
 
         # Whatever can be refused without a pilot is refused first.
-        self._pilots = {cell.label: Effort(0) for cell in to_probe}
+        self._pilots: dict[str, dict[Probe, Effort]] = {cell.label: {} for cell in cells}
+        for cell, probe, _ in to_probe:
+            self._pilots[cell.label][probe] = Effort(0)
         for cell in cells:
             is_plain = cell.shape.problem is Problem.PLAIN
             with nullcontext() if is_plain else located(f"cell {cell.label}"):
                 self.effort(cell)
-        for cell in sorted(to_probe, key=lambda cell: -cell.parameters.n):
-            is_settled = plan.wants_the_best and cell.baseline == "opt"
-            self._pilots[cell.label] = pilot(
-                to_probe[cell], cell, len(to_probe), can_refuse=not is_settled
+        for cell, probe, strategy in to_probe:
+            is_settled = plan.wants_the_best and cell.baseline == plan.stands_for(strategy.name)
+            self._pilots[cell.label][probe] = pilot(
+                strategy, cell, len(to_probe), can_refuse=not is_settled
             )
             self.effort(cell)
         self.by_cell = {cell.label: self.effort(cell) for cell in cells}
 
     def effort(self, cell: CellPlan, names: Sequence[str] = ()) -> Effort:
         """Returns the effort for one instance: of some strategies, or of all."""
-        probed = self._pilots.get(cell.label)
+        probed = self._pilots[cell.label]
         try:
             effort = self._plan.method(cell, names).effort(cell.shape, probed)
         except OutOfReachError as error:
             fix = "Lower n,"
-            if probed and probed.refusal and cell.shape.problem is Problem.PLAIN:
+            is_past_budget = any(PAST_BUDGET in (work.refusal or "") for work in probed.values())
+            if is_past_budget:
                 fix += " spread the costs more widely,"
-            fix += ' or leave that strategy out (baseline = "best" or "auto" works at any n)'
+            fix += ' or leave that strategy out (baseline = "split-bound" or "best" works at any n)'
             raise InputError(f"study {quote(self._plan.name)}: {error}. {fix}") from None
         if cell.has_family:
             return replace(effort, seconds=effort.seconds + functions.SECONDS_PER_DRAW)

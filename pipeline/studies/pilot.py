@@ -15,7 +15,6 @@ from ssclass.schemas.problems import Problem
 from ssclass.workers.batch import Batch
 from ssclass.workers.effort import plain
 from ssclass.workers.effort.model import Effort
-from ssclass.workers.strategies.procedures import Optimum, probe_for
 from ssclass.workers.strategies.registry import BUILT_IN
 from ssclass.workers.strategies.strategy import Strategy
 
@@ -34,8 +33,8 @@ _MOST_MISSES = 3
 def measure(strategy: Strategy, one: Batch) -> Effort:
     """Returns a strategy's effort on one instance in normal form."""
     procedure = strategy.on(one.problem)
-    if isinstance(procedure, Optimum) and procedure.probe:
-        return procedure.probe.measure(one)[0]
+    if probe := procedure.probe_for(one.shape):
+        return probe.measure(one)[0]
     return procedure.effort(one.shape)
 
 
@@ -43,7 +42,7 @@ def can_reach_opt(cell: CellPlan) -> bool:
     """Says whether `opt` fits its budget on all of a cell's first instances, or on all but one."""
     opt = BUILT_IN["opt"]
     procedure = opt.on(cell.shape.problem)
-    if not probe_for(procedure, cell.shape):
+    if not procedure.probe_for(cell.shape):
         return not procedure.effort(cell.shape).refusal
     is_given = cell.parameters.costs == GIVEN
     size = min(cell.size, _TRIES) if is_given else _TRIES  # however few a trial run asks for
@@ -74,6 +73,8 @@ def pilot(
         if effort.refusal:
             refused += 1
         if can_refuse and refused == min(2, size) and index < _TRIES:
+            if effort == strategy.on(cell.shape.problem).effort(cell.shape):  # its size tells
+                return effort
             why = (
                 f"{effort.refusal} on {refused} of the first {index + 1} instances of cell "
                 f"{cell.label}"

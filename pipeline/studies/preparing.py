@@ -22,6 +22,7 @@ from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.naming.choices import Definition
 from ssclass.schemas.paths import Place
 from ssclass.schemas.stored.manifest import MANIFEST, Manifest, Provenance
+from ssclass.schemas.stored.results import FALLBACK
 from ssclass.schemas.study import Study
 
 Redo: TypeAlias = Definition | Iterable[Definition]
@@ -87,6 +88,12 @@ def prepare(
     prepared.manifest()  # so that a conflict is refused before the folder is locked
     if plan.baseline == "auto":
         _advise_opt(plan)
+    falls_back = any(cell.baseline == FALLBACK for cell in plan.cells.values())
+    if falls_back and plan.baseline != FALLBACK:
+        log.warning(
+            f'baseline = "{plan.baseline}" uses lower-bound in some cells. For a tighter bound, '
+            'and one baseline at every n, set baseline = "split-bound".'
+        )
     return prepared
 
 

@@ -194,7 +194,7 @@ class Manifest(Provenance):
         return [*shard.strategies, self.study.baseline, *self._families.get(shard.cell, ())]
 
     def identity(self, shard: Shard, stamps: Mapping[str, str] | None = None) -> str:
-        """Returns the settings that go into a shard's checksum, so that no other can pass for it."""
+        """Returns the settings that go into a shard's checksum, so no other can pass for it."""
         if stamps is None:
             stamps = self.stamps
         study = self.study

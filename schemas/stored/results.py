@@ -38,6 +38,7 @@ RESULTS = pa.schema(
     ]
 )
 FALLBACK = "lower-bound"  # the baseline of an instance on which opt passes its budget
+WITH_A_BUDGET = ("opt", "opt-verify")
 NUMBERS = ("mc_cost", "mc_stderr", "exact_cost", "baseline_cost", "ratio")
 VARYING = ["instance", "strategy", "baseline", *NUMBERS]  # the columns that a cell does not fix
 

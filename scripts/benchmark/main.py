@@ -8,6 +8,7 @@ from pathlib import Path
 
 import baseline
 import in_rounds
+import large
 import numpy as np
 import own_work
 import releases
@@ -107,13 +108,15 @@ def dominance(folder: Path) -> None:
     for n, count in (20, 20_000), (30, 4000), (40, 400), (50, 40):
         other = (partial(every_set, draw(20, 8)), 8) if n == 20 else unit
         batch = draw(n, count)
-        theirs, ours = best_times(other, (partial(solvers.opt, batch), count))
+        theirs, ours = best_times(other, (partial(solvers.OPT.costs, batch), count))
         states = kernels.optima.dominance.solve(batch, with_costs=False)[1]
         ratio = f"{theirs / ours:.0f} x" if n == 20 else f"{ours / theirs:.3f} of n = 18"
         spread = f"states: mean {states.mean():,.0f}, most {states.max():,}"
         print(f"opt, n = {n}: {ratio} ({ours * 1e3:.3g} ms, against {theirs * 1e3:.3g}; {spread})")
     for n, costs, count in (10, "uniform", 8192), (14, "unit", 512):
-        sides = (partial(side, draw(n, count, costs=costs)) for side in (every_set, solvers.opt))
+        sides = (
+            partial(side, draw(n, count, costs=costs)) for side in (every_set, solvers.OPT.costs)
+        )
         theirs, ours = best_times(*((side, count) for side in sides))
         print(f"opt, n = {n}, {costs} costs: {theirs / ours:.2f} x")
     used = ssclass("run", write_study(folder, 400, n=40), "--out", folder / "run")
@@ -161,16 +164,6 @@ def groups(_: Path) -> None:
     print(f"opt and opt-nonadaptive on groups of 200, 4 and 4: {seconds * 1e3:.0f} ms")
 
 
-def tightness(_: Path) -> None:
-    """Measures how close lower-bound comes to opt."""
-    for costs, classes in product(["uniform(1, 100)", "log-uniform(1, 1000)", "unit"], [3, 5]):
-        batch = draw(12, 100_000, classes=classes, costs=costs)
-        bounds = kernels.bounds.lower_bound(batch), kernels.proofs.certificate_cost(batch)
-        ours, certificate = bounds / kernels.optima.plain.opt(batch)
-        figures = f"mean {ours.mean():.4f}, least {ours.min():.3f}"
-        print(f"{costs}, {classes} classes: {figures}; certificate {certificate.mean():.4f}")
-
-
 def mean_prefix(costs: Floats, chances: Floats, cuts: Ints) -> float:
     """Returns the mean cost of the shortest start of P1 that holds the ones which a class needs."""
     order = np.argsort(costs / chances, kind="stable")
@@ -214,7 +207,9 @@ MEASURES = {
     "own": own_work.rules,
     "bulk": own_work.bulk,
     "ten-million": own_work.ten_million,
-    "bound": tightness,
+    "bound": large.tightness,
+    "excess": large.excess,
+    "window": large.window,
     "other-bounds": other_bounds,
     "scale": scaling.scale,
     "driver": scaling.driver,

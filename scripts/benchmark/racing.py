@@ -18,9 +18,11 @@ def draw(n: int, count: int, **grid: object) -> Batch:
     return max(population_of(study.cells[0], 0, count).batches(np.arange(count)), key=len)
 
 
-def best_times(*contestants: tuple[Callable[[], object], float]) -> list[float]:
+def best_times(
+    *contestants: tuple[Callable[[], object], float], rounds: int = ROUNDS
+) -> list[float]:
     """Seconds per instance, taking turns so that all meet the same load on the machine."""
-    times = np.empty((ROUNDS, len(contestants)))
+    times = np.empty((rounds, len(contestants)))
     for turn, c in np.ndindex(times.shape):
         work, count = contestants[c]
         began = time.perf_counter()

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from commands import CORES, write_study
 
-RELEASE = "24e7a77"
+RELEASE = "f28d462"
 INSTANCES = 2_000_000
 ROUNDS = 3
 

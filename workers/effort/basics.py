@@ -1,5 +1,7 @@
 """The estimates that every kind of problem has, for work that is the same on all of them."""
 
+from dataclasses import replace
+
 from ssclass.schemas.instance import Shape
 from ssclass.schemas.problems import Problem
 from ssclass.workers.effort import plain, rounds, weighted
@@ -29,6 +31,12 @@ def order_sampling(shape: Shape) -> Effort:
 def drawing_samples(shape: Shape) -> Effort:
     """Estimates drawing the outcomes that all strategies of an instance share."""
     return _SAMPLING[shape.problem.without_setup](shape, 4)
+
+
+def excess(shape: Shape) -> Effort:
+    """Estimates the split bound, and the excess of each sample over it."""
+    work = weighted.split(shape) if shape.weight else plain.split(shape)
+    return replace(work, seconds=work.seconds + 5e-6 * shape.n)
 
 
 def opt_without_dominance(shape: Shape) -> Effort:

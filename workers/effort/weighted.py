@@ -1,5 +1,7 @@
 """The effort of each built-in strategy on one instance with weights."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ssclass.schemas.instance import Shape
@@ -69,6 +71,19 @@ def certificate(shape: Shape) -> Effort:
 def lower_bound(shape: Shape) -> Effort:
     """Estimates four passes for each class, and the linear program."""
     return Effort(order(shape, 4 * shape.classes).seconds + 5e-6 * shape.n)
+
+
+def split(shape: Shape) -> Effort:
+    """Estimates the sums without each test, and the sweeps over the likely scores."""
+    likely = min(shape.weight, 10 * shape.weight / shape.n**0.5, 2.0 ** min(shape.n, 64))
+    seconds = 1e-9 * (30_000 + shape.n * (3 * shape.weight + 70 * likely))
+    return model.within_memory(seconds, 8 * (shape.n + 24) * shape.weight)
+
+
+def split_bound(shape: Shape) -> Effort:
+    """Estimates the split bound and the lower bound."""
+    work = split(shape)
+    return replace(work, seconds=work.seconds + lower_bound(shape).seconds)
 
 
 def greedy(shape: Shape) -> Effort:

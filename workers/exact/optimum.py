@@ -5,24 +5,35 @@ from fractions import Fraction
 from itertools import accumulate, pairwise
 
 from ssclass.schemas.instance import Instance, points
-from ssclass.workers.exact import dominance, rules
+from ssclass.workers.exact import dominance, rules, window
 from ssclass.workers.exact.proofs import cost_along_p1, single_cut_optimum
 from ssclass.workers.exact.recursion import Recursion, Taken, moves, nothing_taken, weight_taken
 from ssclass.workers.exact.rules import TwinRule
-from ssclass.workers.exact.scores import is_decided, mirrored, total
+from ssclass.workers.exact.scores import is_decided, mirrored, requirements, total
+from ssclass.workers.sizes import window_states
 
 _MAX_SETS_FOR_ONE_CUT = 2**13  # beyond this, trust the theorem in place of the search
 _MOST_WORK = 2**20  # sets times tests: 16 different ones
 _MOST_TESTS_BY_DOMINANCE = 60
+MOST_TESTS_BY_WINDOW = 200
+MOST_STATES_BY_WINDOW = 2**19
 
 IN_FULL = "trying every test in every state"
 BY_DOMINANCE = "trying only the tests that the dominance rules leave"
+BY_WINDOW = "trying only the tests in the window, since all costs are equal"
 BY_FORMULA = "the formula for one cut"
 BY_ROUNDS = "trying every round in every state"
 
 
 def _is_large(instance: Instance) -> bool:
     return instance.shape.states * instance.n > _MOST_WORK
+
+
+def _suits_the_window(instance: Instance) -> bool:
+    if len(set(instance.costs)) > 1 or instance.n > MOST_TESTS_BY_WINDOW:
+        return False
+    states = sum(window_states(instance.n, *pair) for pair in requirements(instance)[1:-1])
+    return states <= min(MOST_STATES_BY_WINDOW, instance.shape.states)
 
 
 def method(instance: Instance) -> str:
@@ -34,6 +45,8 @@ def method(instance: Instance) -> str:
         return IN_FULL
     if shape.classes <= 2:
         return IN_FULL if shape.states <= _MAX_SETS_FOR_ONE_CUT else BY_FORMULA
+    if _is_large(instance) and _suits_the_window(instance):
+        return BY_WINDOW
     if _is_large(instance) and shape.n <= _MOST_TESTS_BY_DOMINANCE:
         return BY_DOMINANCE
     return IN_FULL
@@ -45,6 +58,8 @@ def opt(instance: Instance) -> Fraction:
         return total(single_cut_optimum(instance, cut) for cut in instance.cuts)
     if method(instance) == BY_DOMINANCE:
         return dominance.Solver(instance).opt()
+    if method(instance) == BY_WINDOW:
+        return total(window.Solver(instance).best_verifications())
     return Recursion(instance).cost
 
 
@@ -67,6 +82,8 @@ def _optimal_rule(instance: Instance) -> TwinRule:
         return rules.thresholds(instance)
     if method(instance) == BY_DOMINANCE:
         return dominance.Solver(instance).rule()
+    if method(instance) == BY_WINDOW:
+        return window.Solver(instance).rule()
     best_tests = Recursion(instance, every_state=True).best_tests
     edges = accumulate(instance.shape.counts, initial=0)
     runs = [set(range(first, end)) for first, end in pairwise(edges)]
@@ -93,6 +110,8 @@ def best_verifications(instance: Instance) -> list[Fraction]:
             cost_along_p1(mirrored(instance), instance.n + 1 - cut),
             cost_along_p1(instance, cut),
         ]
+    if method(instance) == BY_WINDOW:
+        return window.Solver(instance).best_verifications()
     return [best_verification(instance, j) for j in range(instance.classes)]
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 from ssclass.schemas.instance import Instance, points
 from ssclass.workers.exact import covers, orders
-from ssclass.workers.exact.scores import class_of, gains, is_decided, price
+from ssclass.workers.exact.scores import class_of, gains, is_decided, price, total
 
 # From the untested tests and the score to the next test, or else to several that form a round.
 TwinRule: TypeAlias = Callable[[frozenset[int], int], int]
@@ -38,6 +38,31 @@ def thresholds(instance: Instance) -> TwinRule:
         rest_of_p1 = [test for test in p1 if test in untested]
         for_zeros = set(rest_of_p0[:zeros_missing])
         return next(test for test in rest_of_p1[:ones_missing] if test in for_zeros)
+
+    return rule
+
+
+def soft(instance: Instance) -> TwinRule:
+    """Returns the rule in which each open cut votes for the tests that are nearly its moves."""
+    sequences = (orders.zeros_first(instance), orders.ones_first(instance))
+    by_cost = orders.cheapest_first(instance)
+
+    def fit(test: int, last: int, outcome: int) -> Fraction:
+        """Returns the price of this outcome at `last` over that at `test`, but at most 1."""
+        (cost, p), (last_cost, last_p) = instance.tests[test], instance.tests[last]
+        chance, last_chance = (p, last_p) if outcome else (1 - p, 1 - last_p)
+        if last_chance == 0 or (chance > 0 and cost * last_chance <= last_cost * chance):
+            return Fraction(1)
+        return last_cost * chance / (cost * last_chance) if chance else Fraction(0)
+
+    def rule(untested: frozenset[int], ones: int) -> int:
+        p0, p1 = ([test for test in sequence if test in untested] for sequence in sequences)
+        missing = [cut - ones for cut in instance.cuts if 0 < cut - ones <= len(untested)]
+
+        def votes(test: int) -> Fraction:
+            return total(fit(test, p1[k - 1], 1) * fit(test, p0[-k], 0) for k in missing)
+
+        return max((test for test in by_cost if test in untested), key=votes)
 
     return rule
 

@@ -1,6 +1,7 @@
 """Declares a user's function as a `Strategy`."""
 
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,10 +19,13 @@ from ssclass.workers.functions.asking import on_fractions
 from ssclass.workers.functions.asking.calling import Caller
 from ssclass.workers.functions.function import UserFunction
 from ssclass.workers.generate.batches import alone
-from ssclass.workers.states import Rule, States
+from ssclass.workers.states import Followed, Rule, States
 from ssclass.workers.strategies.forms import order_procedure, rule_procedure
 from ssclass.workers.strategies.procedures import Procedure
 from ssclass.workers.strategies.strategy import QUANTITY, Strategy
+
+if TYPE_CHECKING:
+    from ssclass.workers.kernels.sampling import Simulator
 
 
 def binding_of(function: UserFunction) -> Binding:
@@ -99,11 +103,23 @@ def _as_rule(caller: Caller) -> Procedure:
 
         return next_test
 
+    def follow(batch: Batch) -> Followed:
+        followed = kernels.following.exact_cost(
+            batch, rule(batch), MAX_RULE_STATES, keeps_graph=True
+        )
+        batch.memos[caller.function.name] = followed.graph
+        return followed
+
+    def simulator(batch: Batch) -> "Simulator":
+        if graph := batch.memos.get(caller.function.name):
+            return kernels.following.replayer(graph)
+        return kernels.following.simulator(batch, rule(batch))
+
     return rule_procedure(
         twin,
         rule=rule,
-        follow=lambda batch: kernels.following.exact_cost(batch, rule(batch), MAX_RULE_STATES),
+        follow=follow,
         effort=partial(effort.rule, style=caller.style),
-        simulator=lambda batch: kernels.following.simulator(batch, rule(batch)),
+        simulator=simulator,
         sampling_effort=partial(effort.rule_sampling, style=caller.style),
     )

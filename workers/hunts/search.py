@@ -12,7 +12,6 @@ from ssclass.schemas.stored.hunt import Question
 from ssclass.workers import solvers
 from ssclass.workers.effort import handling, plain, rationals
 from ssclass.workers.hunts.objective import Objective
-from ssclass.workers.strategies.procedures import has_a_probe
 
 RESIZINGS = 16  # how often a search tries other group sizes
 
@@ -61,7 +60,7 @@ class Searches:
 
     @property
     def _has_a_probe(self) -> bool:
-        return any(has_a_probe(side.on(Problem.PLAIN)) for side in self.objective.sides)
+        return any(side.on(Problem.PLAIN).probe for side in self.objective.sides)
 
     @property
     def easiest_counts(self) -> tuple[int, ...]:

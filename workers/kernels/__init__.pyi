@@ -4,6 +4,7 @@ from . import bounds as bounds
 from . import classes as classes
 from . import compiled as compiled
 from . import covers as covers
+from . import excess as excess
 from . import following as following
 from . import knapsack as knapsack
 from . import local_search as local_search
@@ -13,4 +14,6 @@ from . import proofs as proofs
 from . import rounds as rounds
 from . import rules as rules
 from . import sampling as sampling
+from . import split as split
 from . import weighted_bounds as weighted_bounds
+from . import weighted_split as weighted_split

@@ -14,7 +14,7 @@ from ssclass.workers.batch import Batch, Flags, Floats, Ints, Words
 from ssclass.workers.effort import model
 from ssclass.workers.kernels import following
 from ssclass.workers.kernels.basics.jit import inline, kernel
-from ssclass.workers.kernels.sampling import Samples, Simulator, record
+from ssclass.workers.kernels.sampling import Samples, Simulator, no_samples, note_taken, record
 from ssclass.workers.states import Followed, Rule, States
 
 _TIED = 1e-14  # of a test's cost: a smaller residual is rounding
@@ -73,12 +73,12 @@ def walk_the_tree(batch: Batch, *, is_dual: bool) -> Followed:
     costs = np.full(len(batch), np.nan)
     nodes = np.full(len(batch), MAX_RULE_STATES + 1)
     is_tried = np.ones(len(batch), np.bool_)
-    if budget == MAX_RULE_STATES:
+    if batch.widest:
+        budget = min(budget, batch.widest * batch.n)
+    if budget <= MAX_RULE_STATES:
         is_tried = _log_of_fewest_nodes(batch) <= np.log(2 * budget)
-    no_outcomes = np.empty((0, 0, 0), np.uint64)
-    no_tallies = np.empty((0, 4))
     tests = _describe(batch, is_tried, is_dual)
-    costs[is_tried], nodes[is_tried] = _walk(tests, no_outcomes, 0, no_tallies, budget)
+    costs[is_tried], nodes[is_tried] = _walk(tests, no_samples(), np.empty((0, 4)), budget)
     return Followed(costs, nodes)
 
 
@@ -107,7 +107,7 @@ def simulator(batch: Batch, *, is_dual: bool) -> Simulator:
     """Returns the simulator of `dual-greedy`, or else of `greedy`."""
 
     def simulate(rows: slice, samples: Samples, tallies: Floats) -> None:
-        _walk(_describe(batch, rows, is_dual), samples.outcomes, samples.size, tallies, sys.maxsize)
+        _walk(_describe(batch, rows, is_dual), samples, tallies, sys.maxsize)
 
     return simulate
 
@@ -211,15 +211,14 @@ def _descend(path: _Path, d: int, outcome: int, cost: float, chance: float, weig
 
 
 @kernel
-def _walk(
-    tests: _Tests, outcomes: Words, size: int, tallies: Floats, budget: int
-) -> tuple[Floats, Ints]:
+def _walk(tests: _Tests, drawn: Samples, tallies: Floats, budget: int) -> tuple[Floats, Ints]:
     """Goes depth first through each instance's decision tree.
 
-    With `size` 0 it returns the (m,) exact costs: each node's chance times its test's cost.
-    Otherwise it goes only where that many samples lead, and adds them to the (m, 4) tallies.
-    `outcomes` is as in `Samples`. It also counts the nodes, and past `budget` the cost is NaN.
+    Without samples it returns the (m,) exact costs: each node's chance times its test's cost.
+    Otherwise it goes only where they lead, and adds them to the (m, 4) tallies. It also counts the
+    nodes, and past `budget` the cost is NaN.
     """
+    outcomes, size = drawn.outcomes, drawn.size
     m, n = tests.costs.shape
     out = np.zeros(m)
     nodes = np.zeros(m, np.int64)
@@ -255,6 +254,10 @@ def _walk(
                 if size:
                     here = samples[spans[d, 0] : spans[d, 2]]
                     spans[d, 1] = spans[d, 0] + _zeros_to_the_front(outcomes[i, test], here)
+                    if len(drawn.paid):
+                        for sample in here:
+                            note_taken(drawn, i, test, sample)
+                            drawn.paid[i, sample] += tests.prices[i, test]
             test, outcome = path.test[d], path.outcome[d]
             path.outcome[d] += 1
             if outcome == _FINISHED:

@@ -15,10 +15,12 @@ from numpy.typing import NDArray
 
 from ssclass.workers.batch import Batch, Flags, Floats, Ints, Words
 from ssclass.workers.kernels.basics.jit import inline, kernel
-from ssclass.workers.kernels.sampling import Samples, Simulator, record_each
-from ssclass.workers.states import Followed, Rule, States, as_words
+from ssclass.workers.kernels.basics.lanes import WIDTH, get
+from ssclass.workers.kernels.sampling import Samples, Simulator, bit_of, note_taken, record_each
+from ssclass.workers.states import MOST_STATES_IN_A_GRAPH, Followed, Graph, Rule, States, as_words
 
 _STATES_AT_A_TIME = 2**14  # unless they are all of one instance
+_MOST_STATES = 2**62
 _NOWHERE = -1
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
@@ -88,31 +90,77 @@ def _prices(costs: Floats, setups: Floats, rows: Ints, named: Flags) -> Floats:
     return out
 
 
-def exact_cost(batch: Batch, rule: Rule, budget: int) -> Followed:
-    """Returns the rule's expected costs, but gives up on an instance with over `budget` states."""
+def exact_cost(batch: Batch, rule: Rule, budget: int, *, keeps_graph: bool = False) -> Followed:
+    """Returns the rule's expected costs, but gives up on an instance with over `budget` states.
+
+    It also gives up where more states than `batch.widest` have equally many tests.
+    """
+    budget = min(budget, _MOST_STATES)
     costs = np.zeros(len(batch))
     counts = np.zeros(len(batch), np.int64)
     first = _first_states(batch, np.arange(len(batch)))
-    waiting = [(first, np.ones(first.size))]
+    recorder = _Recorder(first.size, is_on=keeps_graph and first.size > 0)
+    waiting = [(first, np.ones(first.size), first.rows + 1)]
     while waiting:
-        states, chances = waiting.pop()
+        states, chances, nodes = waiting.pop()
         if states.size == 0:
             continue
         if states.size > _STATES_AT_A_TIME and states.rows[0] != states.rows[-1]:
             middle = np.searchsorted(states.rows, (states.rows[0] + states.rows[-1] + 1) // 2)
             for half in slice(middle, None), slice(middle):
-                waiting.append((states.take(half), chances[half]))
+                waiting.append((states.take(half), chances[half], nodes[half]))
             continue
-        if _count(states.rows, counts) > budget:
+        if _count(states.rows, counts, batch.widest or _MOST_STATES) > budget:
             fits = counts[states.rows] <= budget
-            states = states.take(fits)
-            chances = chances[fits]
+            states, chances, nodes = states.take(fits), chances[fits], nodes[fits]
+            recorder.is_on = False
         if states.size:
             states, tests, payments = _moves(batch, rule, states)
             shares = _pay(batch.p, batch.q, states.rows, tests, payments, chances, costs)
-            following, chances, _ = _successors(batch.points, batch.cuts, states, tests, shares)
-            waiting.append((following, chances))
-    return Followed(np.where(counts > budget, np.nan, costs), counts)
+            following, chances, links = _successors(batch.points, batch.cuts, states, tests, shares)
+            waiting.append(
+                (following, chances, recorder.add(nodes, tests, payments, links, following.size))
+            )
+    return Followed(np.where(counts > budget, np.nan, costs), counts, recorder.graph())
+
+
+class _Recorder:
+    """Numbers the states as they are met, and keeps the moves while they fit into a `Graph`."""
+
+    def __init__(self, roots: int, *, is_on: bool) -> None:
+        self.is_on = is_on
+        self._size = 1 + roots
+        self._parts: list[tuple[Ints, Ints, Floats, Ints, int]] = []
+
+    def add(self, nodes: Ints, tests: Ints, payments: Floats, links: Ints, new: int) -> Ints:
+        """Notes the moves of some nodes, and returns the numbers of the new ones they lead to."""
+        self.is_on &= self._size <= MOST_STATES_IN_A_GRAPH
+        if self.is_on:
+            self._parts.append((nodes, tests, payments, links, self._size))
+        self._size += new
+        return np.arange(self._size - new, self._size)
+
+    def graph(self) -> Graph | None:
+        """Returns the graph, unless it lacks some state."""
+        if not self.is_on:
+            return None
+        size = self._size
+        graph = Graph(np.zeros(size, np.int32), np.zeros(size), np.zeros(2 * size, np.int32))
+        for nodes, tests, payments, links, first in self._parts:
+            _enter(graph, nodes, np.ascontiguousarray(tests), payments, links, first)
+        return graph
+
+
+@kernel
+def _enter(
+    graph: Graph, nodes: Ints, tests: Ints, payments: Floats, links: Ints, first: int
+) -> None:
+    """Enters some nodes' moves. Their (s, 2) links count from the node `first`."""
+    for s, node in enumerate(nodes):
+        graph.tests[node], graph.payments[node] = tests[s], payments[s]
+        for outcome in range(2):
+            if links[s, outcome] != _NOWHERE:
+                graph.links[2 * node + outcome] = first + links[s, outcome]
 
 
 def class_costs(batch: Batch, rule: Rule, budget: int) -> Floats:
@@ -127,7 +175,7 @@ def class_costs(batch: Batch, rule: Rule, budget: int) -> Floats:
         taken = (states.rows, tests)
         odds = np.column_stack([batch.q[taken], batch.p[taken]])
         spent = (paid + chances * payments)[:, None] * odds
-        if _count(states.rows, counts) > budget:
+        if _count(states.rows, counts, _MOST_STATES) > budget:
             odds[counts[states.rows] > budget] = 0
         shares = chances[:, None] * odds
         following, chances, links = _successors(batch.points, batch.cuts, states, tests, shares)
@@ -176,11 +224,15 @@ def _pass_on(
 
 
 @kernel
-def _count(rows: Ints, counts: Ints) -> int:
-    """Adds each state to its instance's count, and returns the largest of those counts."""
-    largest = 0
-    for row in rows:
-        counts[row] += 1
+def _count(rows: Ints, counts: Ints, widest: int) -> int:
+    """Adds each state to its instance's count, and returns the largest of those counts.
+
+    An instance that has more than `widest` states here gets a count above every budget.
+    """
+    largest = width = 0
+    for s, row in enumerate(rows):
+        width = width + 1 if s and row == rows[s - 1] else 1
+        counts[row] = counts[row] + 1 if width <= widest else _MOST_STATES + 1
         largest = max(largest, counts[row])
     return largest
 
@@ -285,13 +337,13 @@ def simulator(batch: Batch, rule: Rule) -> Simulator:
 
     def simulate(part: slice, samples: Samples, tallies: Floats) -> None:
         count = len(tallies)
-        paid = np.zeros((count, samples.size))
+        paid = samples.paid if len(samples.paid) else np.zeros((count, samples.size))
         states = _first_states(batch, np.arange(count) + part.start)
         links = np.arange(count)
         turns = np.repeat(links, samples.size).reshape(paid.shape)
         while states.size:
             states, tests, payments = _moves(batch, rule, states)
-            shares = _deal(payments, samples.outcomes, links.ravel(), tests, turns, paid)
+            shares = _deal(payments, samples, links.ravel(), tests, turns, paid)
             states, _, links = _successors(batch.points, batch.cuts, states, tests, shares)
         record_each(tallies, paid)
 
@@ -300,7 +352,7 @@ def simulator(batch: Batch, rule: Rule) -> Simulator:
 
 @kernel
 def _deal(
-    payments: Floats, outcomes: Words, links: Ints, tests: Ints, turns: Ints, paid: Floats
+    payments: Floats, samples: Samples, links: Ints, tests: Ints, turns: Ints, paid: Floats
 ) -> Floats:
     """Takes every sample through one more test, and marks the (s, 2) outcomes that occur.
 
@@ -317,7 +369,35 @@ def _deal(
                 continue
             test = tests[state]
             paid[i, sample] += payments[state]
-            outcome = np.int64(outcomes[i, test, sample >> 6]) >> (sample & 63) & 1
+            if len(samples.taken):
+                note_taken(samples, i, test, sample)
+            outcome = bit_of(samples.outcomes, i, test, sample)
             turns[i, sample] = 2 * state + outcome
             shares[2 * state + outcome] = 1
     return shares.reshape(-1, 2)
+
+
+def replayer(graph: Graph) -> Simulator:
+    """Returns a simulator that takes the samples through a graph, and asks no rule."""
+
+    def simulate(part: slice, samples: Samples, tallies: Floats) -> None:
+        record_each(tallies, _replay(graph, part.start + 1, len(tallies), samples))
+
+    return simulate
+
+
+@kernel
+def _replay(graph: Graph, first_root: int, count: int, samples: Samples) -> Floats:
+    """Returns (count, samples) costs. The samples go abreast, so that their loads overlap."""
+    paid = np.zeros((count, samples.size))
+    nodes = np.empty(samples.size, np.int64)
+    for i in range(count):
+        words = samples.outcomes[i].ravel()
+        nodes[:] = first_root + i
+        for _ in range(samples.outcomes.shape[1]):
+            for sample in range(samples.size):
+                node = nodes[sample]
+                paid[i, sample] += get(graph.payments, node)
+                word = np.int64(get(words, get(graph.tests, node) * WIDTH + (sample >> 6)))
+                nodes[sample] = get(graph.links, 2 * node + (word >> (sample & 63) & 1))
+    return paid

@@ -60,7 +60,7 @@ def _by_pairs(keys: Floats) -> Ints:
     return out
 
 
-def _by_ratio(costs: Floats, chances: Floats) -> Ints:
+def by_ratio(costs: Floats, chances: Floats) -> Ints:
     """Sorts the tests by cost / chance. No chance comes last, and ties go to the lower index."""
     keys = np.divide(costs, chances, out=np.full(costs.shape, np.inf), where=chances > 0)
     return _by_key(keys)
@@ -75,7 +75,7 @@ def _sequence(batch: Batch, name: str, chances: Floats | None) -> Ints:
     """Sorts by cost / (weight x chance), unless the batch has that sequence already."""
     if name not in batch.sequences:
         costs = _per_point(batch)
-        batch.sequences[name] = _by_key(costs) if chances is None else _by_ratio(costs, chances)
+        batch.sequences[name] = _by_key(costs) if chances is None else by_ratio(costs, chances)
     return batch.sequences[name]
 
 

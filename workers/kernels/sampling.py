@@ -41,6 +41,16 @@ class Samples(NamedTuple):
     counters: Words  # (2 (L + 1), WIDTH): scratch
     used: Words  # (1, WIDTH): a bit for each sample that counts
     size: int
+    # If a trace is wanted, these are not empty, and the simulator of a rule fills them in.
+    taken: Words  # (instances, n, WIDTH): a bit for each sample that takes the test
+    paid: Floats  # (instances, size)
+
+
+def no_samples() -> Samples:
+    """Returns samples of the size 0, for a kernel that then works exactly."""
+    by_test = np.empty((0, 0, WIDTH), np.uint64)
+    rows = np.empty((0, WIDTH), np.uint64)
+    return Samples(by_test, by_test, rows, rows, 0, by_test, np.empty((0, 0)))
 
 
 # Runs a strategy on the samples of these rows of the batch, adding to their tallies.
@@ -60,7 +70,7 @@ def estimate(batch: Batch, simulators: Sequence[Simulator], samples: int) -> tup
     for first in range(0, samples, CHUNK):
         size = min(CHUNK, samples - first)
         used = np.packbits(np.arange(CHUNK) < size, bitorder="little").view(np.uint64)[None]
-        drawn = Samples(outcomes, goals, counters, used, size)
+        drawn = Samples(outcomes, goals, counters, used, size, outcomes[:0], np.empty((0, size)))
         words = np.arange(WIDTH, dtype=np.uint64)[None] + np.uint64(first // 64)
         for start in range(0, len(batch), at_a_time):
             rows = slice(start, start + at_a_time)
@@ -68,11 +78,12 @@ def estimate(batch: Batch, simulators: Sequence[Simulator], samples: int) -> tup
             _draw(key, batch.indices[rows], words, batch.p[rows], batch.cuts[rows], weights, drawn)
             for simulate, tally in zip(simulators, tallies, strict=True):
                 simulate(rows, drawn, tally[rows])
-    return _means_and_errors(tallies, samples)
+    return means_and_errors(tallies, samples)
 
 
-def _means_and_errors(tallies: Floats, samples: int) -> tuple[Floats, Floats]:
-    _, shift, total, squares = np.moveaxis(tallies, 2, 0)
+def means_and_errors(tallies: Floats, samples: int) -> tuple[Floats, Floats]:
+    """Returns the means and standard errors of some tallies, which lie along the last axis."""
+    _, shift, total, squares = np.moveaxis(tallies, -1, 0)
     variance = np.maximum(squares - total * (total / samples), 0) / (samples - 1)
     return shift + total / samples, np.sqrt(variance / samples)
 
@@ -100,6 +111,18 @@ def record_each(tallies: Floats, costs: Floats) -> None:
     for i in range(len(costs)):
         for cost in costs[i]:
             record(tallies[i], cost, 1)
+
+
+@inline
+def bit_of(bits: Words, i: int, test: int, sample: int) -> int:
+    """Returns one sample's bit in an array that is laid out like the outcomes."""
+    return np.int64(bits[i, test, sample >> 6]) >> (sample & 63) & 1  # type: ignore[return-value]
+
+
+@inline
+def note_taken(samples: Samples, i: int, test: int, sample: int) -> None:
+    """Enters into the trace that one sample takes a test."""
+    samples.taken[i, test, sample >> 6] |= np.uint64(1) << np.uint64(sample & 63)
 
 
 @inline

@@ -14,7 +14,6 @@ from ssclass.workers.functions.as_strategy import as_strategy, binding_of
 from ssclass.workers.functions.function import UserFunction
 from ssclass.workers.functions.identity.code import FileFunction
 from ssclass.workers.legacy import version_2
-from ssclass.workers.strategies.procedures import Optimum
 from ssclass.workers.strategies.strategy import Strategy
 
 
@@ -45,7 +44,6 @@ def _built_in(later: Strategy) -> Strategy:
         )
     elif name == "opt":
         unweighted, weighted = procedures[Problem.PLAIN], procedures[Problem.WEIGHTED]
-        assert isinstance(unweighted, Optimum) and isinstance(weighted, Optimum)
         procedures[Problem.PLAIN] = replace(
             unweighted,
             cost=lambda batch: kernels.optima.plain.opt(batch),

@@ -42,7 +42,8 @@ def _as_they_are(weights: Scores, cuts: Scores) -> Scores:
 
 def strategy(today: Strategy) -> Strategy:
     """Returns today's strategy as version 2 computed it."""
-    procedures = {problem: _procedure(today, problem) for problem in today.procedures}
+    later = version_3.strategy(today)
+    procedures = {problem: _procedure(later, problem) for problem in today.procedures}
     older = replace(today, procedures=procedures, in_rounds=None, recipe=(strategy, (today,)))
     if isinstance(today.function, UserFunction):
         return replace(older, digest=partial(digest, today.function))

@@ -1,6 +1,7 @@
 """Version 3 judged ties in fractions for typed instances, and in plain doubles for all others.
 
-It took 1 - p in doubles, and knew only the groups of equal tests that a cell declares.
+It took 1 - p in doubles, and knew only the groups of equal tests that a cell declares. Its
+`opt` had no window, and its `opt-verify` visited every set.
 """
 
 from collections.abc import Iterator
@@ -11,10 +12,16 @@ import numpy as np
 from ssclass.schemas.bulk.normal import Numbers
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.numbers import exact
+from ssclass.schemas.problems import Problem
+from ssclass.workers import kernels, solvers
 from ssclass.workers.batch import Batch, Ints, first_tests
+from ssclass.workers.effort import plain
 from ssclass.workers.generate import weighting
 from ssclass.workers.generate.batches import Batcher
 from ssclass.workers.generate.population import GivenPopulation, Population, TablePopulation
+from ssclass.workers.strategies.baselines import best_verifiers
+from ssclass.workers.strategies.procedures import Probe
+from ssclass.workers.strategies.strategy import Strategy
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,3 +87,23 @@ def population(today: Population) -> Population:
         is_a_table=isinstance(today, TablePopulation),
     )
     return replace(today, shape=today.cell.shape, batcher=batcher)
+
+
+def strategy(today: Strategy) -> Strategy:
+    """Returns today's strategy as version 3 computed it."""
+    name = None if today.function else today.definition or today.name
+    if name == "opt":
+        ways = replace(solvers.OPT, has_window=False)
+        procedure = replace(
+            today.on(Problem.PLAIN),
+            cost=ways.costs,
+            probe=Probe(plain.can_use_dominance, ways.efforts),
+        )
+    elif name == "opt-verify":
+        procedure = best_verifiers(
+            lambda batch: kernels.optima.plain.best_verifications(batch), plain.every_verification
+        )
+    else:
+        return today
+    procedures = {**today.procedures, Problem.PLAIN: procedure}
+    return replace(today, procedures=procedures, recipe=(strategy, (today,)))

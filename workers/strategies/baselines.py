@@ -1,4 +1,4 @@
-"""The built-in baselines: the three optima, and two lower bounds."""
+"""The built-in baselines: the three optima, and three lower bounds."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,9 +10,17 @@ from ssclass.schemas.instance import Instance, Shape
 from ssclass.schemas.problems import Problem
 from ssclass.workers import kernels, solvers
 from ssclass.workers.batch import Batch, Floats
-from ssclass.workers.effort import plain, rationals, rounds, weighted
+from ssclass.workers.effort import basics, plain, rationals, rounds, weighted
 from ssclass.workers.effort.model import Estimate
-from ssclass.workers.exact import bounds, optimum, proofs, rounds_optimum, rules, weighted_bounds
+from ssclass.workers.exact import (
+    bounds,
+    optimum,
+    proofs,
+    rounds_optimum,
+    rules,
+    split,
+    weighted_bounds,
+)
 from ssclass.workers.strategies import guarantees
 from ssclass.workers.strategies.forms import order_procedure, plus_one_setup
 from ssclass.workers.strategies.procedures import Optimum, Probe, Procedure
@@ -25,19 +33,37 @@ def _weighted_bound_limit(shape: Shape, bits: int, _: Instance | None) -> str | 
     return rationals.refusal(weighted.lower_bound(shape), shape, bits)
 
 
-def _best_verifiers(class_costs: Callable[[Batch], Floats], effort: Estimate) -> Procedure:
-    def cost(batch: Batch) -> Floats:
-        total = np.zeros(len(batch))
-        for column in class_costs(batch).T:  # in this order, which the stored bits depend on
-            total += column
-        return total
+def _split_bound_limit(shape: Shape, bits: int, _: Instance | None) -> str | None:
+    if shape.n > 60:
+        return "exact arithmetic handles at most 60 tests"
+    sweeps = replace(basics.excess(shape), memory=0)
+    return rationals.refusal(sweeps, shape, bits)
 
+
+def best_verifiers(class_costs: Callable[[Batch], Floats], effort: Estimate) -> Procedure:
+    """Declares `opt-verify`, from a kernel that gives the cost of each class."""
     return Procedure(
-        cost=cost,
+        cost=lambda batch: solvers.sum_of_classes(class_costs(batch)),
         twin=optimum.opt_verify,
         effort=effort,
         class_costs=class_costs,
         twin_class_costs=optimum.best_verifications,
+    )
+
+
+def _split_bound(
+    problem: Problem,
+    kernel: Callable[[Batch], Floats],
+    twin: Callable[[Instance], Fraction],
+    effort: Estimate,
+) -> Procedure:
+    """Declares the larger of this bound and `lower-bound`."""
+    other = _LOWER_BOUND.on(problem)
+    return Procedure(
+        cost=lambda batch: np.maximum(kernel(batch), other.cost(batch)),
+        twin=lambda instance: max(twin(instance), other.twin(instance)),
+        effort=effort,
+        twin_limit=_split_bound_limit,
     )
 
 
@@ -66,7 +92,7 @@ _BEST_FIXED_ROUNDS = replace(
 _LOWER_BOUND = Strategy(
     name="lower-bound",
     kind="baseline",
-    about="The largest lower bound on opt that we can prove in polynomial time",
+    about="A quick lower bound on opt, at any n",
     is_lower_bound=True,
     procedures={
         Problem.PLAIN: Procedure(
@@ -83,6 +109,24 @@ _LOWER_BOUND = Strategy(
     },
     in_rounds=plus_one_setup,
 )
+_SPLIT_BOUND = Strategy(
+    name="split-bound",
+    kind="baseline",
+    about="The tightest lower bound on opt that we can prove in polynomial time",
+    is_lower_bound=True,
+    procedures={
+        Problem.PLAIN: _split_bound(
+            Problem.PLAIN, lambda batch: kernels.split.bound(batch), split.bound, plain.split_bound
+        ),
+        Problem.WEIGHTED: _split_bound(
+            Problem.WEIGHTED,
+            lambda batch: kernels.weighted_split.bound(batch),
+            split.weighted_bound,
+            weighted.split_bound,
+        ),
+    },
+    in_rounds=plus_one_setup,
+)
 _OPT = Strategy(
     name="opt",
     kind="baseline",
@@ -90,13 +134,13 @@ _OPT = Strategy(
     fallback=_LOWER_BOUND,
     procedures={
         Problem.PLAIN: Optimum(
-            cost=solvers.opt,
+            cost=solvers.OPT.costs,
             twin=optimum.opt,
             twin_rule=optimum.best_rule,
             twin_class_costs=_class_costs_of_a_best_tree,
             effort=plain.opt,
             proven=guarantees.OPT,
-            probe=Probe(plain.can_use_dominance, solvers.probe),
+            probe=Probe(plain.has_many_sets, solvers.OPT.efforts),
             twin_limit=solvers.twin_refusal,
         ),
         Problem.WEIGHTED: Optimum(
@@ -135,12 +179,15 @@ _OPT_VERIFY = Strategy(
     name="opt-verify",
     kind="baseline",
     about="The sum over classes of the best verification cost",
+    fallback=_LOWER_BOUND,
     is_lower_bound=True,
     procedures={
-        Problem.PLAIN: _best_verifiers(
-            lambda batch: kernels.optima.plain.best_verifications(batch), plain.opt_verify
+        Problem.PLAIN: replace(
+            best_verifiers(solvers.OPT_VERIFY.costs, plain.opt_verify),
+            probe=Probe(plain.has_many_sets, solvers.OPT_VERIFY.efforts),
+            twin_limit=solvers.verifying_twin_refusal,
         ),
-        Problem.WEIGHTED: _best_verifiers(
+        Problem.WEIGHTED: best_verifiers(
             lambda batch: kernels.optima.weighted.best_verifications(batch), weighted.opt_verify
         ),
     },
@@ -166,4 +213,4 @@ _CERTIFICATE = Strategy(
     in_rounds=plus_one_setup,
 )
 
-BASELINES = [_OPT, _OPT_NONADAPTIVE, _OPT_VERIFY, _CERTIFICATE, _LOWER_BOUND]
+BASELINES = [_OPT, _OPT_NONADAPTIVE, _OPT_VERIFY, _CERTIFICATE, _LOWER_BOUND, _SPLIT_BOUND]

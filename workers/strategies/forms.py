@@ -79,7 +79,8 @@ def order_procedure(
         return kernels.rounds.in_rounds(batch, Schedule(order, starts))
 
     def schedule(batch: Batch) -> Schedule:
-        return batch.schedule(name, compute)
+        batch.memos[name] = batch.memos.get(name) or compute(batch)
+        return batch.memos[name]  # type: ignore[no-any-return]
 
     def charged(batch: Batch) -> tuple[Batch, Ints]:
         return kernels.rounds.charged(batch, schedule(batch)), schedule(batch).order

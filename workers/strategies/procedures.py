@@ -22,6 +22,14 @@ if TYPE_CHECKING:
     from ssclass.workers.kernels.sampling import Simulator
 
 
+@dataclass(frozen=True)
+class Probe:
+    """Measures work that depends on more than the shape, by counting and never by a clock."""
+
+    is_needed: Callable[[Shape], bool]
+    measure: Callable[[Batch], list[Effort]]  # for each instance
+
+
 @dataclass(frozen=True, kw_only=True)
 class Procedure:
     """Anything that has a cost. A bound or a user's quantity has nothing more."""
@@ -29,12 +37,17 @@ class Procedure:
     cost: Callable[[Batch], Floats]  # NaN where an instance is past a budget
     twin: Callable[[Instance], Fraction]
     effort: Estimate
+    probe: Probe | None = None
     proven: Guarantee | None = None
     twin_limit: Callable[[Shape, int, Instance | None], str | None] | None = None
 
     # A cost that is a sum over the classes has these, or only the twin.
     class_costs: Callable[[Batch], Floats] | None = None  # (m, classes); NaN past a budget
     twin_class_costs: Callable[[Instance], list[Fraction]] | None = None
+
+    def probe_for(self, shape: Shape) -> Probe | None:
+        """Returns the probe, if the work depends on more than this shape."""
+        return self.probe if self.probe and self.probe.is_needed(shape) else None
 
     def twin_refusal(self, shape: Shape, bits: int, instance: Instance | None = None) -> str | None:
         """Says why the twin cannot follow, if the probabilities have this many bits in all."""
@@ -70,32 +83,12 @@ class Adaptive(Sampled):
     twin_rule: Callable[[Instance], AnyRule]
 
 
-@dataclass(frozen=True)
-class Probe:
-    """Measures work that depends on more than the shape, by counting and never by a clock."""
-
-    is_needed: Callable[[Shape], bool]
-    measure: Callable[[Batch], list[Effort]]  # for each instance
-
-
 @dataclass(frozen=True, kw_only=True)
 class Optimum(Procedure):
     """The best rule. Its kernel finds only its cost."""
 
     twin_rule: Callable[[Instance], AnyRule]
-    probe: Probe | None = None
 
 
 # What can be carried out, and so has a decision tree.
 Runnable: TypeAlias = Order | Adaptive | Optimum
-
-
-def has_a_probe(procedure: Procedure) -> bool:
-    """Says whether a procedure's work can be measured on an instance."""
-    return isinstance(procedure, Optimum) and procedure.probe is not None
-
-
-def probe_for(procedure: Procedure, shape: Shape) -> Probe | None:
-    """Returns a procedure's probe, if its work depends on more than this shape."""
-    probe = procedure.probe if isinstance(procedure, Optimum) else None
-    return probe if probe and probe.is_needed(shape) else None

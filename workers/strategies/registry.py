@@ -20,6 +20,8 @@ _AS_THE_PAPER_SPELLS = {
     "p1": "ones-first",
     "pc": "cheapest-first",
 }
+# Users could give these names to their own strategies before they were built in, and still can.
+NEWER_NAMES = ("soft", "split-bound")
 
 
 class UnknownStrategyError(InputError):

@@ -9,9 +9,11 @@ from ssclass.schemas.problems import Problem
 from ssclass.workers import kernels
 from ssclass.workers.batch import Batch, Floats
 from ssclass.workers.effort import model, plain, weighted
+from ssclass.workers.effort.model import Estimate
 from ssclass.workers.exact import covers, orders, rules
 from ssclass.workers.strategies import guarantees
 from ssclass.workers.strategies.forms import order_of, rule_procedure, verifier_strategy
+from ssclass.workers.strategies.guarantees import Guarantee
 from ssclass.workers.strategies.orders import RR2
 from ssclass.workers.strategies.procedures import Adaptive
 from ssclass.workers.strategies.strategy import Strategy
@@ -40,24 +42,29 @@ def _for_wide_costs(rule: Adaptive) -> Adaptive:
     return replace(rule, cost=with_cheap_tests_counted(rule.cost, rule.twin))
 
 
-_THRESHOLDS = rule_procedure(
-    rules.thresholds,
-    rule=lambda batch: kernels.rules.rule(batch, is_greedy=False),
-    follow=lambda batch: kernels.rules.follow(batch, is_greedy=False),
-    effort=plain.rule,
-    simulator=lambda batch: kernels.rules.simulator(batch, is_greedy=False),
-    sampling_effort=plain.thresholds_sampling,
-    proven=guarantees.THRESHOLDS,
+def _without_weights(
+    name: str,
+    twin: Callable[[Instance], rules.AnyRule],
+    sampling_effort: Estimate,
+    proven: Guarantee | None = None,
+) -> Adaptive:
+    """Declares one of the rules in `kernels.choices`."""
+    return rule_procedure(
+        twin,
+        rule=lambda batch: kernels.rules.rule(batch, name),
+        follow=lambda batch: kernels.rules.follow(batch, name),
+        effort=plain.rule,
+        simulator=lambda batch: kernels.rules.simulator(batch, name),
+        sampling_effort=sampling_effort,
+        proven=proven,
+    )
+
+
+_THRESHOLDS = _without_weights(
+    "thresholds", rules.thresholds, plain.thresholds_sampling, guarantees.THRESHOLDS
 )
-_GREEDY = rule_procedure(
-    rules.greedy,
-    rule=lambda batch: kernels.rules.rule(batch, is_greedy=True),
-    follow=lambda batch: kernels.rules.follow(batch, is_greedy=True),
-    effort=plain.rule,
-    simulator=lambda batch: kernels.rules.simulator(batch, is_greedy=True),
-    sampling_effort=plain.greedy_sampling,
-    proven=guarantees.GREEDY,
-)
+_GREEDY = _without_weights("greedy", rules.greedy, plain.greedy_sampling, guarantees.GREEDY)
+_SOFT = _without_weights("soft", rules.soft, plain.soft_sampling)
 _WEIGHTED_GREEDY = rule_procedure(
     rules.greedy,
     rule=lambda batch: kernels.covers.greedy(batch),
@@ -83,6 +90,13 @@ RULES = [
         kind="adaptive",
         about="The optimal k-of-n rule for one open cut after another",
         procedures={Problem.PLAIN: _THRESHOLDS},
+        refusals={Problem.WEIGHTED: "is not defined with weights; use greedy or dual-greedy"},
+    ),
+    Strategy(
+        name="soft",
+        kind="adaptive",
+        about="The test that comes nearest to a k-of-n move for all open cuts together",
+        procedures={Problem.PLAIN: _SOFT},
         refusals={Problem.WEIGHTED: "is not defined with weights; use greedy or dual-greedy"},
     ),
     Strategy(

@@ -48,6 +48,7 @@ def test_costs_equal_plain_enumeration(seed):
         "verify": oracle.verifier_cost(instance, orders["cheapest-first"]),
         "verify-rr2": oracle.verifier_cost(instance, orders["rr2"]),
         "thresholds": oracle.rule_cost(instance, rules.thresholds(instance)),
+        "soft": oracle.rule_cost(instance, rules.soft(instance)),
         "greedy": oracle.rule_cost(instance, rules.greedy(instance)),
         "opt": oracle.opt(instance),
         "opt-verify": oracle.opt_verify(instance),

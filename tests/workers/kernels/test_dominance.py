@@ -10,6 +10,7 @@ from support import DATA, batch_of, draw, fast
 
 from ssclass.schemas import Instance
 from ssclass.workers import kernels, solvers
+from ssclass.workers.effort.plain import recursion
 from ssclass.workers.exact import optimum, rules
 from ssclass.workers.exact.dominance import Solver
 from ssclass.workers.exact.recursion import Recursion
@@ -58,16 +59,16 @@ def test_the_two_kernels_agree(costs, probs):
 
 def test_an_instance_has_the_same_bits_whatever_its_neighbours():
     batch = draw(200, n=13, costs="uniform(1, 1.7)")
-    assert 20 < solvers.suits_dominance(batch).sum() < 180
-    alone = [solvers.opt(batch.take(np.array([row])))[0] for row in range(len(batch))]
-    assert solvers.opt(batch).tolist() == alone
+    assert 20 < sum(work != recursion(batch.shape) for work in solvers.OPT.efforts(batch)) < 180
+    alone = [solvers.OPT.costs(batch.take(np.array([row])))[0] for row in range(len(batch))]
+    assert solvers.OPT.costs(batch).tolist() == alone
 
 
 def test_only_the_instances_past_the_budget_are_unsolved():
     batch = draw(60, n=28)
     costs, states = kernels.optima.dominance.solve(batch)
     budget = int(np.median(states))
-    found = solvers.opt(replace(batch, budget=budget))
+    found = solvers.OPT.costs(replace(batch, budget=budget))
     assert np.isnan(found[states > budget]).all()
     solved = ~np.isnan(found)
     assert solved.sum() > 20 and (found[solved] == costs[solved]).all()

@@ -7,7 +7,7 @@ import numpy as np
 import oracle
 import pytest
 from scipy import optimize, stats
-from support import population, DATA, batch_of, batches, cost, draw, fast, population, twin
+from support import DATA, batch_of, batches, cost, draw, fast, population, twin
 
 from ssclass import pipeline
 from ssclass.schemas import Instance

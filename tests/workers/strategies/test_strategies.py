@@ -5,9 +5,11 @@ from fractions import Fraction
 import numpy as np
 import oracle
 import pytest
-from support import batch_of, cost, draw, fast, plain, twin
+from support import ROOT, batch_of, cost, draw, fast, plain, twin
 
+from ssclass.pipeline.inputs.strategies import resolve_one
 from ssclass.schemas import Instance
+from ssclass.schemas.problems import Problem
 from ssclass.workers import kernels
 from ssclass.workers.exact import bounds, optimum, rules
 
@@ -49,7 +51,7 @@ def test_greedy_takes_the_most_progress_per_cost():
     assert rules.greedy(instance)(frozenset({1, 2, 3}), 0) == 2
 
 
-@pytest.mark.parametrize("name", ["thresholds", "greedy"])
+@pytest.mark.parametrize("name", ["thresholds", "greedy", "soft"])
 def test_the_compiled_walk_takes_the_tests_that_the_rational_rule_takes(name):
     instance = oracle.awkward(3, least=70, most=70)
     instance = Instance(costs=instance.costs, probs=instance.probs, cuts=[20, 33, 36, 50])
@@ -114,8 +116,14 @@ def test_two_hundred_free_tests_and_eight_sure_ones_show_the_known_adaptivity_ga
     assert gap == pytest.approx(1.769, abs=5e-4)
 
 
-@pytest.mark.parametrize("name", ["thresholds", "greedy"])
+@pytest.mark.parametrize("name", ["thresholds", "greedy", "soft"])
 def test_walking_a_rules_tree_agrees_with_merging_its_paths(name):
     batch = draw(300, n=11, classes=4, costs="integer(0, 4)", probs="beta(0.05, 0.05)")
     merged = kernels.following.exact_cost(batch, plain(name).rule(batch), 2**11).costs
     assert cost(name, batch) == pytest.approx(merged, rel=1e-12)
+
+
+def test_soft_is_the_rule_of_the_example():
+    example = resolve_one(f"{ROOT}/examples/cuts.py:soft").on(Problem.PLAIN)
+    batch = draw(40, n=18, classes=4)
+    assert cost("soft", batch) == pytest.approx(example.cost(batch), rel=1e-12)

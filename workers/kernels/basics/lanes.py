@@ -172,6 +172,26 @@ def _where(_: Any, words: Any, if_set: Any, if_zero: Any) -> Any:
     return kind(words, if_set, if_zero), lower
 
 
+def _least(_: Any, lanes: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        name = f"llvm.vector.reduce.fmin.v{lanes.width}f64"
+        least = _call(builder, name, ir.DoubleType(), values[0])
+        least.fastmath.add("nnan")
+        return least
+
+    return types.float64(lanes), lower
+
+
+def _at_most(_: Any, lanes: Any, bar: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        flags = builder.fcmp_ordered(
+            "<=", values[0], _convert(context, builder, values[1], bar, lanes)
+        )
+        return builder.zext(builder.bitcast(flags, ir.IntType(lanes.width)), ir.IntType(64))
+
+    return types.int64(lanes, bar), lower
+
+
 def _bit_count(_: Any, word: Any) -> Any:
     return types.int64(types.int64), lambda _, builder, __, values: builder.ctpop(values[0])
 
@@ -186,5 +206,8 @@ count_bits: Callable[[Lanes], int] = intrinsic(_count_bits)
 any_bit: Callable[[Lanes], bool] = intrinsic(_any_bit)
 # where(words, a, b) has the double a in the lanes whose word is not 0, and b in the others.
 where: Callable[[Lanes, Lanes, Lanes], Lanes] = intrinsic(_where)
+# The least of the lanes, none of which is NaN, and a bit for each lane that is at most a number.
+least: Callable[[Lanes], float] = intrinsic(_least)
+at_most: Callable[[Lanes, float], int] = intrinsic(_at_most)
 # The number of set bits in one word.
 bit_count: Callable[[int], int] = intrinsic(_bit_count)

@@ -1,4 +1,4 @@
-"""`opt` over only the states that the rules of docs/mathematics/optimum.md leave.
+"""The optima over only the states that the rules of docs/mathematics/optimum.md leave.
 
 A set of untested tests is a bit mask, with the tests numbered by their place in P1. A first pass
 goes down from the full set, one size at a time, and lists the sets that are reached, each with a
@@ -13,6 +13,7 @@ from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 from numpy.typing import NDArray
 
 from ssclass.workers.batch import Batch, Floats, Ints
+from ssclass.workers.kernels import proofs
 from ssclass.workers.kernels.basics.jit import inline, kernel
 from ssclass.workers.kernels.basics.lanes import WIDTH, Lanes, bit_count, get, put, where
 
@@ -48,6 +49,13 @@ class _Sets(NamedTuple):
     firsts: NDArray[Any]  # of its moves. The first takes the test with the fewest rivals
     moves: NDArray[Any]  # the next set's place in its level, times 64, plus the test
     table: NDArray[Any]  # a hash table of the places in the next level
+
+
+class _Values(NamedTuple):
+    """What is known of the states of one level."""
+
+    costs: Floats  # to come
+    shares: Floats  # the chances of the class that is verified. Empty for `opt`
 
 
 class _Scratch(NamedTuple):
@@ -87,13 +95,28 @@ def solve(batch: Batch, *, with_costs: bool = True) -> tuple[Floats, Ints]:
 
     Where an instance passes the batch's budget, they are NaN and a number over the budget.
     """
-    return _solve(_sorted(batch), batch.cuts, batch.budget, with_costs)
+    return _solve(_sorted(batch), batch.cuts, batch.budget, with_costs, False)
+
+
+def verify(batch: Batch, *, with_costs: bool = True) -> tuple[Floats, Ints]:
+    """Returns the (m, classes) least costs of proving each class, and the most states of any."""
+    tests = _sorted(batch)
+    reached, missed = proofs.single_cut_costs(batch)
+    middle = [
+        _solve(tests, batch.cuts[:, j : j + 2].copy(), batch.budget, with_costs, True)
+        for j in range(batch.cuts.shape[1] - 1)
+    ]
+    costs, states = zip(*middle, strict=True)
+    return np.column_stack([missed[:, 0], *costs, reached[:, -1]]), np.max(states, axis=0)
 
 
 @kernel
-def _solve(every: _Tests, cuts: Ints, budget: int, with_costs: bool) -> tuple[Floats, Ints]:
+def _solve(
+    every: _Tests, cuts: Ints, budget: int, with_costs: bool, verifies: bool
+) -> tuple[Floats, Ints]:
     """Runs both passes on each instance. `cuts` is (m, classes - 1), and the results are (m,).
 
+    If it `verifies`, there are two cuts, and only the outcomes between them count.
     The arrays serve every instance in turn, and take memory only as far as they are used.
     """
     m, n = every.costs.shape
@@ -112,7 +135,9 @@ def _solve(every: _Tests, cuts: Ints, budget: int, with_costs: bool) -> tuple[Fl
         np.empty(_MOVES_PER_STATE * size, np.uint32),
         np.empty(8 * size, np.int32),
     )
-    values, spare = np.empty(size), np.empty(size)
+    counted = size if verifies else 0
+    values = _Values(np.empty(size), np.empty(counted))
+    spare = _Values(np.empty(size), np.empty(counted))
     for i in range(m):
         tests = _Tests(every.costs[i], every.p[i], every.q[i], every.p0[i], every.dominated[i])
         _mark_levels(cuts[i], levels)
@@ -253,7 +278,7 @@ def _explore(tests: _Tests, levels: _Levels, sets: _Sets, budget: int) -> int:
 
 @inline
 def _come_back(
-    tests: _Tests, cuts: Ints, levels: _Levels, sets: _Sets, values: Floats, later: Floats
+    tests: _Tests, cuts: Ints, levels: _Levels, sets: _Sets, values: _Values, later: _Values
 ) -> float:
     """Makes the second pass, and returns the optimum. `values` and `later` take turns by level."""
     n = len(tests.costs)
@@ -266,7 +291,9 @@ def _come_back(
             continue
         values, later = later, values
         # An outcome that cannot happen is read all the same, and must be finite.
-        values[: get(sets.rows, stop - 1) + 65 - leading_zeros(get(sets.ones, stop - 1))] = 0.0
+        end = get(sets.rows, stop - 1) + 65 - leading_zeros(get(sets.ones, stop - 1))
+        values.costs[:end] = 0.0
+        values.shares[:end] = 0.0
         reached = _several_cuts(tests, levels, sets, t, later, values)
         with_one_cut = reached & ~get(levels.several, t)
         for k in range(t + 1):
@@ -274,18 +301,22 @@ def _come_back(
                 missing = n
                 for cut in cuts:
                     missing = min(missing, cut - k) if cut > k else missing
-                _one_cut(tests, sets, begin, stop, k, missing, n - t + 1 - missing, values, scratch)
-    return get(values, 1)  # type: ignore[no-any-return]
+                ones, zeros = missing, n - t + 1 - missing
+                if len(values.shares):  # the class lies on one side of this cut
+                    ones, zeros = (ones, 0) if k < cuts[0] else (0, zeros)
+                _one_cut(tests, sets, begin, stop, k, ones, zeros, values, scratch)
+    return get(values.costs, 1)  # type: ignore[no-any-return]
 
 
 @inline
 def _several_cuts(
-    tests: _Tests, levels: _Levels, sets: _Sets, t: int, later: Floats, values: Floats
+    tests: _Tests, levels: _Levels, sets: _Sets, t: int, later: _Values, values: _Values
 ) -> int:
     """Solves the states of level t that have several open cuts.
 
-        V(S, k) = min over the moves i of c_i + q_i V(S - i, k) + p_i V(S - i, k + 1)
+        V(S, k) = min over the moves i of c_i M(S, k) + q_i V(S - i, k) + p_i V(S - i, k + 1)
 
+    M is 1, or the chance of the class that is verified.
     Returns the mask of all the numbers of ones that the level is reached with.
     """
     n = len(tests.costs)
@@ -304,8 +335,14 @@ def _several_cuts(
             rest = live
             while rest:
                 k = trailing_zeros(rest)
-                cost = c + zero * get(later, to + k) + one * get(later, to + k + 1)
-                put(values, row + k, cost if index == first else min(cost, get(values, row + k)))
+                cost = c
+                if len(values.shares):
+                    share = zero * get(later.shares, to + k) + one * get(later.shares, to + k + 1)
+                    put(values.shares, row + k, share)
+                    cost = c * share
+                cost = cost + zero * get(later.costs, to + k) + one * get(later.costs, to + k + 1)
+                best = cost if index == first else min(cost, get(values.costs, row + k))
+                put(values.costs, row + k, best)
                 rest &= rest - 1
             live &= ~get(levels.longer, t * (n + 1) + get(sets.rivals, at))
     return reached
@@ -320,12 +357,13 @@ def _one_cut(
     k: int,
     ones: int,
     zeros: int,
-    values: Floats,
+    values: _Values,
     scratch: _Scratch,
 ) -> None:
     """Solves a level's states with k ones by the formula for one cut, sixteen sets side by side.
 
-    The cut is reached with `ones` more ones, and missed with `zeros` more zeros.
+    The cut is reached with `ones` more ones, and missed with `zeros` more zeros. A 0 leaves that
+    side out.
     """
     chances, lefts, rows = scratch
     at = begin
@@ -341,25 +379,31 @@ def _one_cut(
         union = 0
         for lane in range(count):
             union |= lefts[0, lane]
-        cost = where(get(lefts, 0), 0.0, 0.0)
+        cost = share = where(get(lefts, 0), 0.0, 0.0)
         for side in range(2):
             wanted = zeros if side else ones
-            cost = cost + _search(tests, side, get(lefts, 0), union, wanted, chances)
+            if wanted:
+                spent, share = _search(tests, side, get(lefts, 0), union, wanted, chances)
+                cost = cost + spent
         put(chances, 0, cost)
+        put(chances, 1, share)
         for lane in range(count):
-            put(values, get(rows, lane), chances[0, lane])
+            put(values.costs, get(rows, lane), chances[0, lane])
+            if len(values.shares):
+                put(values.shares, get(rows, lane), chances[1, lane])
 
 
 @inline
 def _search(
     tests: _Tests, side: int, lefts: Lanes, union: int, wanted: int, chances: Floats
-) -> Lanes:
-    """Returns what P1 pays on the outcomes with `wanted` ones, or on side 1 what P0 pays for zeros.
+) -> tuple[Lanes, Lanes]:
+    """Returns what P1 pays on the outcomes with `wanted` ones, and their chance.
 
+    On side 1 it is P0 that seeks zeros.
     chances[j + 1] is P(j hits so far), and a test makes it miss P(j) + hit P(j - 1). A test that a
     set lacks is free, and shows nothing. `union` has the tests of all the sets.
     """
-    total = paid = where(lefts, 0.0, 0.0)
+    total = found = paid = where(lefts, 0.0, 0.0)
     put(chances, 0, 0.0)
     put(chances, 1, 1.0)
     step = 0
@@ -374,6 +418,7 @@ def _search(
         paid = paid + where(has, get(tests.costs, test), 0.0)
         if step + 1 >= wanted:
             total = total + paid * hit * get(chances, wanted)
+            found = found + hit * get(chances, wanted)
         else:
             put(chances, step + 2, 0.0)
         step += 1
@@ -383,4 +428,4 @@ def _search(
             same = get(chances, j)
             put(chances, j, miss * same + hit * fewer)
             fewer = same
-    return total
+    return total, found

@@ -1,8 +1,9 @@
 """Computes the costs and ratios of some strategies on instances."""
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from ssclass.workers.results import Results, best_known, joined, ratios
 from ssclass.workers.states import MOST_STATES_IN_A_GRAPH
 from ssclass.workers.strategies.procedures import Adaptive, Order, Probe, Sampled
 from ssclass.workers.strategies.strategy import Strategy
+
+if TYPE_CHECKING:
+    from ssclass.workers.kernels.sampling import Samples, Simulator
 
 _NUMBERS_PER_BATCH = 2**17
 _HEAVIEST_MEAN_WEIGHT = 100  # for sampling the excess. Beyond, the bound takes longer than it saves
@@ -106,6 +110,13 @@ class Method:
         seconds = drawing + handling.writing_rows(len(self.strategies)) + computing
         return Effort(seconds, max(step.effort.memory for step in steps))
 
+    def seconds_by_strategy(self, shape: Shape, probed: Mapping[Probe, Effort]) -> dict[str, float]:
+        """Estimates the time of each strategy, and of the baseline, on one instance."""
+        seconds: dict[str, float] = defaultdict(float)
+        for name, work, repeats in self._steps(shape, probed):
+            seconds[name] += work.seconds * repeats
+        return seconds
+
     @property
     def _rounds_of_samples(self) -> int:
         return -(-self.samples // SAMPLES_AT_A_TIME)
@@ -184,6 +195,7 @@ class Method:
                 mc_stderr[is_past_budget, column] = errors[:, 0]
         if sampled:
             mc_cost[:, sampled], mc_stderr[:, sampled] = self._sample(batch, shape, sampled)
+        status.work_on("")
 
         return Results(
             names=self.names,
@@ -199,12 +211,7 @@ class Method:
 
     def _sample(self, batch: Batch, shape: Shape, columns: Sequence[int]) -> tuple[Floats, Floats]:
         """Returns the means and standard errors of some strategies, as (instances, columns)."""
-        status.work_on(", ".join(self.names[column] for column in columns))
-        simulators = []
-        for column in columns:
-            procedure = self.strategies[column].on(batch.problem)
-            assert isinstance(procedure, Sampled)
-            simulators.append(procedure.simulator(batch))
+        simulators = [_simulator(self.strategies[column], batch) for column in columns]
         estimator = kernels.excess if self._samples_the_excess(shape) else kernels.sampling
         means, errors = estimator.estimate(batch, simulators, self.samples)
         return _rounded_means(means, errors).T, _rounded_errors(errors).T
@@ -227,6 +234,20 @@ class Method:
             )
         costs[fell_back] = self.baseline.fallback.on(batch.problem).cost(batch.take(fell_back))
         return costs, fell_back
+
+
+def _simulator(strategy: Strategy, batch: Batch) -> "Simulator":
+    status.work_on(strategy.name)
+    procedure = strategy.on(batch.problem)
+    assert isinstance(procedure, Sampled)
+    simulate = procedure.simulator(batch)
+
+    def under_its_name(rows: slice, samples: "Samples", tallies: Floats) -> None:
+        status.work_on(strategy.name)
+        simulate(rows, samples, tallies)
+        status.work_on("")
+
+    return under_its_name if status.current.get() else simulate
 
 
 def _rounded_means(means: Floats, errors: Floats) -> Floats:

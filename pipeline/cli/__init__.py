@@ -14,6 +14,7 @@ import typer
 from ssclass.pipeline.cli import analysis, cluster, hunts, instances, publishing, runs, streams
 from ssclass.pipeline.cluster import ulimits
 from ssclass.pipeline.cluster.interrupts import clean_interrupts
+from ssclass.pipeline.cluster.machine import OBJECTS_BETWEEN_COLLECTIONS
 from ssclass.pipeline.cluster.ray import session
 from ssclass.pipeline.display.messages import log
 from ssclass.schemas.errors import InputError, RunError
@@ -99,6 +100,7 @@ def main() -> None:
     """Runs the installed program, which treats SIGTERM like Ctrl-C."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     streams.outlast_readers()
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # or the last collections would go through every library's objects
     with clean_interrupts():
         status = execute(sys.argv[1:])

@@ -60,6 +60,10 @@ def forecast(needs: Forecast) -> None:
     line(f"core-hours: {hours} ({on_one_core} on one core)")
     line(f"disk: {filesize.decimal(needs.disk_bytes)}")
     line(f"memory: {filesize.decimal(needs.worker_bytes)} for each worker")
+    line(
+        f"dearest strategy: {needs.dearest_strategy} ({needs.dearest_strategy_share:.0%} of it all)"
+    )
+    whole_line(f"dearest cell: {needs.dearest_cell} ({needs.dearest_cell_share:.0%})")
 
 
 def _print_files(kind: str, names: Sequence[str]) -> None:

@@ -113,6 +113,9 @@ class Engine:
                 yield done.result
 
     def _needs_ray(self, workload: Workload) -> bool:
+        has_one_core = (self._workers or machine.cores()) == 1
+        if has_one_core and not _address(self._address) and not session.is_running():
+            return False
         if not workload.is_pass:
             return not is_quick(workload.seconds, self._address)
         if self._address:

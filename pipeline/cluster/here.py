@@ -8,6 +8,7 @@ from ssclass.pipeline.cluster.tasks import Attempt, Ending, Task, Whereabouts, a
 from ssclass.workers.functions.asking.watching import on_call
 
 _PATIENCE_SECONDS = 3  # inside users' functions, whose speed no estimate knows
+_LARGEST_KEPT_BLOCK = 2**25 - 2**16
 
 
 class _OverdueError(BaseException):
@@ -38,6 +39,8 @@ class Here(_InThisProcess):
     def __init__(self, watched: int) -> None:
         self._watched = watched
         self._seconds_in_functions = 0.0
+        # Once glibc has freed a large block, it keeps smaller ones for the next batch's arrays.
+        bytes(_LARGEST_KEPT_BLOCK)
 
     def room(self) -> int:
         """Returns 1, since this process does one task at a time."""

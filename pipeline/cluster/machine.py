@@ -10,6 +10,9 @@ import psutil
 
 _ROOT = Path("/")
 
+# With Python's default, a quarter of the time for imports goes into collecting garbage.
+OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
 
 def cores() -> int:
     """Counts the cores that this process is bound to, or fewer if it has a CPU quota."""

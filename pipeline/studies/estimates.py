@@ -61,6 +61,11 @@ class Estimates:
             return replace(effort, seconds=effort.seconds + functions.SECONDS_PER_DRAW)
         return effort
 
+    def by_strategy(self, cell: CellPlan, names: Sequence[str]) -> dict[str, float]:
+        """Returns the seconds of some strategies, and of the baseline, on one instance."""
+        method = self._plan.method(cell, names)
+        return method.seconds_by_strategy(cell.shape, self._pilots[cell.label])
+
     def seconds(self, shard: Shard) -> float:
         """Estimates a shard, as if each strategy took an equal share of its cell's time."""
         per_row = self.by_cell[shard.cell].seconds / len(self._plan.names)

@@ -1,20 +1,22 @@
 """What a run will take: the fixed estimates, corrected by timing a small sample in this process."""
 
-import time
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, chain
 from statistics import fmean
 from typing import Any, NamedTuple
 
 from ssclass.pipeline.cluster import engine
+from ssclass.pipeline.display.long_work import telling_if_long
+from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.plans.plan import Plan
 from ssclass.pipeline.storage.checking import check
 from ssclass.pipeline.storage.runs import Run
-from ssclass.pipeline.storage.tables.parquet import sealed
 from ssclass.pipeline.studies.preparing import Prepared, Redo, prepare
 from ssclass.pipeline.studies.shards import Recipe
+from ssclass.pipeline.studies.trials import timed_for
 from ssclass.schemas.paths import Place
 from ssclass.schemas.stored.manifest import Block
 from ssclass.schemas.stored.tallies import PART
@@ -24,8 +26,7 @@ from ssclass.workers.effort import handling
 _TRIALS = 16
 _GOLDEN = (5**0.5 - 1) / 2
 _TRIAL_SECONDS = 2.0  # for all together; the work of opt has a long tail
-_LONGEST_INSTANCE = 20  # seconds by the estimate, past which not even one is tried
-_PATIENCE_SECONDS = 15  # after which no further trial begins
+_PATIENCE_SECONDS = 4.0  # into which a further trial must fit
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,10 @@ class Forecast:
         core_hours: The time on one core like this one, in hours.
         disk_bytes: The size of the files that will be written.
         worker_bytes: The most memory that one worker will take.
+        dearest_strategy: The strategy or baseline that takes the most time.
+        dearest_strategy_share: Its share of the computing.
+        dearest_cell: The label of the cell that takes the most time.
+        dearest_cell_share: Its share of the computing.
     """
 
     cells: int
@@ -49,6 +54,10 @@ class Forecast:
     core_hours: float
     disk_bytes: int
     worker_bytes: int
+    dearest_strategy: str | None = None
+    dearest_strategy_share: float = 0
+    dearest_cell: str | None = None
+    dearest_cell_share: float = 0
 
 
 @dataclass(frozen=True)
@@ -58,7 +67,11 @@ class _Work:
     block: Block
     shards: int
     instances: int
-    seconds_each: float  # by the fixed estimates
+    by_strategy: Mapping[str, float]  # one instance's estimated seconds; "" has the shared work
+
+    @property
+    def seconds_each(self) -> float:
+        return sum(self.by_strategy.values())
 
     @property
     def seconds(self) -> float:
@@ -70,8 +83,9 @@ class _Work:
 
 
 class _Trial(NamedTuple):
-    slowness: float  # the real time over the estimated
+    by_strategy: dict[str, float]  # as in `_Work`, but measured
     bytes_per_row: float
+    took: float
 
 
 def dry_run(
@@ -109,14 +123,23 @@ def dry_run(
         >>> forecast.rows, forecast.core_hours < 1
         (1000000, True)
     """
-    prepared = prepare(study, out, instances, shard_size, redo, accept)
+    with telling_if_long("The dry run"):
+        return _forecast(prepare(study, out, instances, shard_size, redo, accept))
+
+
+def _forecast(prepared: Prepared) -> Forecast:
     works = list(_work_left(prepared))
     if not works:
         return Forecast(0, 0, 0, 0, 0, 0, 0)
     by_time = _spread([work.seconds for work in works])
     by_rows = _spread([work.rows for work in works])
     trials = _trials(prepared.plan, works, list(dict.fromkeys([*by_time, *by_rows])))
-    slowness = fmean(trials[index].slowness for index in by_time if index in trials)
+    seconds = _seconds(works, trials)
+    by_work = [sum(by_strategy.values()) for by_strategy in seconds]
+    strategy, strategy_share = _dearest(chain(*map(dict.items, seconds)), sum(by_work))
+    cell, cell_share = _dearest(
+        zip((work.block.cell for work in works), by_work, strict=True), sum(by_work)
+    )
     sizes = [trials[index].bytes_per_row for index in by_rows if index in trials]
     bytes_per_row = fmean(sizes or [handling.BYTES_PER_ROW])
 
@@ -139,9 +162,13 @@ def dry_run(
         instances=sum(work.instances for work in works),
         shards=shards,
         rows=rows,
-        core_hours=(starting + computing * slowness + overhead) / 3600,
+        core_hours=(starting + sum(by_work) + overhead) / 3600,
         disk_bytes=round(rows * bytes_per_row + shards * handling.BYTES_PER_FILE),
         worker_bytes=round(max(map(memory, works))),
+        dearest_strategy=strategy,
+        dearest_strategy_share=strategy_share,
+        dearest_cell=cell,
+        dearest_cell_share=cell_share,
     )
 
 
@@ -156,8 +183,11 @@ def _work_left(prepared: Prepared) -> Iterator[_Work]:
                 shards -= 1
                 instances -= shard.stop - shard.start
         if shards:
-            effort = prepared.estimates.effort(prepared.plan.cells[block.cell], block.strategies)
-            yield _Work(block, shards, instances, effort.seconds)
+            cell = prepared.plan.cells[block.cell]
+            by_strategy = prepared.estimates.by_strategy(cell, block.strategies)
+            whole = prepared.estimates.effort(cell, block.strategies).seconds
+            by_strategy[""] = whole - sum(by_strategy.values())
+            yield _Work(block, shards, instances, by_strategy)
 
 
 def _spread(weights: Sequence[float]) -> list[int]:
@@ -167,37 +197,66 @@ def _spread(weights: Sequence[float]) -> list[int]:
 
 
 def _trials(plan: Plan, works: Sequence[_Work], picks: Sequence[int]) -> dict[int, _Trial]:
-    trials = {picks[0]: _trial(plan, works[picks[0]], _TRIAL_SECONDS / len(picks))}
-    deadline = time.perf_counter() + _PATIENCE_SECONDS  # only now, since the first has compiled
-    for index in picks[1:]:
-        if time.perf_counter() < deadline:
+    """Tries the picks in turn, as far as they fit into the time."""
+    trials = {}
+    left = _PATIENCE_SECONDS
+    for index in picks:
+        if 2 * works[index].seconds_each < left:
             trials[index] = _trial(plan, works[index], _TRIAL_SECONDS / len(picks))
+            left -= trials[index].took
     return trials
 
 
 def _trial(plan: Plan, work: _Work, seconds: float) -> _Trial:
-    """Computes more and more instances, until that takes about so many seconds."""
-    if work.seconds_each > _LONGEST_INSTANCE:
-        return _Trial(1, handling.BYTES_PER_ROW)
     block = work.block
     cell = plan.cells[block.cell]
     recipe = Recipe(cell, plan.method(cell, block.strategies))
-
-    def timed(count: int) -> tuple[float, int]:
-        began = time.perf_counter()
-        file = sealed((computed.table for computed in recipe.row_groups(0, count)), "")
-        return time.perf_counter() - began, len(file)
-
-    _, size_of_one = timed(1)  # this also loads and compiles
-    most = min(block.stop, max(block.shard_size, 4096))
-    count = min(16 if work.seconds_each < 1e-3 else 1, most)
-    took, size = timed(count)
-    while took < seconds / 2 and count < most:
-        count = min(int(count * min(seconds / took, 32)), most)
-        took, size = timed(count)
-    slowness = took / (count * work.seconds_each)
+    times = timed_for(recipe, seconds, most=min(block.stop, max(block.shard_size, 4096)))
+    first, last = times[0], times[-1]
+    by_strategy = dict(last.by_strategy)
+    bytes_per_row: float = handling.BYTES_PER_ROW
+    if first.file_bytes is None or last.file_bytes is None:
+        log.warning(
+            f"One instance of cell {cell.label} was not finished in a few seconds, so the run may "
+            "take far longer than is forecast."
+        )
+        for name, estimate in work.by_strategy.items():
+            by_strategy[name] = max(by_strategy.get(name, 0), estimate)
+    elif last.instances >= 16:
+        rows = (last.instances - 1) * len(block.strategies)
+        bytes_per_row = (last.file_bytes - first.file_bytes) / rows
     if not cell.has_rows:
-        return _Trial(slowness, handling.BYTES_PER_TALLY / min(PART, block.shard_size, block.stop))
-    if count < 16:
-        return _Trial(slowness, handling.BYTES_PER_ROW)
-    return _Trial(slowness, (size - size_of_one) / ((count - 1) * len(block.strategies)))
+        bytes_per_row = handling.BYTES_PER_TALLY / min(PART, block.shard_size, block.stop)
+    return _Trial(by_strategy, bytes_per_row, took=sum(each.seconds for each in times))
+
+
+def _seconds(works: Sequence[_Work], trials: Mapping[int, _Trial]) -> list[dict[str, float]]:
+    """Returns each work's seconds by strategy.
+
+    A work that was not tried is as much slower than its estimates as those that were.
+    """
+    measured: dict[str, float] = defaultdict(float)
+    estimated: dict[str, float] = defaultdict(float)
+    for index, trial in trials.items():
+        for name, estimate in works[index].by_strategy.items():
+            measured[name] += trial.by_strategy.get(name, 0) / works[index].seconds_each
+            estimated[name] += estimate / works[index].seconds_each
+    slowness = {name: measured[name] / estimated[name] for name in measured if estimated[name]}
+    seconds = []
+    for index, work in enumerate(works):
+        each = {
+            name: slowness.get(name, 1) * estimate for name, estimate in work.by_strategy.items()
+        }
+        if index in trials:
+            each = trials[index].by_strategy
+        seconds.append({name: work.instances * took for name, took in each.items()})
+    return seconds
+
+
+def _dearest(parts: Iterable[tuple[str, float]], whole: float) -> tuple[str, float]:
+    """Returns the name whose parts add up to the most, and its share of the whole."""
+    sums: dict[str, float] = defaultdict(float)
+    for name, seconds in parts:
+        sums[name] += seconds
+    name = max(filter(None, sums), key=sums.__getitem__)
+    return name, sums[name] / whole

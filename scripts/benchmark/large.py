@@ -51,9 +51,7 @@ def tightness(_: Path) -> None:
         work = partial(
             pipeline.evaluate, instance, strategies="split-bound", baseline="lower-bound"
         )
-        print(
-            f"split-bound at n = 1,000, weights {weights}: {best_times((work, 1))[0]:.3f} s"
-        )
+        print(f"split-bound at n = 1,000, weights {weights}: {best_times((work, 1))[0]:.3f} s")
 
 
 def excess(folder: Path) -> None:

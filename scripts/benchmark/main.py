@@ -205,6 +205,7 @@ MEASURES = {
     "reach": reach,
     "groups": groups,
     "own": own_work.rules,
+    "own-study": own_work.rules_in_a_study,
     "bulk": own_work.bulk,
     "ten-million": own_work.ten_million,
     "bound": large.tightness,

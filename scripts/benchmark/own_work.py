@@ -89,6 +89,20 @@ def rules(_: Path) -> None:
         print(f"The order {name}, n = 10: {seconds * 1e6:.2f} us an instance")
 
 
+def rules_in_a_study(folder: Path) -> None:
+    """Races a whole command of about 20 s on one core against the recursion on its instances."""
+    python = runpy.run_path(str(_EXAMPLES / "ideas.py"))["follow_the_forecast"]
+    few = draw(36, 200)
+    (seconds,) = best_times((partial(memoized_recursion, python, few), _states(few)), rounds=2)
+    for file, count in ("ideas.py", 1000), ("compiled.py", 32_000):
+        rule = f'["{_EXAMPLES}/{file}:follow_the_forecast"]'
+        study = write_study(folder, count, 36, "lower-bound", rule)
+        ssclass("run", study, "--instances", 2, "--out", folder / f"warm-{file}")
+        ours = ssclass("run", study, "--out", folder / file, cores=CORES[:1]).seconds
+        theirs = seconds * _states(draw(36, count))
+        print(f"{file}, {count:,} instances: {theirs / ours:.2f} x the recursion ({ours:.1f} s)")
+
+
 @cache
 def _compiled_rule() -> Callable[..., object]:
     rule = resolve_one(f"{_EXAMPLES}/compiled.py:follow_the_forecast").on(Problem.PLAIN).rule

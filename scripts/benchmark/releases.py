@@ -13,7 +13,7 @@ from commands import CORES, write_study
 
 RELEASE = "f28d462"
 INSTANCES = 2_000_000
-ROUNDS = 3
+ROUNDS = 2
 
 _CHECKOUT = Path(__file__).resolve().parents[2]
 _PACKAGES = ("pipeline", "schemas", "workers")
@@ -34,7 +34,7 @@ def _copy_checkout(site: Path) -> None:
         shutil.copytree(_CHECKOUT / package, site / "ssclass" / package)
 
 
-def _time_run(site: Path, study: Path, instances: int, cores: list[int]) -> float:
+def _run(site: Path, study: Path | str, instances: int, cores: list[int]) -> float:
     """Returns the seconds of a fresh run into `site`/run, with the code in `site`."""
     out = site / "run"
     shutil.rmtree(out, ignore_errors=True)
@@ -50,7 +50,7 @@ def _time_run(site: Path, study: Path, instances: int, cores: list[int]) -> floa
 
 def _rows_in_bits(site: Path) -> pl.DataFrame:
     """Returns the rows of the last run, with each float replaced by its 64 bits."""
-    rows = pl.read_parquet(site / "run/results/**/*.parquet").sort("instance", "strategy")
+    rows = pl.read_parquet(site / "run/results/**/*.parquet").sort("cell", "instance", "strategy")
     for name, kind in rows.schema.items():
         if kind == pl.Float64:
             rows = rows.with_columns(pl.Series(name, rows[name].to_numpy().view(np.int64)))
@@ -59,24 +59,22 @@ def _rows_in_bits(site: Path) -> pl.DataFrame:
 
 def against_release(folder: Path) -> None:
     """Races the main job in turns, on one core and on two. The rows must be equal to the bit."""
-    study = write_study(folder, INSTANCES)
     release = folder / "release"
     checkout = folder / "checkout"
     _unpack_release(release)
     _copy_checkout(checkout)
-    for site in release, checkout:
-        _time_run(site, study, 100, CORES)  # compiles the kernels
-    for cores in CORES[:1], CORES:
-        release_times = []
-        checkout_times = []
-        for _ in range(ROUNDS):
-            release_times.append(_time_run(release, study, INSTANCES, cores))
-            checkout_times.append(_time_run(checkout, study, INSTANCES, cores))
-        if not _rows_in_bits(checkout).equals(_rows_in_bits(release)):
-            sys.exit(f"The rows differ from those of {RELEASE}.")
-        theirs = min(release_times)
-        ours = min(checkout_times)
-        print(
-            f"Whole command on {len(cores)} core(s): {theirs / ours:.2f} x as fast as {RELEASE} "
-            f"({ours:.1f} s, {theirs:.1f} s), with equal rows"
-        )
+    for study, instances in ("quickstart", 30_000), (write_study(folder, INSTANCES), INSTANCES):
+        for site in release, checkout:
+            _run(site, study, 100, CORES)  # compiles the kernels
+        for cores in CORES[:1], CORES:
+            times = [
+                [_run(site, study, instances, cores) for site in (release, checkout)]
+                for _ in range(ROUNDS)
+            ]
+            theirs, ours = np.min(times, axis=0)
+            if not _rows_in_bits(checkout).equals(_rows_in_bits(release)):
+                sys.exit(f"The rows differ from those of {RELEASE}.")
+            print(
+                f"{Path(study).name} on {len(cores)} core(s): {theirs / ours:.2f} x as fast as "
+                f"{RELEASE} ({ours:.1f} s, {theirs:.1f} s), with equal rows"
+            )

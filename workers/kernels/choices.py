@@ -11,7 +11,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ssclass.workers.batch import Batch, Flags, Floats, Ints
 from ssclass.workers.kernels import orders
-from ssclass.workers.kernels.basics.jit import inline
+from ssclass.workers.kernels.basics.jit import allocating, inline
 from ssclass.workers.kernels.basics.lanes import WIDTH, at_most, bit_count, get, least, put
 
 _RULES = ("thresholds", "greedy", "soft")
@@ -59,7 +59,7 @@ def describe(batch: Batch, name: str) -> Tests:
     return Tests(_RULES.index(name), batch.cuts, yields, np.concatenate([sequences, places], 1))
 
 
-@inline
+@allocating
 def new_view(tests: Tests) -> View:
     """Returns a view that `start` can set to any instance."""
     n = tests.yields.shape[2]

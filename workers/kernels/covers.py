@@ -13,7 +13,7 @@ from ssclass.schemas.limits import MAX_RULE_STATES
 from ssclass.workers.batch import Batch, Flags, Floats, Ints, Words
 from ssclass.workers.effort import model
 from ssclass.workers.kernels import following
-from ssclass.workers.kernels.basics.jit import inline, kernel
+from ssclass.workers.kernels.basics.jit import allocating, inline, kernel
 from ssclass.workers.kernels.sampling import Samples, Simulator, no_samples, note_taken, record
 from ssclass.workers.states import Followed, Rule, States
 
@@ -174,7 +174,7 @@ def _zeros_to_the_front(outcomes: Words, samples: Ints) -> int:
     return zeros
 
 
-@inline
+@allocating
 def _new_path(n: int) -> _Path:
     return _Path(
         np.empty(n + 1),

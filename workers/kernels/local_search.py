@@ -4,7 +4,7 @@ import numpy as np
 
 from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.kernels import orders, rounds
-from ssclass.workers.kernels.basics.jit import inline, kernel
+from ssclass.workers.kernels.basics.jit import allocating, inline, kernel
 from ssclass.workers.kernels.basics.lanes import get
 from ssclass.workers.kernels.proofs import add_test
 
@@ -117,7 +117,7 @@ def _fill_costs(
     out[n - 1] += earlier + costs[i, test] * without[n - 1]
 
 
-@inline
+@allocating
 def _fill_split_costs(
     costs: Floats,
     setup: float,

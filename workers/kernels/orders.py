@@ -5,7 +5,7 @@ import numpy as np
 from ssclass.workers import streams
 from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.kernels.basics.jit import inline, kernel
-from ssclass.workers.kernels.basics.lanes import get, put
+from ssclass.workers.kernels.basics.lanes import NARROW, get, put
 from ssclass.workers.kernels.basics.philox import shuffles, uniforms
 
 # Sums that are equal on paper can differ by rounding. Closer than this, they tie.
@@ -14,6 +14,7 @@ TIE = 1 - 1e-12
 _NEGLIGIBLE = 1e-280
 # Up to this many tests, comparing all pairs is quicker than a sort, which mispredicts its branches.
 _MOST_TESTS_BY_PAIRS = 32
+_MOST_TESTS_SIDE_BY_SIDE = 64  # in the cost of an order. With more, its own scores fill the lanes
 _SEATS = 8  # for instances that take turns in a round robin
 
 
@@ -206,6 +207,8 @@ def fill_gaps(cuts: Ints, gaps: Floats) -> None:
 
 def order_cost(batch: Batch, orders: Ints) -> Floats:
     """Returns the expected cost of each instance's order."""
+    if batch.weights is None and batch.n <= _MOST_TESTS_SIDE_BY_SIDE and len(batch) >= NARROW:
+        return _order_costs_side_by_side(*batch.arrays, orders)
     highest = int(batch.totals.max())  # in a kernel, `max` would make loading it import SciPy
     return _order_cost(*batch.arrays, batch.weights, batch.totals, highest, orders)
 
@@ -247,4 +250,41 @@ def _order_cost(
                 value = flush(cost + zero * rest[k] + one * get(rest, k + weight))
                 rest[k] = value if gaps[k] <= left else 0.0
         out[i] = rest[0]
+    return out
+
+
+@kernel
+def _order_costs_side_by_side(
+    costs: Floats, p: Floats, q: Floats, cuts: Ints, orders: Ints
+) -> Floats:
+    """Returns the same bits as `_order_cost` without weights, with an instance in each lane."""
+    m, n = costs.shape
+    out = np.empty(m)
+    numbers = np.zeros((3 * n, 1, NARROW))  # c, p and q of each step
+    lane_cuts = np.zeros((cuts.shape[1], 1, NARROW))
+    gaps, rest = np.empty((n + 1, 1, NARROW)), np.empty((n + 1, 1, NARROW))
+    for first in range(0, m, NARROW):
+        lanes = min(NARROW, m - first)
+        for lane in range(lanes):
+            i = first + lane
+            for t in range(n):
+                test = np.uint64(orders[i, t])
+                numbers[3 * t, 0, lane] = costs[i, test]
+                numbers[3 * t + 1, 0, lane] = p[i, test]
+                numbers[3 * t + 2, 0, lane] = q[i, test]
+            for j in range(cuts.shape[1]):
+                lane_cuts[j, 0, lane] = cuts[i, j]
+        for k in range(n + 1):
+            put(rest, k, 0.0)
+            put(gaps, k, n + 1.0)
+            for j in range(cuts.shape[1]):
+                gap = get(lane_cuts, j) - float(k)
+                put(gaps, k, min(get(gaps, k), gap + (gap <= 0.0) * (2.0 * n)))
+        for t in range(n - 1, -1, -1):
+            cost, one, zero = get(numbers, 3 * t), get(numbers, 3 * t + 1), get(numbers, 3 * t + 2)
+            for k in range(t + 1):
+                value = cost + zero * get(rest, k) + one * get(rest, k + 1)
+                put(rest, k, value * ((value > _NEGLIGIBLE) * (get(gaps, k) <= float(n - t))))
+        for lane in range(lanes):
+            out[first + lane] = rest[0, 0, lane] + 0.0
     return out

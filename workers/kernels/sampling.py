@@ -31,6 +31,7 @@ from ssclass.workers.kernels.proofs import keep_later, needs
 CHUNK = 64 * WIDTH
 _ALL = np.uint64(2**64 - 1)
 _CACHE_BYTES = 2**19
+_FEWEST_DIGITS = 5  # of a counter. So many stay in the processor's registers
 
 
 class Samples(NamedTuple):
@@ -38,6 +39,7 @@ class Samples(NamedTuple):
 
     outcomes: Words  # (instances, n, WIDTH)
     goals: Words  # (instances, 2 (L + 1), WIDTH): counters set for each sample's alpha and beta
+    spares: Words  # likewise, for one more than the ones and the zeros that its proof can spare
     counters: Words  # (2 (L + 1), WIDTH): scratch
     used: Words  # (1, WIDTH): a bit for each sample that counts
     size: int
@@ -50,7 +52,7 @@ def no_samples() -> Samples:
     """Returns samples of the size 0, for a kernel that then works exactly."""
     by_test = np.empty((0, 0, WIDTH), np.uint64)
     rows = np.empty((0, WIDTH), np.uint64)
-    return Samples(by_test, by_test, rows, rows, 0, by_test, np.empty((0, 0)))
+    return Samples(by_test, by_test, by_test, rows, rows, 0, by_test, np.empty((0, 0)))
 
 
 # Runs a strategy on the samples of these rows of the batch, adding to their tallies.
@@ -59,18 +61,20 @@ Simulator: TypeAlias = Callable[[slice, Samples, Floats], None]
 
 def estimate(batch: Batch, simulators: Sequence[Simulator], samples: int) -> tuple[Floats, Floats]:
     """Returns mean costs and their standard errors, (simulators, m) each, from the same samples."""
-    counter_rows = 2 * (int(batch.totals.max()).bit_length() + 1)
-    bytes_per_instance = 8 * WIDTH * (batch.n + counter_rows)
+    counter_rows = 2 * max(int(batch.totals.max()).bit_length() + 1, _FEWEST_DIGITS)
+    bytes_per_instance = 8 * WIDTH * (batch.n + 2 * counter_rows)
     at_a_time = min(len(batch), max(1, _CACHE_BYTES // bytes_per_instance))
     outcomes = aligned((at_a_time, batch.n, WIDTH), np.uint64)
-    goals = aligned((at_a_time, counter_rows, WIDTH), np.uint64)
+    goals, spares = aligned((2, at_a_time, counter_rows, WIDTH), np.uint64)
     counters = aligned((counter_rows, WIDTH), np.uint64)
     tallies = np.zeros((len(simulators), len(batch), 4))
     key = np.uint64(batch.key)
     for first in range(0, samples, CHUNK):
         size = min(CHUNK, samples - first)
         used = np.packbits(np.arange(CHUNK) < size, bitorder="little").view(np.uint64)[None]
-        drawn = Samples(outcomes, goals, counters, used, size, outcomes[:0], np.empty((0, size)))
+        drawn = Samples(
+            outcomes, goals, spares, counters, used, size, outcomes[:0], np.empty((0, size))
+        )
         words = np.arange(WIDTH, dtype=np.uint64)[None] + np.uint64(first // 64)
         for start in range(0, len(batch), at_a_time):
             rows = slice(start, start + at_a_time)
@@ -143,6 +147,12 @@ def _increment(counters: Words, first: int, digits: int, carry: Lanes) -> Lanes:
 
 
 @inline
+def _full_adder(first: Lanes, second: Lanes, carry: Lanes) -> tuple[Lanes, Lanes]:
+    """Returns one binary digit of a sum, and the carry to the next."""
+    return first ^ second ^ carry, (first & second) | (carry & (first ^ second))
+
+
+@inline
 def _add(
     counters: Words, first: int, digits: int, where: Lanes, weights: Ints | None, i: int, test: int
 ) -> Lanes:
@@ -151,9 +161,8 @@ def _add(
         return _increment(counters, first, digits, where)
     top = carry = where ^ where
     for digit in range(digits):
-        old, more = get(counters, first + digit), where & spread(weights[i, test], digit)
-        top = old ^ more ^ carry
-        carry = (old & more) | (carry & (old ^ more))
+        more = where & spread(weights[i, test], digit)
+        top, carry = _full_adder(get(counters, first + digit), more, carry)
         put(counters, first + digit, top)
     return top
 
@@ -199,7 +208,7 @@ def _draw(
     weights: Ints | None,
     samples: Samples,
 ) -> None:
-    """Fills in the outcomes and the goals of `samples`.
+    """Fills in the outcomes, the goals and the spares of `samples`.
 
     `indices` is (instances,), `p` and `weights` are (instances, n), and `cuts` is
     (instances, classes - 1). `words` is (1, WIDTH), and numbers the words of 64 samples.
@@ -222,6 +231,24 @@ def _draw(
                 put(narrow, (i * n + test) * parts + part, ones)
             _add(score, 0, digits - 1, get(outcomes, test), weights, i, test)
         _set_goals(score, cuts[i], total, goals)
+        _set_spares(score, goals, total, samples.spares[i])
+
+
+@inline
+def _set_spares(score: Words, goals: Words, total: int, spares: Words) -> None:
+    """Sets the counters to the complements of what the goals' counters hold after every test.
+
+    For the ones that is not (goal + score), and for the zeros (not goal) + score - total.
+    """
+    digits = len(goals) // 2
+    ones_carry = zeros_carry = total_carry = get(score, 0) & 0
+    for row in range(digits):
+        digit = get(score, row)
+        ones, ones_carry = _full_adder(get(goals, row), digit, ones_carry)
+        zeros, zeros_carry = _full_adder(get(goals, digits + row) ^ _ALL, digit, zeros_carry)
+        zeros, total_carry = _full_adder(zeros, spread(-total, row), total_carry)
+        put(spares, row, ones ^ _ALL)
+        put(spares, digits + row, zeros)
 
 
 @inline
@@ -270,26 +297,74 @@ def _follow(
 ) -> None:
     """Follows an order. A sample stops once it has shown the ones and zeros that prove its class.
 
+    It is quicker to go backwards, and drop tests for as long as some sample can spare them.
     `tallies` is (instances, 4), and the other arrays are (instances, n).
     """
+    n = costs.shape[1]
+    stopped = np.empty(n + 1, np.int64)  # how many samples need at most so many tests
+    stopped[n] = samples.size
+    for i in range(len(costs)):
+        tally = tallies[i]
+        if weights is None and len(samples.counters) == 2 * _FEWEST_DIGITS:
+            fewest = _drop_in_registers(order[i], samples, i, stopped)
+        else:
+            fewest = _drop_tests(order[i], weights, samples, i, stopped)
+        paid = 0.0
+        for t in range(fewest):
+            paid += get(costs[i], order[i, t])
+        record(tally, paid, stopped[fewest])
+        shift, total, squares = tally[1], tally[2], tally[3]  # as in `record`, but in registers
+        for t in range(fewest, n):
+            paid += get(costs[i], order[i, t])
+            term = (stopped[t + 1] - stopped[t]) * (paid - shift)
+            total += term
+            squares += term * (paid - shift)
+        tally[0] += samples.size - stopped[fewest]
+        tally[2], tally[3] = total, squares
+
+
+@inline
+def _drop_tests(order: Ints, weights: Ints | None, samples: Samples, i: int, stopped: Ints) -> int:
+    """Fills in `stopped` from its end, and returns the fewest tests that any sample needs."""
     counters = samples.counters
     digits = len(counters) // 2
-    for i in range(len(costs)):
-        outcomes, tally = samples.outcomes[i], tallies[i]
-        _restart(counters, samples.goals[i])
-        paid = 0.0
-        stopped = count_bits(_proved(counters, digits) & get(samples.used, 0))
-        record(tally, paid, stopped)
-        for test in order[i]:
-            if stopped == samples.size:
-                break
-            ones = get(outcomes, test)
-            has_ones = _add(counters, 0, digits, ones, weights, i, test)
-            has_zeros = _add(counters, digits, digits, ones ^ _ALL, weights, i, test)
-            paid += costs[i, test]
-            proved = count_bits(has_ones & has_zeros & get(samples.used, 0))
-            record(tally, paid, proved - stopped)
-            stopped = proved
+    _restart(counters, samples.spares[i])
+    for t in range(len(order) - 1, -1, -1):
+        ones = get(samples.outcomes[i], order[t])
+        lacks_ones = _add(counters, 0, digits, ones, weights, i, order[t])
+        lacks_zeros = _add(counters, digits, digits, ones ^ _ALL, weights, i, order[t])
+        stopped[t] = count_bits(((lacks_ones | lacks_zeros) ^ _ALL) & get(samples.used, 0))
+        if not stopped[t]:
+            return t + 1
+    return 0
+
+
+@inline
+def _plus_one(digits: tuple[Lanes, ...], where: Lanes) -> tuple[tuple[Lanes, ...], Lanes]:
+    """Adds 1 to a number of four digits in some samples, and also returns where that overflows."""
+    a, b, c, d = digits
+    to_b = a & where
+    to_c = b & to_b
+    to_d = c & to_c
+    return (a ^ where, b ^ to_b, c ^ to_c, d ^ to_d), d & to_d
+
+
+@inline
+def _drop_in_registers(order: Ints, samples: Samples, i: int, stopped: Ints) -> int:
+    """Does what `_drop_tests` does, for up to 15 tests without weights."""
+    spares = samples.spares[i]
+    for_ones: tuple[Lanes, ...] = get(spares, 0), get(spares, 1), get(spares, 2), get(spares, 3)
+    for_zeros: tuple[Lanes, ...] = get(spares, 5), get(spares, 6), get(spares, 7), get(spares, 8)
+    proved = get(samples.used, 0)
+    for t in range(len(order) - 1, -1, -1):
+        ones = get(samples.outcomes[i], order[t])
+        for_ones, lacks_ones = _plus_one(for_ones, ones)
+        for_zeros, lacks_zeros = _plus_one(for_zeros, ones ^ _ALL)
+        proved = proved & ((lacks_ones | lacks_zeros) ^ _ALL)
+        stopped[t] = count_bits(proved)
+        if not stopped[t]:
+            return t + 1
+    return 0
 
 
 def verifier_simulator(batch: Batch, opening: Ints) -> Simulator:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.constants import NEGLIGIBLE_SCORE, SPARE_ROOM, SWEEPS
-from ssclass.workers.kernels.basics.jit import inline, kernel
+from ssclass.workers.kernels.basics.jit import allocating, inline, kernel
 from ssclass.workers.kernels.proofs import add_test
 from ssclass.workers.kernels.sampling import Samples, bit_of
 
@@ -51,7 +51,7 @@ def excesses(batch: Batch, samples: Samples) -> tuple[Floats, Floats]:
     return bounds, values
 
 
-@inline
+@allocating
 def _without_each_test(program: _Program) -> Floats:
     """Returns the (n, W + 1) distributions of the other tests' sum.
 

@@ -4,6 +4,7 @@ Ray does not say where a task runs, or ran when it crashed. So for as long as a 
 it keeps a post in the head's key-value store, with its node and its latest notice.
 """
 
+import gc
 import hashlib
 import logging
 import os
@@ -19,6 +20,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ssclass import pipeline, schemas, workers
+from ssclass.pipeline.cluster.machine import OBJECTS_BETWEEN_COLLECTIONS
 from ssclass.pipeline.cluster.tasks import Attempt, Ending, attempt, attempt_elsewhere
 from ssclass.pipeline.display.messages import log
 from ssclass.workers.functions.asking import time_limit
@@ -114,6 +116,7 @@ def remote_function() -> Any:
         post("")
         if home := os.environ.pop("SSCLASS_REAL_HOME", None):
             os.environ.update(HOME=home, USERPROFILE=home)
+            gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)  # since this worker is our own
         path = list(sys.path)  # a Ray that the caller started imports from the caller's folder
         sys.path[:] = [folder for folder in path if folder not in unsafe]
         try:

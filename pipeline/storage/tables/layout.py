@@ -33,7 +33,7 @@ def open_writer(
         version="2.6",
         data_page_version="1.0",  # fastparquet cannot read our lists in pages of version 2
         data_page_size=2**20,
-        write_batch_size=1024,
+        write_batch_size=10_000,
         use_content_defined_chunking=False,
         compression="zstd",
         compression_level=compression_level,

@@ -1,11 +1,15 @@
-"""The estimator "auto", the newer built-in names, and estimates that only noise takes below 1."""
+"""The estimator "auto", the newer built-in names, estimates below 1, and what a dry run names."""
+
+import time
 
 import polars as pl
 import pytest
 from support import ROOT, assert_undisturbed, rows, small, ssclass
 
 from ssclass import pipeline
+from ssclass.pipeline.cluster import engine
 from ssclass.pipeline.display.formats import BELOW_ONE
+from ssclass.pipeline.studies import forecast, trials
 
 FORECAST = f"{ROOT}/examples/ideas.py:follow_the_forecast_batched"
 
@@ -89,3 +93,30 @@ def test_a_users_own_strategies_keep_the_names_that_are_now_built_in(tmp_path):
     assert found.select("strategy", "order").rows() == [("soft", [0, 1])]
     both = pipeline.evaluate(instance, strategies=[soft, "soft"])
     assert sorted(both["exact_cost"]) == [5.5, 9.5]
+
+
+def sleepy(costs, probs, cuts):
+    time.sleep(0.0002 * len(costs) ** 2)
+    return range(len(costs))
+
+
+def test_a_dry_run_names_what_costs_the_most(tmp_path):
+    study = small(strategies=["rr2", sleepy], grid={"n": [3, 9], "classes": 3})
+    needs = pipeline.dry_run(study, out=tmp_path)
+    assert needs.dearest_strategy == "sleepy" and needs.dearest_strategy_share > 0.5
+    assert needs.dearest_cell.startswith("n=9 ") and needs.dearest_cell_share > 0.5
+
+
+def test_a_dry_run_gives_up_on_an_endless_instance(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(trials, "_LONGEST_IN_FUNCTIONS", 0.2)
+    rule = f"{ROOT}/examples/ideas.py:follow_the_forecast"
+    study = small(strategies=["rr2", rule], grid={"n": 2000, "cuts": "majority"})
+    monkeypatch.setattr(forecast, "_PATIENCE_SECONDS", 1e9)
+    assert pipeline.dry_run(study, out=tmp_path).dearest_strategy.endswith("forecast")
+    assert "may take far longer than is forecast" in caplog.text
+
+
+def test_one_worker_needs_no_ray(tmp_path, monkeypatch):
+    monkeypatch.setattr(engine, "_QUICK_SECONDS", 0)
+    monkeypatch.setattr(engine, "connect", None)
+    assert_undisturbed(pipeline.run(small(), out=tmp_path, workers=1).location)

@@ -105,3 +105,10 @@ def test_ten_thousand_fair_tests_cost_what_the_matchbox_formula_says():
     assert fast("rr3", instance) == pytest.approx(2 * k * (1 - middle), rel=1e-10)
     assert fast("opt", instance) == pytest.approx(2 * k * (1 - middle), rel=1e-10)
     assert fast("certificate", instance) == pytest.approx(k, rel=1e-10)
+
+
+@pytest.mark.parametrize("classes", [1, 2, 5])
+def test_an_order_has_the_same_bits_alone_and_side_by_side(classes):
+    batch = draw(37, n=9, classes=classes, costs="integer(0, 3)", probs="beta(0.02, 0.02)")
+    alone = [cost("rr3", batch.take(np.array([row])))[0] for row in range(len(batch))]
+    assert cost("rr3", batch).tobytes() == np.array(alone).tobytes()

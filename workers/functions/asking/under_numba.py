@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ssclass.workers import kernels
+from ssclass.workers import kernels, status
 from ssclass.workers.cache import log
 from ssclass.workers.functions.arguments import Binding, extras_of
 from ssclass.workers.functions.asking import current_call, watching
@@ -122,7 +122,8 @@ class UnderNumba:
         loops = _loops(self._digest)
         if key not in loops:
             try:
-                loops[key] = self._compile(extras)
+                with status.not_counted():
+                    loops[key] = self._compile(extras)
             except kernels.compiled.NotCompiledError as error:
                 loops[key] = str(error)
         return loops[key]

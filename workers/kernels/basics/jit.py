@@ -17,6 +17,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
+from ssclass.workers import status
 from ssclass.workers.cache import cache_folder, log, put, unusable
 from ssclass.workers.kernels.basics.turns import turn_to_compile
 
@@ -145,7 +146,7 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
 
     def compile(self, signature: Any) -> Any:
         """Loads the code for a signature, or compiles and stores it."""
-        with _compiler(), turn_to_compile(self._cache.path(signature)):
+        with status.not_counted(), _compiler(), turn_to_compile(self._cache.path(signature)):
             return super().compile(signature)
 
 
@@ -156,9 +157,20 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Compiles a helper into the kernels that call it."""
+    """Compiles a helper into the kernels that call it. It can neither make nor return an array.
+
+    In return it counts no references to its arrays, which can take longer than its own work.
+    """
+    return _helper(function, counts_references=False)
+
+
+def allocating(function: Function) -> Function:
+    """Compiles a helper that makes, reshapes or returns arrays, or calls another that does."""
+    return _helper(function, counts_references=True)
+
+
+def _helper(function: Function, *, counts_references: bool) -> Function:
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     with _compiler():
-        dispatcher = numba.njit(
-            forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy"
-        )(function)
+        dispatcher = numba.njit(**options, error_model="numpy", _nrt=counts_references)(function)
     return cast(Function, dispatcher)

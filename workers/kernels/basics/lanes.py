@@ -1,9 +1,10 @@
 """Sixteen numbers side by side, as one value in Numba code.
 
 A `Lanes` value is an LLVM vector, which becomes whatever SIMD the processor has. Operators and
-`min` work lane by lane, and a scalar operand goes to every lane. `get` and `put` move a row of a
-(rows, 16) array; on a flat array they move one number, so one kernel serves both layouts. A row of
-a (rows, 1, NARROW) array may have fewer lanes. Indices are neither checked nor wrapped.
+`min` work lane by lane, a comparison gives 1.0 or 0.0, and a scalar operand goes to every lane.
+`get` and `put` move a row of a (rows, 16) array; on a flat array they move one number, so one
+kernel serves both layouts. A row of a (rows, 1, NARROW) array may have fewer lanes. Indices are
+neither checked nor wrapped.
 """
 
 import operator
@@ -86,6 +87,8 @@ _define(operator.or_, ir.IRBuilder.or_)
 _define(operator.xor, ir.IRBuilder.xor)
 _define(operator.lshift, ir.IRBuilder.shl)
 _define(operator.rshift, ir.IRBuilder.lshr)
+_define(operator.le, lambda ir_, a, b: ir_.uitofp(ir_.fcmp_ordered("<=", a, b), a.type))
+_define(operator.gt, lambda ir_, a, b: ir_.uitofp(ir_.fcmp_ordered(">", a, b), a.type))
 _define(min, lambda ir_, a, b: ir_.select(ir_.fcmp_ordered("<", b, a), b, a))
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.kernels import proofs
-from ssclass.workers.kernels.basics.jit import inline, kernel
+from ssclass.workers.kernels.basics.jit import allocating, inline, kernel
 from ssclass.workers.kernels.basics.lanes import WIDTH, Lanes, bit_count, get, put, where
 
 _MOVES_PER_STATE = 2  # of the budget
@@ -224,7 +224,7 @@ def _ones_after(ones: int, p: float, q: float) -> int:
     return after_zero | after_one
 
 
-@inline
+@allocating
 def _explore(tests: _Tests, levels: _Levels, sets: _Sets, budget: int) -> int:
     """Makes the first pass. Returns the number of states, or stops once that is over the budget."""
     n = len(tests.costs)
@@ -276,7 +276,7 @@ def _explore(tests: _Tests, levels: _Levels, sets: _Sets, budget: int) -> int:
     return states
 
 
-@inline
+@allocating
 def _come_back(
     tests: _Tests, cuts: Ints, levels: _Levels, sets: _Sets, values: _Values, later: _Values
 ) -> float:

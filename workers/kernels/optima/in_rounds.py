@@ -18,7 +18,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.kernels import orders
-from ssclass.workers.kernels.basics.jit import inline, kernel
+from ssclass.workers.kernels.basics.jit import allocating, inline, kernel
 from ssclass.workers.kernels.basics.lanes import WIDTH, aligned, bit_count, get, put
 from ssclass.workers.kernels.proofs import add_test
 from ssclass.workers.kernels.rounds import chance_undecided
@@ -133,7 +133,7 @@ def _opt(
     return out
 
 
-@inline
+@allocating
 def _settle(
     tests: _Tests,
     low_costs: Floats,
@@ -178,7 +178,7 @@ def _settle(
                 put(flat, _LANES * k + own, 0.0)
 
 
-@inline
+@allocating
 def _offer(
     tests: _Tests,
     windows: _Windows,

@@ -11,7 +11,7 @@ import numpy as np
 
 from ssclass.workers.batch import Batch, Floats, Ints, first_tests
 from ssclass.workers.kernels import proofs
-from ssclass.workers.kernels.basics.jit import inline, kernel
+from ssclass.workers.kernels.basics.jit import allocating, inline, kernel
 from ssclass.workers.kernels.basics.lanes import NARROW, Lanes, aligned, get, put
 from ssclass.workers.kernels.optima.lattice import (
     Lattice,
@@ -75,7 +75,7 @@ def _pack(batch: Batch, tables: int) -> tuple[Lattice, _Problems, Ints]:
     return lattice(batch.counts), problems, places
 
 
-@inline
+@allocating
 def _mark_undecided(cuts: Ints, first: int, last: int, flags: Floats, live: Floats) -> None:
     """Flags the states where one of cuts[first:last] is open; `live` is their union over lanes."""
     n = len(live) - 1

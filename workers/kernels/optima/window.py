@@ -12,7 +12,7 @@ import numpy as np
 
 from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.kernels import proofs
-from ssclass.workers.kernels.basics.jit import inline, kernel
+from ssclass.workers.kernels.basics.jit import allocating, inline, kernel
 from ssclass.workers.kernels.basics.lanes import get
 from ssclass.workers.kernels.orders import flush
 from ssclass.workers.kernels.proofs import add_test
@@ -122,7 +122,7 @@ def _one_of_each(chances: Floats, count: int, paid: int, costs: Floats) -> float
     return best
 
 
-@inline
+@allocating
 def _numbering(width: int, steps: int, seats: int) -> Ints:
     """Returns, at [t, x], how many sets of t tests can be reached within the first x seats.
 
@@ -146,7 +146,7 @@ def _next_set(taken: Ints, t: int, width: int) -> None:
         taken[j] = j
 
 
-@inline
+@allocating
 def _search(core: _Core) -> Floats:
     """Returns V({}, a) by a. V(S, a) is the least E[tests in all; class] with a ones missing:
 

@@ -16,6 +16,10 @@ _SHARDS_PER_STUDY = 10_000
 _SHORTEST = 0.3
 _LONGEST = 60.0
 
+# Slow instances still go a few at a time, since rules are followed on all of them together.
+_FEW_INSTANCES = 16
+_SECONDS_FOR_A_FEW = 2.0
+
 _MOST_ROWS = 2**22
 _MOST_SHARDS = 5_000_000
 
@@ -63,7 +67,9 @@ def _new_blocks(
 
 def _shard_size(cell: CellPlan, seconds_each: float, seconds_wanted: float) -> int:
     """Returns a number of instances that is a power of 2."""
-    size = seconds_wanted / seconds_each
+    size = max(
+        seconds_wanted / seconds_each, min(_FEW_INSTANCES, _SECONDS_FOR_A_FEW / seconds_each)
+    )
     if cell.has_rows:
         size = min(size, _MOST_ROWS / len(cell.names))
     else:  # a tally takes the same room however little it holds

@@ -13,7 +13,7 @@ MOST_TESTS_BY_DOMINANCE = 60  # a set is one word
 SECONDS_PER_STATE = 3.5e-8  # of the solver that uses dominance
 _BYTES_PER_STATE = 45
 _SECONDS_PER_WINDOW_STATE = 1e-7
-_BYTES_PER_WINDOW_STATE = 20
+_BYTES_PER_WINDOW_STATE = 40
 _FEWEST_SETS_TO_SKIP_ANY = 2**11  # below, it is quicker to visit them all
 
 

@@ -84,7 +84,7 @@ def test_a_node_with_another_version_is_named_and_gets_no_work(cluster, tmp_path
 
 
 def test_a_large_shard_waits_for_a_node_that_can_hold_it(cluster, tmp_path):
-    grid = {"n": 23, "classes": 3, "costs": "unit"}
+    grid = {"n": 30, "cuts": [7, 24], "costs": "unit"}
     study = study_file(tmp_path, instances=1, baseline="opt", grid=grid)
     command = "run", study, "--out", tmp_path / "run", "--address", cluster.address
     with cluster.node(memory=2**29), started(*command, env=cluster.env) as driver:

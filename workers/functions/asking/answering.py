@@ -53,13 +53,14 @@ class OneByOne:
     def _answers(self, questions: Questions, mark: memoryview) -> Answers:
         answers: list[Any] = []
         shape = questions.shape
+        index_types = () if shape else (int, np.int64)
         reported = perf_counter()
         calls = self._calls(questions)
         for place in range(len(questions)):
             mark[PLACE] = place
             try:
                 answer = next(calls)
-                is_plain_index = not shape and type(answer) in (int, np.int64)
+                is_plain_index = type(answer) in index_types
                 read = answer if is_plain_index else questions.read_one(answer)
             except (Exception, SystemExit) as error:
                 raise NoAnswerError(place, f"raised {self.function.explain(error)}") from None
@@ -78,24 +79,29 @@ class OneByOne:
         return map(np.array, rows) if self.takes_arrays else rows.tolist()
 
     def _calls(self, questions: Questions) -> Iterator[Any]:
+        """Returns the calls, which are made one by one. Each gets its own row of some copies."""
         batch = questions.batch
+        rows = questions.rows
         call = self.binding.adapter(self.copy, extras=extras_of(batch.problem))
-        wants_weights = "weights" in self.binding.names
+        weights: Iterable[Any] = (
+            batch.points[rows] if "weights" in self.binding.names else repeat(None)
+        )
         untested: Iterable[Any] = repeat(None)
         scores: Iterable[Any] = repeat(None)
         if questions.states is not None:
             untested = self._untested(questions.states, batch.n)
             scores = questions.states.scores.tolist()
-        last_row = None
-        for row, tests, score in zip(questions.rows.tolist(), untested, scores, strict=False):
-            if row != last_row:
-                last_row = row
-                costs = batch.costs[row]
-                probs = batch.p[row]
-                cuts = batch.cuts[row]
-                setup = float(batch.setups[row])
-            weights = batch.points[row].copy() if wants_weights else None
-            yield call(costs.copy(), probs.copy(), cuts.copy(), weights, setup, tests, score)
+        setups = batch.setups[rows].tolist()
+        return map(
+            call,
+            batch.costs[rows],
+            batch.p[rows],
+            batch.cuts[rows],
+            weights,
+            setups,
+            untested,
+            scores,
+        )
 
 
 @dataclass

@@ -1,7 +1,7 @@
 """Variants of `thresholds`, which docs/records.md hunts.
 
 All but `soft` make the optimal k-of-n move for some open cut, so none of those costs more than 2
-times `opt`.
+times `opt`. `soft` is the built-in rule of that name, as a user would write it.
 """
 
 import numba

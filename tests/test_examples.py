@@ -19,6 +19,7 @@ def text_of(name):
     return text
 
 
+@pytest.mark.slow
 def test_ties_between_whole_costs_are_broken_alike_without_vector_instructions(tmp_path):
     features = np.show_config("dicts")["SIMD Extensions"].get("found")
     if not features:

@@ -27,6 +27,7 @@ def stored(request, tmp_path):
     return shutil.copytree(DATA / f"format-{request.param}", tmp_path / "stored")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["run", "release"])
 def test_a_stored_run_or_release_gives_its_stored_summary(stored, kind):
     wanted = pl.read_csv(stored / "release/summary.csv").drop("histogram", "proven")
@@ -46,6 +47,7 @@ def test_a_stored_release_verifies_and_a_stored_certificate_holds(stored):
     assert pipeline.certify(stored / "hunt/best.json").holds
 
 
+@pytest.mark.slow
 def test_a_stored_run_grows_and_a_stored_hunt_resumes(stored):
     assert_undisturbed(pipeline.run(stored / "release/study.toml", instances=9, out=stored / "run"))
     before = contents(stored / "hunt/history")
@@ -69,6 +71,7 @@ def study(request, tmp_path):
     return folder / f"{request.param}.toml"
 
 
+@pytest.mark.slow
 def test_an_unfinished_run_resumes_and_grows_to_the_bits_of_its_release(study):
     folder = study.with_suffix("")
     run, before = folder / "unfinished", contents(folder / "unfinished" / "results")
@@ -122,6 +125,7 @@ def tables(release):
     return {path.name: pl.read_parquet(path).rows() for path in release.glob("*.parquet")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("version", "name"), LATER_STUDIES)
 def test_a_run_of_a_later_format_resumes_and_grows_to_the_same_bits(version, name, tmp_path):
     folder = resuming(version, tmp_path) / name
@@ -148,6 +152,7 @@ def test_a_run_of_a_later_format_resumes_and_grows_to_the_same_bits(version, nam
     assert_frame_equal(grown, wanted, check_exact=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("version", "name"), LATER_STUDIES)
 def test_every_row_of_a_release_of_a_later_format_verifies(version, name, tmp_path):
     folder = resuming(version, tmp_path)
@@ -158,6 +163,7 @@ def test_every_row_of_a_release_of_a_later_format_verifies(version, name, tmp_pa
     assert found.rows_recomputed == pipeline.load_study(folder / f"{name}.toml").rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("version", "name", "evaluations", "question"), LATER_HUNTS)
 def test_a_hunt_of_a_later_format_holds_and_resumes(version, name, evaluations, question, tmp_path):
     with chdir(resuming(version, tmp_path)):
@@ -167,6 +173,7 @@ def test_a_hunt_of_a_later_format_holds_and_resumes(version, name, evaluations, 
         assert pl.read_parquet(f"{name}/history").sort("search").equals(wanted)
 
 
+@pytest.mark.slow
 def test_a_stored_run_of_instances_in_bulk_resumes_and_its_release_verifies(tmp_path):
     folder = shutil.copytree(DATA / "format-3" / "bulk", tmp_path / "bulk")
     assert not pipeline.status(folder / "unfinished").complete

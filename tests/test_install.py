@@ -12,6 +12,7 @@ from packaging.utils import canonicalize_name
 from support import PATIENCE, ROOT
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_every_file_under_ssclass_and_runs_a_study(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     skipped = shutil.ignore_patterns(".*", "build", "runs", "__pycache__", "*.egg-info")

@@ -18,18 +18,14 @@ def test_the_docs_list_every_record():
 
 @pytest.mark.parametrize(("shown", "name"), TABLE)
 def test_a_record_holds_in_exact_arithmetic_and_in_the_kernels(shown, name):
-    code = [ROOT / "examples" / "cuts.py"] if name == "soft.json" else []
-    verdict = pipeline.certify(ROOT / "examples" / "records" / name, code=code)
+    verdict = pipeline.certify(ROOT / "examples" / "records" / name)
     claim = verdict.certificate
     assert verdict.holds and 0 <= verdict.ratio - Fraction(shown) < 1e-4
-    if code:
-        ours = pipeline.evaluate(claim, strategies=f"{code[0]}:soft")["exact_cost"].item()
-    else:
-        ours = fast(claim.strategy, claim)
-    ratio = ours / fast(claim.against, claim)
+    ratio = fast(claim.strategy, claim) / fast(claim.against, claim)
     assert ratio == pytest.approx(float(verdict.ratio), rel=1e-12)
 
 
+@pytest.mark.slow
 def test_no_choice_of_the_cut_escapes_the_tight_family():
     k = 12
     family = {

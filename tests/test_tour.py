@@ -4,8 +4,11 @@ import subprocess
 import sys
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 from support import PATIENCE, ROOT
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_notebook_runs_in_a_real_kernel_and_also_on_ray(tmp_path, monkeypatch):

@@ -40,6 +40,7 @@ def check_commands(text, folder):
         assert doctest.OutputChecker().check_output(pattern, printed, doctest.ELLIPSIS), printed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_a_page_prints_what_it_shows(page, tmp_path):
     blocks = BLOCK.findall(page.read_text())

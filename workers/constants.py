@@ -22,3 +22,6 @@ THETA_STEPS = 16
 SWEEPS = 4
 NEGLIGIBLE_SCORE = Fraction(1, 10**30)
 SPARE_ROOM = 1 + Fraction(1, 10**9)  # so that rounding does not decide what just fits
+
+# Where the excess is sampled, no charge is more times its test's cost. A higher one would be rarer.
+HIGHEST_MARKUP = 8

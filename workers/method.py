@@ -87,7 +87,8 @@ class Method:
         return self.estimator in ("both", "monte-carlo") or not self._is_exact(strategy, shape)
 
     def _samples_the_excess(self, shape: Shape) -> bool:
-        return self.estimator == "auto" and shape.weight <= _HEAVIEST_MEAN_WEIGHT * shape.n
+        is_light = shape.weight <= _HEAVIEST_MEAN_WEIGHT * shape.n
+        return self.estimator == "auto" and is_light and not basics.excess(shape).refusal
 
     def probes(self, shape: Shape) -> dict[Probe, Strategy]:
         """Returns the strategies whose work depends on more than this shape, by their probes."""

@@ -109,7 +109,15 @@ def frames(part: Part, method: Method, costs: Costs) -> Iterator[pl.DataFrame]:
                 columns["rounds"] = _rounds(orders[:, : part.batch.n], schedule.starts)
         columns["strategy"] = strategy.name
         columns["can_be_run"] = isinstance(strategy.on(part.batch.problem), Runnable)
-        yield pl.DataFrame({key: columns[key] for key in SCHEMA}).cast(SCHEMA)
+        yield pl.DataFrame([_column(key, columns[key], len(part)) for key in SCHEMA])
+
+
+def _column(key: str, values: Any, length: int) -> pl.Series:
+    """Makes a column from a value for each row, or one for all. A frame would start a query."""
+    if values is None or isinstance(values, str | bool):
+        return pl.Series(key, [values], SCHEMA[key]).new_from_index(0, length)
+    column = pl.Series(key, values)
+    return column if column.dtype == SCHEMA[key] else column.cast(SCHEMA[key])
 
 
 def _lists(rows: NDArray[Any]) -> pl.Series:

@@ -56,6 +56,7 @@ def first_rows(instances, **options):
         return str(error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_every_form_gives_the_same_rows(seed, tmp_path):
     fields = awkward(seed)
@@ -65,6 +66,7 @@ def test_every_form_gives_the_same_rows(seed, tmp_path):
         assert_frame_equal(found, wanted, rel_tol=1e-11, abs_tol=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(15))
 def test_every_form_is_refused_alike(seed, tmp_path):
     fields = awkward(seed)
@@ -82,6 +84,7 @@ def test_every_form_is_refused_alike(seed, tmp_path):
     assert 1 <= refused < 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_bulk", [False, True])
 def test_a_study_gives_what_evaluate_does(in_bulk, tmp_path):
     given = {str(seed): [awkward(seed)] for seed in range(30)}
@@ -97,6 +100,7 @@ def test_a_study_gives_what_evaluate_does(in_bulk, tmp_path):
         assert row["baseline"] == "opt"
 
 
+@pytest.mark.slow
 def test_kernels_break_ties_of_decimals_as_the_twins_do():
     for seed in range(150):
         instance = Instance(**awkward(seed))

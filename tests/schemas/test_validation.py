@@ -48,7 +48,7 @@ def test_an_instance_survives_its_file_exactly():
         ({"sample": 5}, "unknown key 'sample'. Did you mean 'samples'"),
         ({"instances": 0}, "instances: found 0"),
         ({"instances": None}, "instances is missing"),
-        ({"estimator": "mc"}, "'monte-carlo', 'exact' or 'both'"),
+        ({"estimator": "mc"}, "'monte-carlo', 'exact', 'both' or 'auto'"),
         ({"grid": {"n": 5}}, "needs a number of classes"),
         ({"grid": {"n": 2, "classes": 9}}, "no combination can exist"),
         ({"grid": {"n": 5, "classes": 2, "cost": "unit"}}, "Did you mean 'costs'"),

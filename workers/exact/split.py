@@ -1,7 +1,7 @@
 """The split bound, as docs/mathematics/split-bound.md states it."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial
 from itertools import accumulate
@@ -67,28 +67,25 @@ class _Program:
         tests = range(instance.n)
         self._instance = instance
         self._chances = gains(instance, tests)
+        self._classes = {score: class_of(instance, score) for score in self._chances}
+        self._weights = points(instance)
+        self._yields = [
+            (a * (1 - p), a * p) for a, (_, p) in zip(self._weights, instance.tests, strict=True)
+        ]
         self._others = [gains(instance, set(tests) - {test}) for test in tests]
         self._prices: dict[tuple[int, int], Fraction] = defaultdict(Fraction)
 
     def _can_be_skipped(self, test: int, others: int) -> bool:
-        weight = points(self._instance)[test]
-        return class_of(self._instance, others) == class_of(self._instance, others + weight)
+        return self._classes[others] == self._classes[others + self._weights[test]]
 
-    def _yield_of(self, test: int, outcome: int) -> Fraction:
-        _, p = self._instance.tests[test]
-        return points(self._instance)[test] * (p if outcome else 1 - p)
-
-    def _worth(self, test: int, others: int, outcomes: Iterable[int]) -> Fraction:
-        """Returns the mean price of a test's points, on some of its outcomes."""
-        weight = points(self._instance)[test]
-        return total(
-            self._yield_of(test, outcome) * self._prices[outcome, others + outcome * weight]
-            for outcome in outcomes
-        )
+    def _worth(self, test: int, others: int, outcome: int) -> Fraction:
+        """Returns the mean price of a test's points on one of its outcomes."""
+        score = others + outcome * self._weights[test]
+        return self._yields[test][outcome] * self._prices[outcome, score]
 
     def _room(self, outcome: int, score: int) -> Fraction:
         """Returns the points of this outcome that the proof can spare, times the score's chance."""
-        alpha, beta = requirements(self._instance)[class_of(self._instance, score)]
+        alpha, beta = requirements(self._instance)[self._classes[score]]
         spare = score - alpha if outcome else scale_of(self._instance).total - score - beta
         return spare * self._chances[score]
 
@@ -97,11 +94,11 @@ class _Program:
         for score in (s for s, chance in self._chances.items() if chance > NEGLIGIBLE_SCORE):
             bids = []
             for test, (cost, _) in enumerate(self._instance.tests):
-                others = score - outcome * points(self._instance)[test]
-                demand = self._yield_of(test, outcome) * self._others[test].get(others, 0)
-                if demand and self._can_be_skipped(test, others):
-                    saving = cost - self._worth(test, others, [1 - outcome])
-                    bids.append((saving / self._yield_of(test, outcome), demand))
+                others = score - outcome * self._weights[test]
+                chance, mean_points = self._others[test].get(others), self._yields[test][outcome]
+                if chance and mean_points and self._can_be_skipped(test, others):
+                    saving = cost - self._worth(test, others, 1 - outcome)
+                    bids.append((saving / mean_points, chance * mean_points))
             self._prices[outcome, score] = _clearing_price(bids, self._room(outcome, score))
 
     def dual(self) -> Fraction:
@@ -109,10 +106,10 @@ class _Program:
         paid = Fraction(0)
         for test, (cost, _) in enumerate(self._instance.tests):
             for others, chance in self._others[test].items():
-                is_optional = self._can_be_skipped(test, others)
-                paid += chance * (
-                    min(cost, self._worth(test, others, [0, 1])) if is_optional else cost
-                )
+                worth = cost
+                if self._can_be_skipped(test, others):
+                    worth = self._worth(test, others, 0) + self._worth(test, others, 1)
+                paid += chance * min(cost, worth)
         for (outcome, score), price in self._prices.items():
             paid -= price * self._room(outcome, score)
         return paid

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssclass.workers.batch import Batch, Floats, Ints
-from ssclass.workers.constants import THETA_STEPS
+from ssclass.workers.constants import HIGHEST_MARKUP, THETA_STEPS
 from ssclass.workers.kernels import orders
 from ssclass.workers.kernels.basics.jit import inline, kernel
 from ssclass.workers.kernels.basics.lanes import get
@@ -13,7 +13,6 @@ from ssclass.workers.kernels.orders import flush
 from ssclass.workers.kernels.proofs import needs
 from ssclass.workers.kernels.sampling import Samples, bit_of
 
-_HIGHEST_MARKUP = 8  # of a charge over its test's cost. Samples could miss a higher and rarer one
 _SURCHARGE, _AS_A_ONE, _AS_A_ZERO = range(3)
 
 
@@ -139,7 +138,7 @@ def _fill_charges(
         divisor = theta * p[test] + (1 - theta) * q[test]
         for outcome in range(2):
             entry = charges[outcome, place]
-            if divisor * _HIGHEST_MARKUP < max(theta, 1 - theta):
+            if divisor * HIGHEST_MARKUP < max(theta, 1 - theta):
                 entry[_SURCHARGE] = 0.0
                 entry[_AS_A_ONE] = cost * _share(theta, p[test], q[test])
                 entry[_AS_A_ZERO] = cost - entry[_AS_A_ONE]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssclass.workers.batch import Batch, Floats, Ints
-from ssclass.workers.constants import NEGLIGIBLE_SCORE, SPARE_ROOM, SWEEPS
+from ssclass.workers.constants import HIGHEST_MARKUP, NEGLIGIBLE_SCORE, SPARE_ROOM, SWEEPS
 from ssclass.workers.kernels.basics.jit import allocating, inline, kernel
 from ssclass.workers.kernels.proofs import add_test
 from ssclass.workers.kernels.sampling import Samples, bit_of
@@ -37,7 +37,7 @@ def _program(batch: Batch, row: int) -> _Program:
 
 def bound(batch: Batch) -> Floats:
     """Returns the (m,) bounds."""
-    return np.array([_solve(_program(batch, row)) for row in range(len(batch))])
+    return np.array([_solve(_program(batch, row), np.inf) for row in range(len(batch))])
 
 
 def excesses(batch: Batch, samples: Samples) -> tuple[Floats, Floats]:
@@ -46,7 +46,7 @@ def excesses(batch: Batch, samples: Samples) -> tuple[Floats, Floats]:
     values = np.empty(samples.paid.shape)
     for row in range(len(batch)):
         program = _program(batch, row)
-        bounds[row] = _solve(program)
+        bounds[row] = _solve(program, float(HIGHEST_MARKUP))
         _fill_excesses(program, samples, row, values[row])
     return bounds, values
 
@@ -122,8 +122,11 @@ def _clearing_price(bids: Floats, demands: Floats, count: int, room: float) -> f
 
 
 @kernel
-def _solve(program: _Program) -> float:
-    """Fills in the prices, for the ones and the zeros in turn, and returns the dual's value."""
+def _solve(program: _Program, markup: float) -> float:
+    """Fills in the prices, for the ones and the zeros in turn, and returns the dual's value.
+
+    No test bids more for a point than `markup` times its own cost per point.
+    """
     costs, weights, chances, spare, prices = program
     n, size = len(costs), spare.shape[1]
     others = _without_each_test(program)
@@ -141,7 +144,8 @@ def _solve(program: _Program) -> float:
                 if weights[test] <= spare[outcome, score] and chances[outcome, test] > 0:
                     s = score - outcome * weights[test]
                     points = weights[test] * chances[outcome, test]
-                    bids[count] = (costs[test] - _worth(program, test, s, 1 - outcome)) / points
+                    bid = (costs[test] - _worth(program, test, s, 1 - outcome)) / points
+                    bids[count] = min(bid, markup * costs[test] / weights[test]) if bid > 0 else 0.0
                     demands[count] = points * others[test, s]
                     count += bids[count] > 0
             room = spare[outcome, score] * scores[score] * _SPARE_ROOM

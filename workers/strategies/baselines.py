@@ -112,7 +112,7 @@ _LOWER_BOUND = Strategy(
 _SPLIT_BOUND = Strategy(
     name="split-bound",
     kind="baseline",
-    about="The tightest lower bound on opt that we can prove in polynomial time",
+    about="A tighter lower bound on opt, at any n",
     is_lower_bound=True,
     procedures={
         Problem.PLAIN: _split_bound(

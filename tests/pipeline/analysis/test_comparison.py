@@ -91,6 +91,7 @@ def test_a_plot_draws_the_summary_with_its_intervals(run):
         pipeline.plot(run, by="cut")
 
 
+@pytest.mark.slow
 def test_the_report_covers_cuts_and_sweeps(run, tmp_path):
     pipeline.report(run, out=tmp_path / "r.html", figures=tmp_path)
     assert {"cuts-opt", "sweep-pc-opt"} < {path.stem for path in tmp_path.glob("*.pdf")}

@@ -58,6 +58,7 @@ def test_a_comparisons_interval_agrees_with_its_test(tmp_path):
     assert row["p_value"] == pytest.approx(test.pvalue) and row["interval_unreliable"]
 
 
+@pytest.mark.slow
 def test_a_heavy_tail_is_marked_wherever_its_interval_is_shown(tmp_path, caplog):
     grid = {"n": 6, "classes": 3, "costs": "pareto(0.5)", "weights": "pareto(1, 100)"}
     study = {"instances": 3000, "strategies": ["random", "opt"], "estimator": "exact", "grid": grid}

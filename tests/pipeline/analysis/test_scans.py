@@ -57,12 +57,14 @@ def assert_agrees(scan, queries, engine):
         assert scanned.equals(wanted), (steps, ending)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["in-memory", "streaming"])
 def test_steps_in_any_order_give_the_rows_of_the_collected_table(scan, engine):
     assert_agrees(scan, product(STEPS, STEPS, ["all", "len"]), engine)
     assert_agrees(scan, product(STEPS, ENDINGS), engine)
 
 
+@pytest.mark.slow
 def test_a_limit_a_filter_and_a_third_step_agree_in_every_order(scan):
     triples = product(["head", "slice", "tail"], ["later cell"], ["select", "row index", "head"])
     queries = [(*order, "all") for triple in triples for order in permutations(triple)]

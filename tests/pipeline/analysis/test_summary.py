@@ -23,6 +23,7 @@ def run(tmp_path_factory):
     return pipeline.run(STUDY, out=tmp_path_factory.mktemp("run")).location
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by", [[], ["n"], ["classes", "costs"], ["cell"]])
 def test_every_figure_matches_the_raw_rows(run, by):
     table, summary = rows(run), pipeline.summarize(run, by=by)
@@ -42,6 +43,7 @@ def test_every_figure_matches_the_raw_rows(run, by):
         assert sum(row["histogram"]) == len(ratios)
 
 
+@pytest.mark.slow
 def test_a_summary_does_not_depend_on_the_shards(run, tmp_path):
     other = pipeline.run(STUDY, out=tmp_path, shard_size=7001)
     assert_frame_equal(pipeline.summarize(other), pipeline.summarize(run), check_exact=True)
@@ -117,6 +119,7 @@ def test_a_summary_can_be_by_a_parameter_that_strategies_sweep(tmp_path):
     assert "pc = 0.5, ratio to opt" in printed and "no pc, ratio to opt" in printed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keep", ["rows", "summary"])
 def test_just_the_estimates_are_marked(tmp_path, keep):
     """dual-greedy is exact at 4 tests and sampled at 25, where it is nearly as good as opt."""

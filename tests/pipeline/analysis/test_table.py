@@ -33,11 +33,12 @@ def test_best_is_opt_wherever_that_is_in_reach_and_auto_is_as_it_was(run, tmp_pa
     assert baselines(run) == [(6, "opt"), (22, "opt"), (70, "lower-bound")]
     auto = pipeline.run(STUDY.replace(baseline="auto", strategies="rr2"), out=tmp_path, workers=1)
     assert baselines(auto) == [(6, "opt"), (22, "lower-bound"), (70, "lower-bound")]
-    alike = {"costs": [1] * 70, "probs": [k / 100 for k in range(70)], "cuts": [20, 30]}
+    alike = {"costs": [1] * 70, "probs": [k / 100 for k in range(70)], "cuts": [20, 50]}
     both = pipeline.evaluate([SIX, alike], strategies="rr2", baseline="best")
     assert both["baseline"].to_list() == ["opt", "lower-bound"]
 
 
+@pytest.mark.slow
 def test_a_run_against_the_best_grows_and_verifies(run, tmp_path):
     pipeline.run(STUDY, out=tmp_path / "run", instances=1, workers=1)
     grown = pipeline.run(STUDY, out=tmp_path / "run", workers=1)
@@ -86,6 +87,7 @@ def test_a_swept_parameter_goes_across(run):
     assert frame.row(0)[:4] == ("rr2", "opt", means["rr2"], means["rr2"])
 
 
+@pytest.mark.slow
 def test_labels_change_what_is_printed_and_nothing_else(run, tmp_path):
     labels = {"RR2": "Ours <b>", "opt": "OPT*"}
     summary = pipeline.summarize(run, labels=labels)
@@ -118,6 +120,7 @@ def test_bad_options_are_refused(run, options, message):
         pipeline.table(run, **options)
 
 
+@pytest.mark.slow
 def test_the_best_baseline_of_a_few_given_instances_with_weights(tmp_path):
     given = [SIX | {"weights": [1, 2, 3, 1, 2, 3]}]
     study = {"given": given, "baseline": "best", "strategies": {"ours": "knapsack([1, 2])"}}

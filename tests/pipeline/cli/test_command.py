@@ -13,6 +13,7 @@ from support import DATA, PATIENCE, SSCLASS, WITHOUT_SETUP, rows, ssclass, study
 from ssclass import pipeline
 
 
+@pytest.mark.slow
 def test_rows_are_the_same_whatever_the_workers_shards_and_processor(tmp_path):
     grid = {
         "n": [7, 12],
@@ -22,7 +23,7 @@ def test_rows_are_the_same_whatever_the_workers_shards_and_processor(tmp_path):
     }
     study = study_file(tmp_path, strategies=WITHOUT_SETUP, grid=grid, samples=1100, instances=100)
     first = ssclass("run", study, "--out", tmp_path / "a", "--workers", 1, env={})
-    generic = {"NUMBA_CPU_NAME": "generic"}
+    generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_OPT": "1"}  # which also compiles sooner
     ssclass(
         "run",
         study,
@@ -47,6 +48,7 @@ def test_rows_are_the_same_whatever_the_workers_shards_and_processor(tmp_path):
     assert again == pytest.approx(rows(tmp_path / "a").filter(strategy="rr3")["ratio"].max())
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar(tmp_path):
     ours, theirs = pty.openpty()
     command = [SSCLASS, "run", study_file(tmp_path)]
@@ -87,6 +89,7 @@ def test_a_bad_instance_file_gets_one_message(tmp_path, text, words):
     assert words in message and "bad.json" in message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["worked", "peer"])
 def test_evaluate_reports_outside_values_as_json(name):
     cases = {case["name"]: case for case in json.loads((DATA / f"{name}.json").read_text())}
@@ -104,12 +107,14 @@ def imports(*arguments):
     return {line.split("|")[-1].strip().split(".")[0] for line in lines}
 
 
+@pytest.mark.slow
 def test_help_list_and_a_small_evaluation_import_neither_ray_nor_numba(tmp_path):
     (tmp_path / "one.json").write_text('{"costs": [1, 2, 3], "probs": [0.5, 0.1, 1], "cuts": [2]}')
     for arguments in ["--help"], ["list"], ["evaluate", tmp_path / "one.json"]:
         assert imports(*arguments) & {"ray", "numba", "typer"} == {"typer"}
 
 
+@pytest.mark.slow
 def test_a_warm_cache_means_no_compilation():
     ssclass("evaluate", DATA / "peer.json", env={})
     log = ssclass("evaluate", DATA / "peer.json", env={"NUMBA_DEBUG_CACHE": "1"}).stdout

@@ -42,6 +42,7 @@ def test_an_order_by_names_is_pointed_to_places():
         pipeline.evaluate(TWO, strategies="order(ID check, scan)")
 
 
+@pytest.mark.slow
 def test_a_labelled_sweep_is_redone_by_the_name_of_its_function(tmp_path):
     source = tmp_path / "mine.py"
     text = "def f(costs, probs, cuts, a):\n    return (SIGN * costs**a).argsort(kind='stable')\n"
@@ -55,6 +56,7 @@ def test_a_labelled_sweep_is_redone_by_the_name_of_its_function(tmp_path):
     assert rows(redone).equals(rows(pipeline.run(study, out=tmp_path / "fresh")))
 
 
+@pytest.mark.slow
 def test_points_are_explained_and_a_wide_picture_is_announced(tmp_path):
     path = tmp_path / "checks.csv"
     tests = range(1, 11)
@@ -62,5 +64,5 @@ def test_points_are_explained_and_a_wide_picture_is_announced(tmp_path):
     pl.DataFrame(columns).write_csv(path)
     done = ssclass("evaluate", path, "--cuts", "20,35")
     assert "go by the cost per point" in done.stdout
-    assert "not defined with weights: thresholds, verify, verify-rr2." in done.stderr
+    assert "not defined with weights: soft, thresholds, verify, verify-rr2." in done.stderr
     assert "wider than a screen" in ssclass("evaluate", path, "--cuts=20,35", "--tree=svg").stderr

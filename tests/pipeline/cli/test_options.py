@@ -72,6 +72,7 @@ def unread(*arguments):
         return subprocess.run([SSCLASS, *map(str, arguments)], stdout=pipe, stderr=pipe).returncode
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_stops_no_run_fails_no_check_and_hides_no_failure(tmp_path):
     run = tmp_path / "run"
     assert unread("run", study_file(tmp_path), "--out", run) == 0 == unread("status", run)
@@ -79,6 +80,7 @@ def test_a_closed_pipe_stops_no_run_fails_no_check_and_hides_no_failure(tmp_path
     assert unread("status", run) == 1 and unread("status", tmp_path) == 2
 
 
+@pytest.mark.slow
 def test_output_that_does_not_fit_on_the_disk_is_a_failure(tmp_path):
     pipeline.run(small(), out=tmp_path)
     with open("/dev/full", "w") as full:  # noqa: PTH123

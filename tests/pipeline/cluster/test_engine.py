@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 
+import pytest
 from polars.testing import assert_frame_equal
 from support import (
     PATIENCE,
@@ -46,6 +47,7 @@ def python(script, cwd, env=None):
     subprocess.run(command, cwd=cwd, env=os.environ | (env or {}), check=True, timeout=PATIENCE)
 
 
+@pytest.mark.slow
 def test_small_runs_and_hunts_never_import_ray(tmp_path):
     script = """
 import sys
@@ -61,6 +63,7 @@ def test_the_quickstart_stays_on_ray():
     assert not engine.is_quick(sum(map(estimates.seconds, manifest.shards())))
 
 
+@pytest.mark.slow
 def test_a_slow_function_hands_the_work_to_ray(tmp_path, monkeypatch):
     monkeypatch.setattr(here, "_PATIENCE_SECONDS", 0.2)
     (tmp_path / "own.py").write_text(f"""
@@ -80,6 +83,7 @@ def f(costs, probs, cuts):
     )
 
 
+@pytest.mark.slow
 def test_ctrl_c_inside_a_kernel_is_an_interruption(tmp_path):
     study = study_file(tmp_path, instances=8, baseline="opt", grid={"n": 20, "classes": 4})
     with started("run", study, "--out", tmp_path / "run", "--shard-size", 1) as process:
@@ -91,6 +95,7 @@ def test_ctrl_c_inside_a_kernel_is_an_interruption(tmp_path):
     assert process.returncode == 130 and "Traceback" not in messages, messages
 
 
+@pytest.mark.slow
 def test_two_threads_share_a_ray_that_outlives_the_first_and_leaves_no_trace(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (home := tmp_path / "home").mkdir()
@@ -152,6 +157,7 @@ except ray.exceptions.RaySystemError:
     assert (tmp_path / "refused").exists()
 
 
+@pytest.mark.slow
 def test_workers_import_nothing_that_merely_lies_in_the_working_folder(tmp_path):
     for name in "pandas", "pickle", "numba", "filelock", "scipy", "multiprocessing", "ssclass":
         (tmp_path / f"{name}.py").write_text(

@@ -37,6 +37,6 @@ def test_the_limits_of_any_group_above_us_hold(tmp_path, monkeypatch, version):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{text}\n")
     assert (machine.cores(), machine.free_memory()) == (1, GIB // 2)
-    study = small(instances=1, baseline="opt", grid={"n": 24, "classes": 3, "costs": "unit"})
+    study = small(instances=1, baseline="opt", grid={"n": 30, "cuts": [7, 24], "costs": "unit"})
     with pytest.raises(InputError, match=r"but 0\.5 are free"):
         pipeline.run(study, out=tmp_path / "run")

@@ -75,6 +75,7 @@ def test_the_address_slurm_needs_a_job_with_one_driver(tmp_path, monkeypatch):
     assert "leave srun out" in ssclass(*command, code=2).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(
     set(psutil.net_if_addrs()) != {"lo"}, reason="a cluster's nodes listen on every interface"
 )

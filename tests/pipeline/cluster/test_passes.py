@@ -37,6 +37,7 @@ def answers(run, out, **where):
     )
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_and_the_driver_opens_no_shard(ray, tmp_path, monkeypatch):
     run = pipeline.run(STUDY.replace(strategies="rr3"), out=tmp_path / "run", shard_size=9000)
     pipeline.run(STUDY, out=run, shard_size=25_000)
@@ -54,6 +55,7 @@ def test_workers_give_the_same_and_the_driver_opens_no_shard(ray, tmp_path, monk
     assert "1 damaged shards" in ssclass("summarize", run.location, "--address", "local").stderr
 
 
+@pytest.mark.slow
 def test_small_passes_never_import_ray(tmp_path):
     pipeline.run(small(), out=tmp_path / "run")
     script = """
@@ -106,6 +108,7 @@ def test_a_task_carries_only_its_own_given_instances(here, tmp_path, monkeypatch
     assert len(sizes) == 41 and max(sizes) < 1.2 * sizes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_stray", [False, True])
 def test_an_interrupted_release_is_never_taken_for_a_whole_one(
     here, tmp_path, monkeypatch, is_stray

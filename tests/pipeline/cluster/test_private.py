@@ -21,6 +21,7 @@ from ssclass.schemas import RunError
 ANY = Workload(seconds=1)
 
 
+@pytest.mark.slow
 def test_every_socket_is_on_loopback(ray):
     list(ray.map([Task("a task", os.getpid)], ANY))
     family = [psutil.Process(), *psutil.Process().children(recursive=True)]
@@ -41,6 +42,7 @@ def test_tasks_have_the_real_home_and_one_thread(ray):
         assert list(ray.map([Task("a task", partial(os.getenv, name))], ANY)) == [value]
 
 
+@pytest.mark.slow
 def test_the_token_keeps_other_users_out(ray):
     address = sys.modules["ray"].get_runtime_context().gcs_address
     script = f"from {engine.__name__} import connect\nwith connect(1, {address!r}, 1): pass"
@@ -51,6 +53,7 @@ def test_the_token_keeps_other_users_out(ray):
     assert b"did not accept our token" in done.stderr
 
 
+@pytest.mark.slow
 def test_few_tasks_are_in_flight(ray):
     drawn = []
 
@@ -63,6 +66,7 @@ def test_few_tasks_are_in_flight(ray):
     assert len(ahead) == 100 and max(ahead) <= 4
 
 
+@pytest.mark.slow
 def test_a_shard_that_always_kills_its_worker_stops_the_run(ray, tmp_path):
     (tmp_path / "own.py").write_text("import os\ndef f(costs, probs, cuts): os._exit(1)")
     study = small(strategies=[f"{tmp_path}/own.py:f"], grid={"n": 5, "classes": 2})
@@ -70,6 +74,7 @@ def test_a_shard_that_always_kills_its_worker_stops_the_run(ray, tmp_path):
         pipeline.run(study, out=tmp_path / "run")
 
 
+@pytest.mark.slow
 def test_small_work_uses_a_ray_that_is_running_and_leaves_it_so(ray, tmp_path, caplog):
     (tmp_path / "own.py").write_text(
         f"import os\ndef f(costs, probs, cuts):\n    assert os.getpid() != {os.getpid()}\n"
@@ -85,6 +90,7 @@ def test_a_workers_notice_reaches_the_driver_once(ray, caplog):
     assert caplog.messages == ["Mind the gap."]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

@@ -29,6 +29,7 @@ def impatient(monkeypatch):
         monkeypatch.setattr(lateness, name, 0.5)
 
 
+@pytest.mark.slow
 def test_a_frozen_workers_shard_is_done_by_another(ray, impatient, tmp_path):
     (tmp_path / "own.py").write_text(f"""
 import os, signal
@@ -50,6 +51,7 @@ def f(costs, probs, cuts):
     assert_undisturbed(tmp_path / "run")
 
 
+@pytest.mark.slow
 def test_a_task_that_is_late_and_then_fails_is_not_tried_for_ever(ray, impatient, tmp_path):
     script = f"echo >> {tmp_path}/attempts; sleep 2.5; exit 3"
     fail_slowly = partial(subprocess.run, script, shell=True, check=True)
@@ -59,6 +61,7 @@ def test_a_task_that_is_late_and_then_fails_is_not_tried_for_ever(ray, impatient
     assert (tmp_path / "attempts").read_text() == "\n" * 4
 
 
+@pytest.mark.slow
 def test_a_long_wait_names_the_task_and_its_host(ray, impatient, caplog):
     list(ray.map([Task("warming up", int)] * 2, Workload(1)))
     list(ray.map([Task("the long nap", partial(time.sleep, 4))], Workload(1)))
@@ -66,6 +69,7 @@ def test_a_long_wait_names_the_task_and_its_host(ray, impatient, caplog):
     assert f"It runs on {os.uname().nodename}" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_long_call_is_named_with_its_line(monkeypatch, caplog):
     monkeypatch.setattr(current_call, "_FIRST_NOTICE_SECONDS", 1)
     release = threading.Event()

@@ -113,6 +113,7 @@ def test_code_that_the_user_passes_must_be_the_certificates(tmp_path):
         pipeline.certify(path, code=tmp_path / "own.py")
 
 
+@pytest.mark.slow
 def test_certifying_loads_no_kernel(tmp_path):
     script = f"""
 import sys

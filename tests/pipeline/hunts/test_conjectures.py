@@ -31,6 +31,7 @@ def history(folder):
     return pl.read_parquet(folder / "history")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "published", "within"),
     [
@@ -48,6 +49,7 @@ def test_the_published_gaps_with_unit_costs_are_reached(tmp_path, options, publi
     assert history(tmp_path)["evaluations"].sum() < 500_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("max_weight", [1, 6])
 @pytest.mark.parametrize(
     ("cuts", "held"),
@@ -100,6 +102,7 @@ def test_the_exit_status_tells_whether_the_target_was_certified(tmp_path):
     assert json.loads(missed.stdout)["ratio"] == 2 and "was not reached" in missed.stderr
 
 
+@pytest.mark.slow
 def test_by_class_rr2_reaches_2_and_never_passes_it(tmp_path):
     best = hunt("rr2", tmp_path, by_class=True, evaluations=300_000)
     assert best.against == "opt-verify"
@@ -129,6 +132,7 @@ def test_one_class_can_be_worse_than_the_whole(tmp_path):
     assert best.ratio > oracle.opt_nonadaptive(best) / oracle.opt_verify(best) + 0.01
 
 
+@pytest.mark.slow
 def test_a_false_conjecture_is_refuted_exactly_and_a_true_one_is_not(tmp_path):
     best = hunt(f"{CONJECTURES}:half_of_all", tmp_path / "false", target=1.5, unit_costs=True)
     verdict = pipeline.certify(best, code=CONJECTURES)
@@ -164,6 +168,7 @@ def compiled(costs, probs):
     return total
 
 
+@pytest.mark.slow
 def test_a_quantity_stands_wherever_a_strategy_or_a_baseline_can(tmp_path):
     forms = [mean_cost, in_batches, compiled]
     study = small(strategies=[*forms, "rr2"], baseline=mean_cost, instances=30)

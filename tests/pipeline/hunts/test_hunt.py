@@ -22,17 +22,19 @@ def history(folder):
     return pl.read_parquet(folder / "history").sort("search")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.parametrize(
     ("strategy", "n", "known"),
     [("rr3", 4, 2.99), ("rr2", 4, 1.99), ("opt-nonadaptive", 6, 1.57), ("opt-nonadaptive", 8, 1.6)],
 )
 def test_the_known_ratios_are_reached_from_a_random_start(tmp_path, strategy, n, known, seed):
-    best = pipeline.hunt(strategy, n=n, seed=seed, evaluations=700_000, out=tmp_path)
+    best = pipeline.hunt(strategy, n=n, seed=seed, evaluations=700_000, out=tmp_path, workers=1)
     assert best.ratio >= known and pipeline.certify(tmp_path / "best.json").holds
     assert history(tmp_path)["evaluations"].sum() <= 700_000
 
 
+@pytest.mark.slow
 def test_the_winner_is_short_and_an_enumeration_agrees_with_it(tmp_path):
     best = pipeline.hunt("opt-nonadaptive", n=5, evaluations=300_000, out=tmp_path)
     assert 0 <= oracle.opt_nonadaptive(best) / oracle.opt(best) - best.ratio < 1e-11
@@ -46,6 +48,7 @@ def test_needless_tests_are_dropped(tmp_path):
     assert (best.n, best.costs, best.ratio) == (2, (1, 1), 2)
 
 
+@pytest.mark.slow
 def test_workers_and_interruptions_do_not_change_the_result(tmp_path):
     hunt = {"strategy": "opt-nonadaptive", "n": 5, "seed": 3}
     pipeline.hunt(**hunt, evaluations=300_000, out=tmp_path / "a", workers=2)
@@ -68,6 +71,7 @@ def test_the_constraints_hold_for_every_search_and_for_the_winner(tmp_path):
     assert best.ratio > 1.2
 
 
+@pytest.mark.slow
 def test_group_sizes_are_searched(tmp_path):
     best = pipeline.hunt("opt-nonadaptive", n=24, groups=3, evaluations=100_000, out=tmp_path)
     sizes = history(tmp_path)["counts"].to_list()
@@ -75,6 +79,7 @@ def test_group_sizes_are_searched(tmp_path):
     assert len(best.costs) <= 3 and best.ratio > 1.65
 
 
+@pytest.mark.slow
 def test_a_hunt_can_start_from_the_worst_of_a_run(tmp_path):
     run = pipeline.run(small(), out=tmp_path / "run")
     worst = rows(run).filter(strategy="rr3", n=7).sort("ratio").row(-1, named=True)
@@ -86,6 +91,7 @@ def test_a_hunt_can_start_from_the_worst_of_a_run(tmp_path):
         pipeline.hunt("rr3", n=6, start_from=run, out=tmp_path / "other")
 
 
+@pytest.mark.slow
 def test_a_hunt_from_a_record_keeps_it(tmp_path):
     record = Instance(costs=[0, 1, 1], probs=[0.5, 1, 0], counts=[30, 3, 3], cuts=[18])
     known = pipeline.evaluate(record, strategies="opt-nonadaptive")["ratio"].item()
@@ -93,6 +99,7 @@ def test_a_hunt_from_a_record_keeps_it(tmp_path):
     assert pipeline.hunt("opt-nonadaptive", out=tmp_path, **more).ratio >= known - 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", ["decisive", "follow_the_forecast_batched"])
 def test_a_users_strategy_can_be_hunted_against_any_other(tmp_path, function):
     best = pipeline.hunt(f"{IDEAS}:{function}", against="rr2", n=3, evaluations=1, out=tmp_path)
@@ -109,6 +116,7 @@ def test_a_failing_strategy_is_shown_its_instance_and_can_be_mended(tmp_path):
     assert 2 < pipeline.hunt(f"{file}:f", **hunt).ratio < float("inf")
 
 
+@pytest.mark.slow
 def test_a_false_leader_is_not_reported(tmp_path):
     honest = pipeline.hunt("rr2", n=3, evaluations=1, out=tmp_path)
     forged = history(tmp_path).with_columns(search=pl.lit(99, pl.Int64), ratio=5.0)
@@ -116,6 +124,7 @@ def test_a_false_leader_is_not_reported(tmp_path):
     assert pipeline.hunt("rr2", n=3, evaluations=1, out=tmp_path) == honest
 
 
+@pytest.mark.slow
 def test_a_damaged_history_is_searched_again(tmp_path):
     pipeline.hunt("rr2", n=3, evaluations=50_000, out=tmp_path)
     before = history(tmp_path)
@@ -155,6 +164,7 @@ def test_a_bad_question_is_refused_before_any_work(tmp_path, change, words):
     assert not (tmp_path / "hunt").exists()
 
 
+@pytest.mark.slow
 def test_ctrl_c_saves_the_best_and_the_same_command_resumes(tmp_path):
     hunt = ["hunt", "--strategy", "rr3", "--n", 4, "--out", tmp_path, "--seconds"]
     with started(*hunt, 1000) as process:

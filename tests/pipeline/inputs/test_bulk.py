@@ -86,6 +86,7 @@ def test_every_form_gives_the_rows_of_single_instances(form, one_by_one, tmp_pat
     assert (tmp_path / "run/manifest.json").stat().st_size < 2000
 
 
+@pytest.mark.slow
 def test_mixed_shapes_and_odd_weights_keep_their_order():
     dicts = mixed(150)
     table = pipeline.evaluate(frame_of(dicts), strategies=NAMES)
@@ -101,6 +102,7 @@ def test_whole_steps_are_those_of_the_fractions(seed):
         assert steps.cuts[0].tolist() == list(map(scale_of(instance).step, instance.cuts))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("each_back_end")
 @pytest.mark.parametrize("keep", ["rows", "summary"])
 def test_a_table_goes_all_the_way_to_a_release_that_runs_again(keep, tmp_path):

@@ -56,6 +56,7 @@ def test_a_key_that_was_meant_to_count_gets_one_notice(tmp_path, caplog, more, n
     assert [notice in message for message in caplog.messages] == [True, True] * bool(notice)
 
 
+@pytest.mark.slow
 def test_a_tilde_is_the_home_folder_everywhere(tmp_path, monkeypatch):
     pipeline.run(small(), out=tmp_path / "warm")  # finds the cache of kernels first
     monkeypatch.setenv("HOME", str(tmp_path))

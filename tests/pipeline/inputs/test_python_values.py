@@ -52,6 +52,7 @@ def test_evaluate_takes_functions_orders_and_labels():
     assert float(pipeline.decision_tree(SIX, strategy=power).cost) == truth["ones-first"]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("each_back_end")
 def test_a_run_takes_them_and_its_release_verifies_with_them(tmp_path):
     mine = {
@@ -71,6 +72,7 @@ def test_a_run_takes_them_and_its_release_verifies_with_them(tmp_path):
     assert not any(b"pickle" in f.read_bytes() for f in tmp_path.rglob("*") if f.is_file())
 
 
+@pytest.mark.slow
 def test_a_script_without_a_file_sends_its_functions_and_their_modules_to_ray(tmp_path):
     (tmp_path / "helper.py").write_text("class Key:\n    def of(self, c): return c\n")
     script = """
@@ -93,6 +95,7 @@ def test_a_function_is_hunted_and_certified_only_with_itself(tmp_path):
         pipeline.certify(best, code=partial(power, alpha=2))
 
 
+@pytest.mark.slow
 def test_a_function_with_a_built_in_name_gets_no_proof(tmp_path):
     def rr2(costs, probs, cuts):
         return costs.argsort()
@@ -101,6 +104,7 @@ def test_a_function_with_a_built_in_name_gets_no_proof(tmp_path):
     assert summary.select("strategy", "proven").rows() == [("my-rr2", None), ("rr3", 3)]
 
 
+@pytest.mark.slow
 def test_a_list_of_parameters_is_several_strategies(tmp_path):
     (tmp_path / "ideas.py").write_text(POWER)
     names = ["ideas.py:power(alpha=[0, 1.0])", "round-robin(1, 1, pc=[0, 1])"]
@@ -123,6 +127,7 @@ def test_a_list_of_parameters_is_several_strategies(tmp_path):
     assert len(printed.splitlines()) == 5
 
 
+@pytest.mark.slow
 def test_the_round_robin_of_any_weights_is_hunted_to_its_bound_for_one_cut(tmp_path):
     best = pipeline.hunt("round-robin(1,1,0.5)", n=4, classes=2, evaluations=60_000, out=tmp_path)
     assert 2.45 < pipeline.certify(best).ratio <= 2.5
@@ -183,6 +188,7 @@ def test_what_cannot_travel_is_refused_by_a_run_and_a_failure_names_its_line(tmp
         pipeline.evaluate(SIX, strategies=locked)
 
 
+@pytest.mark.slow
 def test_sweeps_of_functions_are_known_again_and_other_functions_are_not(tmp_path):
     def family(rng, n, top):
         return {"costs": rng.uniform(1, top, n)}

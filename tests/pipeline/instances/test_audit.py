@@ -13,6 +13,7 @@ from ssclass.workers.claims import cases, listing
 from ssclass.workers.exact import orders, rules
 
 
+@pytest.mark.slow
 def test_every_claim_holds_and_its_tightest_instance_reproduces():
     findings = pipeline.audit(count=30, seed=1)
     assert findings["claim"].to_list() == list(listing.CLAIMS) and not findings["violated"].any()
@@ -22,6 +23,7 @@ def test_every_claim_holds_and_its_tightest_instance_reproduces():
         assert again.filter(claim=row["claim"])["tightest"].item() == row["tightest"]
 
 
+@pytest.mark.slow
 def test_the_claims_hold_on_awkward_instances():
     assert not pipeline.audit(oracle.awkward(seed) for seed in range(80))["violated"].any()
 
@@ -31,6 +33,7 @@ def test_a_file_is_audited():
     assert text.count(" holds\n") == len(listing.CLAIMS) - 1 and '"name":"' in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "caught"),
     [

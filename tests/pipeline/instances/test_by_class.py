@@ -32,11 +32,12 @@ def enumerated(instance, cost_on):
     return costs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("instance", INSTANCES)
 def test_each_class_costs_what_its_outcomes_cost_and_the_classes_add_up(instance):
     table = pipeline.evaluate(instance, by_class=True)
     wholes = dict(pipeline.evaluate(instance).select("strategy", "exact_cost").rows())
-    assert set(wholes) - set(table["strategy"]) == {"certificate", "lower-bound"}
+    assert set(wholes) - set(table["strategy"]) == {"certificate", "lower-bound", "split-bound"}
     least = [
         oracle.best_tree(instance, lambda x, j=j: oracle.class_on(instance, x) == j)
         for j in range(instance.classes)
@@ -69,7 +70,7 @@ def test_the_classes_add_up_in_a_batch_of_over_64_tests(name):
 
 
 def test_past_the_reach_of_opt_verify_there_are_costs_but_no_ratios(caplog):
-    large = {"costs": list(range(1, 41)), "probs": [0.3] * 40, "cuts": [8, 15]}
+    large = {"costs": list(range(1, 71)), "probs": [0.3] * 70, "cuts": [8, 15]}
     table = pipeline.evaluate(large, strategies="rr2", by_class=True)
     assert table["exact_cost"].min() > 0 and table["ratio"].is_null().all()
     assert "instances have no ratios" in caplog.text

@@ -40,6 +40,7 @@ def outcomes_with_score(instance, tests, score):
     raise AssertionError(f"no outcomes of {tests} have the score {score}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["rr3", "random", "dual-greedy", "opt"])
 @pytest.mark.parametrize("make", [oracle.awkward, oracle.weighted])
 def test_each_loss_is_as_defined_and_they_add_up_exactly(make, strategy):
@@ -125,7 +126,7 @@ def test_a_tree_that_is_too_large_for_a_picture_is_refused():
 
 def test_evaluate_sets_apart_what_cannot_be_run_and_says_what_the_best_saves():
     rows = pipeline.evaluate(SIX)
-    apart = {"verify", "verify-rr2", "opt-verify", "certificate", "lower-bound"}
+    apart = {"verify", "verify-rr2", "opt-verify", "certificate", "lower-bound", "split-bound"}
     assert set(rows.filter(can_be_run=False)["strategy"]) == apart
     above, below = ssclass("evaluate", SIX).stdout.split("cannot be run")
     assert "verify" not in above and "greedy" not in below

@@ -129,6 +129,7 @@ def test_a_rule_may_take_the_setup_cost_and_mix_tests_with_rounds(setup):
     assert sum(by_class) == pytest.approx(float(wanted), rel=1e-12)
 
 
+@pytest.mark.slow
 def test_a_compiled_order_gets_the_setup_cost_and_is_cut():
     @numba.njit
     def rising(costs, probs, cuts, setup):
@@ -221,6 +222,7 @@ def test_past_the_limit_opt_is_refused_or_gives_way():
         pipeline.audit(FIVE)
 
 
+@pytest.mark.slow
 def test_instances_in_bulk_equal_typed_ones_in_every_form(tmp_path):
     rng = np.random.default_rng(0)
     arrays = {

@@ -33,6 +33,7 @@ def test_spliced_files_are_what_one_writer_makes(cuts):
     assert output.getvalue() == written(groups)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keep", ["rows", "summary"])
 def test_the_number_of_cores_changes_no_byte(keep, tmp_path, monkeypatch):
     grid = {"n": [3, 40], "classes": 2}  # the larger has row groups that are no whole windows

@@ -45,6 +45,7 @@ def folder(ray, tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_duckdb_reads_the_rows_in_order_and_the_instances_that_give_them(folder):
     def query(text):
         return pl.DataFrame(duckdb.sql(text.format(folder / "release")))
@@ -91,6 +92,7 @@ def test_nothing_of_this_machine_gets_in(folder):
         assert not [text for text in private if len(text) > 7 and text.encode() in data], path
 
 
+@pytest.mark.slow
 def test_the_commands_that_read_a_run_read_a_release(folder, tmp_path):
     run, release = folder / "run", folder / "release"
     assert pipeline.summarize(release, by="n").equals(pipeline.summarize(run, by="n"))
@@ -102,6 +104,7 @@ def test_the_commands_that_read_a_run_read_a_release(folder, tmp_path):
     assert pipeline.verify(release).holds
 
 
+@pytest.mark.slow
 def test_the_bytes_do_not_depend_on_how_the_run_went(tmp_path):
     study = small(instances=40_000, samples=16, grid={"n": [3, 4], "classes": 2})
     pipeline.run(study, out=tmp_path / "a", workers=1)
@@ -117,6 +120,7 @@ def test_the_bytes_do_not_depend_on_how_the_run_went(tmp_path):
     assert not (tmp_path / "first/CITATION.cff").exists()
 
 
+@pytest.mark.slow
 def test_a_huge_release_has_fewer_than_100_files(tmp_path, monkeypatch):
     monkeypatch.setattr(tables, "_NUMBERS_PER_FILE", 1)
     study = small(instances=2, strategies="rr3", grid={"n": range(2, 52), "classes": 2})
@@ -170,6 +174,7 @@ def test_pandas_reads_the_tables_with_either_engine(folder, engine):
             assert values == column.to_list(), column.name
 
 
+@pytest.mark.slow
 def test_the_citation_is_valid_for_every_licence_that_is_accepted(tmp_path):
     from packaging.licenses._spdx import LICENSES
 
@@ -186,6 +191,7 @@ def test_the_citation_is_valid_for_every_licence_that_is_accepted(tmp_path):
         ), name
 
 
+@pytest.mark.slow
 def test_a_release_too_large_for_zenodo_says_so(folder, tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(writing, "_ZENODO_BYTES", 1000)
     pipeline.release(folder / "run", out=tmp_path)

@@ -39,6 +39,7 @@ def run_with(folder, order, family="none"):
     return pipeline.run(study, out=folder / "run", workers=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("from_python", [False, True])
 def test_the_study_file_runs_from_the_release_alone(tmp_path, mine, monkeypatch, from_python):
     with monkeypatch.context() as patch:
@@ -66,6 +67,7 @@ def test_the_study_file_runs_from_the_release_alone(tmp_path, mine, monkeypatch,
     assert not pipeline.verify(release, workers=1).holds
 
 
+@pytest.mark.slow
 def test_no_source_goes_in_unasked_and_none_that_would_not_run(tmp_path, mine):
     run = run_with(tmp_path, f"{mine}:order")
     assert not list(pipeline.release(run, out=tmp_path / "plain", code=mine).glob("*.py"))

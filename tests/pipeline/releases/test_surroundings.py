@@ -30,6 +30,7 @@ def problems(release, **options):
     return "\n".join(pipeline.verify(release, **options).problems)
 
 
+@pytest.mark.slow
 def test_what_systems_leave_behind_is_passed_over(tmp_path):
     for folder in "run", "release":
         (tmp_path / folder / "lost+found").mkdir(parents=True)
@@ -54,6 +55,7 @@ def run_without_privileges(script, folder):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_unreadable_litter_is_passed_over_and_any_other_unreadable_folder_is_named(
     release, tmp_path
 ):
@@ -146,6 +148,7 @@ def test_a_folder_that_hugging_face_has_not_marked_is_not_its_shared_store(relea
         Folder.at(snapshot).plain("summary.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_the_same", [True, False])
 def test_the_locks_of_a_release_that_was_killed_at_its_end_are_removed(is_the_same, tmp_path):
     run = pipeline.run(small(instances=3), out=tmp_path / "run")

@@ -63,6 +63,7 @@ def problems(release, **options):
     return "\n".join(pipeline.verify(release, **options).problems)
 
 
+@pytest.mark.slow
 def test_an_honest_release_holds_even_if_its_tables_are_written_anew(release):
     forge(release, lambda table: table)
     (release / ".DS_Store").touch()
@@ -157,6 +158,7 @@ def test_another_study_or_an_extra_column_is_named(release, name, change, words)
     assert name in problems(release) and words in problems(release)
 
 
+@pytest.mark.slow
 def test_a_flipped_bit_anywhere_gets_a_message(release):
     path = release / "results-00.parquet"
     data = path.read_bytes()
@@ -187,6 +189,7 @@ def test_hours_of_recomputing_are_not_called_wrong_but_hide_no_fault(release, mo
     assert "WRONG: README.md" in ssclass("verify", release, code=1).stdout
 
 
+@pytest.mark.slow
 def test_code_that_is_edited_or_fails_here_is_not_called_wrong(tmp_path, monkeypatch):
     source = "import os\ndef f(costs, probs, cuts): return range(len(costs) + int(os.environ['X']))"
     (own := tmp_path / "own.py").write_text(source)
@@ -218,6 +221,7 @@ def test_nothing_outside_the_folder_is_read(release, tmp_path):
         pipeline.verify(release)
 
 
+@pytest.mark.slow
 def test_code_is_run_only_if_the_user_passes_it(tmp_path):
     file = tmp_path / "own.py"
     file.write_text("def f(costs, probs, cuts): return range(len(costs))")
@@ -235,6 +239,7 @@ def test_code_is_run_only_if_the_user_passes_it(tmp_path):
     assert not problems(release) and "own.py:f: mc_cost is" in problems(release, code=file)
 
 
+@pytest.mark.slow
 def test_code_that_cannot_be_loaded_is_bad_input_and_no_fault_of_the_release(original, tmp_path):
     file = tmp_path / "own.py"
     file.write_text("def f(costs, probs, cuts): return range(len(costs))")

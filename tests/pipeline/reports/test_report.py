@@ -41,6 +41,7 @@ def page_of(study, folder):
     return Page(pipeline.report(run, out=folder / "report.html"))
 
 
+@pytest.mark.slow
 def test_the_page_needs_nothing_else_and_its_commands_work(tmp_path):
     pipeline.run(small(), out=tmp_path / "run")
     notebooks = {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
@@ -70,6 +71,7 @@ def test_the_page_needs_nothing_else_and_its_commands_work(tmp_path):
     assert pipeline.load_study(tmp_path / "again.toml") == small()
 
 
+@pytest.mark.slow
 def test_the_aggregates_are_those_of_the_rows(tmp_path):
     study = small(instances=40_000, strategies=["rr3"], grid={"n": [4, 5], "classes": [2, 3]})
     pipeline.run(study, out=tmp_path, shard_size=7000)
@@ -102,6 +104,7 @@ def test_the_aggregates_are_those_of_the_rows(tmp_path):
     assert agreement.counts[21] == z.is_between(0, 0.25, closed="left").sum()
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_the_page_and_its_figures(tmp_path):
     file = tmp_path / "<b>$\\x{$&名.py"
     file.write_text("def f(costs, probs, cuts): return range(len(costs))")
@@ -144,6 +147,7 @@ def test_only_an_html_file_is_written_over(tmp_path):
         pipeline.report(run, out=tmp_path / "report.html")
 
 
+@pytest.mark.slow
 def test_a_curve_breaks_where_the_mix_of_cells_changes_and_says_why(tmp_path, caplog):
     study = small(instances=4, strategies="rr3", grid={"n": [15, 16, 17, 18], "classes": [2, 3]})
     run = pipeline.run(study, out=tmp_path)
@@ -162,6 +166,7 @@ def test_a_curve_breaks_where_the_mix_of_cells_changes_and_says_why(tmp_path, ca
     assert "Against opt, the groups by n hold different mixes of classes" in caplog.text
 
 
+@pytest.mark.slow
 def test_only_what_varies_gets_a_figure(tmp_path):
     study = small(instances=4, grid={"n": 5, "classes": [2, 3], "costs": ["unit", "uniform"]})
     source = open_source(pipeline.run(study, out=tmp_path))
@@ -170,6 +175,7 @@ def test_only_what_varies_gets_a_figure(tmp_path):
     assert "proven: 2, 3" in [text.get_text() for text in page.figures["tails-opt"].axes[0].texts]
 
 
+@pytest.mark.slow
 def test_threads_draw_the_same_bytes_and_leave_the_users_settings(tmp_path):
     run = pipeline.run(small(instances=10), out=tmp_path / "run")
     alone = pipeline.report(run, out=tmp_path / "alone.html").read_bytes()

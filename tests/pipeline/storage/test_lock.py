@@ -23,6 +23,7 @@ def folder(request, tmp_path, monkeypatch):
     return Folder.at(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_writer_on_another_machine_keeps_the_folder_until_it_dies(folder, monkeypatch):
     with lock.locked(folder):
         monkeypatch.setattr(lock.socket, "gethostname", iter(["other", *["first"] * 999]).__next__)

@@ -42,6 +42,7 @@ def download(client, prefix, folder):
     return folder / prefix
 
 
+@pytest.mark.slow
 def test_a_run_in_a_bucket_is_locked_killed_damaged_resumed_and_read(s3, tmp_path):
     (env, client), place = s3, "s3://bucket/a run"
     command = *slow_study(tmp_path)[:2], "--out", place, "--shard-size", 50, "--no-summary"
@@ -66,6 +67,7 @@ def test_a_run_in_a_bucket_is_locked_killed_damaged_resumed_and_read(s3, tmp_pat
         assert ssclass(name, place, *more, env=env).stdout == ssclass(name, copy, *more).stdout
 
 
+@pytest.mark.slow
 def test_a_hunt_can_write_to_a_bucket(s3, tmp_path):
     env, client = s3
     hunt = "hunt", "--strategy", "rr2", "--n", 3, "--evaluations", 1, "--out", "s3://bucket/hunt"
@@ -74,11 +76,13 @@ def test_a_hunt_can_write_to_a_bucket(s3, tmp_path):
     assert ssclass(*hunt, env=env).stdout == printed and json.loads(printed)["ratio"] >= 1.99
 
 
+@pytest.mark.slow
 def test_a_missing_bucket_gets_a_message(s3, tmp_path):
     done = ssclass("run", study_file(tmp_path), "--out", "s3://nowhere/run", env=s3[0], code=1)
     assert "s3://nowhere/run: cannot" in done.stderr and "NoSuchBucket" in done.stderr
 
 
+@pytest.mark.slow
 def test_workers_write_a_release_to_a_bucket(s3, tmp_path):
     (env, client), run = s3, pipeline.run(small(), out=tmp_path / "run").location
     done = ssclass("release", run, "--out", "s3://bucket/release", "--address", "local", env=env)
@@ -88,6 +92,7 @@ def test_workers_write_a_release_to_a_bucket(s3, tmp_path):
     ssclass("verify", "s3://bucket/release", "--all", env=env)
 
 
+@pytest.mark.slow
 def test_seconds_of_503_are_waited_out(tmp_path):
     requests, began = count(), []
 
@@ -103,6 +108,7 @@ def test_seconds_of_503_are_waited_out(tmp_path):
         assert_undisturbed(download(client, "busy", tmp_path))
 
 
+@pytest.mark.slow
 def test_a_private_authority_is_trusted_only_if_it_is_named(tmp_path):
     pem, key = tmp_path / "cert.pem", tmp_path / "key.pem"
     new = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=test"

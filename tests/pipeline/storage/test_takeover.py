@@ -58,6 +58,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_after_the_check", [False, True])
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_writer_that_lost_the_folder_changes_nothing(

@@ -49,6 +49,7 @@ def step_of(request):
     return request.method
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("answer", [(429, ""), (429, "TooManyRequests"), (408, "")])
 def test_every_kind_of_request_is_repeated_after_throttling(server, answer, monkeypatch):
     # Arrow's own second and third attempts would only add seconds of pauses.
@@ -104,6 +105,7 @@ def test_patience_counts_from_the_first_failure_and_then_ends(monkeypatch):
     assert len(attempts) > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", ["begin", "part 1", "part 2", "part 3", "complete"])
 def test_an_upload_that_is_refused_at_any_step_leaves_the_older_object(server, step):
     server.refusal = lambda request: (403, "AccessDenied") if step_of(request) == step else None
@@ -113,6 +115,7 @@ def test_an_upload_that_is_refused_at_any_step_leaves_the_older_object(server, s
     assert FOLDER.read("object") == OLD
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sent", [0, 5, PART + 5])
 @pytest.mark.parametrize("failure", [KeyboardInterrupt, MemoryError, OSError])
 def test_a_source_that_fails_midway_leaves_no_part(sent, failure):
@@ -136,6 +139,7 @@ def test_a_source_that_fails_midway_leaves_no_part(sent, failure):
     assert unfinished_uploads() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "step", "survivor"), [(5, "PUT", bytes(5)), (9 * PART, "part 1", OLD)]
 )
@@ -220,6 +224,7 @@ def test_a_store_without_conditions_works_and_gets_a_notice(server, answer, capl
     assert FOLDER.read("object") == b"newer" and "takes no conditional writes" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_lease_that_cannot_be_renewed_gets_a_notice(server, caplog, monkeypatch):
     monkeypatch.setattr(lock, "_RENEWAL_SECONDS", 0.01)
     with lock.locked(Folder.at("s3://bucket/held")):

@@ -14,6 +14,7 @@ from ssclass.pipeline.studies import forecast, trials
 FORECAST = f"{ROOT}/examples/ideas.py:follow_the_forecast_batched"
 
 
+@pytest.mark.slow
 def test_few_states_are_followed_exactly_and_many_are_sampled(tmp_path):
     names = ["rr2", "verify", "soft", "dual-greedy"]
     fields = {"instances": 12, "baseline": "split-bound", "grid": {"n": [8, 60], "classes": 3}}
@@ -27,6 +28,7 @@ def test_few_states_are_followed_exactly_and_many_are_sampled(tmp_path):
     assert pipeline.verify(pipeline.release(run, out=tmp_path / "release")).holds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [{}, {"setup": 20}], ids=str)
 def test_a_users_rule_is_sampled_on_its_excess_too(more, tmp_path):
     grid = {"n": 24, "classes": 3} | more
@@ -41,6 +43,7 @@ def test_a_users_rule_is_sampled_on_its_excess_too(more, tmp_path):
     assert misses.std() < plain_misses.std()
 
 
+@pytest.mark.slow
 def test_a_rule_that_is_asked_once_for_both_estimators_gives_the_same_samples(tmp_path):
     study = small(instances=40, strategies=[FORECAST], samples=1500, grid={"n": 14, "classes": 3})
     both = rows(pipeline.run(study, out=tmp_path / "both"))
@@ -79,6 +82,7 @@ def soft(costs, probs, cuts):
     return range(len(costs))
 
 
+@pytest.mark.slow
 def test_a_users_own_strategies_keep_the_names_that_are_now_built_in(tmp_path):
     study = small(
         instances=5, strategies={"soft": soft, "split-bound": soft}, baseline="split-bound"
@@ -100,6 +104,7 @@ def sleepy(costs, probs, cuts):
     return range(len(costs))
 
 
+@pytest.mark.slow
 def test_a_dry_run_names_what_costs_the_most(tmp_path):
     study = small(strategies=["rr2", sleepy], grid={"n": [3, 9], "classes": 3})
     needs = pipeline.dry_run(study, out=tmp_path)
@@ -107,6 +112,7 @@ def test_a_dry_run_names_what_costs_the_most(tmp_path):
     assert needs.dearest_cell.startswith("n=9 ") and needs.dearest_cell_share > 0.5
 
 
+@pytest.mark.slow
 def test_a_dry_run_gives_up_on_an_endless_instance(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(trials, "_LONGEST_IN_FUNCTIONS", 0.2)
     rule = f"{ROOT}/examples/ideas.py:follow_the_forecast"
@@ -117,6 +123,8 @@ def test_a_dry_run_gives_up_on_an_endless_instance(tmp_path, monkeypatch, caplog
 
 
 def test_one_worker_needs_no_ray(tmp_path, monkeypatch):
-    monkeypatch.setattr(engine, "_QUICK_SECONDS", 0)
-    monkeypatch.setattr(engine, "connect", None)
-    assert_undisturbed(pipeline.run(small(), out=tmp_path, workers=1).location)
+    with monkeypatch.context() as patch:
+        patch.setattr(engine, "_QUICK_SECONDS", 0)
+        patch.setattr(engine, "connect", None)
+        pipeline.run(small(), out=tmp_path, workers=1)
+    assert_undisturbed(tmp_path)

@@ -32,6 +32,7 @@ def ratios(strategy, out, **options):
     return rows(pipeline.run(study, out=out, **options))["ratio"].to_list()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keep", ["rows", "summary"])
 @pytest.mark.parametrize("role", ["strategy", "baseline", "family"])
 def test_an_edit_that_no_hash_sees_is_refused_until_it_is_redone(role, keep, tmp_path, monkeypatch):
@@ -56,6 +57,7 @@ def test_an_edit_that_no_hash_sees_is_refused_until_it_is_redone(role, keep, tmp
     assert pipeline.summarize(redone).equals(pipeline.summarize(fresh))
 
 
+@pytest.mark.slow
 def test_a_changed_hash_is_accepted_if_the_sample_agrees(tmp_path):
     own = tmp_path / "own.py"
     own.write_text("def f(costs, probs, cuts): return costs.argsort(kind='stable')")
@@ -104,6 +106,7 @@ def all_compiled(costs, probs, cuts, untested, ones):
     return best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", [Power(), with_a_compiled_helper, all_compiled])
 def test_classes_and_compiled_code_see_todays_globals(strategy, tmp_path, monkeypatch):
     method = Power.__call__
@@ -141,6 +144,7 @@ def f(costs, probs, cuts, out=sys.stdout):
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("uses", STEADY)
 def test_an_unedited_function_resumes_from_another_process_and_folder(uses, tmp_path):
     (tmp_path / "own.py").write_text(STEADY[uses])
@@ -150,12 +154,14 @@ def test_an_unedited_function_resumes_from_another_process_and_folder(uses, tmp_
     ssclass("run", "../study.toml", "--out", "../run", cwd=tmp_path / "notes", env={})
 
 
+@pytest.mark.slow
 def test_a_jitclass_from_python_can_travel(tmp_path):
     scope = {"__name__": "__main__"}
     exec(STEADY["a jitclass"], scope)
     assert ratios(scope["f"], tmp_path / "run") == ratios("cheapest-first", tmp_path / "pc")
 
 
+@pytest.mark.slow
 def test_moving_an_import_to_another_cell_is_no_edit(tmp_path):
     from IPython.core.interactiveshell import InteractiveShell
 
@@ -168,6 +174,7 @@ def test_moving_an_import_to_another_cell_is_no_edit(tmp_path):
     assert answers[0] == answers[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line", ["def f(costs, probs, cuts)", "def f(costs, probs, cuts, untested, ones)"]
 )
@@ -182,6 +189,7 @@ def test_a_seed_from_hash_is_named_and_refused(line, tmp_path):
     assert "own.py:f gave different answers" in message and "hash()" in message
 
 
+@pytest.mark.slow
 def test_a_sort_that_depends_on_the_processor_gets_a_notice(tmp_path, caplog):
     def unstable(costs, probs, cuts):
         return costs.argsort()
@@ -224,6 +232,7 @@ def slow(costs, probs, cuts):
     return range(len(costs))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("each_back_end")
 @pytest.mark.parametrize("minutes", [0.005, 2])
 def test_a_function_that_will_take_minutes_gets_advice(minutes, tmp_path, monkeypatch, caplog):
@@ -234,6 +243,7 @@ def test_a_function_that_will_take_minutes_gets_advice(minutes, tmp_path, monkey
     assert caplog.text.count("@numba.njit") == (2 if minutes < 1 else 0)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("each_back_end")
 @pytest.mark.parametrize("is_in_a_file", [False, True])
 def test_each_run_loads_a_function_afresh(is_in_a_file, tmp_path):

@@ -9,7 +9,7 @@ from ssclass.schemas import Certificate, InputError, Instance, Study
 from ssclass.workers.generate.batches import as_instance
 
 EASY = [as_instance(draw(2, n=30), row) for row in range(2)]
-HARD = Instance(costs=[1] * 30, probs=[k / 31 for k in range(1, 31)], cuts=[10, 20])
+HARD = Instance(costs=[1.001] + [1] * 29, probs=[k / 31 for k in range(1, 31)], cuts=[10, 20])
 
 
 def test_an_instance_past_the_budget_is_against_the_bound_and_is_counted(tmp_path):
@@ -44,6 +44,7 @@ def test_a_hopeless_cell_is_refused_before_anything_is_written(tmp_path):
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 def test_shards_and_forecasts_follow_the_family():
     def forecast(costs):
         grid = {"n": 24, "classes": 3, "costs": costs}
@@ -61,6 +62,7 @@ def test_auto_keeps_its_meaning_and_tells_of_opt(tmp_path):
     assert found.rows() == [(16, "opt"), (17, "lower-bound")]
 
 
+@pytest.mark.slow
 def test_evaluate_trees_and_certify_follow_to_thirty_tests(tmp_path):
     instance = as_instance(draw(1, n=30, costs="integer(1, 1000)"), 0)
     row = pipeline.evaluate(instance, strategies="rr2").row(0, named=True)

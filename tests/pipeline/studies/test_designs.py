@@ -22,6 +22,7 @@ def drawn(run):
     return pipeline.scan_instances(run).collect()
 
 
+@pytest.mark.slow
 def test_several_grids_keep_the_cells_of_each(tmp_path):
     (tmp_path / "s.toml").write_text("""
 instances = 5
@@ -45,6 +46,7 @@ classes = 3
     assert pipeline.verify(release).holds
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("each_back_end")
 def test_a_family_of_ones_own_is_stored_shown_released_and_verified(tmp_path):
     (file := tmp_path / "mine.py").write_text(MINE)
@@ -75,6 +77,7 @@ def test_a_family_of_ones_own_is_stored_shown_released_and_verified(tmp_path):
     assert drawn(run)["costs"].list.min().min() == 2
 
 
+@pytest.mark.slow
 def test_lost_instances_are_damage_and_other_streams_are_refused(tmp_path, monkeypatch):
     study = small(
         instances=9, grid={"n": 5, "classes": 2, "family": lambda rng, n: {"probs": rng.random(n)}}
@@ -112,6 +115,7 @@ def test_a_bad_family_is_explained(tmp_path, draw, words):
     assert not shards(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_family_can_follow_the_classes_and_says_what_it_overrides(tmp_path, caplog):
     def draw(rng, n, classes):
         return {"cuts": range(1, classes), "costs": np.ones(n)}
@@ -152,6 +156,7 @@ def test_a_workbook_gives_the_numbers_that_it_shows(tmp_path, caplog):
     ssclass("evaluate", tmp_path / "cut.xlsx", "--cuts", 1, code=2)
 
 
+@pytest.mark.slow
 def test_given_files_are_cells_under_their_labels(tmp_path):
     six, table = ROOT / "examples/six-tests.json", workbook(tmp_path / "w.xlsx")
     given = [six, {"file": six, "cuts": [1, 2], "label": "low"}, {"file": table, "cuts": 2}]

@@ -58,6 +58,7 @@ def edit(tmp_path):
     return edit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -85,6 +86,7 @@ def test_an_edit_is_refused_by_name_and_redo_ends_in_a_fresh_runs_rows(tmp_path,
     assert pipeline.status(out).complete and pipeline.run(study, out=out, instances=31).complete
 
 
+@pytest.mark.slow
 def test_comments_layout_unused_code_and_a_move_are_no_edit(tmp_path, edit):
     pipeline.run(small(strategies=f"{tmp_path}/own.py:f", instances=5), out=tmp_path / "run")
     edit("own.py", "import helper", "import helper, math\n# A note\ndef new(): return math.pi\n")
@@ -112,6 +114,7 @@ def test_an_edit_to_an_installed_module_is_noticed(tmp_path, edit, monkeypatch):
     del sys.modules["helper"]
 
 
+@pytest.mark.slow
 def test_a_value_that_a_function_closes_over_and_a_labels_meaning_count(tmp_path):
     def study(alpha, paper="rr2"):
         seen = {}  # a memo that calls fill is no edit
@@ -130,6 +133,7 @@ def test_a_value_that_a_function_closes_over_and_a_labels_meaning_count(tmp_path
             pipeline.run(other, out=tmp_path)
 
 
+@pytest.mark.slow
 def test_an_interrupted_redo_loses_nothing_else_and_mixes_nothing(tmp_path, edit, monkeypatch):
     study = study_file(tmp_path, strategies=["own.py:f", "rr2"], instances=40)
     out, work, done = tmp_path / "run", ShardJob.run, []
@@ -162,6 +166,7 @@ def test_an_interrupted_redo_loses_nothing_else_and_mixes_nothing(tmp_path, edit
     )
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("each_back_end")
 def test_a_baseline_and_a_whole_sweep_can_be_redone(tmp_path, edit):
     study = small(strategies="round-robin(1, 1, [0, 2])", baseline=f"{tmp_path}/own.py:f")

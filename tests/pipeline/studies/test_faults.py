@@ -28,6 +28,7 @@ from ssclass import pipeline
 from ssclass.schemas import InputError, RunError
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", [("--address", "local"), ("--workers", 1)], ids=["ray", "here"])
 def test_the_driver_is_stopped_in_every_way_and_resumes(tmp_path, place):
     command, run, dice = (*slow_study(tmp_path), *place), tmp_path / "run", random.Random(0)
@@ -66,6 +67,7 @@ def test_the_driver_is_stopped_in_every_way_and_resumes(tmp_path, place):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", ["--address=local", ""], ids=["ray", "here"])
 def test_a_full_disk_stops_the_run_and_room_lets_it_finish(tmp_path, place):
     run = shlex.join(
@@ -89,6 +91,7 @@ mount -o remount,size=10m disk && {run} && cp -r disk/run whole
 
 @pytest.mark.usefixtures("each_back_end")
 class TestOnEachBackEnd:
+    @pytest.mark.slow
     def test_damaged_shards_are_named_left_out_and_repaired(self, tmp_path):
         pipeline.run(small(), out=tmp_path, shard_size=40)
         cut, altered, emptied, swapped, deleted, other, *_ = shards(tmp_path)

@@ -26,6 +26,7 @@ def runs(ray, tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_every_answer_is_that_of_the_full_run(runs):
     for answer in (
         pipeline.summarize,
@@ -49,6 +50,7 @@ def test_every_answer_is_that_of_the_full_run(runs):
             scan(runs / "brief")
 
 
+@pytest.mark.slow
 def test_it_takes_a_hundredth_of_the_space(ray, tmp_path):
     study = small(instances=2 * PART, strategies=["rr3", "rr2", "pc"], grid={"n": 10, "classes": 3})
     full, brief = (
@@ -59,6 +61,7 @@ def test_it_takes_a_hundredth_of_the_space(ray, tmp_path):
     assert 100 * brief < full
 
 
+@pytest.mark.slow
 def test_a_grown_and_repaired_run_gives_the_same_release(runs, tmp_path):
     out = tmp_path / "run"
     pipeline.run(BRIEF, out=out, instances=50_001, shard_size=30_000)
@@ -99,6 +102,7 @@ def test_a_forged_tally_is_named(tmp_path, column, field, words):
     assert words in " ".join(ssclass("verify", path.parent, code=1).stdout.split())
 
 
+@pytest.mark.slow
 def test_users_code_is_redone_shown_and_verified(tmp_path):
     def family(rng, n):
         return {"costs": rng.random(n)}

@@ -55,6 +55,7 @@ def numbers(table, name):
     return table.filter(strategy=name).select(pl.selectors.float())
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("each_back_end")
 def test_a_users_order_and_rule_cost_what_the_built_in_one_costs(mine, tmp_path):
     study = small(strategies=[f"{mine}:order", f"{mine}:rule", "cheapest-first"], instances=60)
@@ -64,6 +65,7 @@ def test_a_users_order_and_rule_cost_what_the_built_in_one_costs(mine, tmp_path)
     assert str(tmp_path) not in (tmp_path / "run" / "manifest.json").read_text()
 
 
+@pytest.mark.slow
 def test_the_batched_examples_equal_the_plain_ones(tmp_path):
     names = ["decisive", "follow_the_forecast"]
     study = small(strategies=[f"{IDEAS}:{n}{form}" for n in names for form in ("", "_batched")])
@@ -184,6 +186,7 @@ def test_a_function_that_answers_in_two_ways_is_refused_everywhere(tmp_path, tex
     assert not shards(tmp_path / "run") and not (tmp_path / "hunt/best.json").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("each_back_end")
 def test_a_file_can_use_its_path_numbas_cache_and_the_modules_beside_it(tmp_path):
     (tmp_path / "tools").mkdir()

@@ -24,6 +24,7 @@ def optima(run):
     return pipeline.scan_results(run).collect()["baseline_cost"].to_list()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("weights", "cut", "meant"), SLIPS)
 def test_evaluate_a_tree_a_given_instance_and_a_family_agree(tmp_path, weights, cut, meant):
     fields, wanted = TESTS | {"weights": weights, "cuts": [cut]}, oracle.opt(meant)
@@ -40,6 +41,7 @@ def test_evaluate_a_tree_a_given_instance_and_a_family_agree(tmp_path, weights, 
         assert pipeline.verify(pipeline.release(run, out=tmp_path / f"{name}-release")).holds
 
 
+@pytest.mark.slow
 def test_a_grids_cut_over_a_familys_weights_is_settled_too(tmp_path):
     grid = {"n": 4, "cuts": [1], "family": lambda rng, n: TESTS | {"weights": THIRDS}}
     run = pipeline.run({"strategies": "rr2", "instances": 1, "grid": grid}, out=tmp_path)

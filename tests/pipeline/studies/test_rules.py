@@ -56,6 +56,7 @@ def chaotic(costs, probs, cuts, untested, ones):
     return untested[(sum(untested) * 7919 + 31 * ones + int(costs[0])) % len(untested)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "grid",
     [{"n": 30}, {"n": 70, "cuts": [3, 68], "classes": 3}, {"n": 16, "weights": "integer(1, 5)"}],
@@ -70,6 +71,7 @@ def test_a_rule_is_exact_in_every_form_and_in_its_tree(grid):
     assert pipeline.decision_tree(instance, strategy=by_parity).cost == wanted
 
 
+@pytest.mark.slow
 def test_a_hunt_and_its_certificate_reach_past_twenty_tests(tmp_path):
     options = {"against": "thresholds", "n": 24, "classes": 2, "evaluations": 1}
     best = pipeline.hunt(f"{COMPILED}:follow_the_forecast", out=tmp_path, **options)
@@ -79,6 +81,7 @@ def test_a_hunt_and_its_certificate_reach_past_twenty_tests(tmp_path):
     assert pipeline.certify(claim, code=PYTHON).ratio > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "grid"),
     [
@@ -110,6 +113,7 @@ def test_a_tree_is_never_given_up_that_would_have_fitted(weights, monkeypatch):
         monkeypatch.undo()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["exact", "both"])
 def test_past_the_budget_an_instance_is_sampled_and_marked(estimator, tmp_path, monkeypatch):
     study = small(strategies=[chaotic], instances=40, grid={"n": 12, "classes": 2})
@@ -166,6 +170,7 @@ def at_random(costs, probs, cuts, untested, ones):
     return untested[np.random.randint(len(untested))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "message"),
     [
@@ -184,6 +189,7 @@ def test_a_compiled_functions_answers_are_checked(function, message):
         pipeline.evaluate(SIX, strategies=numba.njit(function))
 
 
+@pytest.mark.slow
 def test_a_compiled_function_takes_parameters_and_may_change_its_arguments(caplog):
     @numba.njit
     def power(probs, costs, cuts, untested, ones, weights=None, alpha=0.0):
@@ -210,6 +216,7 @@ def test_a_compiled_function_that_needs_a_list_still_gets_one(caplog):
     assert table["ratio"].item() == 1 and "called from Python" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_batched_function_can_be_compiled_too(tmp_path):
     @batched
     @numba.njit
@@ -220,6 +227,7 @@ def test_a_batched_function_can_be_compiled_too(tmp_path):
     assert np.allclose(rows(pipeline.run(study, out=tmp_path))["ratio"], 1)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("ray")
 def test_compiled_functions_give_the_rows_of_their_python_selves(tmp_path):
     names = ["decisive", "follow_the_forecast"]

@@ -82,6 +82,7 @@ def test_a_folder_with_another_study_is_refused_untouched(tmp_path, change, diff
     assert contents(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_a_study_grows_by_only_what_is_new_into_the_rows_of_a_fresh_run(tmp_path):
     grown, study = tmp_path / "grown", small(strategies=["rr3"], instances=70)
     pipeline.run(study, out=grown, shard_size=32)
@@ -113,6 +114,7 @@ def test_a_dry_run_foresees_the_disk_and_writes_nothing(tmp_path):
     assert pipeline.dry_run(small(instances=20_000), out=run).shards == 0
 
 
+@pytest.mark.slow
 def test_a_dry_run_plans_ten_billion_instances(tmp_path):
     printed = ssclass("run", study_file(tmp_path), "--instances", 5 * 10**9, "--dry-run").stdout
     assert "instances: 10,000,000,000" in printed and "core-hours" in printed and " GB" in printed

@@ -32,6 +32,7 @@ def run(tmp_path_factory):
     return pipeline.run(study, out=tmp_path_factory.mktemp("setup") / "run")
 
 
+@pytest.mark.slow
 def test_a_cell_without_a_setup_cost_keeps_its_label_and_its_bits(run, tmp_path):
     assert_undisturbed(run)
     plain = pipeline.run(
@@ -66,6 +67,7 @@ def test_a_summary_shows_only_the_bounds_that_hold(run, tmp_path):
     assert "within 2.6181 times" in page and "the paper proves" not in page
 
 
+@pytest.mark.slow
 def test_a_users_rounds_are_sampled_and_exact(tmp_path):
     grid = {"n": 6, "classes": 3, "setup": [0, 30]}
     study = small(strategies=[halves, pairs], grid=grid, instances=20, samples=4096)
@@ -98,6 +100,7 @@ SOURCES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", SOURCES)
 def test_a_release_verifies_and_runs_again(source, tmp_path):
     first = pipeline.run({"strategies": NAMES, **SOURCES[source]}, out=tmp_path / "run")
@@ -139,6 +142,7 @@ def test_a_hunt_holds_or_searches_the_setup_cost(options, held, tmp_path):
     assert "altered" in pipeline.certify(altered).problem
 
 
+@pytest.mark.slow
 def test_a_hunt_starts_from_a_run_and_refuses_what_it_cannot_certify(run, tmp_path):
     worst = rows(run).filter(pl.col("setup") != "0", strategy="rr2")["ratio"].max()
     best = pipeline.hunt(

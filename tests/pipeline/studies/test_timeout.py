@@ -61,6 +61,7 @@ def own(tmp_path):
     assert set(psutil.Process().children()) <= before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "line"), [("stubborn", 7), ("locking", 12), ("number", 20)])
 def test_evaluate_names_the_function_the_line_and_the_instance(own, name, line):
     (own.parent / "two.json").write_text(json.dumps(TWO))
@@ -78,6 +79,7 @@ def first_cost(message):
     return float(json.loads(ssclass(*command).stdout)["costs"][0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "where"),
     [("own.py:in_batches", "at line 16"), ("compiled.py:f", "code that begins at line 2")],
@@ -91,17 +93,20 @@ def test_a_run_names_the_instance_among_many_and_keeps_what_is_finished(own, nam
     assert shards(own.parent / "run")
 
 
+@pytest.mark.slow
 def test_a_family_is_limited_too(own):
     study = small(grid={"n": 5, "classes": 2, "family": f"{own}:family"})
     with pytest.raises(RunError, match=r"own.py:family was stopped.*at line 24 \(n = 5, instance"):
         pipeline.run(study, out=own.parent / "run", timeout=0.5, workers=1)
 
 
+@pytest.mark.slow
 def test_many_short_calls_may_take_longer_than_the_limit(own):
     study = small(strategies=f"{own}:leisurely", instances=75)
     assert_undisturbed(pipeline.run(study, out=own.parent / "run", timeout=1, workers=1))
 
 
+@pytest.mark.slow
 def test_a_hunt_on_ray_names_the_instance_of_a_notebooks_function(ray, tmp_path):
     def endless(costs, probs, cuts):
         while True:
@@ -117,6 +122,7 @@ def test_a_timeout_that_is_no_duration_is_refused(timeout):
         pipeline.evaluate(TWO, timeout=timeout)
 
 
+@pytest.mark.slow
 def test_the_processes_that_a_function_started_are_ended_too(tmp_path):
     (tmp_path / "forks.py").write_text(f"""
 import os, time

@@ -93,6 +93,7 @@ def test_what_has_no_meaning_with_weights_is_refused_everywhere(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_users_functions_get_the_weights_and_the_score(tmp_path):
     def order(weights, costs, probs, cuts):
         return (costs / weights).argsort(kind="stable")
@@ -123,6 +124,7 @@ def test_users_functions_get_the_weights_and_the_score(tmp_path):
     assert own_default["order"][0].to_list() == [1, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("each_back_end")
 def test_a_weighted_study_goes_all_the_way_to_a_verified_release(tmp_path):
     run = pipeline.run(STUDY, out=tmp_path / "run")
@@ -141,6 +143,7 @@ def test_a_weighted_study_goes_all_the_way_to_a_verified_release(tmp_path):
     assert "no bound holds for a round robin" in (release / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_odd_weights_of_a_family_given_ones_and_unreachable_cuts(tmp_path, caplog):
     def odd(rng, n):
         return {"weights": [1.5, *rng.choice([-1, 0, 0.5, 2], n - 1)]}
@@ -162,6 +165,7 @@ def test_odd_weights_of_a_family_given_ones_and_unreachable_cuts(tmp_path, caplo
             pipeline.run(small(strategies="rr2", grid=grid), out=tmp_path / words)
 
 
+@pytest.mark.slow
 def test_an_old_run_gains_weighted_cells_and_stays_one_table(tmp_path):
     stored = shutil.copytree(DATA / "format-1", tmp_path / "stored")
     study, before = pipeline.load_study(stored / "release/study.toml"), rows(stored / "run")
@@ -172,6 +176,7 @@ def test_an_old_run_gains_weighted_cells_and_stays_one_table(tmp_path):
     assert pipeline.verify(pipeline.release(run, out=tmp_path / "release"), all_rows=True).holds
 
 
+@pytest.mark.slow
 def test_a_hunt_searches_the_weights_and_its_certificate_binds_them(tmp_path):
     best = pipeline.hunt("rr2", n=3, max_weight=50, evaluations=40_000, out=tmp_path / "a")
     assert pipeline.certify(best).ratio > 10 and max(best.weights) <= 50 and best.format == 2
@@ -185,6 +190,7 @@ def test_a_hunt_searches_the_weights_and_its_certificate_binds_them(tmp_path):
     assert pipeline.hunt("knapsack", **options, out=tmp_path / "b").ratio >= worst * 0.999
 
 
+@pytest.mark.slow
 def test_evaluate_gives_opt_for_twenty_items_and_reads_the_example():
     instance = as_instance(draw(1, n=20, cuts=[30, 60], weights="integer"), 0)
     found = pipeline.evaluate(instance, strategies=["greedy", "lower-bound"])

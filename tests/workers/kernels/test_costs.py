@@ -60,6 +60,7 @@ def test_costs_equal_plain_enumeration(seed):
         assert fast(name, instance) == close(value), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "grid",
     [

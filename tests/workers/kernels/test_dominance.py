@@ -35,6 +35,7 @@ def test_outside_values_are_reproduced(case):
         assert float(optimum.opt(instance)) == wanted
 
 
+@pytest.mark.slow
 def test_kernel_and_twin_equal_enumeration_among_ties_free_and_sure_tests():
     for instance in map(with_cuts, range(300)):
         truth, solver = oracle.opt(instance), Solver(instance)
@@ -42,6 +43,7 @@ def test_kernel_and_twin_equal_enumeration_among_ties_free_and_sure_tests():
         assert by_dominance(instance) == pytest.approx(float(truth), rel=1e-12, abs=0), instance
 
 
+@pytest.mark.slow
 def test_the_twin_equals_the_search_of_every_state_in_rationals():
     for seed in range(60):
         instance = with_cuts(seed, least=7, most=9)

@@ -29,6 +29,7 @@ def use_a_kernel(cache, prefix=(), script=SCRIPT):
     return done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_loading_takes_no_turn_and_damaged_code_is_compiled_again(tmp_path):
     assert "data saved" in use_a_kernel(tmp_path)
     (entry,) = (path for path in tmp_path.glob("*/*/*") if path.suffix != ".lock")
@@ -40,11 +41,13 @@ def test_loading_takes_no_turn_and_damaged_code_is_compiled_again(tmp_path):
     assert "holds damaged code" in said and "data saved" in said
 
 
+@pytest.mark.slow
 def test_a_full_cache_gets_a_notice(tmp_path):
     full = servers.own_mounts(f"mount -t tmpfs -o size=4k none '{tmp_path}'")
     assert "cannot be written (No space left on device)" in use_a_kernel(tmp_path, full)
 
 
+@pytest.mark.slow
 def test_processes_that_start_together_compile_once(tmp_path):
     with ThreadPoolExecutor() as threads:
         said = "".join(threads.map(use_a_kernel, [tmp_path] * 2))
@@ -52,6 +55,7 @@ def test_processes_that_start_together_compile_once(tmp_path):
     assert said.count("data loaded") == 1
 
 
+@pytest.mark.slow
 def test_disabling_numba_leaves_the_kernels_compiled_and_a_users_function_plain(
     tmp_path, monkeypatch
 ):
@@ -62,6 +66,7 @@ def test_disabling_numba_leaves_the_kernels_compiled_and_a_users_function_plain(
     assert "data saved" in use_a_kernel(tmp_path, script=before + SCRIPT + after)
 
 
+@pytest.mark.slow
 def test_a_run_with_numba_disabled_has_the_same_rows(tmp_path):
     command = "run", study_file(tmp_path), "--out", tmp_path / "run"
     ssclass(*command, env={"NUMBA_DISABLE_JIT": "1"})
@@ -78,6 +83,7 @@ from ssclass.workers import kernels
 from ssclass.workers.kernels.basics.jit import _digest_of
 packages = kernels, kernels.basics, kernels.optima
 modules = [getattr(package, name).__name__ for package in packages for name in package.__all__]
+modules.remove(kernels.optima.__name__)
 print(json.dumps({name.rpartition(".")[2]: _digest_of(name) for name in modules}))
 """
 

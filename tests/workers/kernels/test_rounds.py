@@ -58,6 +58,7 @@ def test_every_kernel_equals_its_twin(seed):
             assert fast(name, instance) == close(twin(name, instance)), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weights", ["unit", "integer(1, 6)"])
 @pytest.mark.parametrize("classes", [2, 4])
 def test_a_batch_of_drawn_instances_equals_the_twins(classes, weights):
@@ -86,6 +87,7 @@ def test_dominance_and_the_formula_for_one_cut_are_not_used():
     assert twin("opt", instance) == fast("opt", instance) == 13
 
 
+@pytest.mark.slow
 def test_the_optimum_of_16_tests_meets_both_limits():
     """With hardly any set-up cost it is the plain optimum, and with a huge one it is one round."""
     batch = draw(1, n=16, classes=4, setup=1e-12)
@@ -119,6 +121,7 @@ def test_the_proven_bounds_are_those_of_the_theorem_and_hold():
     assert not any(BUILT_IN[name].guarantee(Problem.WEIGHTED_ROUNDS) for name in DEFINED)
 
 
+@pytest.mark.slow
 def test_even_rounds_take_the_best_of_all_offsets():
     costs = [3, 1, 4, 1, 5, 9]
     instance = Instance(costs=costs, probs=[0.9, 0.8, 0.7, 0.95, 0.6, 0.5], cuts=[6], setup=4)

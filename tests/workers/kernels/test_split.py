@@ -146,6 +146,7 @@ def test_over_all_outcomes_the_bound_and_the_excess_add_up_to_the_cost(seed):
         ("thresholds", {"n": 14, "classes": 5, "setup": 10}),
         ("dual-greedy", {"n": 12}),
         ("greedy", {"n": 12, "weights": "integer(1, 10)"}),
+        ("dual-greedy", {"n": 12, "weights": "integer(1, 10)", "probs": "beta(0.1, 0.1)"}),
     ],
     ids=str,
 )
@@ -157,12 +158,24 @@ def test_the_estimates_have_no_bias_and_their_error_bars_cover(name, grid):
     assert abs(misses.sum()) < 4 * np.sqrt(np.sum(errors**2))
 
 
+def test_a_rare_score_gets_no_price_that_the_samples_would_miss():
+    instance = Instance(
+        costs=[48, 60, 83, 88, 3, 54, 50, 3, 5, 10],
+        probs=[0.99, 1, 1e-4, 0.01, 0.999, 0, 0.999, 0, 1e-4, 1e-4],
+        weights=[2, 3, 4, 2, 4, 5, 4, 4, 1, 4],
+        cuts=[9, 13],
+    )
+    (mean,), (error,) = on_the_excess("dual-greedy", batch_of(instance))
+    assert abs(mean - fast("dual-greedy", instance)) < 3 * error
+
+
 def test_the_optimal_rule_for_one_cut_has_no_noise():
     batch = draw(20, n=60, classes=2, probs="uniform(0.2, 0.8)")
     means, _ = on_the_excess("thresholds", batch, samples=16)
     assert means == pytest.approx(cost("opt", batch), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_the_excess_of_soft_has_a_tenth_of_the_variance():
     batch = draw(60, n=100)
     _, errors = on_the_excess("soft", batch)

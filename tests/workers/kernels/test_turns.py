@@ -46,6 +46,7 @@ def seconds_waited(entry):
         return time.monotonic() - began
 
 
+@pytest.mark.slow
 def test_a_living_compiler_is_awaited_for_longer_than_a_silent_one(entry, holder, monkeypatch):
     monkeypatch.setattr(turns, "_SILENCE_SECONDS", 1)
     finish = threading.Timer(2.5, holder.communicate, [b"\n"])

@@ -74,6 +74,7 @@ def test_costs_equal_plain_enumeration(seed):
     assert table["class_probabilities"][0].to_list() == pytest.approx([*map(float, chances)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weights", ["unit", "integer(1, 10)", "pareto(0.5, 300)"])
 @pytest.mark.parametrize(
     "grid", [{}, {"costs": "integer(0, 4)", "probs": "constant(0.3)", "groups": "even(4)"}]
@@ -124,6 +125,7 @@ def test_monte_carlo_counts_the_same_samples_that_plain_python_does():
         assert mean == pytest.approx(float(paid / 700), rel=1e-12), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weights", ["integer(1, 2)", "pareto"])
 def test_an_instance_does_not_depend_on_its_neighbours(weights):
     instances = population(60, seed=1, n=4, weights=weights)
@@ -165,6 +167,7 @@ def test_equal_weights_are_the_unweighted_problem():
     assert pipeline.evaluate(scaled).equals(pipeline.evaluate(plain))
 
 
+@pytest.mark.slow
 def test_ties_between_drawn_tests_go_to_the_lower_index():
     for part in batches(150, n=6, costs="integer(1, 10)", probs="constant(0.3)", **WEIGHTS):
         instances = [as_instance(part, row).normal for row in range(len(part))]

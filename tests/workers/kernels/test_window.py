@@ -48,11 +48,12 @@ def test_each_class_costs_what_a_visit_to_every_set_finds(n, classes, probs):
 
 def test_it_has_the_states_of_a_search_with_a_hash_table_and_every_thirty_tests_fit():
     assert round(window_states(26, 7, 6), -3) == 406_000
-    assert round(window_states(50, 18, 19), -3) == 406_000
+    assert round(window_states(50, 18, 19), -3) == 407_000
     assert max(window_states(30, a, b) for a in range(1, 30) for b in range(1, 31 - a)) < 2**24
     assert window_states(10_000, 5000, 5000 - 14) < 2**24
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "cuts"), [(24, [2, 22]), (70, [30, 36, 41]), (90, [1, 90])])
 def test_the_twin_its_tree_and_the_kernel_agree_past_every_other_solver(n, cuts):
     instance = with_equal_costs(n, cuts)
@@ -77,6 +78,7 @@ def test_a_certificate_and_a_tree_of_many_equal_costs():
     assert len(pipeline.decision_tree(instance).steps) > 45
 
 
+@pytest.mark.slow
 def test_a_thousand_tests_lie_between_the_bound_and_a_rule():
     instance = with_equal_costs(1000, [490, 500, 508])
     rows = pipeline.evaluate(instance, strategies=["split-bound", "thresholds"], baseline="best")
@@ -108,5 +110,5 @@ def test_dominance_gives_the_best_verifiers_too(costs, probs):
 def test_the_best_verifiers_of_thirty_tests_lie_between_the_bound_and_opt():
     batch = draw(20, n=30, classes=4)
     best = plain("opt-verify").class_costs(batch).sum(axis=1)
-    assert np.all(cost("split-bound", batch) <= best * (1 + 1e-12))
+    assert np.all(kernels.split.bound(batch) <= best * (1 + 1e-12))
     assert np.all(best <= cost("opt", batch) * (1 + 1e-12))

@@ -51,6 +51,7 @@ def test_greedy_takes_the_most_progress_per_cost():
     assert rules.greedy(instance)(frozenset({1, 2, 3}), 0) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["thresholds", "greedy", "soft"])
 def test_the_compiled_walk_takes_the_tests_that_the_rational_rule_takes(name):
     instance = oracle.awkward(3, least=70, most=70)
@@ -84,6 +85,7 @@ def test_the_lower_bound_never_exceeds_opt(costs, probs):
         assert np.all(cost("lower-bound", batch) <= cost("opt", batch) * (1 + 1e-12))
 
 
+@pytest.mark.slow
 def test_the_lower_bound_equals_its_twin_when_layers_are_merged():
     instance = oracle.awkward(11, least=40, most=40)
     instance = Instance(costs=range(10, 50), probs=instance.probs, cuts=[8, 19, 22, 30])
@@ -123,6 +125,7 @@ def test_walking_a_rules_tree_agrees_with_merging_its_paths(name):
     assert cost(name, batch) == pytest.approx(merged, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_soft_is_the_rule_of_the_example():
     example = resolve_one(f"{ROOT}/examples/cuts.py:soft").on(Problem.PLAIN)
     batch = draw(40, n=18, classes=4)

@@ -20,7 +20,7 @@ def ray():
         yield running
 
 
-@pytest.fixture(scope="module", params=["here", "ray"])
+@pytest.fixture(scope="module", params=["here", pytest.param("ray", marks=pytest.mark.slow)])
 def each_back_end(request):
     with engine.connect(2, None) if request.param == "ray" else nullcontext():
         yield

@@ -16,6 +16,7 @@ def test_the_docs_list_every_record():
     assert sorted(name for _, name in TABLE) == [path.name for path in RECORDS] != []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shown", "name"), TABLE)
 def test_a_record_holds_in_exact_arithmetic_and_in_the_kernels(shown, name):
     verdict = pipeline.certify(ROOT / "examples" / "records" / name)

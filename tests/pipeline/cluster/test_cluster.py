@@ -23,6 +23,8 @@ from support import (
 
 from ssclass import pipeline
 
+pytestmark = pytest.mark.slow
+
 RELAYED = "this process reads and writes for them"
 
 
@@ -32,7 +34,6 @@ def cluster():
         yield running
 
 
-@pytest.mark.slow
 def test_a_node_joins_a_worker_and_a_node_are_killed_and_nothing_is_lost(cluster, tmp_path):
     def more_shards():
         count = len(shards(tmp_path / "run"))
@@ -53,7 +54,6 @@ def test_a_node_joins_a_worker_and_a_node_are_killed_and_nothing_is_lost(cluster
     assert_undisturbed(tmp_path / "run")
 
 
-@pytest.mark.slow
 def test_workers_need_not_see_the_drivers_disk(cluster, tmp_path):
     env = cluster.env | {"RAY_ADDRESS": cluster.address}
     (tmp_path / "own.py").write_text("def f(costs, probs, cuts): return range(len(costs))")
@@ -69,7 +69,6 @@ def test_workers_need_not_see_the_drivers_disk(cluster, tmp_path):
     assert pipeline.certify(tmp_path / "hunt" / "best.json", code=tmp_path / "own.py").holds
 
 
-@pytest.mark.slow
 def test_a_node_with_another_version_is_named_and_gets_no_work(cluster, tmp_path):
     for package in "pipeline", "schemas", "workers":
         shutil.copytree(ROOT / package, tmp_path / "site" / "ssclass" / package)
@@ -86,7 +85,6 @@ def test_a_node_with_another_version_is_named_and_gets_no_work(cluster, tmp_path
     assert_undisturbed(tmp_path / "run")
 
 
-@pytest.mark.slow
 def test_a_large_shard_waits_for_a_node_that_can_hold_it(cluster, tmp_path):
     grid = {"n": 30, "cuts": [7, 24], "costs": "unit"}
     study = study_file(tmp_path, instances=1, baseline="opt", grid=grid)
@@ -99,7 +97,6 @@ def test_a_large_shard_waits_for_a_node_that_can_hold_it(cluster, tmp_path):
     assert pipeline.status(tmp_path / "run").complete
 
 
-@pytest.mark.slow
 def test_a_node_that_cannot_write_is_named_and_avoided(cluster, tmp_path):
     command = *slow_study(tmp_path), "--address", cluster.address
     (tmp_path / "brake").unlink()
@@ -110,7 +107,6 @@ def test_a_node_that_cannot_write_is_named_and_avoided(cluster, tmp_path):
     assert_undisturbed(tmp_path / "run")
 
 
-@pytest.mark.slow
 def test_workers_caps_what_an_autoscaler_sees(cluster, tmp_path):
     script = """
 import sys
@@ -129,7 +125,6 @@ with engine.open_engine(1, sys.argv[1]) as runner:
         )
 
 
-@pytest.mark.slow
 def test_a_shard_that_runs_out_of_memory_ends_the_run(tmp_path):
     """Ray's monitor is told that the machine is always too full."""
     tight = {"RAY_memory_usage_threshold": "0.001", "RAY_memory_monitor_refresh_ms": "50"}
@@ -141,7 +136,6 @@ def test_a_shard_that_runs_out_of_memory_ends_the_run(tmp_path):
     )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("wrong", "words"),
     [
@@ -165,7 +159,6 @@ def test_a_wrong_address_or_token_fails_soon(cluster, tmp_path, wrong, words):
         assert words in ssclass(*command, env=cluster.env | change, cwd=tmp_path, code=2).stderr
 
 
-@pytest.mark.slow
 def test_a_driver_that_is_not_on_a_node_is_told_so(cluster, tmp_path):
     elsewhere = servers.own_mounts(f"mount -t tmpfs none {cluster.env['TMPDIR']}")
     command = [*elsewhere, SSCLASS, "run", study_file(tmp_path), "--address", cluster.address]
@@ -173,7 +166,6 @@ def test_a_driver_that_is_not_on_a_node_is_told_so(cluster, tmp_path):
     assert done.returncode == 2 and b"is not a node of the cluster" in done.stderr
 
 
-@pytest.mark.slow
 def test_a_node_whose_workers_crash_is_named_and_avoided(cluster, tmp_path):
     command = *slow_study(tmp_path), "--address", cluster.address
     (tmp_path / "slow.py").write_text("""

@@ -12,6 +12,7 @@ EASY = [as_instance(draw(2, n=30), row) for row in range(2)]
 HARD = Instance(costs=[1.001] + [1] * 29, probs=[k / 31 for k in range(1, 31)], cuts=[10, 20])
 
 
+@pytest.mark.slow
 def test_an_instance_past_the_budget_is_against_the_bound_and_is_counted(tmp_path):
     study = Study(strategies=["rr3", "opt"], baseline="opt", given=[EASY[0], HARD, EASY[1]])
     run = pipeline.run(study, out=tmp_path / "run")

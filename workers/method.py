@@ -153,7 +153,8 @@ class Method:
     def compute(self, population: Population, indices: Ints, kept: Kept | None = None) -> Results:
         """Returns the results of these instances, which are drawn a few at a time."""
         most = _NUMBERS_PER_BATCH // population.cell.n
-        if any(strategy.function and strategy.kind == "adaptive" for strategy in self.strategies):
+        has_a_rule = any(one.function and one.kind == "adaptive" for one in self.strategies)
+        if has_a_rule and self.estimator == "both":
             # A user's rule is asked once for its exact cost and its samples, if its graph fits.
             most = min(most, int(MOST_STATES_IN_A_GRAPH / 4 / reached_states(population.shape)))
         step = 16 * max(1, most // 16)

@@ -13,6 +13,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 
 _DIGITS = 15  # up to so many, a double tells which decimal it is
+_FEW_ROWS = 1000
 _LEAST_DIFFERENCE = 1e-3  # below which 1 - p in doubles has lost too many digits
 
 
@@ -24,6 +25,8 @@ def whole_numbers(values: Floats) -> tuple[Floats, Floats]:
     whole = np.full(values.shape, np.nan)
     powers = np.full((len(values), 1), np.nan)
     left = np.arange(len(values))
+    if values.shape[1] > 1 and len(values) > _FEW_ROWS:  # one column shows most long rows
+        left = np.flatnonzero(~np.isnan(whole_numbers(values[:, :1])[1]))
     for places in range(_DIGITS + 1):
         power = float(10**places)
         scaled = np.rint(values[left] * power)

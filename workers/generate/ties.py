@@ -34,10 +34,11 @@ def settled(batch: Batch, numbers: Numbers) -> Batch:
     needs_fractions = _can_lose_a_cost(batch.costs)
     if numbers.fractions is not None:
         needs_fractions |= numbers.fractions.astype(np.bool_)
-    sequences = {}
+    sequences = {name: np.empty(batch.costs.shape, np.int64) for name in _SEQUENCES}
     for name, (outcome, _) in _SEQUENCES.items():
-        sequences[name], is_in_doubt = _sequence(batch, outcome)
-        needs_fractions |= is_in_doubt
+        if not needs_fractions.all():
+            sequences[name], is_in_doubt = _sequence(batch, outcome)
+            needs_fractions |= is_in_doubt
     exact = {}
     for row in np.flatnonzero(needs_fractions).tolist():
         exact[row] = numbers.instance(row).normal

@@ -30,7 +30,7 @@ from ssclass.workers.kernels.proofs import keep_later, needs
 
 CHUNK = 64 * WIDTH
 _ALL = np.uint64(2**64 - 1)
-_CACHE_BYTES = 2**19
+_CACHE_BYTES = 2**20
 _FEWEST_DIGITS = 5  # of a counter. So many stay in the processor's registers
 
 

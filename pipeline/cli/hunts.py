@@ -13,7 +13,9 @@ app = typer.Typer()
 @app.command(cls=options.Command)
 def hunt(
     strategy: Annotated[str, typer.Option(help="The strategy whose ratio to maximize.")],
-    n: Annotated[int, typer.Option(help="The number of tests.")],
+    n: Annotated[
+        str, typer.Option(metavar="SIZES", help="The number of tests, or several like 3,4,6,12.")
+    ],
     out: Annotated[
         str,
         typer.Option(
@@ -48,11 +50,18 @@ def hunt(
     floor: Annotated[
         float, typer.Option(help="Keep every probability between this value and 1 minus it.")
     ] = 0,
+    cost_floor: Annotated[
+        float, typer.Option(help="Keep every cost at this share of the largest, or more.")
+    ] = 0,
     max_weight: Annotated[
         int, typer.Option(help="Also search whole weights, from 1 up to this value.")
     ] = 1,
     start_from: Annotated[
-        str | None, typer.Option(help="Start from a run's worst instances, or an instance file.")
+        str | None,
+        typer.Option(
+            help="Start from a run's worst instances, a hunt's best, or an instance file. They "
+            "may have fewer tests."
+        ),
     ] = None,
     cuts: Annotated[
         str | None,
@@ -76,16 +85,16 @@ def hunt(
     timeout: options.Timeout = None,
 ) -> None:
     """Search for the instance with the largest ratio, and print its certificate."""
-    from ssclass.pipeline.cli import print_losses
+    from ssclass.pipeline.cli import print_hunts, print_losses
     from ssclass.pipeline.display.messages import log
     from ssclass.pipeline.hunts.winner import as_target
     from ssclass.workers.functions.asking import time_limit
 
     with options.resumable():
-        best = pipeline.hunt(
+        result = pipeline.hunt(
             strategy,
             against=against,
-            n=n,
+            n=options.sizes(n),
             out=out,
             seed=seed,
             seconds=seconds,
@@ -103,12 +112,18 @@ def hunt(
             by_class=by_class,
             timeout=timeout,
             setup=setup,
+            cost_floor=cost_floor,
         )
-    print(best.to_json(), end="", flush=True)
-    with time_limit.limited(timeout):
-        print_losses.after_a_hunt(best, strategy)
+    if isinstance(result, list):
+        certificates = result
+        print_hunts.by_size(out)
+    else:
+        certificates = [result]
+        print(result.to_json(), end="", flush=True)
+        with time_limit.limited(timeout):
+            print_losses.after_a_hunt(result, strategy)
     wanted = as_target(target)
-    if wanted is not None and best.ratio is not None and best.ratio < wanted:
+    if wanted and all(best.ratio is not None and best.ratio < wanted for best in certificates):
         more = "raise --evaluations" if evaluations else "run the same command again"
         log.warning(f"The target {target} was not reached. To search on, {more}.")
         raise typer.Exit(1)

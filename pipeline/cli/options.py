@@ -150,6 +150,17 @@ def cuts(texts: list[str] | None) -> list[Any] | None:
     return numbers
 
 
+def sizes(text: str) -> int | list[int]:
+    """Reads the value of --n: one whole number, or several with commas between them."""
+    try:
+        numbers = [int(part) for part in text.strip("[] ").split(",")]
+    except ValueError:
+        raise InputError(
+            f"--n: {quote(text)} must be a whole number, or several like 3,4,6,12"
+        ) from None
+    return numbers if len(numbers) > 1 else numbers[0]
+
+
 def _without_redo(words: list[str]) -> list[str]:
     """Drops every --redo and its value from a command line."""
     kept = []

@@ -27,6 +27,14 @@ class _Console(Console):
         self.quiet = True  # nobody is watching, which is no reason to stop the work
 
 
+def tell(is_shown: bool, text: str) -> None:
+    """Prints a remark where the progress is shown."""
+    if is_shown:
+        _Console(stderr=True, highlight=False, markup=False, emoji=False).print(
+            text, soft_wrap=True
+        )
+
+
 @contextmanager
 def display(is_shown: bool, current: Callable[[], Headway | None]) -> Iterator[Callable[..., None]]:
     """Shows the current state every second, so that it stays true while nothing finishes.

@@ -10,8 +10,8 @@ from ssclass.pipeline.hunts.certifying import Verdict, make_certificate
 from ssclass.schemas.errors import InputError, RunError, quote
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.numbers import exact
-from ssclass.workers.hunts.search import Searches
 from ssclass.workers.hunts.simplify import LOSS, simplify
+from ssclass.workers.hunts.space import Space
 
 Rows: TypeAlias = Sequence[dict[str, Any]]  # of a history, by falling ratio
 
@@ -29,11 +29,16 @@ def as_target(target: object) -> Fraction | None:
     return exact(target)
 
 
+def as_instance(row: dict[str, Any]) -> Instance:
+    """Returns the instance in a row of a history."""
+    return Instance(**{key: row[key] for key in row if key in Instance.model_fields})
+
+
 class WinnerSelection:
     """Judges the leaders of one hunt."""
 
-    def __init__(self, searches: Searches, target: Fraction | None) -> None:
-        self._searches = searches
+    def __init__(self, space: Space, target: Fraction | None) -> None:
+        self._space = space
         self._target = target
         self._tried: set[int] = set()  # the searches that have been held against the target
         self.on_target: Verdict | None = None
@@ -73,10 +78,10 @@ class WinnerSelection:
         self, rows: Rows, least_ratio: float, least_claim: Fraction | float
     ) -> Verdict | None:
         """Simplifies down to a ratio in doubles, and then checks the claim in fractions."""
-        question = self._searches.question
-        objective = self._searches.objective
+        question = self._space.question
+        objective = self._space.objective
         name = f"{question.strategy} against {question.against}"
-        forms = [simplify(question, objective, Instance(**row), least_ratio) for row in rows]
+        forms = [simplify(question, objective, as_instance(row), least_ratio) for row in rows]
         for form in sorted(filter(None, forms), key=lambda form: (form.n, len(form.to_json()))):
             verdict = make_certificate(form.model_copy(update={"name": name}), objective)
             claim = verdict.certificate.ratio

@@ -11,6 +11,7 @@ from ssclass.schemas.stored.results import RESULTS, SUMMARY
 from ssclass.workers.batch import Floats
 from ssclass.workers.functions.function import UserFunction
 from ssclass.workers.generate.population import Population
+from ssclass.workers.hunts.search import Searches
 from ssclass.workers.strategies.strategy import Strategy
 from ssclass.workers.sums import Moments, RatioSums
 
@@ -50,6 +51,8 @@ class AlgorithmVersion:
     has_student_intervals: bool = True  # in its summaries; or else they are normal ones
     mean_tolerance: float = 0  # by which a stored mean may differ, relatively
     lacks: frozenset[str] = frozenset()  # the columns that came later, or that a run does not need
+    searches: type[Searches] = Searches  # of a hunt
+    history_lacks: frozenset[str] = frozenset()
 
     @property
     def result_columns(self) -> pa.Schema:

@@ -10,6 +10,7 @@ from ssclass.pipeline.plans.algorithms import TODAY, unchanged
 from ssclass.workers.batch import Floats
 from ssclass.workers.intervals import Mean
 from ssclass.workers.legacy import version_1, version_2, version_3
+from ssclass.workers.legacy.hunts import ClassicSearches
 
 _OFFSET_UNIT = 2.0**-44  # of the grid point; an offset is then below 2^30 units
 
@@ -52,6 +53,8 @@ _VERSION_3 = replace(
     reads_decimals=False,
     has_student_intervals=False,
     lacks=frozenset({"interval_unreliable"}),
+    searches=ClassicSearches,
+    history_lacks=frozenset({"start"}),
 )
 _VERSION_2 = replace(
     _VERSION_3,

@@ -338,6 +338,22 @@ def _shaded_cells(axes: Axes, means: NDArray[np.float64]) -> None:
             axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", color=ink, size=8)
 
 
+def worst_cases(ratios: Mapping[int, float], strategy: str, against: str) -> Figure:
+    """Draws the largest ratio that hunts have found at each of some rising sizes."""
+    figure = Figure((4.8, 3))
+    axes = figure.subplots()
+    finite = {n: ratio for n, ratio in ratios.items() if math.isfinite(ratio)}
+    axes.plot(list(finite), list(finite.values()), marker="o", markersize=4, **_look(0))
+    axes.set_ylabel(f"ratio to {_short(against)}")
+    note = "" if len(finite) == len(ratios) else " (infinite where it has no point)"
+    axes.set_title(f"worst case found for {_short(strategy)}{note}", fontsize=9)
+    _number_axis(axes, "tests, n", list(ratios))
+    if finite:
+        _ratio_scale(axes, "y", min(finite.values()), max(finite.values()))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda ratio, _: f"{ratio:.7g}"))
+    return figure
+
+
 def agreement(found: Agreement) -> Figure:
     """Draws the errors of the Monte Carlo estimates beside the standard normal density."""
     figure = Figure((4.8, 2.8))

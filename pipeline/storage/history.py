@@ -2,13 +2,14 @@
 
 import time
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ssclass.pipeline.display.messages import located, log
 from ssclass.pipeline.inputs.parsing import parse_object
+from ssclass.pipeline.plans.versions import algorithms_of
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.pipeline.storage.tables.layout import open_writer
 from ssclass.schemas.errors import InputError, quote
@@ -56,7 +57,8 @@ def _settings(manifest: HuntManifest) -> dict[str, Any]:
     return settings
 
 
-def _rank(row: dict[str, Any]) -> tuple[float, int]:
+def rank(row: dict[str, Any]) -> tuple[float, int]:
+    """Sorts the rows of a history by falling ratio, and then by index."""
     return -row["ratio"], row["search"]
 
 
@@ -70,20 +72,30 @@ def _as_parquet(table: pa.Table) -> bytes:
     return bytes(sink.getvalue())
 
 
+class Outcome(NamedTuple):
+    """A finished search, without its instance."""
+
+    ratio: float
+    evaluations: int
+    start: str | None  # which older hunts do not record
+
+
 class History:
-    """The finished searches of a hunt, of which only the leaders are kept in memory.
+    """The finished searches of a hunt. Only the leaders' instances are kept in memory.
 
     Each resumption adds files, and changes no older one.
     """
 
     def __init__(self, folder: Folder, manifest: HuntManifest) -> None:
         check_folder(folder, manifest)
-        self.done: set[int] = set()
+        self.done: dict[int, Outcome] = {}
         self.evaluations = 0
-        self.leaders: list[dict[str, Any]] = []  # by falling ratio, then by index
+        self.leaders: list[dict[str, Any]] = []  # by rank
         self._folder = folder
         self._manifest = manifest
-        self._schema = history_schema(manifest.question)
+        lacks = algorithms_of(manifest).history_lacks
+        columns = history_schema(manifest.question)
+        self._schema = pa.schema([column for column in columns if column.name not in lacks])
         self._newest_rows: list[dict[str, Any]] = []  # those of the file that is still growing
         self._saved_at = time.monotonic()
         for name in sorted(folder.files("history")):
@@ -107,9 +119,9 @@ class History:
     def _count(self, row: dict[str, Any]) -> None:
         if row["search"] in self.done:
             return
-        self.done.add(row["search"])
+        self.done[row["search"]] = Outcome(row["ratio"], row["evaluations"], row.get("start"))
         self.evaluations += row["evaluations"]
-        self.leaders = sorted([*self.leaders, row], key=_rank)[:_LEADERS]
+        self.leaders = sorted([*self.leaders, row], key=rank)[:_LEADERS]
 
     def add(self, row: dict[str, Any]) -> None:
         """Records a finished search, and saves if the last save was some seconds ago."""

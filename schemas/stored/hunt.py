@@ -20,9 +20,16 @@ from ssclass.schemas.stored.results import SETUP, column
 
 QUESTION = "hunt.json"
 BEST = "best.json"
+ROBUST = "robust.json"
+ASSESSMENT = "assessment.json"
 _WIDEST_SETUP = Fraction(10**80)  # since a hunt's costs can be 10^9 times as large, or as small
 SEARCHED = "search"  # stands for a set-up cost that is not held
-_MOST_TESTS = 1000
+MOST_TESTS = 1000
+
+# Where a search starts.
+RANDOM = "random"
+GIVEN = "given"
+SMALLER = "smaller"
 
 
 class Question(Model):
@@ -30,7 +37,7 @@ class Question(Model):
 
     strategy: str
     against: str = "opt"
-    n: Whole = Field(ge=1, le=_MOST_TESTS)
+    n: Whole = Field(ge=1, le=MOST_TESTS)
     seed: Whole = Field(0, ge=0, lt=2**63)
     classes: Whole | None = Field(None, ge=2)
     groups: Whole | None = Field(None, ge=1)  # of equal tests, whose sizes are searched too
@@ -41,6 +48,8 @@ class Question(Model):
     cuts: str | None = Field(default=None, exclude_if=lambda cuts: cuts is None)  # that are held
     by_class: bool = Field(default=False, exclude_if=lambda by_class: not by_class)
     setup: str | None = Field(default=None, exclude_if=lambda setup: setup is None)
+    # The least that a cost may be, as a share of the largest.
+    cost_floor: Probability = Field(0, validate_default=True, exclude_if=lambda floor: not floor)
 
     @field_validator("setup", mode="before")
     @classmethod
@@ -145,6 +154,7 @@ HISTORY = pa.schema(
         column("probs", pa.list_(pa.float64()), "Its probabilities"),
         column("cuts", pa.list_(pa.int64()), "Its cuts"),
         column("counts", pa.list_(pa.int64()), "The copies of each of its tests"),
+        column("start", pa.string(), f"Where it started: {RANDOM}, {GIVEN} or {SMALLER}"),
     ]
 )
 

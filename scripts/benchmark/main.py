@@ -7,6 +7,7 @@ from itertools import product
 from pathlib import Path
 
 import baseline
+import hunter
 import in_rounds
 import large
 import numpy as np
@@ -212,6 +213,7 @@ MEASURES = {
     "excess": large.excess,
     "window": large.window,
     "other-bounds": other_bounds,
+    "hunter": hunter.records,
     "scale": scaling.scale,
     "driver": scaling.driver,
     "parts": scaling.parts,

@@ -199,6 +199,9 @@ class _Judge:
             return False  # its normal form would have other cuts
         if question.unit_costs and any(test.cost != 1 for test in draft.tests):
             return False
+        costs = [test.cost for test in draft.tests]
+        if min(costs) < question.cost_floor * max(costs):
+            return False
         return all(question.floor <= test.p <= 1 - question.floor for test in draft.tests)
 
     def passes(self, draft: _Draft) -> bool:

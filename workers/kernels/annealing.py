@@ -16,6 +16,7 @@ from ssclass.workers.kernels.basics.variates import exp, log
 
 GRID = 1e9
 SETUP_STEPS = 1024  # in a cost of 1, where all costs are held at that
+_LEAST_EXCESS = 1e-6  # so that a chain at the ratio 1 does not climb on rounding errors
 
 
 class Chains(NamedTuple):
@@ -35,9 +36,14 @@ class Rules(NamedTuple):
     key: np.uint64
     unit_costs: bool
     floor: float  # in ticks
+    cost_floor: int  # in billionths of the largest cost
     counts: Ints  # (groups,)
     max_weight: int
     searches_setup: bool
+    least_setup: float  # as a share of the largest cost
+    island: int  # how many neighbouring chains learn from each other
+    # Whether it is as in versions 1 to 3: with no joint moves, and heat as a share of the ratio.
+    is_classic: bool
 
 
 @inline
@@ -63,6 +69,7 @@ class _Draw(NamedTuple):
     """The random choices of one proposal."""
 
     move: float  # from 0 to 1; its range selects the kind of move
+    kind: float  # likewise, among the joint moves of one sort
     one: int  # the group that changes
     other: int  # a group to take after
     size: float
@@ -88,7 +95,20 @@ def propose(rules: Rules, old: Chains, new: Chains, first: int, reach: float) ->
         draw = _draw(rules, first + i, reach)
         weight_move = _pair(rules, first + i, 2)[1] if rules.max_weight > 1 else 1.0
         new.setups[i] = old.setups[i]
-        if rules.searches_setup and _pair(rules, first + i, 3 + len(costs))[0] < 0.1:
+        joint_move, partners = _pair(rules, first + i, 4 + len(costs))
+        if rules.is_classic:
+            joint_move = 1.0
+        if joint_move < 0.2:
+            _follow_the_others(rules, old, new, i, draw, partners)
+        elif joint_move < 0.28:
+            _scale_together(new, i, draw)
+        elif joint_move < 0.32:
+            _come_level(costs, ticks, draw)
+        elif joint_move < 0.36:
+            _split_or_merge(rules, new, i, draw, total)
+        elif joint_move < 0.37:
+            _move_a_cut_anywhere(cuts, draw, total)
+        elif rules.searches_setup and _pair(rules, first + i, 3 + len(costs))[0] < 0.1:
             new.setups[i] *= exp(draw.step)
         elif weight_move < 0.2:
             _change_a_weight(rules, new, i, draw, weight_move, total)
@@ -112,11 +132,12 @@ def _draw(rules: Rules, index: int, reach: float) -> _Draw:
     groups = len(rules.counts)
     move, fineness = _pair(rules, index, 0)
     u, v = _pair(rules, index, 1)
+    kind = move
     if rules.unit_costs:  # the moves below 0.3 change only costs
         move = 0.3 + 0.7 * move
     size = 4 * exp(-reach * fineness)
     one, other = int(u * groups), int(u * groups * groups) % groups
-    return _Draw(move, one, other, size, size * (2 * v - 1), u, v)
+    return _Draw(move, kind, one, other, size, size * (2 * v - 1), u, v)
 
 
 @inline
@@ -218,6 +239,108 @@ def _change_a_weight(
 
 
 @inline
+def _follow_the_others(
+    rules: Rules, old: Chains, new: Chains, i: int, draw: _Draw, partners: float
+) -> None:
+    """Adds the difference between two other chains, as differential evolution does.
+
+    Chains spread out along a ridge, so that their differences point along it.
+    """
+    first = i - i % rules.island
+    a = first + int(partners * rules.island)
+    b = first + int(partners * rules.island * rules.island) % rules.island
+    if draw.kind < 0.2:
+        new.costs[i, draw.one] = old.costs[a, draw.one]
+        new.ticks[i, draw.one] = old.ticks[a, draw.one]
+        return
+    if draw.kind < 0.4:
+        a, b = (i, b) if old.ratios[i] > old.ratios[b] else (b, i)
+    elif old.ratios[a] < old.ratios[b]:
+        a, b = b, a
+    factor = 1.5 * draw.v * draw.v + 0.1
+    for g in range(old.costs.shape[1]):
+        new.costs[i, g] *= exp(factor * _log_ratio(old.costs[a, g], old.costs[b, g]))
+        if 0 < new.ticks[i, g] < GRID:
+            ones = _log_ratio(old.ticks[a, g], old.ticks[b, g])
+            zeros = _log_ratio(GRID - old.ticks[a, g], GRID - old.ticks[b, g])
+            new.ticks[i, g] = _shifted(new.ticks[i, g], factor * (ones - zeros))
+    if rules.searches_setup:
+        new.setups[i] *= exp(factor * _log_ratio(old.setups[a], old.setups[b]))
+
+
+@inline
+def _log_ratio(above: float, below: float) -> float:
+    """Returns the logarithm of a ratio, or 0 if one of the two numbers is 0."""
+    return log(above / below) if above > 0 and below > 0 else 0.0
+
+
+@inline
+def _scale_together(new: Chains, i: int, draw: _Draw) -> None:
+    """Scales all costs up to one test's, or a test's cost with its p or its 1 - p.
+
+    That keeps the order of the tests by c, by c / p or by c / (1 - p).
+    """
+    costs, ticks = new.costs[i], new.ticks[i]
+    cost, tick = costs[draw.one], ticks[draw.one]
+    factor = exp(draw.step)
+    for g in range(len(costs)):
+        if draw.kind < 0.4:
+            if costs[g] <= cost * 1.001:
+                costs[g] *= factor
+        elif costs[g] == cost and ticks[g] == tick:
+            costs[g] *= factor
+            ticks[g] = tick * factor if draw.kind < 0.7 else GRID - (GRID - tick) * factor
+
+
+@inline
+def _come_level(costs: Floats, ticks: Floats, draw: _Draw) -> None:
+    """Puts a test just before or just after another, by c / p or by c / (1 - p)."""
+    own, other = ticks[draw.one], ticks[draw.other]
+    if draw.kind < 0.5:
+        own, other = GRID - own, GRID - other
+    if own > 0 and other > 0:
+        costs[draw.one] = costs[draw.other] * own / other * exp(draw.step / 1024)
+
+
+@inline
+def _split_or_merge(rules: Rules, new: Chains, i: int, draw: _Draw, total: int) -> None:
+    """Lets two groups share the cost and the ones or zeros of one, or one take over the other's."""
+    costs, ticks, weights = new.costs[i], new.ticks[i], new.weights[i]
+    one, other = draw.one, draw.other
+    if one == other:
+        return
+    size, other_size = rules.counts[one], rules.counts[other]
+    before = size * weights[one] * ticks[one] + other_size * weights[other] * ticks[other]
+    if draw.kind < 0.7:
+        share = other_size / (size + other_size)
+        costs[other] *= share
+        if draw.kind < 0.3:
+            ticks[other] *= share
+        elif draw.kind < 0.6:
+            ticks[other] = GRID - (GRID - ticks[other]) * share
+        costs[one], ticks[one], weights[one] = costs[other], ticks[other], weights[other]
+    else:
+        costs[other] += costs[one] * size / other_size
+        costs[one] = 0.0
+        ticks[one] = np.rint(ticks[one] / GRID) * GRID
+    after = size * weights[one] * ticks[one] + other_size * weights[other] * ticks[other]
+    cuts = new.cuts[i]
+    first = int(draw.v * (len(cuts) + 1))
+    if first < len(cuts):
+        _move_cuts(cuts, first, len(cuts), int(np.rint((after - before) / GRID)), total)
+
+
+@inline
+def _move_a_cut_anywhere(cuts: Ints, draw: _Draw, total: int) -> None:
+    """Moves a cut to any place between its neighbours, and often next to one of them."""
+    j = int(draw.u * len(cuts))
+    lowest = cuts[j - 1] + 1 if j else 1
+    highest = cuts[j + 1] - 1 if j + 1 < len(cuts) else total
+    distance = int(draw.v * draw.v * draw.v * (highest + 1 - lowest))
+    cuts[j] = lowest + distance if draw.kind < 0.5 else highest - distance
+
+
+@inline
 def _move_cuts(cuts: Ints, first: int, last: int, by: int, total: int) -> None:
     """Moves cuts[first:last], as far as their neighbours allow."""
     lowest = cuts[first - 1] + 1 if first else 1
@@ -236,13 +359,19 @@ def _settle(rules: Rules, chains: Chains, i: int) -> None:
         chains.weights[i],
         chains.cuts[i],
     )
-    most = max(1.0, chains.setups[i])
-    for cost in costs:
-        most = max(most, cost)
+    dearest = 1.0
+    if not (rules.unit_costs and rules.least_setup):
+        for cost in costs:
+            dearest = max(dearest, cost)
+    if rules.searches_setup:
+        chains.setups[i] = max(chains.setups[i], rules.least_setup * dearest)
+    most = max(dearest, chains.setups[i])
     scale = 1.0 if GRID / 16 <= most <= GRID else GRID / 4 / most
     for g in range(len(costs)):
         costs[g] = 1.0 if rules.unit_costs else np.rint(costs[g] * scale)
         ticks[g] = min(max(np.rint(ticks[g]), rules.floor), GRID - rules.floor)
+    if rules.cost_floor and not rules.unit_costs:
+        _raise_to_the_floor(costs, rules.cost_floor)
     if rules.searches_setup and rules.unit_costs:
         chains.setups[i] = min(max(np.rint(chains.setups[i] * SETUP_STEPS), 1), GRID) / SETUP_STEPS
     elif rules.searches_setup:
@@ -255,6 +384,17 @@ def _settle(rules: Rules, chains: Chains, i: int) -> None:
         highest = cuts[j] - 1
 
 
+@inline
+def _raise_to_the_floor(costs: Floats, billionths: int) -> None:
+    """Raises whole costs to a share of the largest, rounded up."""
+    dearest = 1
+    for cost in costs:
+        dearest = max(dearest, int(cost))
+    least = (billionths * dearest + int(GRID) - 1) // int(GRID)
+    for g in range(len(costs)):
+        costs[g] = max(costs[g], least)
+
+
 @kernel
 def settle(rules: Rules, chains: Chains) -> None:
     """Puts each chain's numbers on the grid and within the rules."""
@@ -264,13 +404,17 @@ def settle(rules: Rules, chains: Chains) -> None:
 
 @kernel
 def accept(rules: Rules, old: Chains, new: Chains, first: int, temperature: float) -> None:
-    """Moves chains to their proposals by Metropolis's rule, on the relative change of the ratio.
+    """Moves chains to their proposals by Metropolis's rule, on the relative change of the excess.
 
-    A chain moves if new ratio >= old ratio x (1 + temperature x ln u), for a uniform u.
+    A chain moves if new ratio >= old ratio + |old ratio - 1| x temperature x ln u, for a uniform u.
+    So a ratio of 1.001 is annealed as one of 2 is.
     """
     for i in range(len(old.ratios)):
         u, _ = _pair(rules, first + i, 2)
-        if new.ratios[i] >= old.ratios[i] * (1 + temperature * log(u)):
+        heat = temperature
+        if not rules.is_classic:
+            heat *= abs(old.ratios[i] - 1) / max(old.ratios[i], 1.0) + _LEAST_EXCESS
+        if new.ratios[i] >= old.ratios[i] * (1 + heat * log(u)):
             old.ratios[i] = new.ratios[i]
             old.setups[i] = new.setups[i]
             for g in range(old.costs.shape[1]):

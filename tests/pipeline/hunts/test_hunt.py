@@ -43,6 +43,13 @@ def test_the_winner_is_short_and_an_enumeration_agrees_with_it(tmp_path):
     assert all(10**6 % prob.denominator == 0 for prob in best.probs)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(8))
+def test_a_short_hunt_tries_more_than_the_one_cut_where_a_rule_is_optimal(tmp_path, seed):
+    best = pipeline.hunt("thresholds", n=3, evaluations=100_000, seed=seed, out=tmp_path, workers=1)
+    assert best.ratio > 1.32
+
+
 def test_needless_tests_are_dropped(tmp_path):
     best = pipeline.hunt("rr2", n=7, evaluations=100_000, out=tmp_path)
     assert (best.n, best.costs, best.ratio) == (2, (1, 1), 2)
@@ -87,8 +94,8 @@ def test_a_hunt_can_start_from_the_worst_of_a_run(tmp_path):
     first = json.loads((tmp_path / "hunt/hunt.json").read_text())["question"]["starts"][0]
     assert first["name"] == f"{worst['cell']} instance={worst['instance']}"
     assert best.ratio > worst["ratio"]
-    with pytest.raises(InputError, match="no instance to start from has n = 6"):
-        pipeline.hunt("rr3", n=6, start_from=run, out=tmp_path / "other")
+    with pytest.raises(InputError, match="no instance to start from has n = 4 or less"):
+        pipeline.hunt("rr3", n=4, start_from=run, out=tmp_path / "other")
 
 
 @pytest.mark.slow

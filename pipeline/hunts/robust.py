@@ -1,0 +1,68 @@
+"""Whether a hunt's result survives a nudge, and the best instance that does."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from ssclass.pipeline.cluster.engine import Engine
+from ssclass.pipeline.cluster.tasks import Task, Workload
+from ssclass.pipeline.hunts.trust import is_near
+from ssclass.pipeline.hunts.winner import WinnerSelection, as_instance
+from ssclass.pipeline.storage.history import History, rank
+from ssclass.schemas.errors import RunError
+from ssclass.schemas.stored.certificate import Certificate
+from ssclass.workers.generate.batches import alone
+from ssclass.workers.hunts import nudges
+from ssclass.workers.hunts.search import Searches
+from ssclass.workers.hunts.space import Space
+
+_MOST_SEARCHES = 30  # which take a few seconds
+
+
+def as_float(certificate: Certificate) -> float:
+    """Returns a certificate's ratio as a double. One beyond their range counts as infinite."""
+    ratio = certificate.ratio
+    return math.inf if ratio is None or ratio > 1e300 else float(ratio)
+
+
+def lowest_nudged(space: Space, certificate: Certificate) -> float:
+    """Returns the lowest ratio that some nudges of a billionth leave."""
+    return nudges.lowest_nudged(space.question, space.objective, certificate, as_float(certificate))
+
+
+def best_survivor(
+    space: Space, history: History, fragile: Certificate, engine: Engine
+) -> Certificate | None:
+    """Returns the best instance that is found to survive a nudge, if any is.
+
+    One of the hunt's leaders may do. Otherwise there are further searches, from the fragile
+    instance and at random.
+    """
+    sturdy = replace(space, objective=nudges.SturdyObjective.of(space.question, space.objective))
+    rows = [_judged_again(sturdy, row) for row in history.leaders]
+    if not any(is_near(row["ratio"], as_float(fragile)) for row in rows):
+        count = min(len(history.done) // 3 + 2, _MOST_SEARCHES)
+        rows += _search(Searches(sturdy, (fragile.normal,)), count, engine)
+    try:
+        survivor = WinnerSelection(sturdy, None).winner(sorted(rows, key=rank)).certificate
+    except RunError:
+        return None
+    if nudges.is_collapse(as_float(survivor), lowest_nudged(space, survivor)):
+        return None
+    return survivor
+
+
+def _judged_again(space: Space, row: dict[str, Any]) -> dict[str, Any]:
+    if row["ratio"] < 0:  # the search met no instance that was allowed
+        return row
+    return row | {"ratio": float(space.objective.ratios(alone(as_instance(row)))[0])}
+
+
+def _search(searches: Searches, count: int, engine: Engine) -> Sequence[dict[str, Any]]:
+    tasks = (
+        Task(f"search {index} with nudges", partial(searches.run, index)) for index in range(count)
+    )
+    seconds = sum(map(searches.evaluations, range(count))) * searches.seconds
+    return list(engine.map(tasks, Workload(seconds)))

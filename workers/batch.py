@@ -96,6 +96,11 @@ class Batch:
         return np.ones(self.costs.shape, np.int64) if self.weights is None else self.weights
 
     @cached_property
+    def outcome_points(self) -> Ints:
+        """The levels, also where each test adds 0 or 1."""
+        return np.stack([0 * self.points, self.points]) if self.levels is None else self.levels
+
+    @cached_property
     def totals(self) -> Ints:
         """The highest score of each instance."""
         return np.full(len(self), self.n) if self.weights is None else self.weights.sum(axis=1)

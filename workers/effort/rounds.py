@@ -7,7 +7,8 @@ from ssclass.workers.effort import model
 from ssclass.workers.effort.model import Effort
 
 MOST_TESTS = 20  # for the two optima
-_MOST_PAIRS_IN_RATIONALS = 3**14  # of a set and a round, where there are no weights
+_MOST_PAIRS = 10**9  # of a set and a round, in groups
+_MOST_PAIRS_IN_RATIONALS = 3**14  # where there are no weights
 _TOO_MANY = Effort(
     math.inf,
     refusal=f"with a set-up cost it tries every round, so it handles at most {MOST_TESTS} tests",
@@ -31,6 +32,27 @@ def opt(shape: Shape) -> Effort:
     per_score = 3 if memory < 2**22 else 6  # small tables stay in the processor's cache
     seconds = 1e-9 * (500 + 3**high * (4 + per_score * scores) + 2**high * 40 * scores)
     return model.within_memory(seconds, memory)
+
+
+def _pairs(shape: Shape) -> int:
+    """Returns how many pairs of a set and a round there are, if equal tests count as one."""
+    return math.prod((count + 1) * (count + 2) // 2 for count in shape.counts[:64])
+
+
+def gains_from_groups(shape: Shape) -> bool:
+    """Says whether the groups spare more work than the lanes do for single tests."""
+    pairs = _pairs(shape)
+    return pairs <= _MOST_PAIRS and 10 * pairs <= 3 ** min(shape.n, 64)
+
+
+def opt_with_groups(shape: Shape) -> Effort:
+    """Estimates the quicker of the two ways to `opt`."""
+    if shape.has_formula or not gains_from_groups(shape):
+        return opt(shape)
+    scores = shape.highest_score + 1
+    return model.within_memory(
+        1e-9 * _pairs(shape) * (15 + 0.7 * scores), 8 * scores * shape.states
+    )
 
 
 def opt_nonadaptive(shape: Shape) -> Effort:
@@ -61,4 +83,13 @@ def optimum_twin_refusal(shape: Shape, bits: int, _: Instance | None) -> str | N
             "with a set-up cost, exact arithmetic handles at most 14 tests, or about 11 with "
             "weights"
         )
+    return None
+
+
+def grouped_twin_refusal(shape: Shape, bits: int, instance: Instance | None) -> str | None:
+    """Says the same for the best adaptive rounds, which need try only one of some equal tests."""
+    refusal = optimum_twin_refusal(shape, bits, instance)
+    work = _pairs(shape) * (shape.highest_score / 12) ** 2 * max(1, bits / 2000) ** 2
+    if refusal and (shape.n > 100 or work > _MOST_PAIRS_IN_RATIONALS):
+        return f"{refusal}, or about 40 in three groups of equal tests"
     return None

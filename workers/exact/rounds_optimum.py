@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
+from itertools import accumulate, groupby
 from math import lcm, prod
 
 from ssclass.schemas.instance import Instance, points
@@ -23,6 +24,16 @@ def _rounds_from(untested: int) -> Iterator[int]:
         tests = (tests - 1) & untested
 
 
+def _different_rounds(instance: Instance, untested: int) -> list[int]:
+    """Lists the same sets, but of some equal tests only those with the first ones."""
+    kinds = list(zip(instance.tests, points(instance), strict=True))
+    rounds = [0]
+    for _, equal_tests in groupby(_tests_in(untested), key=kinds.__getitem__):
+        firsts = list(accumulate((1 << test for test in equal_tests), initial=0))
+        rounds = [earlier | more for earlier in rounds for more in firsts]
+    return rounds[1:]
+
+
 def _weight_taken(instance: Instance, untested: int) -> int:
     return sum(weight for test, weight in enumerate(points(instance)) if not untested >> test & 1)
 
@@ -39,6 +50,7 @@ class _Recursion:
         self.unit = lcm(*(cost.denominator for cost in (*instance.costs, instance.setup)))
         self.scale = cache(self._scale)
         self._round = cache(self._price_and_odds)
+        self._rounds = cache(partial(_different_rounds, instance))
         self.best = cache(self._best)
 
     def _scale(self, tests: int) -> int:
@@ -55,7 +67,7 @@ class _Recursion:
             return 0, 0, 0
         scale = self.scale(untested)
         options = []
-        for tests in _rounds_from(untested):
+        for tests in self._rounds(untested):
             cost, outcomes = self._round(tests)
             value = cost * scale
             for gain, odds in outcomes:

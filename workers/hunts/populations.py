@@ -114,6 +114,34 @@ class PopulationMaker:
         setups = self._held(setups, sum(counts))
         return Population(counts, _new_chains(costs, ticks, cuts, weights, setups))
 
+    def extreme(self, counts: tuple[int, ...], classes: int, size: int) -> Population:
+        """Draws chains near the edges, where worst cases gather and uniform draws seldom land.
+
+        Many tests are sure, and many weights are the least or the largest. The cuts lie in a range
+        of any magnitude at one end of the scores.
+        """
+        chains = self.uniform(counts, classes, size).chains
+        max_weight = self.space.question.max_weight
+        for_chances, for_weights = (self.uniforms(size, len(counts)) for _ in range(2))
+        chains.ticks[for_chances < 0.3] = 0
+        chains.ticks[for_chances > 0.7] = kernels.annealing.GRID
+        chains.weights[for_weights < 0.3] = 1
+        chains.weights[for_weights > 0.8] = max_weight
+        totals = np.maximum(chains.weights @ counts, classes - 1)[:, None]
+        spans = kernels.basics.variates.power(totals + 0.999, self.uniforms(size, 1))
+        cuts = weighting.distinct(self.uniforms(size, classes - 1), spans[:, 0].astype(np.int64))
+        is_at_the_top = self.uniforms(size, 1) < 0.5
+        chains.cuts[:] = np.where(is_at_the_top, totals + 1 - cuts[:, ::-1], cuts)
+        return Population(counts, chains)
+
+    def extreme_counts(self, n: int, classes: int) -> tuple[int, ...]:
+        """Draws group sizes within reach: single tests, and groups of about equal size."""
+        groups = len(self.space.easiest_counts(n))
+        large = 1 + int(self.dice.random() * groups)
+        shared = n - (groups - large)
+        counts = (*((shared + g) // large for g in range(large)), *[1] * (groups - large))
+        return self.space.easiest_counts(n) if self.space.refusal(counts, classes) else counts
+
     def copies_of(self, start: Instance, size: int) -> Population:
         """Returns chains that all stand at one instance."""
         question = self.space.question

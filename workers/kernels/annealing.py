@@ -108,6 +108,8 @@ def propose(rules: Rules, old: Chains, new: Chains, first: int, reach: float) ->
             _split_or_merge(rules, new, i, draw, total)
         elif joint_move < 0.37:
             _move_a_cut_anywhere(cuts, draw, total)
+        elif joint_move < 0.45 and rules.max_weight > 1:
+            _match_weights_and_cuts(rules, weights, cuts, draw, total)
         elif rules.searches_setup and _pair(rules, first + i, 3 + len(costs))[0] < 0.1:
             new.setups[i] *= exp(draw.step)
         elif weight_move < 0.2:
@@ -338,6 +340,34 @@ def _move_a_cut_anywhere(cuts: Ints, draw: _Draw, total: int) -> None:
     highest = cuts[j + 1] - 1 if j + 1 < len(cuts) else total
     distance = int(draw.v * draw.v * draw.v * (highest + 1 - lowest))
     cuts[j] = lowest + distance if draw.kind < 0.5 else highest - distance
+
+
+@inline
+def _match_weights_and_cuts(
+    rules: Rules, weights: Ints, cuts: Ints, draw: _Draw, total: int
+) -> None:
+    """Lets a test just reach a cut or just miss it, or takes weights to their limits.
+
+    A cut matters only by the sums of weights that reach it, so most small steps change nothing.
+    """
+    j = int(draw.move * 1024) % len(cuts)
+    miss = int(2 * draw.v)
+    before = weights[draw.one]
+    if draw.kind < 0.2:
+        _move_cuts(cuts, j, j + 1, before + miss - cuts[j], total)
+    elif draw.kind < 0.4:
+        weights[draw.one] = min(max(cuts[j] - miss, 1), rules.max_weight)
+    elif draw.kind < 0.7:
+        weights[draw.one] = 1 if miss else rules.max_weight
+    else:  # the weights up to this one are scaled, and the cuts with them
+        factor = exp(draw.step)
+        for g in range(len(weights)):
+            if weights[g] <= before:
+                weights[g] = min(max(int(weights[g] * factor + draw.v), 1), rules.max_weight)
+        lowest = 1
+        for k in range(len(cuts)):
+            cuts[k] = max(int(cuts[k] * factor + draw.v), lowest)
+            lowest = cuts[k] + 1
 
 
 @inline

@@ -1,7 +1,7 @@
 """Version 3 judged ties in fractions for typed instances, and in plain doubles for all others.
 
 It took 1 - p in doubles, and knew only the groups of equal tests that a cell declares. Its
-`opt` had no window, and its `opt-verify` visited every set.
+`opt` had no window and no groups in rounds, and its `opt-verify` visited every set.
 """
 
 from collections.abc import Iterator
@@ -15,12 +15,12 @@ from ssclass.schemas.numbers import exact
 from ssclass.schemas.problems import Problem
 from ssclass.workers import kernels, solvers
 from ssclass.workers.batch import Batch, Ints, first_tests
-from ssclass.workers.effort import plain
+from ssclass.workers.effort import plain, rounds
 from ssclass.workers.generate import weighting
 from ssclass.workers.generate.batches import Batcher
 from ssclass.workers.generate.population import GivenPopulation, Population, TablePopulation
-from ssclass.workers.strategies.baselines import best_verifiers
-from ssclass.workers.strategies.procedures import Probe
+from ssclass.workers.strategies.baselines import BEST_ROUNDS, best_verifiers
+from ssclass.workers.strategies.procedures import Probe, Procedure
 from ssclass.workers.strategies.strategy import Strategy
 
 
@@ -89,9 +89,19 @@ def population(today: Population) -> Population:
     return replace(today, shape=today.cell.shape, batcher=batcher)
 
 
+def _best_rounds(_: Procedure) -> Procedure:
+    return replace(
+        BEST_ROUNDS,
+        cost=lambda batch: kernels.optima.in_rounds.opt(batch),
+        effort=rounds.opt,
+        twin_limit=rounds.optimum_twin_refusal,
+    )
+
+
 def strategy(today: Strategy) -> Strategy:
     """Returns today's strategy as version 3 computed it."""
     name = None if today.function else today.definition or today.name
+    in_rounds = today.in_rounds
     if name == "opt":
         ways = replace(solvers.OPT, has_window=False)
         procedure = replace(
@@ -99,6 +109,7 @@ def strategy(today: Strategy) -> Strategy:
             cost=ways.costs,
             probe=Probe(plain.can_use_dominance, ways.efforts),
         )
+        in_rounds = _best_rounds
     elif name == "opt-verify":
         procedure = best_verifiers(
             lambda batch: kernels.optima.plain.best_verifications(batch), plain.every_verification
@@ -106,4 +117,4 @@ def strategy(today: Strategy) -> Strategy:
     else:
         return today
     procedures = {**today.procedures, Problem.PLAIN: procedure}
-    return replace(today, procedures=procedures, recipe=(strategy, (today,)))
+    return replace(today, procedures=procedures, in_rounds=in_rounds, recipe=(strategy, (today,)))

@@ -71,13 +71,19 @@ def _class_costs_of_a_best_tree(instance: Instance) -> list[Fraction]:
     return rules.class_costs(instance, optimum.best_rule(instance))
 
 
-_BEST_ROUNDS = Optimum(
-    cost=lambda batch: kernels.optima.in_rounds.opt(batch),
+def _cost_of_the_best_rounds(batch: Batch) -> Floats:
+    if rounds.gains_from_groups(batch.shape):
+        return kernels.optima.grouped_rounds.opt(batch)
+    return kernels.optima.in_rounds.opt(batch)
+
+
+BEST_ROUNDS = Optimum(
+    cost=_cost_of_the_best_rounds,
     twin=rounds_optimum.opt,
     twin_rule=rounds_optimum.best_rule,
     twin_class_costs=lambda one: rules.class_costs(one, rounds_optimum.best_rule(one)),
-    effort=rounds.opt,
-    twin_limit=rounds.optimum_twin_refusal,
+    effort=rounds.opt_with_groups,
+    twin_limit=rounds.grouped_twin_refusal,
 )
 _BEST_FIXED_ROUNDS = replace(
     order_procedure(
@@ -152,7 +158,7 @@ _OPT = Strategy(
             probe=Probe(solvers.has_tables, solvers.weighted_probe),
         ),
     },
-    in_rounds=lambda _: _BEST_ROUNDS,
+    in_rounds=lambda _: BEST_ROUNDS,
 )
 _OPT_NONADAPTIVE = Strategy(
     name="opt-nonadaptive",

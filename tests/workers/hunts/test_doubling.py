@@ -51,7 +51,9 @@ def read(sentence, k):
 
 @pytest.mark.parametrize("more", [{}, {"weights": [2, 1, 3]}, {"setup": "1/3"}])
 def test_the_sentence_says_what_is_computed(more):
-    first = Instance(costs=[3, "2/7", 0], probs=[0.2, 1, "1/3"], counts=[4, 1, 2], cuts=[2, 6], **more)
+    first = Instance(
+        costs=[3, "2/7", 0], probs=[0.2, 1, "1/3"], counts=[4, 1, 2], cuts=[2, 6], **more
+    )
     question = Question(strategy="rr2", n=7, setup="search" if first.setup else None)
     checked = 0
     for one, other, cut in product(doubling.GroupWay, doubling.GroupWay, doubling.CutWay):

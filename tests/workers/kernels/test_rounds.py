@@ -15,7 +15,7 @@ from ssclass.schemas import InputError, Instance
 from ssclass.schemas.problems import Problem
 from ssclass.workers import kernels
 from ssclass.workers.exact import rounds
-from ssclass.workers.generate.batches import as_instance
+from ssclass.workers.generate.batches import Batcher, as_instance
 from ssclass.workers.strategies.registry import BUILT_IN
 
 CASES = json.loads((DATA / "rounds.json").read_text())
@@ -80,6 +80,32 @@ def test_a_rule_pays_the_setup_for_each_test(name, seed):
         return [rule(frozenset(range(instance.n)) - set(seen), sum(seen.values()))]
 
     assert twin(name, instance) == oracle_rounds.policy_cost(instance, next_round)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_groups_change_nothing_in_the_best_rounds(seed):
+    """The tests are dealt out, so that no equal ones are neighbours and all rounds are tried."""
+    few = oracle_rounds.awkward(seed, most=3).normal
+    counts = np.random.default_rng(seed).integers(2, 4, few.n).tolist()
+    fields = {"setup": few.setup, "cuts": sorted({*few.cuts, *(2 * cut for cut in few.cuts)})}
+    numbers = {"costs": few.costs, "probs": few.probs, "weights": few.weights or [1] * few.n}
+    grouped = Instance(**numbers, **fields, counts=counts)
+    dealt = [g for turn in range(3) for g, count in enumerate(counts) if turn < count]
+    single = Instance(**{key: [row[g] for g in dealt] for key, row in numbers.items()}, **fields)
+    (batch,) = Batcher(counts=grouped.shape.counts).of_instances([grouped], np.zeros(1, int))
+    assert kernels.optima.grouped_rounds.opt(batch)[0] == close(fast("opt", single))
+    assert twin("opt", grouped) == twin("opt", single)
+
+
+def test_groups_take_the_best_rounds_past_20_tests():
+    """Sure zeros are of no use, and the others are best taken a few at a time."""
+    instance = Instance(costs=[1, 1], probs=[0.5, 0], counts=[20, 10], cuts=[1], setup=4)
+    to_come = [Fraction(14)]  # with no fair test left, the zeros must be seen
+    for left in range(1, 21):
+        rounds = [4 + size + to_come[left - size] / 2**size for size in range(1, left + 1)]
+        to_come.append(min(*rounds, Fraction(4 + left + 10)))
+    assert twin("opt", instance) == to_come[20]
+    assert fast("opt", instance) == close(to_come[20])
 
 
 def test_dominance_and_the_formula_for_one_cut_are_not_used():

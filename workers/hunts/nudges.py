@@ -32,10 +32,13 @@ def _nudged(question: Question, batch: Batch, size: float, pairs: int) -> Iterat
     counts = batch.counts if question.groups else (1,) * batch.n
     floor = float(question.floor)
     cost_unit = 0 if question.unit_costs else batch.costs.max(axis=1, keepdims=True)
-    for _ in range(pairs):
+    for pair in range(pairs):
         draws = [[2 * dice.random() - 1 for _ in counts] for _ in range(2)]
-        direction = np.repeat(draws, counts, axis=1)
-        for of_costs, of_chances in (size * direction, -size * direction):
+        for_costs, for_chances = np.repeat(draws, counts, axis=1)
+        if pair == 0:  # so that in one nudge no test at all is sure
+            for_chances = np.copysign(for_chances, batch.p - 0.5)
+        for step in size, -size:
+            of_costs, of_chances = step * for_costs, step * for_chances
             yield replace(
                 batch,
                 costs=np.maximum(batch.costs + of_costs * cost_unit, 0),

@@ -51,7 +51,8 @@ def test_a_stored_release_verifies_and_a_stored_certificate_holds(stored):
 def test_a_stored_run_grows_and_a_stored_hunt_resumes(stored):
     assert_undisturbed(pipeline.run(stored / "release/study.toml", instances=9, out=stored / "run"))
     before = contents(stored / "hunt/history")
-    pipeline.hunt(**HUNT | {"evaluations": 50_000}, out=stored / "hunt")
+    evaluations = 100_000 if (stored / "hunt/assessment.json").exists() else 50_000
+    pipeline.hunt(**HUNT | {"evaluations": evaluations}, out=stored / "hunt")
     assert before.items() < contents(stored / "hunt/history").items()
     wanted = pl.read_parquet(stored / "resuming/hunt-history.parquet")
     assert pl.read_parquet(stored / "hunt/history").sort("search").equals(wanted)

@@ -22,7 +22,7 @@ _PAIRS = 32
 _COLLAPSE = 0.1  # the share of the excess over 1 whose loss is a collapse
 _ROUNDING = 1e-6  # the share of the ratio whose loss is none
 
-# A search can afford only one pair. That is much larger, so that what survives it survives any.
+# A search can afford only two pairs. They are much larger, so that what survives them is safe.
 _NUDGE_IN_A_SEARCH = 100 * NUDGE
 
 
@@ -33,10 +33,11 @@ def _nudged(question: Question, batch: Batch, size: float, pairs: int) -> Iterat
     floor = float(question.floor)
     cost_unit = 0 if question.unit_costs else batch.costs.max(axis=1, keepdims=True)
     for pair in range(pairs):
-        draws = [[2 * dice.random() - 1 for _ in counts] for _ in range(2)]
+        if pair != 1:
+            draws = [[2 * dice.random() - 1 for _ in counts] for _ in range(2)]
         for_costs, for_chances = np.repeat(draws, counts, axis=1)
-        if pair == 0:  # so that in one nudge no test at all is sure
-            for_chances = np.copysign(for_chances, batch.p - 0.5)
+        if pair < 2:  # these make all tests surer or all less sure, with the costs going either way
+            for_chances = np.copysign(for_chances, batch.p - 0.5) * (-1) ** pair
         for step in size, -size:
             of_costs, of_chances = step * for_costs, step * for_chances
             yield replace(
@@ -83,12 +84,12 @@ class SturdyObjective(Objective):
         return cls(*objective.sides, objective.budget, objective.by_class, question=question)
 
     def seconds(self, shape: Shape) -> float:
-        """Estimates the time for an instance and its two nudges."""
-        return 3 * super().seconds(shape)
+        """Estimates the time for an instance and its four nudges."""
+        return 5 * super().seconds(shape)
 
     def ratios(self, batch: Batch) -> Floats:
         """Returns the lowered ratios."""
         ratios = super().ratios(batch)
-        lowest = _lowest(self, _nudged(self.question, batch, _NUDGE_IN_A_SEARCH, 1), ratios)
+        lowest = _lowest(self, _nudged(self.question, batch, _NUDGE_IN_A_SEARCH, 2), ratios)
         loss = np.subtract(ratios, lowest, out=np.zeros_like(ratios), where=lowest < ratios)
         return np.asarray(np.maximum(lowest - loss, 0))

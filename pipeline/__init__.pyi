@@ -29,3 +29,4 @@ from .studies.forecast import dry_run as dry_run
 from .studies.listing import catalog as catalog
 from .studies.listing import load_study as load_study
 from .studies.runner import run as run
+from .studies.timing import timings as timings

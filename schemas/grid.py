@@ -6,14 +6,21 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
 from math import prod
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 
-from pydantic import Field, PlainSerializer, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from ssclass.schemas.bulk.table import TableCell
 from ssclass.schemas.errors import quote, with_example
 from ssclass.schemas.instance import Instance, Shape
-from ssclass.schemas.limits import MAX_CELLS, MAX_TESTS, MAX_WEIGHT
+from ssclass.schemas.limits import MAX_CELLS, MAX_INSTANCES, MAX_TESTS, MAX_WEIGHT
 from ssclass.schemas.model import Model, Whole
 from ssclass.schemas.naming import families
 from ssclass.schemas.naming.calls import name_of
@@ -31,6 +38,18 @@ def _name(value: Any) -> str:
     return value if isinstance(value, str) else name_of(value)
 
 
+def _with_hyphens(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    return "-".join(value.lower().replace("_", " ").split())
+
+
+def _is_none(value: Any) -> bool:
+    return value is None
+
+
+AnySpelling = BeforeValidator(_with_hyphens)
+Estimator: TypeAlias = Literal["monte-carlo", "exact", "both", "auto"]
 Named = Annotated[Any, PlainSerializer(_name, when_used="json")]  # a text or a function
 
 
@@ -151,10 +170,8 @@ GRID_EXAMPLES = {
 _KEYS_OF_A_STUDY = (
     "name",
     "seed",
-    "instances",
     "strategies",
     "baseline",
-    "estimator",
     "samples",
     "keep",
 )
@@ -173,6 +190,8 @@ class Grid(Model):
         weights: The families of weights.
         family: Functions of your own that draw instances.
         setup: The set-up costs of a round of tests.
+        instances: The number of instances in each of these cells, in place of the study's.
+        estimator: How the costs in these cells are computed, in place of the study's way.
     """
 
     n: tuple[Annotated[Whole, Field(ge=1, le=MAX_TESTS)], ...] = Field(min_length=1)
@@ -184,8 +203,10 @@ class Grid(Model):
     weights: tuple[str, ...] = Field((UNIT,), min_length=1, exclude_if=lambda v: v == (UNIT,))
     family: tuple[Named, ...] = Field((NONE,), min_length=1, exclude_if=lambda v: v == (NONE,))
     setup: tuple[str, ...] = Field((NO_SETUP,), min_length=1, exclude_if=lambda v: v == (NO_SETUP,))
+    instances: Whole | None = Field(None, ge=1, le=MAX_INSTANCES, exclude_if=_is_none)
+    estimator: Annotated[Estimator | None, AnySpelling] = Field(None, exclude_if=_is_none)
 
-    _examples: ClassVar = GRID_EXAMPLES
+    _examples: ClassVar = GRID_EXAMPLES | {"instances": "1000", "estimator": '"auto"'}
     _misplaced: ClassVar = {
         key: f"{key} is not a key of the grid; move its line above [grid]"
         for key in _KEYS_OF_A_STUDY

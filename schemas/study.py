@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain, repeat
-from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import Field, SkipValidation, field_validator, model_validator
 
@@ -18,19 +18,19 @@ from ssclass.schemas.grid import (
     GRID_EXAMPLES,
     NONE,
     UNIT,
+    AnySpelling,
     Cell,
     Grid,
     Named,
     as_list,
     cell_of_table,
 )
+from ssclass.schemas.grid import Estimator as Estimator
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.limits import MAX_CELLS, MAX_INSTANCES, MAX_SAMPLES, MAX_STRATEGIES
 from ssclass.schemas.model import Model, Whole
 from ssclass.schemas.naming import choices
 from ssclass.schemas.setups import NO_SETUP
-
-Estimator: TypeAlias = Literal["monte-carlo", "exact", "both", "auto"]
 
 GIVEN_FILE = "given.json"
 FAMILY = "family "  # in front of a family's name, where a strategy could have the same
@@ -40,13 +40,20 @@ def _is_empty(value: Any) -> bool:
     return not value
 
 
+class CellSettings(NamedTuple):
+    """What may differ between the grids of a study. A cell in several has the most instances."""
+
+    instances: int
+    estimator: Estimator
+
+
 class Study(Model):
     """What a run computes: some instances, and the strategies to try on them.
 
     Attributes:
         name: The study's name.
         seed: The seed of all instances and samples.
-        instances: The number of instances in each cell of a grid.
+        instances: The number of instances in each cell of a grid that does not give its own.
         strategies: The strategies' labels. You can pass names, functions, or a dict from labels to
             them.
         baseline: What the ratios are against: a strategy, "auto" or "best".
@@ -73,9 +80,11 @@ class Study(Model):
     instances: Whole | None = Field(None, ge=1, le=MAX_INSTANCES)
     strategies: tuple[str, ...] = Field(min_length=1, max_length=MAX_STRATEGIES)
     baseline: str = "auto"
-    estimator: Estimator = "both"
+    estimator: Annotated[Estimator, AnySpelling] = "both"
     samples: Whole = Field(1024, ge=2, le=MAX_SAMPLES)
-    keep: Literal["rows", "summary"] = Field(default="rows", exclude_if=lambda v: v == "rows")
+    keep: Annotated[Literal["rows", "summary"], AnySpelling] = Field(
+        default="rows", exclude_if=lambda v: v == "rows"
+    )
     grid: SkipValidation[Grid | tuple[Grid, ...] | None] = None
     given: tuple[Instance, ...] = ()
     given_labels: dict[str, Annotated[Whole, Field(ge=1)]] = Field({}, exclude_if=_is_empty)
@@ -129,20 +138,13 @@ class Study(Model):
             return tuple(grids)
         return grids[0] if grids else None
 
-    @field_validator("estimator", "keep", mode="before")
-    @classmethod
-    def _any_spelling(cls, value: Any) -> Any:
-        if not isinstance(value, str):
-            return value
-        return "-".join(value.lower().replace("_", " ").split())
-
     @model_validator(mode="after")
     def _has_instances(self) -> Self:
         is_given = bool(self.given or self.tables)
         if (self.grid is not None) == is_given:
             message = 'give either a [grid] table or given = "instances.json"'
             raise ValueError(with_example(message, f"grid = {self._examples['grid']}"))
-        if self.grid and self.instances is None:
+        if self.instances is None and any(grid.instances is None for grid in self.grids):
             message = "instances is missing; add the number per cell"
             raise ValueError(with_example(message, "instances = 1000"))
         if is_given and self.instances is not None:
@@ -154,6 +156,7 @@ class Study(Model):
             raise ValueError(f"given_labels must add up to the {len(self.given):,} given instances")
         if len(self.cells) > MAX_CELLS:
             raise ValueError(f"there are over {MAX_CELLS:,} cells; split the study")
+        _ = self._settings  # which refuses grids that disagree
         if len({cell.label for cell in self.cells}) < len(self.cells):
             raise ValueError("two labels or families differ only in their spaces; rename one")
         return self
@@ -188,7 +191,23 @@ class Study(Model):
         """
         if cell.table:
             return cell.table.count
-        return self.instances or len(cell.given)
+        return self._settings[cell].instances if self.grid else len(cell.given)
+
+    @cached_property
+    def _settings(self) -> dict[Cell, CellSettings]:
+        settings: dict[Cell, CellSettings] = {}
+        for grid in self.grids:
+            size = grid.instances or self.instances or 0
+            estimator = grid.estimator or self.estimator
+            for cell in grid.expand()[0]:
+                earlier = settings.get(cell, CellSettings(size, estimator))
+                if earlier.estimator != estimator:
+                    raise ValueError(
+                        f"cell {cell.label} is in two grids, with the estimators "
+                        f"{earlier.estimator} and {estimator}; give both the same"
+                    )
+                settings[cell] = CellSettings(max(size, earlier.instances), estimator)
+        return settings
 
     @cached_property
     def total(self) -> int:
@@ -300,6 +319,17 @@ def _cell_of(instance: Instance, label: str) -> Cell:
         family=label,
         setup=setup,
     )
+
+
+def estimator_of(study: Study, cell: Cell) -> Estimator:
+    """Returns how the costs in one of a study's cells are computed."""
+    return study._settings[cell].estimator if study.grid else study.estimator  # noqa: SLF001
+
+
+def with_instances(study: Study, instances: int) -> Study:
+    """Returns the study with this many instances in every cell, whatever its grids say."""
+    grids = [grid.model_copy(update={"instances": None}) for grid in study.grids]
+    return study.replace(instances=instances, grid=grids)
 
 
 def has_weights(study: Study) -> bool:

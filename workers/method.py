@@ -242,14 +242,18 @@ def _simulator(strategy: Strategy, batch: Batch) -> "Simulator":
     status.work_on(strategy.name)
     procedure = strategy.on(batch.problem)
     assert isinstance(procedure, Sampled)
-    simulate = procedure.simulator(batch)
+    return under_its_name(strategy.name, procedure.simulator(batch))
 
-    def under_its_name(rows: slice, samples: "Samples", tallies: Floats) -> None:
-        status.work_on(strategy.name)
+
+def under_its_name(name: str, simulate: "Simulator") -> "Simulator":
+    """Returns a simulator whose time is counted for a strategy, if anyone is counting."""
+
+    def counted(rows: slice, samples: "Samples", tallies: Floats) -> None:
+        status.work_on(name)
         simulate(rows, samples, tallies)
         status.work_on("")
 
-    return under_its_name if status.current.get() else simulate
+    return counted if status.current.get() else simulate
 
 
 def _rounded_means(means: Floats, errors: Floats) -> Floats:

@@ -52,6 +52,31 @@ class Results:
         """Returns the results of the instances at these places."""
         return replace(self, **{key: getattr(self, key)[rows] for key in _ARRAYS})
 
+    def against(self, name: str) -> "Results":
+        """Returns the results with one of their strategies as the baseline.
+
+        A ratio to an estimate is an estimate, so there every cost counts as one.
+        """
+        column = [self.names.index(name)]
+        costs = best_known(self.exact_cost, self.mc_cost)
+        baseline = np.broadcast_to(costs[:, column], costs.shape)
+        is_estimate = np.isnan(self.exact_cost[:, column]) & ~np.isnan(costs[:, column])
+        return replace(
+            self,
+            mc_cost=np.where(is_estimate, costs, self.mc_cost),
+            exact_cost=np.where(is_estimate, np.nan, self.exact_cost),
+            baseline_cost=baseline,
+            ratio=ratios(costs, baseline),
+            fell_back=np.zeros(costs.shape, np.bool_),
+            is_present=self.is_present & self.is_present[:, column],
+        )
+
+    def as_columns_of(self, names: Sequence[str]) -> "Results":
+        """Returns the results of these strategies. One that is not here gets the first one's."""
+        columns = [self.names.index(name) if name in self.names else 0 for name in names]
+        arrays = {key: getattr(self, key)[:, columns] for key in _ARRAYS if key != "indices"}
+        return replace(self, names=tuple(names), **arrays)
+
 
 def joined(parts: Sequence[Results]) -> Results:
     """Returns the results of several sets of instances as one, by rising index."""

@@ -1,12 +1,13 @@
 """Whether groups of cells can be compared: they must be alike in all but what tells them apart."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
 from ssclass.pipeline.plans.plan import Plan
-from ssclass.schemas.grid import CELL_PARAMETERS, Cell
+from ssclass.schemas.grid import CELL_PARAMETERS, GIVEN, Cell
 from ssclass.schemas.naming import calls
 from ssclass.schemas.setups import NO_SETUP
 from ssclass.schemas.stored.results import COMPARISON, SUMMARY
@@ -41,26 +42,34 @@ def value_of(cell: Cell, key: str) -> Any:
 
 
 def other_settings(
-    cells: Iterable[Cell], by: Sequence[str]
-) -> dict[tuple[Any, ...], set[tuple[Any, ...]]]:
-    """Returns, for each value of `by`, the combinations of other parameters that it comes with."""
+    plan: Plan, cells: Iterable[Cell], by: Sequence[str]
+) -> dict[tuple[Any, ...], dict[tuple[Any, ...], Fraction]]:
+    """Returns, for each value of `by`, the share of each combination of the other parameters.
+
+    Given instances come in any numbers, so there each cell counts alike.
+    """
     others = [key for key in CELL_PARAMETERS if key not in by]
     if not set(by) <= set(CELL_PARAMETERS):  # a family's name holds its parameters
         others = [key for key in others if key != "family"]
-    combinations = defaultdict(set)
+    sizes: dict[tuple[Any, ...], Counter[tuple[Any, ...]]] = defaultdict(Counter)
     for cell in cells:
         values = tuple(value_of(cell, key) for key in by)
-        combinations[values].add(tuple((key, getattr(cell, key)) for key in others))
-    return combinations
+        combination = tuple((key, getattr(cell, key)) for key in others)
+        sizes[values][combination] += 1 if cell.costs == GIVEN else plan.cells[cell.label].size
+    return {
+        values: {combination: Fraction(size, mix.total()) for combination, size in mix.items()}
+        for values, mix in sizes.items()
+    }
 
 
-def uneven(cells: Iterable[Cell], by: Sequence[str]) -> list[str]:
+def uneven(plan: Plan, cells: Iterable[Cell], by: Sequence[str]) -> list[str]:
     """Returns the other parameters whose mix is not the same for every value of `by`."""
-    groups = list(other_settings(cells, by).values())
+    groups = list(other_settings(plan, cells, by).values())
     if all(group == groups[0] for group in groups):
         return []
     settings = [{setting for combination in group for setting in combination} for group in groups]
-    odd = set.union(*settings) - set.intersection(*settings)
-    if not odd:  # the same values, but in other combinations
-        odd = set.union(*settings)
-    return [key for key in CELL_PARAMETERS if key in dict(odd)]
+    odd = {key for key, _ in set.union(*settings) - set.intersection(*settings)}
+    if not odd:  # the same values, but in other combinations or shares
+        counts = Counter(key for key, _ in set.union(*settings))
+        odd = {key for key in counts if counts[key] > 1}
+    return [key for key in CELL_PARAMETERS if key in odd]

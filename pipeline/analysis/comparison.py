@@ -7,7 +7,7 @@ import polars as pl
 
 from ssclass.pipeline.analysis import grouping
 from ssclass.pipeline.analysis.names import Labels, checked_labels, stored_name, with_labels
-from ssclass.pipeline.storage.sources import opened
+from ssclass.pipeline.analysis.selection import Where, selected
 from ssclass.pipeline.tallies.pairs import TEST, Pair
 from ssclass.pipeline.tallies.tally import Query
 from ssclass.schemas.errors import InputError
@@ -25,6 +25,8 @@ def compare(
     workers: int | None = None,
     address: str | None = None,
     labels: Labels | None = None,
+    where: Where | None = None,
+    baseline: Choice | None = None,
 ) -> pl.DataFrame:
     """Compares two strategies of a run on the same instances.
 
@@ -38,6 +40,9 @@ def compare(
         address: A Ray cluster's "HOST:PORT", "slurm" for the nodes of this Slurm job, or "local".
             By default it is a Ray that you have started, else `RAY_ADDRESS`, else this machine.
         labels: Other names to show for strategies and baselines, like `{"rr2": "Round robin"}`.
+        where: The part to take, like `{"classes": 5, "n": [8, 10]}`. A key is a parameter of the
+            cells or of the strategies, or "strategy".
+        baseline: One of the run's strategies, to take the ratios against in place of its baseline.
 
     Returns:
         A data frame with a row for each baseline and value of `by`. `mean_difference` is the mean
@@ -55,9 +60,9 @@ def compare(
     """
     rows = []
     read = 0
-    with opened(run, workers, address) as source:
+    with selected(run, where, baseline, workers, address) as source:
         keys = grouping.group_keys(source.plan, by)
-        shown = checked_labels(source.plan, labels)
+        shown = checked_labels(source.whole_plan, labels)
         first = stored_name(source.plan, a)
         second = stored_name(source.plan, b)
         if first == second:

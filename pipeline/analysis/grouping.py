@@ -1,6 +1,6 @@
 """Groups a run's cells by their parameters, and makes tables with a row for each group."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import groupby
 from typing import Any
@@ -50,6 +50,27 @@ def group_keys(plan: Plan, by: str | Sequence[str], more: Iterable[str] = ()) ->
     return keys
 
 
+def across_and_within(
+    by: str | Sequence[str], keys: Sequence[str], swept: Collection[str]
+) -> tuple[str, list[str]]:
+    """Returns the parameter that goes across a table or a figure, and those that split it.
+
+    The first one goes across, unless another is one that the strategies sweep.
+    """
+    names = list(dict.fromkeys(map(str, as_list(by))))
+    for name in names or [""]:
+        if name not in (*keys, *swept):
+            raise InputError("by: " + unknown("parameter", name, [*keys, *swept]))
+    of_strategies = [name for name in names if name not in keys]
+    if len(of_strategies) > 1:
+        raise InputError(
+            f"by: {' and '.join(of_strategies)} are both swept by the strategies. Give one, and "
+            "each value of the other gets a line of its own"
+        )
+    across = (of_strategies or names)[0]
+    return across, [name for name in names if name != across]
+
+
 def by_group(
     source: Source, query: Query, keys: Sequence[str]
 ) -> Iterator[tuple[dict[str, Any], Tallies]]:
@@ -75,11 +96,11 @@ def by_group(
 def _note_uneven_groups(plan: Plan, keys: Sequence[str]) -> None:
     for baseline in dict.fromkeys(cell.baseline for cell in plan.cells.values()):
         cells = [cell.parameters for cell in plan.cells.values() if cell.baseline == baseline]
-        if odd := uneven(cells, keys):
+        if odd := uneven(plan, cells, keys):
             log.warning(
                 f"Against {baseline}, the groups by {' and '.join(keys)} hold different mixes of "
-                f"{' and '.join(odd)}, so they are not directly comparable. To separate them, add "
-                f"--by {','.join(odd)}."
+                f"{' and '.join(odd)}, so they are not directly comparable. To separate them, give "
+                f"--by {','.join([*keys, *odd])}, or fix {' and '.join(odd)} with --where."
             )
 
 

@@ -11,7 +11,7 @@ from ssclass.pipeline.inputs.strategies import is_taken
 from ssclass.pipeline.plans.plan import Plan
 from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.naming import calls
-from ssclass.schemas.naming.choices import Choice, definition
+from ssclass.schemas.naming.choices import Choice, Choices, definition, labelled
 from ssclass.workers.functions.function import UserFunction
 from ssclass.workers.strategies.registry import built_in
 
@@ -77,6 +77,12 @@ def stored_name(plan: Plan, choice: Choice) -> str:
         if spelling in (name, defined_as):
             return name
     raise InputError(unknown("strategy", wanted, plan.names, "\n  "))
+
+
+def chosen_names(plan: Plan, strategies: Choices) -> list[str]:
+    """Returns the names of some of a run's strategies, or else of all."""
+    chosen = [stored_name(plan, choice) for choice in labelled(strategies).values()]
+    return list(dict.fromkeys(chosen or plan.names))
 
 
 def _usual_spelling(text: str) -> str | None:

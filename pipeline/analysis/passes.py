@@ -12,6 +12,7 @@ from ssclass.pipeline.storage.sources import Source, pieces
 from ssclass.pipeline.storage.tables import result_tables
 from ssclass.pipeline.tallies import records
 from ssclass.pipeline.tallies.tally import Query, Tallies, merge, tally
+from ssclass.schemas.stored.results import VARYING
 
 
 class TalliedPiece(NamedTuple):
@@ -27,8 +28,11 @@ def tally_piece(query: Query, piece: Piece) -> TalliedPiece:
     cell = piece.cell
     tallies: Tallies = {}
     if cell.has_rows:
-        for window in piece.windows(query.columns):
-            merge(tallies, tally(query, cell, result_tables.from_table(cell, window)))
+        for window in piece.windows(VARYING if cell.is_rebased else query.columns):
+            results = result_tables.from_table(cell, window)
+            if cell.is_rebased:
+                results = results.against(cell.baseline)
+            merge(tallies, tally(query, cell, results))
     else:
         for stored in piece.tallies():
             merge(tallies, records.decode(cell, stored.row, stored.names, query))

@@ -9,10 +9,12 @@ import polars as pl
 from ssclass.pipeline.analysis import grouping, sweeps
 from ssclass.pipeline.analysis.comparability import cell_keys
 from ssclass.pipeline.analysis.names import Labels, checked_labels, with_labels
+from ssclass.pipeline.analysis.selection import Where, selected
 from ssclass.pipeline.plans.plan import Plan
-from ssclass.pipeline.storage.sources import Source, opened
+from ssclass.pipeline.storage.sources import Source
 from ssclass.pipeline.tallies.distribution import Distribution, Extent
 from ssclass.pipeline.tallies.tally import Query, Tally
+from ssclass.schemas.naming.choices import Choice
 from ssclass.schemas.paths import Place
 from ssclass.schemas.problems import Problem
 from ssclass.schemas.stored.results import FALLBACK, HISTOGRAM_EDGES, SUMMARY, WITH_A_BUDGET
@@ -29,6 +31,8 @@ def summarize(
     workers: int | None = None,
     address: str | None = None,
     labels: Labels | None = None,
+    where: Where | None = None,
+    baseline: Choice | None = None,
 ) -> pl.DataFrame:
     """Describes the distribution of each strategy's ratios in a run.
 
@@ -40,6 +44,9 @@ def summarize(
         address: A Ray cluster's "HOST:PORT", "slurm" for the nodes of this Slurm job, or "local".
             By default it is a Ray that you have started, else `RAY_ADDRESS`, else this machine.
         labels: Other names to show for strategies and baselines, like `{"rr2": "Round robin"}`.
+        where: The part to take, like `{"classes": 5, "n": [8, 10]}`. A key is a parameter of the
+            cells or of the strategies, or "strategy".
+        baseline: One of the run's strategies, to take the ratios against in place of its baseline.
 
     Returns:
         A data frame with a row for each strategy, baseline and value of `by`. The main columns are
@@ -54,8 +61,8 @@ def summarize(
         >>> summary.filter(strategy="rr2").select("n", "count", "proven").rows()
         [(4, 100, 2.0), (6, 100, 2.0)]
     """
-    with opened(location, workers, address) as source:
-        shown = checked_labels(source.plan, labels)
+    with selected(location, where, baseline, workers, address) as source:
+        shown = checked_labels(source.whole_plan, labels)
         return grouping.noting_unreliable(with_labels(summary_of(source, by), shown))
 
 

@@ -7,15 +7,16 @@ from typing import Any
 import polars as pl
 
 from ssclass.pipeline.analysis.comparability import cell_keys
-from ssclass.pipeline.analysis.grouping import rank
-from ssclass.pipeline.analysis.names import Labels, checked_labels, stored_name, with_labels
+from ssclass.pipeline.analysis.grouping import across_and_within, rank, rank_under
+from ssclass.pipeline.analysis.names import Labels, checked_labels, chosen_names, with_labels
+from ssclass.pipeline.analysis.selection import Where, selected
 from ssclass.pipeline.analysis.summary import summary_of
 from ssclass.pipeline.analysis.sweeps import Sweep, sweeps
-from ssclass.pipeline.display import crosstabs, formats, latex
+from ssclass.pipeline.display import booktabs, crosstabs, formats, latex
+from ssclass.pipeline.display.crosstabs import Section
 from ssclass.pipeline.plans.plan import Plan
-from ssclass.pipeline.storage.sources import opened
 from ssclass.schemas.errors import InputError, unknown
-from ssclass.schemas.naming.choices import Choices, labelled
+from ssclass.schemas.naming.choices import Choice, Choices
 from ssclass.schemas.paths import Place
 
 
@@ -27,25 +28,33 @@ class Table:
         by: The parameter that goes across.
         statistic: The statistic in the table.
         entries: The summary's row behind each figure. It also has the heading of the figure's
-            `column`, the `place` of its row, whether it `contends` for being the best, and whether
-            it `is_noise`: an estimate that is below 1 where no true value can be.
+            `column`, the `block` and `place` of its row, whether it `contends`
+            for being the best, and whether it `is_noise`: an estimate that is below 1 where no true
+            value can be.
         notes: Sentences that a reader of the table must know.
+        within: Any further parameters. There is a block of rows for each of their values.
+        labels: The labels that were given.
     """
 
     by: str
     statistic: str
     entries: pl.DataFrame
     notes: tuple[str, ...]
+    within: tuple[str, ...] = ()
+    labels: tuple[str, ...] = ()
 
     def to_frame(self) -> pl.DataFrame:
-        """Returns a row for each baseline and strategy, with columns such as "n=10"."""
-        rows: dict[tuple[str, str], dict[str, Any]] = {}
-        for entry in self.entries.sort("upper_bound", "place").to_dicts():
-            flags = {key: entry[key] for key in ("strategy", "baseline", "upper_bound", "partial")}
-            row = rows.setdefault((entry["baseline"], entry["strategy"]), flags)
-            row[f"{self.by}={entry['column']}"] = entry[self.statistic]
-            row["estimate"] = row.get("estimate") or crosstabs.is_estimate(entry, self.statistic)
-        schema: dict[str, Any] = {"strategy": pl.String, "baseline": pl.String}
+        """Returns a row for each block, baseline and strategy, with columns such as "n=10"."""
+        rows: dict[tuple[Any, ...], dict[str, Any]] = {}
+        keys = (*self.within, "strategy", "baseline")
+        for block in crosstabs.by_block(self.entries):
+            for entry in block.sort("upper_bound", "place").to_dicts():
+                flags = {key: entry[key] for key in (*keys, "upper_bound", "partial")}
+                row = rows.setdefault(tuple(entry[key] for key in keys), flags)
+                row[f"{self.by}={entry['column']}"] = entry[self.statistic]
+                is_estimate = crosstabs.is_estimate(entry, self.statistic)
+                row["estimate"] = row.get("estimate") or is_estimate
+        schema: dict[str, Any] = {key: self.entries.schema[key] for key in keys}
         schema |= {f"{self.by}={heading}": pl.Float64 for heading in self.entries["column"]}
         schema |= dict.fromkeys(("estimate", "upper_bound", "partial"), pl.Boolean)
         return pl.DataFrame(list(rows.values()), schema=schema)
@@ -56,35 +65,58 @@ class Table:
         Args:
             digits: The number of decimals.
         """
-        blocks, marks = crosstabs.blocks(self.entries, self.by, self.statistic, digits)
-        return latex.crosstab(blocks, [*marks, *self.notes])
+        return latex.crosstab(*sections_and_notes(self, digits))
+
+    def to_booktabs(self, *, digits: int = 3, raw_labels: bool = False) -> str:
+        """Returns one plain tabular for the package booktabs, which is easy to edit.
+
+        Args:
+            digits: The number of decimals.
+            raw_labels: Whether the labels are LaTeX. By default they are text.
+        """
+        raw = self.labels if raw_labels else ()
+        return booktabs.table(*sections_and_notes(self, digits), raw)
 
     def __repr__(self) -> str:
         with pl.Config(tbl_rows=-1, tbl_cols=-1):
             return repr(self.to_frame())
 
 
+def sections_and_notes(table: Table, digits: int) -> tuple[list[Section], list[str]]:
+    """Spells a table's figures, and returns them with all that a reader must know."""
+    sections, marks = crosstabs.blocks(
+        table.entries, table.by, table.statistic, digits, table.within
+    )
+    return sections, [*marks, *table.notes]
+
+
 def table(
     run: Place,
-    by: str = "n",
+    by: str | Sequence[str] = "n",
     *,
     statistic: str = "mean",
     strategies: Choices = (),
     labels: Labels | None = None,
     workers: int | None = None,
     address: str | None = None,
+    where: Where | None = None,
+    baseline: Choice | None = None,
 ) -> Table:
     """Tabulates one statistic of the ratios, with strategies down and a parameter across.
 
     Args:
         run: A run or a release: its folder, its s3:// location, or what `run` returned.
-        by: What goes across: a parameter of the cells, or one that the strategies sweep.
+        by: What goes across: a parameter of the cells, or one that the strategies sweep. With
+            two or more, like `["n", "classes"]`, each value of the others gets a block of rows.
         statistic: One of "mean", "median", "p90", "p99", "p999", "min", "max" and "optimal_share".
         strategies: The strategies to show, in the order of the rows. By default it is all of them.
         labels: Other names to show for strategies and baselines, like `{"rr2": "Round robin"}`.
         workers: The most cores to use. By default it is all of them.
         address: A Ray cluster's "HOST:PORT", "slurm" for the nodes of this Slurm job, or "local".
             By default it is a Ray that you have started, else `RAY_ADDRESS`, else this machine.
+        where: The part to take, like `{"classes": 5, "n": [8, 10]}`. A key is a parameter of the
+            cells or of the strategies, or "strategy".
+        baseline: One of the run's strategies, to take the ratios against in place of its baseline.
 
     Returns:
         A `Table`, whose methods give a data frame or LaTeX.
@@ -98,17 +130,15 @@ def table(
     """
     if statistic not in tuple(crosstabs.STATISTICS):
         raise InputError(unknown("statistic", str(statistic), crosstabs.STATISTICS))
-    with opened(run, workers, address) as source:
+    with selected(run, where, baseline, workers, address) as source:
         plan = source.plan
-        chosen = [stored_name(plan, choice) for choice in labelled(strategies).values()]
-        names = list(dict.fromkeys(chosen or plan.names))
+        names = chosen_names(plan, strategies)
         swept = sweeps({name: plan.definitions[name] for name in names})
         keys = cell_keys(plan)
-        if by not in (*keys, *swept):
-            raise InputError("by: " + unknown("parameter", str(by), [*keys, *swept]))
+        by, within = across_and_within(by, keys, swept)
         sweep = {} if by in keys else swept[by]
-        shown = checked_labels(plan, labels, sweep)
-        summary = summary_of(source, () if sweep else by)
+        shown = checked_labels(source.whole_plan, labels, sweep)
+        summary = summary_of(source, within if sweep else [by, *within])
     summary = summary.filter(pl.col("strategy").is_in(names))
     if summary.is_empty():
         raise InputError(f"{source.folder} has no results yet; run the study first")
@@ -119,6 +149,8 @@ def table(
             row | {"column": _heading(row[by]), "row": row["strategy"]}
             for row in summary.to_dicts()
         ]
+    blocks = sorted({_ranks(row, within) for row in rows})
+    rows = [row | {"block": blocks.index(_ranks(row, within))} for row in rows]
     entries = with_labels(_entries(plan, names, statistic, summary, rows), shown)
     summary = summary.drop("interval_unreliable")  # a table shows no intervals
     if plan.wants_the_best:  # which asks for the lower bound wherever opt is out of reach
@@ -126,7 +158,12 @@ def table(
     notes = formats.summary_notes(with_labels(summary, shown))
     if entries["is_noise"].any() and formats.BELOW_ONE not in notes:
         notes.append(formats.BELOW_ONE)
-    return Table(by, statistic, entries, tuple(notes))
+    notes += formats.filter_notes(plan.filters)
+    return Table(by, statistic, entries, tuple(notes), tuple(within), tuple(shown.values()))
+
+
+def _ranks(row: Mapping[str, Any], keys: Sequence[str]) -> tuple[Any, ...]:
+    return tuple(rank_under(key, row[key]) for key in keys)
 
 
 def _heading(value: object) -> str:
@@ -164,5 +201,6 @@ def _entries(
         for row in rows
     ]
     added = {"column": pl.String, "place": pl.Int64, "contends": pl.Boolean, "is_noise": pl.Boolean}
+    added["block"] = pl.Int64
     frame = pl.DataFrame(entries, schema={**summary.schema, **added})
     return frame.with_columns(pl.min("place").over("strategy"))

@@ -14,6 +14,7 @@ from rich.text import Text
 from ssclass.pipeline.display.formats import printable
 
 _NARROWEST_TEXT = 24  # a column of text is not wrapped to less
+_NARROWEST_NAME = 14  # a name that is wider than its column gets a line of its own
 _MOST_NAMED = 20
 
 
@@ -76,6 +77,7 @@ def table(rows: Sequence[Mapping[str, object]], right: Iterable[str] = ()) -> No
 
 def _columns(rows: Sequence[Mapping[str, object]], figure_keys: Collection[str]) -> list[_Column]:
     columns = []
+    names_figures = any(key in figure_keys for key in list(rows[0])[1:2])
     for index, key in enumerate(rows[0]):
         cells = [key]
         cells += ["" if row[key] is None else printable(row[key]) for row in rows]
@@ -83,6 +85,8 @@ def _columns(rows: Sequence[Mapping[str, object]], figure_keys: Collection[str])
         holds_figures = key in figure_keys
         if holds_figures:
             least_width = full_width
+        elif index == 0 and names_figures:
+            least_width = min(full_width, max(_NARROWEST_NAME, cell_len(key)))
         elif index == 0:
             least_width = min(full_width, width() // 2)
         else:
@@ -132,6 +136,9 @@ def _print_row(columns: Sequence[_Column], widths: Sequence[int], row: int) -> N
     cells = [
         _cell_lines(column.cells[row], room) for column, room in zip(columns, widths, strict=True)
     ]
+    if len(cells[0]) > 1 and len(columns) > 1 and columns[1].holds_figures:
+        print("\n".join(_cell_lines(columns[0].cells[row], width())))
+        cells[0] = [""]
     for texts in zip_longest(*cells, fillvalue=""):
         padded = []
         for column, room, text in zip(columns, widths, texts, strict=True):

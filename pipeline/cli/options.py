@@ -5,10 +5,10 @@ import re
 import shlex
 import sys
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import pairwise
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 from typer.core import TyperCommand
@@ -19,6 +19,7 @@ from ssclass.schemas.naming.calls import head_of
 from ssclass.schemas.paths import expanded
 
 Run = Annotated[str, typer.Argument(metavar="RUN", help="A run's folder or s3:// location.")]
+Study = Annotated[str, typer.Argument(help="A study's TOML file, or a built-in study's name.")]
 Workers = Annotated[int | None, typer.Option(help="Cores to use.  [default: all]")]
 Address = Annotated[
     str | None,
@@ -44,9 +45,32 @@ Code = Annotated[
     list[str] | None,
     typer.Option(help="A Python file that you trust, for a strategy that is not built in."),
 ]
+Extend = Annotated[
+    str | None,
+    typer.Option(
+        metavar="RELEASE", help="A release or a run to start from. The study names what it adds."
+    ),
+]
 Label = Annotated[
     list[str] | None,
     typer.Option(help="Another name to print, like 'rr2=Round robin'. Can be repeated."),
+]
+Where = Annotated[
+    list[str] | None,
+    typer.Option(help="Take only a part, like classes=5 or n=8,10. Can be repeated."),
+]
+Baseline = Annotated[
+    str | None,
+    typer.Option(
+        help="One of the run's strategies, to take the ratios against.  [default: its own]"
+    ),
+]
+Format = Annotated[
+    Literal["table", "csv", "json", "latex", "booktabs"],
+    typer.Option(help="How to print the result."),
+]
+RawLabels = Annotated[
+    bool, typer.Option("--raw-labels", help="In booktabs, take the labels as LaTeX, not as text.")
 ]
 Encoding = Annotated[str | None, typer.Option(help="The file's text encoding, like cp1250.")]
 
@@ -130,6 +154,31 @@ def labels(texts: list[str] | None) -> dict[str, str]:
             raise InputError(f"{name.strip()} is given two labels; keep one")
         pairs[name.strip()] = text.removeprefix(f"{name}=").strip()
     return pairs
+
+
+def where(texts: list[str] | None) -> dict[str, list[str]]:
+    """Reads the values of --where. A part without = is another value of the column before it."""
+    wanted: dict[str, list[str]] = {}
+    for text in repeated(texts):
+        key = ""
+        for part in _split(text):
+            head, *rest = _split(part, "=")
+            if rest:
+                key = head.strip()
+            value = ("=".join(rest) if rest else head).strip()
+            if not key or not value:
+                raise InputError(
+                    f"--where {quote(text)} needs a column and a value, like classes=5"
+                )
+            wanted.setdefault(key, []).append(value)
+    return wanted
+
+
+def raw_labels(is_asked: bool, format: str, given: Mapping[str, str]) -> list[str]:
+    """Returns the labels that are to be taken as LaTeX."""
+    if is_asked and (format != "booktabs" or not given):
+        log.warning("--raw-labels is not used without --format booktabs and a --label.")
+    return list(given.values()) if is_asked else []
 
 
 def cuts(texts: list[str] | None) -> list[Any] | None:

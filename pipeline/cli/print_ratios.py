@@ -1,4 +1,4 @@
-"""Prints a run's summaries and comparisons for people."""
+"""Prints a run's summaries and comparisons."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,7 @@ import polars as pl
 
 from ssclass.pipeline.analysis.summary import proof_note
 from ssclass.pipeline.cli.layout import line, table, whole_line, width
-from ssclass.pipeline.display import formats
+from ssclass.pipeline.display import booktabs, formats, latex
 from ssclass.pipeline.display.crosstabs import Section
 from ssclass.pipeline.display.messages import short_name, show_command
 from ssclass.schemas.stored.results import HISTOGRAM_EDGES
@@ -114,11 +114,31 @@ def comparison(frame: pl.DataFrame, location: str) -> None:
         line(note)
 
 
-def crosstab(blocks: Sequence[Section], notes: Sequence[str]) -> None:
+def crosstab(
+    blocks: Sequence[Section], notes: Sequence[str], format: str, raw: Sequence[str]
+) -> None:
     """Prints a table that has strategies down and a parameter across."""
-    for heading, rows in blocks:
-        line(heading, "bold")
-        table(rows, right=list(rows[0])[1:])
-        line()
-    for note in notes:
-        line(note)
+    if format == "latex":
+        print(latex.crosstab(blocks, notes), end="")
+    elif format == "booktabs":
+        print(booktabs.table(blocks, notes, raw), end="")
+    else:
+        for heading, rows in blocks:
+            line(heading, "bold")
+            table(rows, right=list(rows[0])[1:])
+            line()
+        for note in notes:
+            line(note)
+
+
+def for_a_paper(
+    groups: Sequence[latex.Group], notes: Sequence[str], format: str, raw: Sequence[str]
+) -> None:
+    """Prints groups of rows as "latex" or as "booktabs", in which the `raw` labels are LaTeX."""
+    text = latex.table(groups, notes) if format == "latex" else booktabs.table(groups, notes, raw)
+    print(text, end="")
+
+
+def for_programs(frame: pl.DataFrame, format: str) -> None:
+    """Prints a table as "csv" or as "json"."""
+    print(formats.to_csv(frame) if format == "csv" else formats.to_json(frame), end="")

@@ -22,6 +22,8 @@ def report(
     label: options.Label = None,
     workers: options.Workers = None,
     address: options.Address = None,
+    where: options.Where = None,
+    baseline: options.Baseline = None,
 ) -> None:
     """Write a run's results as one HTML page that works offline."""
     page = pipeline.report(
@@ -32,6 +34,8 @@ def report(
         workers=workers,
         address=address,
         labels=options.labels(label),
+        where=options.where(where),
+        baseline=baseline,
     )
     print(page)
 

@@ -14,9 +14,7 @@ app = typer.Typer()
 
 @app.command(cls=options.Command)
 def run(
-    study: Annotated[
-        str, typer.Argument(help="A study's TOML file, or a built-in study's name.")
-    ] = "quickstart",
+    study: options.Study = "quickstart",
     out: Annotated[
         str | None, typer.Option(help="A folder or s3:// location.  [default: runs/NAME]")
     ] = None,
@@ -46,6 +44,8 @@ def run(
     ] = None,
     summary: Annotated[bool, typer.Option(help="End with a summary.")] = True,
     timeout: options.Timeout = None,
+    extend: options.Extend = None,
+    code: options.Code = None,
 ) -> None:
     """Run, resume or grow a study, and print its ratio distributions."""
     from ssclass.pipeline.cli import print_ratios, print_studies
@@ -61,6 +61,8 @@ def run(
                 shard_size=shard_size,
                 redo=options.listed(redo),
                 accept=options.listed(accept),
+                extend=extend,
+                code=options.repeated(code),
             )
         print_studies.forecast(forecast)
         return
@@ -76,6 +78,8 @@ def run(
             summarize=summary,
             timeout=timeout,
             accept=options.listed(accept),
+            extend=extend,
+            code=options.repeated(code),
         )
     if finished.summary is not None:
         print_ratios.summary(finished.summary, finished.location, brief=True)

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import polars as pl
 from rich.cells import cell_len
 
-from ssclass.schemas.errors import InputError, quote
+from ssclass.pipeline.display.formats import grouping, setting_text
+from ssclass.schemas.errors import InputError, quote, unknown
 
 STATISTICS = {
     "mean": "Mean ratio to",
@@ -18,6 +19,12 @@ STATISTICS = {
     "max": "Largest ratio to",
     "optimal_share": "Share of instances that cost no more than",
 }
+_TIMED = {
+    "order": "make the order",
+    "outcome": "play one outcome to its end",
+    "value": "find the expected cost",
+}
+_UNITS = ((1.0, "s"), (1e-3, "ms"), (1e-6, "μs"), (1e-9, "ns"))
 _MOST_DIGITS = 8
 _LONGEST_HEADING = 24
 _MARK = "†"
@@ -45,8 +52,13 @@ def check_digits(digits: object) -> None:
         raise InputError(f"digits is {quote(digits)}; give 0 to {_MOST_DIGITS}")
 
 
+def by_block(entries: pl.DataFrame) -> list[pl.DataFrame]:
+    """Splits the `entries` of a `Table` by the values of its further parameters."""
+    return entries.sort("block", maintain_order=True).partition_by("block")
+
+
 def blocks(
-    entries: pl.DataFrame, by: str, statistic: str, digits: int
+    entries: pl.DataFrame, by: str, statistic: str, digits: int, within: Sequence[str]
 ) -> tuple[list[Section], list[str]]:
     """Returns the blocks, and what any mark in them means, from the `entries` of a `Table`.
 
@@ -55,14 +67,58 @@ def blocks(
     """
     check_digits(digits)
     entries, notes = _with_short_headings(entries)
-    parts = entries.sort("upper_bound", maintain_order=True).partition_by("baseline")
-    is_one_block = len(parts) == 2 and not set(parts[0]["column"]) & set(parts[1]["column"])
-    if not is_one_block:
-        return [_block(part, part["baseline"][0], by, statistic, digits) for part in parts], notes
-    first, second = (part["baseline"][0] for part in parts)
-    marked = pl.when(baseline=second).then(pl.col("column") + _MARK).otherwise("column")
-    block = _block(entries.with_columns(column=marked), first, by, statistic, digits)
-    return [block], [*notes, f"{_MARK} Against {second}."]
+    sections = []
+    for block in by_block(entries):
+        parts = block.sort("upper_bound", maintain_order=True).partition_by("baseline")
+        baselines = [part["baseline"][0] for part in parts]
+        if len(parts) == 2 and not set(parts[0]["column"]) & set(parts[1]["column"]):
+            is_marked = pl.col("baseline") == baselines[1]
+            marked = pl.when(is_marked).then(pl.col("column") + _MARK).otherwise("column")
+            parts = [block.with_columns(column=marked)]
+            notes.append(f"{_MARK} Against {baselines[1]}.")
+        settings = [setting_text(key, block[key][0]) for key in within]
+        for part, baseline in zip(parts, baselines, strict=False):
+            heading = ", ".join([f"{STATISTICS[statistic]} {baseline}", *settings])
+            sections.append(Section(heading, _rows(part, by, statistic, digits)))
+    return sections, list(dict.fromkeys(notes))
+
+
+def of_timings(timings: pl.DataFrame, by: str) -> tuple[list[Section], list[str]]:
+    """Returns a block for each combination of the other parameters that vary, and the notes."""
+    keys = grouping(timings)
+    if by not in keys:
+        raise InputError("by: " + unknown("parameter", by, keys))
+    within: list[str] = []
+    for key in keys:
+        is_new = key not in ("cell", by)
+        if is_new and timings.n_unique([by, *within, key]) > timings.n_unique([by, *within]):
+            within.append(key)
+    entries, notes = _with_short_headings(timings.with_columns(column=pl.col(by).cast(pl.String)))
+    sections = []
+    for block in entries.partition_by(within) if within else [entries]:
+        blank = dict.fromkeys(block["column"], "")
+        rows = {name: {f"{by}:": name} | blank for name in block["strategy"]}
+        for entry in block.to_dicts():
+            rows[entry["strategy"]][entry["column"]] = _time_text(entry)
+        settings = [setting_text(key, block[key][0]) for key in within]
+        sections.append(Section(", ".join(["Time per instance", *settings]), list(rows.values())))
+    for measures, meaning in _TIMED.items():
+        if (
+            names := timings.filter(measures=measures)["strategy"]
+            .unique(maintain_order=True)
+            .to_list()
+        ):
+            notes.append(f"{', '.join(names)}: the time to {meaning}.")
+    return sections, [*notes, "± is half the range between the quartiles of nine repeats."]
+
+
+def _time_text(entry: Mapping[str, Any]) -> str:
+    seconds = entry["seconds"]
+    if seconds is None:
+        return ""
+    size, unit = next((each for each in _UNITS if seconds >= 0.9995 * each[0]), _UNITS[-1])
+    spread = (entry["seconds_high"] - entry["seconds_low"]) / 2 / seconds
+    return f"{float(f'{seconds / size:.3g}'):g} {unit} ±{spread:.0%}"
 
 
 def _with_short_headings(entries: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
@@ -75,14 +131,14 @@ def _with_short_headings(entries: pl.DataFrame) -> tuple[pl.DataFrame, list[str]
     return entries.with_columns(pl.col("column").replace(numbers)), notes
 
 
-def _block(entries: pl.DataFrame, baseline: str, by: str, statistic: str, digits: int) -> Section:
+def _rows(entries: pl.DataFrame, by: str, statistic: str, digits: int) -> list[dict[str, str]]:
     names = entries.sort("place")["strategy"].unique(maintain_order=True)
     rows = {name: {f"{by}:": name} for name in names}
     for (heading,), column in entries.group_by("column", maintain_order=True):
         figures = _figures(column.to_dicts(), statistic, digits)
         for name, row in rows.items():
             row[heading] = figures.get(name, "")
-    return Section(f"{STATISTICS[statistic]} {baseline}", list(rows.values()))
+    return list(rows.values())
 
 
 def _figures(entries: Sequence[Mapping[str, Any]], statistic: str, digits: int) -> dict[str, str]:

@@ -112,6 +112,16 @@ def summary_notes(summary: pl.DataFrame) -> list[str]:
     return notes
 
 
+def filter_notes(filters: Sequence[str]) -> list[str]:
+    """Says which part of a run is shown, if it is not the whole."""
+    return [f"Only for {' and '.join(filters)}."] if filters else []
+
+
+def setting_text(key: str, value: object) -> str:
+    """Spells a parameter with its value."""
+    return f"no {key}" if value is None else f"{key} = {value}"
+
+
 def _has_an_estimate_below_opt(summary: pl.DataFrame) -> bool:
     if "mean" in summary:
         is_below = (pl.col("mean") < 1) & (pl.col("upper_bound") | (pl.col("baseline") == "opt"))
@@ -153,7 +163,7 @@ def summary_cells(row: dict[str, Any]) -> dict[str, str]:
 def _heading(row: dict[str, Any], keys: Sequence[str]) -> str:
     if not keys:
         return f"Ratio to {row['baseline']}"
-    values = [f"no {key}" if row[key] is None else f"{key} = {row[key]}" for key in keys]
+    values = [setting_text(key, row[key]) for key in keys]
     return f"{', '.join(values)}, ratio to {row['baseline']}"
 
 

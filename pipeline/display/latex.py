@@ -11,8 +11,8 @@ from ssclass.pipeline.display import formats
 from ssclass.pipeline.display.crosstabs import Best, Section
 from ssclass.pipeline.display.messages import log
 
-_Row: TypeAlias = Mapping[str, str]  # the cells by their headings; the first is the row's name
-_Group: TypeAlias = tuple[str, Sequence[_Row]]  # a heading, and the rows under it
+Row: TypeAlias = Mapping[str, str]  # the cells by their headings; the first is the row's name
+Group: TypeAlias = tuple[str, Sequence[Row]]  # a heading, and the rows under it
 
 _MARKS = {
     "\\": r"\textbackslash{}",
@@ -50,7 +50,8 @@ _WIDEST_FIGURES = 16.5  # together, which leaves 6 for the names in a column of 
 _WIDTHS = dict.fromkeys(".,il", 0.28) | dict.fromkeys("mw%~±+-", 0.84) | dict.fromkeys("dnx", 0.56)
 
 
-def _escaped(text: object) -> str:
+def escaped(text: object) -> str:
+    """Returns LaTeX that prints a text as it is."""
     return "".join(_MARKS.get(char, char) for char in formats.printable(text))
 
 
@@ -60,7 +61,7 @@ def _breakable(text: str, longest: int) -> str:
     words = []
     for word in formats.printable(text).split(" "):
         pieces = re.findall(piece, word) if len(word) > longest + 2 else [word]
-        words.append(r"\allowbreak{}".join(map(_escaped, pieces)))
+        words.append(r"\allowbreak{}".join(map(escaped, pieces)))
     return " ".join(words)
 
 
@@ -69,13 +70,13 @@ def _width(text: str) -> float:
     return width * _BOLD if isinstance(text, Best) else width
 
 
-def _column_width(key: str, rows: Sequence[_Row]) -> float:
+def _column_width(key: str, rows: Sequence[Row]) -> float:
     """Includes the gap before the column."""
     heading = min(_width(key), _WIDEST_HEADING)
     return _GAP + max([heading, *(_width(row[key]) for row in rows)])
 
 
-def _column_format(figure_keys: Sequence[str], rows: Sequence[_Row]) -> str:
+def _column_format(figure_keys: Sequence[str], rows: Sequence[Row]) -> str:
     """Lays out the columns. The first wraps, and takes the room that the figures leave."""
     widths = [_column_width(key, rows) for key in figure_keys]
     name_column = rf"p{{\dimexpr\linewidth-{sum(widths) + 0.1:.2f}em\relax}}"
@@ -89,18 +90,19 @@ def _across(text: str, columns: int) -> str:
     return rf"\multicolumn{{{columns}}}{{@{{}}p{{\linewidth}}@{{}}}}{{{cell}}}" + _END_OF_ROW
 
 
-def _figure(text: str) -> str:
-    escaped = re.sub(r"^-", "$-$", _escaped(text))
-    return rf"\textbf{{{escaped}}}" if isinstance(text, Best) else escaped
+def figure(text: str) -> str:
+    """Returns the LaTeX of a figure, in bold if it is the best."""
+    spelled = re.sub(r"^-", "$-$", escaped(text))
+    return rf"\textbf{{{spelled}}}" if isinstance(text, Best) else spelled
 
 
 def _heading(text: str) -> str:
     if _width(text) <= _WIDEST_HEADING:
-        return _escaped(text)
+        return escaped(text)
     return rf"\parbox[t]{{{_WIDEST_HEADING}em}}{{\raggedleft {_breakable(text, 7)}\strut}}"
 
 
-def _line(cells: Sequence[str], spell: Callable[[str], str] = _figure) -> str:
+def _line(cells: Sequence[str], spell: Callable[[str], str] = figure) -> str:
     """Returns the line for a name and its figures."""
     name, *figures = cells
     above = ""
@@ -111,7 +113,7 @@ def _line(cells: Sequence[str], spell: Callable[[str], str] = _figure) -> str:
     return above + " & ".join([name_cell, *map(spell, figures)]) + _END_OF_ROW
 
 
-def _bodies(groups: Sequence[_Group], keys: Sequence[str]) -> list[list[str]]:
+def _bodies(groups: Sequence[Group], keys: Sequence[str]) -> list[list[str]]:
     """Shares the lines out among tabulars. A group is split only if it is too long for one."""
     bodies: list[list[str]] = [[]]
     filled = 0  # the printed lines of the last body, as they would wrap in a narrow column
@@ -133,7 +135,8 @@ def _bodies(groups: Sequence[_Group], keys: Sequence[str]) -> list[list[str]]:
     return bodies
 
 
-def _table(groups: Sequence[_Group], notes: Iterable[str]) -> str:
+def table(groups: Sequence[Group], notes: Iterable[str]) -> str:
+    """Writes groups of rows that have the same headings."""
     rows = [row for _, group_rows in groups for row in group_rows]
     keys = list(rows[0]) if rows else ["strategy"]
     begin = rf"\begin{{tabular}}{{{_column_format(keys[1:], rows)}}}"
@@ -141,7 +144,11 @@ def _table(groups: Sequence[_Group], notes: Iterable[str]) -> str:
     tabulars = [[*top, *body, r"\hline"] for body in _bodies(groups, keys)]
     tabulars[-1] += [_across(note, len(keys)) for note in notes]
     texts = [r"\noindent" + "\n".join([*lines, r"\end{tabular}"]) for lines in tabulars]
-    text = "\n\n".join(texts) + "\n"
+    return noting_odd_characters("\n\n".join(texts) + "\n")
+
+
+def noting_odd_characters(text: str) -> str:
+    """Returns some LaTeX, and warns if pdflatex may not know all of its characters."""
     if odd := " ".join(sorted(set(_NEEDS_A_PACKAGE.findall(text)))):
         log.warning(
             f"A name has the character {odd}, for which pdflatex may need a package, such as "
@@ -155,7 +162,7 @@ def _with_count(name: str, count: int, usual_count: int) -> str:
     return name if count == usual_count else f"{name} (on {count:,})"
 
 
-def _summary_row(row: dict[str, Any], usual_count: int) -> _Row:
+def _summary_row(row: dict[str, Any], usual_count: int) -> Row:
     figures = formats.summary_cells(row)
     cells = {"strategy": _with_count(row["strategy"], row["count"], usual_count)}
     for key in ("mean", "±95%", "median", "99%", "max"):
@@ -163,17 +170,17 @@ def _summary_row(row: dict[str, Any], usual_count: int) -> _Row:
     return cells
 
 
-def summary(frame: pl.DataFrame) -> str:
-    """Writes a summary as a LaTeX table."""
-    groups = []
+def summary_groups(frame: pl.DataFrame) -> list[Group]:
+    """Returns what a paper has room for of a summary."""
+    groups: list[Group] = []
     for title, rows in formats.groups(frame, formats.grouping(frame)):
         count = rows[0]["count"]
         heading = f"{title} on {count:,} instances"
         groups.append((heading, [_summary_row(row, count) for row in rows]))
-    return _table(groups, formats.summary_notes(frame))
+    return groups
 
 
-def _comparison_row(row: dict[str, Any], name_key: str, usual_count: int) -> _Row:
+def _comparison_row(row: dict[str, Any], name_key: str, usual_count: int) -> Row:
     margin = None if row["low"] is None else (row["high"] - row["low"]) / 2
     name = _with_count(row["group"], row["count"], usual_count)
     if p := formats.p_text(row["p_value"]):  # for which there is no room in a column
@@ -188,18 +195,18 @@ def _comparison_row(row: dict[str, Any], name_key: str, usual_count: int) -> _Ro
     return cells
 
 
-def comparison(frame: pl.DataFrame) -> str:
-    """Writes a comparison of two strategies as a LaTeX table."""
+def comparison_groups(frame: pl.DataFrame) -> list[Group]:
+    """Returns what a paper has room for of a comparison."""
     name_key = ", ".join(formats.grouping(frame))
-    groups = []
+    groups: list[Group] = []
     for title, rows in formats.comparison_groups(frame):
         count = rows[0]["count"]
         heading = f"{title}, on {count:,} instances each"
         groups.append((heading, [_comparison_row(row, name_key, count) for row in rows]))
-    return _table(groups, formats.summary_notes(frame))
+    return groups
 
 
-def _narrow_parts(rows: Sequence[_Row]) -> list[list[_Row]]:
+def _narrow_parts(rows: Sequence[Row]) -> list[list[Row]]:
     """Shares the columns out evenly among as few tables as fit. Each begins with the names."""
     name_key, *keys = rows[0]
     widest = max(_column_width(key, rows) for key in keys)
@@ -213,4 +220,4 @@ def crosstab(blocks: Sequence[Section], notes: Sequence[str]) -> str:
     """Writes a table that has strategies down and a parameter across."""
     groups = [(heading, part) for heading, rows in blocks for part in _narrow_parts(rows)]
     *earlier, last = groups
-    return "\n".join([*(_table([group], ()) for group in earlier), _table([last], notes)])
+    return "\n".join([*(table([group], ()) for group in earlier), table([last], notes)])

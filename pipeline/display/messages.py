@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from ssclass.schemas.errors import InputError
-from ssclass.schemas.stored.manifest import digest
+from ssclass.schemas.stored.manifest import MANIFEST, Provenance, digest
+from ssclass.schemas.stored.release import CHECKSUMS
 
 log = logging.getLogger("ssclass")
 REDO_GOES_ON = "To finish this work, run again without redo. With redo it would start over."
@@ -37,3 +38,18 @@ def unreliable_intervals(names: Sequence[str]) -> str:
         f"A 95% interval is unreliable for {', '.join(names)}: there are too few instances for "
         "its tail, so it may cover much less. Run more instances, or report quantiles."
     )
+
+
+def origin_sentences(manifest: Provenance) -> list[str]:
+    """Says what a run or a release extends, with a sentence for each step back."""
+    sentences = []
+    for step, origin in enumerate(manifest.extends):
+        by = f" by {'; '.join(origin.authors)}" if origin.authors else ""
+        license = f", under {origin.license}" if origin.license else ""
+        file = CHECKSUMS if origin.kind == "release" else MANIFEST
+        sentences.append(
+            f"{'That in turn' if step else 'This'} extends the {origin.kind} “{origin.title}”{by}"
+            f"{license}, whose rows for {origin.instances:,} instances it holds unchanged. The "
+            f"SHA-256 of that {origin.kind}'s {file} is {origin.sha256}."
+        )
+    return sentences

@@ -1,24 +1,29 @@
 """Whether a hunt's result survives a nudge, and the best instance that does."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import accumulate
 from typing import Any
 
 from ssclass.pipeline.cluster.engine import Engine
 from ssclass.pipeline.cluster.tasks import Task, Workload
+from ssclass.pipeline.hunts.certifying import make_certificate
 from ssclass.pipeline.hunts.trust import is_near
 from ssclass.pipeline.hunts.winner import WinnerSelection, as_instance
 from ssclass.pipeline.storage.history import History, rank
 from ssclass.schemas.errors import RunError
+from ssclass.schemas.instance import Instance
 from ssclass.schemas.stored.certificate import Certificate
 from ssclass.workers.generate.batches import alone
 from ssclass.workers.hunts import nudges
 from ssclass.workers.hunts.search import Searches
 from ssclass.workers.hunts.space import Space
 
-_MOST_SEARCHES = 30  # which take a few seconds
+_MOST_SEARCHES = 30
+_SECONDS = 4
 
 
 def as_float(certificate: Certificate) -> float:
@@ -45,13 +50,29 @@ def best_survivor(
     if not any(is_near(row["ratio"], as_float(fragile)) for row in rows):
         count = min(len(history.done) // 3 + 2, _MOST_SEARCHES)
         rows += _search(Searches(sturdy, (fragile.normal,)), count, engine)
+    for row in sorted(rows, key=rank):
+        if row["ratio"] < 0 or _collapses(space, as_instance(row), row["ratio"]):
+            continue
+        # Simplifying can bring back a tie, so the instance as it was found comes second.
+        for is_simplified in True, False:
+            survivor = _certified(sturdy, row, is_simplified=is_simplified)
+            if survivor and not _collapses(space, survivor, as_float(survivor)):
+                return survivor
+    return None
+
+
+def _collapses(space: Space, instance: Instance, ratio: float) -> bool:
+    lowest = nudges.lowest_nudged(space.question, space.objective, instance, ratio)
+    return nudges.is_collapse(ratio, lowest)
+
+
+def _certified(sturdy: Space, row: dict[str, Any], *, is_simplified: bool) -> Certificate | None:
+    if not is_simplified:
+        return make_certificate(as_instance(row), sturdy.objective).certificate
     try:
-        survivor = WinnerSelection(sturdy, None).winner(sorted(rows, key=rank)).certificate
+        return WinnerSelection(sturdy, None).winner([row]).certificate
     except RunError:
         return None
-    if nudges.is_collapse(as_float(survivor), lowest_nudged(space, survivor)):
-        return None
-    return survivor
 
 
 def _judged_again(space: Space, row: dict[str, Any]) -> dict[str, Any]:
@@ -61,8 +82,11 @@ def _judged_again(space: Space, row: dict[str, Any]) -> dict[str, Any]:
 
 
 def _search(searches: Searches, count: int, engine: Engine) -> Sequence[dict[str, Any]]:
+    """Runs up to so many searches: the first two, and any more that fit into a few seconds."""
+    seconds_each = searches.seconds
+    spent = list(accumulate(searches.evaluations(index) * seconds_each for index in range(count)))
+    count = max(bisect_right(spent, _SECONDS), 2)
     tasks = (
         Task(f"search {index} with nudges", partial(searches.run, index)) for index in range(count)
     )
-    seconds = sum(map(searches.evaluations, range(count))) * searches.seconds
-    return list(engine.map(tasks, Workload(seconds)))
+    return list(engine.map(tasks, Workload(spent[count - 1])))

@@ -25,9 +25,9 @@ _ENTRY_KEYS = ("file", "cuts", "setup", "label", "encoding", "cells")
 _ENTRY = 'given = [{file = "tests.csv", cuts = [2, 4]}]'
 
 
-def read_study(path: Path) -> Study:
-    """Reads a study file. Its name is the file's, unless it gives one."""
-    return study_from({"name": path.stem} | parse_toml(read_text(path)), path.parent)
+def fields_in(path: Path) -> dict[str, Any]:
+    """Returns the keys of a study file. Its name is the file's, unless it gives one."""
+    return {"name": path.stem} | parse_toml(read_text(path))
 
 
 def study_from(fields: Mapping[str, Any], folder: Path = Path()) -> Study:

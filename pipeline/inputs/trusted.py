@@ -16,7 +16,9 @@ from ssclass.schemas.instance import Instance
 from ssclass.schemas.naming import calls
 from ssclass.schemas.paths import Place
 from ssclass.schemas.stored.certificate import Certificate
+from ssclass.schemas.stored.manifest import Provenance
 from ssclass.workers.functions.as_strategy import as_strategy
+from ssclass.workers.functions.family import UserFamily
 from ssclass.workers.functions.function import UserFunction
 from ssclass.workers.legacy import version_1, version_2
 from ssclass.workers.strategies.registry import built_in
@@ -75,6 +77,15 @@ class Trusted:
             elif function := self.function(name, definition, digests.get(name)):
                 strategies[name] = as_strategy(function.pinned())
         return strategies
+
+    def of_study(self, stored: Provenance) -> tuple[list[Strategy], dict[str, UserFamily]]:
+        """Returns those of a run's or a release's own strategies and families that are trusted."""
+        known = self.strategies(stored.names, stored.code, stored.study.definitions)
+        families = {}
+        for name, digest in stored.families.items():
+            if function := self.function(name, name, digest):
+                families[name] = UserFamily(function.pinned())
+        return [strategy for strategy in known.values() if strategy.function], families
 
     def sides(self, instance: Instance) -> list[Strategy]:
         """Returns the two sides of a certificate, as far as they are built in or trusted."""

@@ -16,12 +16,12 @@ from ssclass.schemas.grid import Cell, cell_of_table
 from ssclass.schemas.instance import Shape
 from ssclass.schemas.stored.manifest import Provenance, family_part
 from ssclass.schemas.stored.results import FALLBACK, WITH_A_BUDGET, instances_schema
-from ssclass.schemas.study import Estimator, has_setup
+from ssclass.schemas.study import Estimator, estimator_of, has_setup
 from ssclass.workers.batch import Ints
 from ssclass.workers.functions.family import UserFamily
 from ssclass.workers.generate.population import Population, population_of
 from ssclass.workers.method import Method
-from ssclass.workers.strategies.registry import built_in, is_lower_bound
+from ssclass.workers.strategies.registry import built_in, is_lower_bound, stand_in
 from ssclass.workers.strategies.strategy import Strategy, relabelled
 
 
@@ -32,8 +32,13 @@ class CellPlan:
     population: Population
     names: tuple[str, ...]  # of all strategies, sorted as an instance's rows are
     baseline: str
+    estimator: Estimator
     has_rows: bool  # or else only tallies are stored
     algorithms: AlgorithmVersion
+    taken_over: int = 0  # how many instances have rows in a source that is being extended
+    is_rebased: bool = (
+        False  # whether the baseline is one of the strategies, and not the stored one
+    )
 
     @property
     def parameters(self) -> Cell:
@@ -77,7 +82,6 @@ class Plan:
     name: str
     definitions: Mapping[str, str]  # of the strategies, by their names, in the study's order
     baseline: str  # as the study asks for it, which may be "auto" or "best"
-    estimator: Estimator
     samples: int
     has_rows: bool
     algorithms: AlgorithmVersion
@@ -89,6 +93,8 @@ class Plan:
     # A plan that is made only for reading has no user's code.
     strategies: Mapping[str, Strategy]  # and baselines
     families: Mapping[str, UserFamily]
+    taken_over: Collection[str] = ()  # the strategies that have rows in a source that is extended
+    filters: tuple[str, ...] = ()  # in words, if it is only a part of a run
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -112,8 +118,8 @@ class Plan:
 
     @property
     def functions(self) -> set[str]:
-        """The parts that are users' code: strategies, the baseline and families."""
-        return {*self.digests, *map(family_part, self.families)}
+        """The parts that are users' code, and at hand: strategies, the baseline and families."""
+        return {*self.digests.keys() & self.strategies, *map(family_part, self.families)}
 
     def built_in(self, name: str) -> Strategy | None:
         """Returns what a name stands for, unless that is a user's function."""
@@ -156,7 +162,20 @@ class Plan:
     def method(self, cell: CellPlan, names: Sequence[str] = ()) -> Method:
         """Returns how a cell's rows are computed: those of some strategies, or of all."""
         strategies = tuple(self.strategies[name] for name in names or cell.names)
-        return Method(strategies, self.strategies[cell.baseline], self.estimator, self.samples)
+        return Method(strategies, self.strategies[cell.baseline], cell.estimator, self.samples)
+
+    def adding_method(self, cell: CellPlan, names: Sequence[str] = ()) -> Method:
+        """Returns the same for instances that are taken over, whose source has some costs."""
+        strategies = tuple(
+            stand_in(name) if name in self.taken_over else self.strategies[name]
+            for name in names or cell.names
+        )
+        return Method(strategies, stand_in(cell.baseline), cell.estimator, self.samples)
+
+    def work_in(self, cell: CellPlan, names: Sequence[str] = ()) -> Method:
+        """Returns the dearer of those two methods that a cell needs."""
+        is_taken_over = cell.taken_over == cell.size
+        return (self.adding_method if is_taken_over else self.method)(cell, names)
 
 
 def plan_of(
@@ -184,14 +203,14 @@ def plan_of(
         if cell.family in families:
             population = families[cell.family].drawing(population)
         if cell.label in first_rows:
-            population = population.drawn_by(partial(_rows_at, first_rows[cell.label]))
+            population = population.drawn_by(partial(rows_at, first_rows[cell.label]))
         baseline = stored.baselines[cell.label]
-        cells[cell.label] = CellPlan(population, names, baseline, has_rows, algorithms)
+        estimator = estimator_of(study, cell)
+        cells[cell.label] = CellPlan(population, names, baseline, estimator, has_rows, algorithms)
     return Plan(
         name=study.name,
         definitions={name: study.definitions.get(name, name) for name in study.strategies},
         baseline=study.baseline,
-        estimator=study.estimator,
         samples=study.samples,
         has_rows=has_rows,
         algorithms=algorithms,
@@ -205,7 +224,7 @@ def plan_of(
     )
 
 
-def _rows_at(first: Arrays, indices: Ints) -> Arrays:
+def rows_at(first: Arrays, indices: Ints) -> Arrays:
     """Serves estimates, before a table's rows are stored. Past its first rows, it repeats them."""
     return {key: rows[indices % len(rows)] for key, rows in first.items()}
 

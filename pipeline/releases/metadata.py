@@ -13,7 +13,7 @@ import yaml
 from packaging.licenses import InvalidLicenseExpression, canonicalize_license_expression
 
 from ssclass.pipeline.display import formats
-from ssclass.pipeline.display.messages import log
+from ssclass.pipeline.display.messages import log, origin_sentences
 from ssclass.pipeline.storage.releases import Release
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.stored.release import SUMMARIES
@@ -129,7 +129,7 @@ def _yaml(fields: dict[str, Any]) -> str:
 
 def citation(release: Release, credits: Credits) -> str:
     """Returns the text of CITATION.cff."""
-    fields = {
+    fields: dict[str, Any] = {
         "cff-version": "1.2.0",
         "message": "If you use this data, please cite it as below.",
         "type": "dataset",
@@ -143,6 +143,13 @@ def citation(release: Release, credits: Credits) -> str:
             fields["license-url"] = f"https://spdx.org/licenses/{credits.license}.html"
         else:
             fields["license"] = credits.license
+    references = [
+        {"type": "data", "title": origin.title, "authors": list(map(_cited_author, origin.authors))}
+        for origin in release.manifest.extends
+        if origin.authors  # which the format asks for
+    ]
+    if references:
+        fields["references"] = references
     return _yaml(fields)
 
 
@@ -180,6 +187,7 @@ def data_package(release: Release, credits: Credits, hashes: Mapping[str, str]) 
         "description": _abstract(release),
         "contributors": [{"title": author, "roles": ["creator"]} for author in credits.authors],
         "licenses": [{"name": credits.license}] if credits.license else [],
+        "sources": [{"title": origin.title} for origin in release.manifest.extends],
         "resources": resources,
     }
     filled = {key: value for key, value in package.items() if value}
@@ -237,6 +245,7 @@ def data_card(release: Release, credits: Credits, summary: pl.DataFrame) -> str:
         blocks.append(f"By {_escaped('; '.join(credits.authors))}.")
     if credits.license:
         blocks.append(f"Licence: {credits.license}.")
+    blocks += map(_escaped, origin_sentences(release.manifest))
 
     ratios = [
         {"strategy": row["strategy"], "baseline": row["baseline"], **formats.summary_cells(row)}

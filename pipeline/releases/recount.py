@@ -22,8 +22,7 @@ from ssclass.schemas.stored.results import VARYING, WINDOW
 from ssclass.schemas.stored.tallies import PART, WORST
 from ssclass.workers.functions.function import FunctionError
 from ssclass.workers.method import Method
-from ssclass.workers.strategies.registry import BUILT_IN
-from ssclass.workers.strategies.strategy import relabelled
+from ssclass.workers.strategies.registry import stand_in
 
 _SAMPLE_SECONDS = 5
 _LARGEST_SAMPLE = 100_000
@@ -46,7 +45,7 @@ class Recount:
     @cached_property
     def _with_stand_ins(self) -> Plan:
         """A cheap order stands in for each that is unknown, and is not compared."""
-        stand_ins = {name: relabelled(BUILT_IN["random"], name) for name in self.unknown}
+        stand_ins = {name: stand_in(name) for name in self.unknown}
         return replace(self.plan, strategies={**self.plan.strategies, **stand_ins})
 
     def _can_be_recomputed(self, cell: CellPlan) -> bool:

@@ -44,6 +44,12 @@ def gather(manifest: Provenance, claims: Sequence[Certificate], trusted: Trusted
     files = {}
     for wanted in _wanted(manifest, claims):
         function = trusted.function(wanted.name, wanted.definition, wanted.digest)
+        if function is None and any(wanted.key in origin.parts for origin in manifest.extends):
+            log.warning(
+                f"The release lacks the source of {wanted.name}, whose rows were taken over. To "
+                "include it, pass its file with --code."
+            )
+            continue
         if function is None or not isinstance(function.source, FileFunction):
             raise InputError(
                 f"to include the source of {wanted.name}, pass the file that defines it with "

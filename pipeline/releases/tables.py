@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +14,10 @@ from ssclass.pipeline.storage.pieces import Piece
 from ssclass.pipeline.storage.tables import result_tables
 from ssclass.pipeline.storage.tables.instance_tables import instance_table
 from ssclass.pipeline.tallies import records
-from ssclass.pipeline.tallies.tally import Query, Tallies, merge
 from ssclass.schemas.stored.manifest import spans
 from ssclass.schemas.stored.release import MOST_FILES_PER_TABLE
 from ssclass.schemas.stored.results import NUMBERS, VARYING, WINDOW
-from ssclass.schemas.stored.tallies import PART, WORST
+from ssclass.schemas.stored.tallies import PART
 from ssclass.workers.effort import handling
 from ssclass.workers.generate.population import Population
 
@@ -125,13 +123,8 @@ def _rows(piece: Piece) -> Iterator[pa.Table]:
 
 
 def _tallies(piece: Piece) -> Iterator[pa.Table]:
-    """Yields one tally for each part, however the run's shards cut it."""
-    query = Query.of_all(piece.cell.names, WORST)
-    for part, group in groupby(piece.tallies(), lambda stored: stored.row["start"] // PART):
-        tallies: Tallies = {}
-        for stored in group:
-            merge(tallies, records.decode(piece.cell, stored.row, stored.names, query))
-        yield records.encode(piece.cell, part * PART, min((part + 1) * PART, piece.stop), tallies)
+    for start, stop, tallies in piece.tallies_by_part():
+        yield records.encode(piece.cell, start, stop, tallies)
 
 
 def _instances(schema: pa.Schema, piece: Piece) -> Iterator[pa.Table]:

@@ -16,8 +16,9 @@ from ssclass.pipeline.inputs.parsing import parse_object
 from ssclass.pipeline.inputs.strategies import is_users
 from ssclass.pipeline.inputs.trusted import Code, Trusted
 from ssclass.pipeline.plans.plan import Plan, plan_of
-from ssclass.pipeline.releases import files, rows, summaries
+from ssclass.pipeline.releases import rows, summaries
 from ssclass.pipeline.releases.recount import Recount
+from ssclass.pipeline.storage import release_files
 from ssclass.pipeline.storage.folder import Folder
 from ssclass.pipeline.storage.releases import Release
 from ssclass.pipeline.tallies.tally import Query
@@ -26,7 +27,6 @@ from ssclass.schemas.paths import Place
 from ssclass.schemas.stored.certificate import Certificate
 from ssclass.schemas.stored.release import CHECKSUMS, RELEASE, UNFINISHED
 from ssclass.workers.effort import handling
-from ssclass.workers.functions.family import UserFamily
 from ssclass.workers.functions.function import FunctionError
 
 
@@ -146,7 +146,7 @@ class _Verifier:
         self._load_code_of_certificates()
         with suppress(InputError):  # recomputing will tell
             release.engine.expect(_workload(recount, sample))
-        for check in files.check_hashes, files.check_contents:
+        for check in release_files.check_hashes, release_files.check_contents:
             with self._trying():
                 self._result.checked.append(check(release))
         with self._trying():
@@ -188,18 +188,11 @@ class _Verifier:
 
     def _plan_with_code(self) -> Plan:
         manifest = self._release.manifest
-        known = self._trusted.strategies(manifest.names, manifest.code, manifest.study.definitions)
-        algorithms = self._release.plan.algorithms
-        functions = [
-            algorithms.strategy(strategy) for strategy in known.values() if strategy.function
-        ]
-        families = {}
-        for name, digest in manifest.families.items():
-            if function := self._trusted.function(name, name, digest):
-                families[name] = UserFamily(function.pinned())
-            else:
+        functions, families = self._trusted.of_study(manifest)
+        for name in manifest.families:
+            if name not in families:
                 self._skip(name, f"the instances that {name} draws: pass its file with --code")
-        return plan_of(manifest, functions, families)
+        return plan_of(manifest, map(self._release.plan.algorithms.strategy, functions), families)
 
     def _load_code_of_certificates(self) -> None:
         """Refuses a file of the user's that cannot be loaded, which is no fault of the release."""

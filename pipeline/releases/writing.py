@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -20,7 +20,7 @@ from ssclass.pipeline.releases.table_writing import TableWriter
 from ssclass.pipeline.reports.page import query_for, render
 from ssclass.pipeline.storage.checking import check
 from ssclass.pipeline.storage.folder import LOCK, Folder, is_bookkeeping
-from ssclass.pipeline.storage.lock import is_reachable, locked
+from ssclass.pipeline.storage.lock import can_reach_both, is_reachable, locked
 from ssclass.pipeline.storage.releases import Release
 from ssclass.pipeline.storage.runs import Run
 from ssclass.pipeline.storage.sources import as_run, opened
@@ -219,10 +219,6 @@ class _InS3(type(Path())):  # type: ignore[misc]
         return str(super().__str__()).replace("s3:/", "s3://", 1)
 
 
-def _can_reach_both(run: Callable[[], bool], folder: Folder) -> bool:
-    return run() and is_reachable(folder)
-
-
 def _leftovers(folder: Folder, carried: Sources) -> set[str]:
     """Returns the files of a release that was interrupted, and refuses any others."""
     folder.holds(UNFINISHED)
@@ -257,7 +253,7 @@ class _Writer:
     def write_tables(self, layouts: Sequence[tables.Layout]) -> int:
         """Returns their size in bytes."""
         run = self._run
-        can_reach_storage = partial(_can_reach_both, run.can_reach_storage, self._folder)
+        can_reach_storage = partial(can_reach_both, run.can_reach_storage, self._folder)
         written = TableWriter(run, self._folder, can_reach_storage).write(layouts)
         self._digests.update({file.name: file.digest for file in written})
         return sum(file.size for file in written)

@@ -21,6 +21,7 @@ from ssclass.pipeline.tallies.agreement import Z_EDGES, Agreement
 _Statistic: TypeAlias = Literal["mean", "largest"]  # the field of a Point that a panel shows
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
+TESTS = "Number of tests, n"
 MOST_LINES = 10
 MOST_FAMILIES = 30
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
@@ -96,7 +97,7 @@ def tails(
         axes.plot(ratios, shares, marker=marker, markevery=marked, markersize=4, **_look(index))
     if proven:
         _mark_proven(axes, proven)
-    axes.set(yscale="log", xlabel=f"x: {ratio}", ylabel="share of instances with ratio ≥ x")
+    axes.set(yscale="log", xlabel=f"{ratio}, x", ylabel="Share of instances with a ratio ≥ x")
     axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: _share_text(share)))
     axes.yaxis.set_minor_locator(NullLocator())
     _ratio_scale(axes, "x", min(ends), min(max(ends), reach))
@@ -153,6 +154,7 @@ class Trend:
     x: str  # the title of the parameter's axis
     ratio: str  # the title of the ratios' axis
     other_settings: Mapping[tuple[Any, ...], object]  # a line joins only values that share these
+    title: str = ""
 
     @property
     def values(self) -> list[Any]:
@@ -186,8 +188,10 @@ def trends(*rows: Trend, labels: Labels) -> Figure:
         parts = figure.subfigures(len(rows), height_ratios=heights)
     for part, trend in zip(parts, rows, strict=True):
         left, right = part.subplots(1, 2, sharex=trend.is_numeric, sharey=not trend.is_numeric)
-        _panel(left, trend, "mean", title="mean, with its 95% interval")
-        _panel(right, trend, "largest", title="largest")
+        _panel(left, trend, "mean", title="Mean, with its 95% interval")
+        _panel(right, trend, "largest", title="Largest")
+        if trend.title:
+            part.suptitle(_short(trend.title, 70), fontsize=9, fontweight="bold")
         if trend.is_numeric:
             left.set_ylabel(trend.ratio)
         else:
@@ -318,7 +322,7 @@ def heat_map(
         rotation_mode="anchor",
     )
     axes.set_yticks(np.arange(len(families)) + 0.5, labels, size=8)
-    axes.set_title(f"mean {ratio}", fontsize=9)
+    axes.set_title(f"{ratio}, on average", fontsize=9)
     axes.invert_yaxis()
     axes.grid(False)
     axes.tick_params(length=0)
@@ -344,10 +348,10 @@ def worst_cases(ratios: Mapping[int, float], strategy: str, against: str) -> Fig
     axes = figure.subplots()
     finite = {n: ratio for n, ratio in ratios.items() if math.isfinite(ratio)}
     axes.plot(list(finite), list(finite.values()), marker="o", markersize=4, **_look(0))
-    axes.set_ylabel(f"ratio to {_short(against)}")
+    axes.set_ylabel(f"Ratio to {_short(against)}")
     note = "" if len(finite) == len(ratios) else " (infinite where it has no point)"
-    axes.set_title(f"worst case found for {_short(strategy)}{note}", fontsize=9)
-    _number_axis(axes, "tests, n", list(ratios))
+    axes.set_title(f"Worst case found for {_short(strategy)}{note}", fontsize=9)
+    _number_axis(axes, TESTS, list(ratios))
     if finite:
         _ratio_scale(axes, "y", min(finite.values()), max(finite.values()))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda ratio, _: f"{ratio:.7g}"))
@@ -362,6 +366,6 @@ def agreement(found: Agreement) -> Figure:
     axes.stairs(density, Z_EDGES, fill=True, color=COLOURS[5], label="this run")
     z = np.linspace(-5, 5, 201)
     axes.plot(z, np.exp(-z * z / 2) / math.sqrt(math.tau), color="black", label="standard normal")
-    axes.set(xlabel="(estimate \N{MINUS SIGN} exact cost) / standard error", ylabel="density")
+    axes.set(xlabel="(Estimate \N{MINUS SIGN} exact cost) / standard error", ylabel="Density")
     axes.legend()
     return figure

@@ -16,22 +16,22 @@ from matplotlib.figure import Figure
 from ssclass.pipeline.analysis.aggregates import GroupTally, gather
 from ssclass.pipeline.analysis.comparability import uneven
 from ssclass.pipeline.analysis.names import Labels, checked_labels, with_labels
+from ssclass.pipeline.analysis.selection import Where, selected
 from ssclass.pipeline.analysis.summary import proof_note, statistics, summary_frame
 from ssclass.pipeline.analysis.sweeps import sweeps
 from ssclass.pipeline.display import formats
-from ssclass.pipeline.display.messages import log, show_command
+from ssclass.pipeline.display.messages import log, origin_sentences, show_command
 from ssclass.pipeline.plans.plan import Plan
-from ssclass.pipeline.reports import charts, plots, style
-from ssclass.pipeline.storage.folder import write_atomically
-from ssclass.pipeline.storage.sources import Source, opened
+from ssclass.pipeline.reports import charts, files, plots, style
+from ssclass.pipeline.storage.sources import Source
 from ssclass.pipeline.tallies.agreement import Agreement
 from ssclass.pipeline.tallies.distribution import OPTIMAL
 from ssclass.pipeline.tallies.tally import Query
-from ssclass.schemas.errors import InputError, RunError
+from ssclass.schemas.errors import InputError
 from ssclass.schemas.grid import Cell
+from ssclass.schemas.naming.choices import Choice
 from ssclass.schemas.paths import Place, expanded
 from ssclass.schemas.stored.manifest import Provenance
-from ssclass.schemas.stored.release import RELEASE
 
 _MOST_DUELLISTS = 20
 _WORST = 3  # instances for each strategy
@@ -76,7 +76,7 @@ def _section(
     reach = max(10, 3 * median_low(worst))
     looks = {name: index for index, name in enumerate(drawn) if worst[index] <= reach}
     varied = [key for key in _WHERE_VARIED if len({getattr(cell, key) for cell in cells}) > 1]
-    trends = {key: plots.by_cells(group, key, looks, ratio) for key in varied}
+    trends = {key: plots.by_cells(plan, group, key, looks, ratio) for key in varied}
     swept = {
         f"sweep-{key}": trend
         for key, sweep in sweeps(plan.definitions).items()
@@ -106,7 +106,7 @@ def _section(
         "has_weights": any(problem.has_weights for problem in problems),
         "has_setup": any(problem.in_rounds for problem in problems),
         "figures": {name: page.embed(f"{name}-{baseline}", figures[name]) for name in figures},
-        "uneven": {key: uneven(cells, [key]) for key in trends},
+        "uneven": {key: uneven(plan, cells, [key]) for key in trends},
         "more": [key for key in varied if key not in ("n", "classes")],
         "swept": {name: trend.x for name, trend in swept.items()},
         "undrawn": ranked[len(drawn) :],
@@ -183,6 +183,7 @@ def render(
         manifest=source.manifest,
         study=source.manifest.study,
         sections=sections,
+        remarks=[*formats.filter_notes(plan.filters), *origin_sentences(source.manifest)],
         notes=[proof_note(summary), *formats.summary_notes(with_labels(summary, labels))],
         is_partial=summary["partial"].any(),
         agreement=agreement,
@@ -202,6 +203,8 @@ def report(
     workers: int | None = None,
     address: str | None = None,
     labels: Labels | None = None,
+    where: Where | None = None,
+    baseline: Choice | None = None,
 ) -> Path:
     """Writes a run's results as one HTML page that works offline.
 
@@ -214,6 +217,9 @@ def report(
         address: A Ray cluster's "HOST:PORT", "slurm" for the nodes of this Slurm job, or "local".
             By default it is a Ray that you have started, else `RAY_ADDRESS`, else this machine.
         labels: Other names to show for strategies and baselines, like `{"rr2": "Round robin"}`.
+        where: The part to take, like `{"classes": 5, "n": [8, 10]}`. A key is a parameter of the
+            cells or of the strategies, or "strategy".
+        baseline: One of the run's strategies, to take the ratios against in place of its baseline.
 
     Returns:
         The path of the page.
@@ -225,33 +231,24 @@ def report(
         >>> pipeline.report(run, out="report.html").name
         'report.html'
     """
-    path = expanded(out)
-    if path.suffix.lower() not in (".html", ".htm") or "://" in str(out) or path.is_dir():
-        raise InputError(f"{out}: name a file on this disk that ends in .html")
+    path = files.checked_path(out, (".html", ".htm"))
     folder = None if figures is None else expanded(figures)
     if folder and folder.exists() and not folder.is_dir():
         raise InputError(f"{figures} is a file; name a folder for the figures")
-    if any((place / RELEASE).exists() for place in (path.parent, *filter(None, [folder]))):
-        raise InputError(
-            "the report would be written into a release, which would then fail to verify; write it "
-            "elsewhere"
-        )
-    with opened(location, workers, address) as source:
-        shown = checked_labels(source.plan, labels)
+    if folder:
+        files.refuse_a_release(folder)
+    with selected(location, where, baseline, workers, address) as source:
+        shown = checked_labels(source.whole_plan, labels)
         groups = gather(source, query_for(source.plan))
     page = render(source, groups, str(source.folder), title or source.plan.name, shown)
-    try:
-        write_atomically(path, page.html.encode(errors="replace"))
-        if folder:
-            _write_figures(page, folder)
-    except OSError as error:
-        raise RunError(f"cannot write {error.filename or out}: {error.strerror}") from None
+    files.write(path, page.html.encode(errors="replace"))
+    if folder:
+        _write_figures(page, folder)
     return path
 
 
 def _write_figures(page: Report, folder: Path) -> None:
-    with style.styled():
-        for (name, figure), kind in product(page.figures.items(), ("pdf", "svg")):
-            write_atomically(folder / f"{name}.{kind}", style.encoded(figure, kind))
+    for (name, figure), kind in product(page.figures.items(), ("pdf", "svg")):
+        files.write_figure(figure, folder / f"{name}.{kind}")
     if older := sorted({path.stem for path in folder.glob("*.pdf")} - set(page.figures)):
         log.warning(f"{folder} also holds figures that are not from this run, such as {older[0]}.")

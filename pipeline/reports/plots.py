@@ -1,49 +1,75 @@
 """Ratios against a cell's parameter or a strategy's, for `plot` and for the report."""
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from ssclass.pipeline.analysis.aggregates import GroupTally, Point, gather
 from ssclass.pipeline.analysis.comparability import cell_keys, other_settings, uneven, value_of
-from ssclass.pipeline.analysis.grouping import note_if_partial
-from ssclass.pipeline.analysis.names import Labels, checked_labels, stored_name
+from ssclass.pipeline.analysis.grouping import across_and_within, note_if_partial, rank_under
+from ssclass.pipeline.analysis.names import Labels, checked_labels, chosen_names
+from ssclass.pipeline.analysis.selection import Where, selected
 from ssclass.pipeline.analysis.sweeps import Sweep, sweeps
-from ssclass.pipeline.display.formats import printable
+from ssclass.pipeline.display.formats import printable, setting_text
 from ssclass.pipeline.display.messages import log, unreliable_intervals
-from ssclass.pipeline.plans.plan import Plan
+from ssclass.pipeline.plans.plan import CellPlan, Plan
 from ssclass.pipeline.reports import charts, style
-from ssclass.pipeline.storage.sources import opened
+from ssclass.pipeline.storage.sources import Source
 from ssclass.pipeline.tallies.tally import Query
-from ssclass.schemas.errors import InputError, unknown
+from ssclass.schemas.errors import InputError
 from ssclass.schemas.grid import CELL_PARAMETERS
-from ssclass.schemas.naming.choices import Choices, labelled
+from ssclass.schemas.naming.choices import Choice, Choices
 from ssclass.schemas.paths import Place
 
-_TITLES = {"n": "tests, n"}
+_MOST_ROWS = 12
+_TITLES = {
+    "n": charts.TESTS,
+    "classes": "Number of classes",
+    "costs": "Distribution of the costs",
+    "probs": "Distribution of the probabilities",
+    "cuts": "Cuts",
+    "groups": "Groups of equal tests",
+    "weights": "Distribution of the weights",
+    "family": "Family of instances",
+    "setup": "Set-up cost",
+    "cell": "Cell",
+}
+_BASELINES = {
+    "opt": "the optimum",
+    "opt-nonadaptive": "the best order",
+    "lower-bound": "the lower bound",
+    "split-bound": "the split bound",
+}
 
 
 def plot(
     run: Place,
-    by: str = "n",
+    by: str | Sequence[str] = "n",
     *,
     strategies: Choices = (),
     workers: int | None = None,
     address: str | None = None,
     labels: Labels | None = None,
+    where: Where | None = None,
+    baseline: Choice | None = None,
 ) -> Figure:
     """Plots the mean ratios with their 95% intervals, and the largest ratios, against a parameter.
 
     Args:
         run: A run or a release: its folder, its s3:// location, or what `run` returned.
         by: What goes on the horizontal axis: a parameter of the cells, or one that the strategies
-            sweep.
+            sweep. With two or more, like `["n", "classes"]`, each value of the others gets a row.
         strategies: The strategies to draw, by default all. There is room for ten lines.
         workers: The most cores to use. By default it is all of them.
         address: A Ray cluster's "HOST:PORT", "slurm" for the nodes of this Slurm job, or "local".
             By default it is a Ray that you have started, else `RAY_ADDRESS`, else this machine.
         labels: Other names to show for strategies and baselines, like `{"rr2": "Round robin"}`.
+        where: The part to take, like `{"classes": 5, "n": [8, 10]}`. A key is a parameter of the
+            cells or of the strategies, or "strategy".
+        baseline: One of the run's strategies, to take the ratios against in place of its baseline.
 
     Returns:
         A Matplotlib figure, with a row of two panels for each baseline. Its `savefig` embeds
@@ -55,31 +81,50 @@ def plot(
         >>> run = pipeline.run({"instances": 100, "strategies": ["rr2", "rr3"], "grid": grid})
         >>> pipeline.plot(run, by="n").savefig("ratios.pdf")
     """
-    with opened(run, workers, address) as source:
+    with selected(run, where, baseline, workers, address) as source:
         plan = source.plan
-        chosen = [stored_name(plan, choice) for choice in labelled(strategies).values()]
-        definitions = {name: plan.definitions[name] for name in chosen or plan.names}
+        definitions = {name: plan.definitions[name] for name in chosen_names(plan, strategies)}
         swept = sweeps(definitions)
         keys = [key for key in cell_keys(plan) if key not in swept or key in CELL_PARAMETERS]
-        if not isinstance(by, str) or (by not in swept and by not in keys):
-            raise InputError("by: " + unknown("parameter", str(by), [*keys, *swept]))
+        by, within = across_and_within(by, keys, swept)
         sweep = None if by in keys else swept[by]
-        shown = checked_labels(plan, labels, sweep)
-        groups = gather(source, Query())
-    read = sum(ratios.rows for group in groups.values() for ratios in group.ratios.values())
+        shown = checked_labels(source.whole_plan, labels, sweep)
+        gathered = {title: gather(part, Query()) for title, part in _parts(source, within).items()}
+    trends = []
+    read = 0
+    for title, groups in gathered.items():
+        for baseline, group in groups.items():
+            read += sum(group.ratios[name].rows for name in plan.names if name in group.ratios)
+            ratio = ratio_title(plan, baseline, group, shown)
+            if trend := _trend(plan, ratio, group, definitions, by, sweep):
+                trends.append(replace(trend, title=title))
     note_if_partial(source, read, plan.rows)
-    trends = [
-        _trend(ratio_title(plan, baseline, group, shown), group, definitions, by, sweep)
-        for baseline, group in groups.items()
-    ]
-    if not any(trends):
+    if not trends:
         raise InputError(f"{source.folder} has no results yet; run the study first")
     with style.styled():
-        return charts.trends(*filter(None, trends), labels=shown)
+        return charts.trends(*trends, labels=shown)
+
+
+def _parts(source: Source, within: Sequence[str]) -> dict[str, Source]:
+    """Splits a run by the values of some parameters, and gives each part a title."""
+    plan = source.plan
+    cells_by_values: dict[tuple[Any, ...], dict[str, CellPlan]] = defaultdict(dict)
+    for label, cell in plan.cells.items():
+        cells_by_values[tuple(value_of(cell.parameters, key) for key in within)][label] = cell
+    if len(cells_by_values) > _MOST_ROWS:
+        raise InputError(
+            f"by: the figure would have {len(cells_by_values):,} rows for {' and '.join(within)}, "
+            f"and there is room for {_MOST_ROWS}; choose some with where"
+        )
+    parts = {}
+    for values in sorted(cells_by_values, key=lambda each: list(map(rank_under, within, each))):
+        title = ", ".join(map(setting_text, within, values))
+        parts[title] = replace(source, selection=replace(plan, cells=cells_by_values[values]))
+    return parts
 
 
 def _trend(
-    ratio: str, group: GroupTally, wanted: Collection[str], by: str, sweep: Sweep | None
+    plan: Plan, ratio: str, group: GroupTally, wanted: Collection[str], by: str, sweep: Sweep | None
 ) -> charts.Trend | None:
     """Returns one baseline's row of the figure, and warns of what that cannot show."""
     names = [name for name in wanted if name in group.ratios and group.ratios[name].count]
@@ -88,12 +133,12 @@ def _trend(
     trend: charts.Trend | None
     if sweep is None:
         looks = {name: index for index, name in enumerate(names[: charts.MOST_LINES])}
-        trend = by_cells(group, by, looks, ratio)
-        odd = [] if by == "cell" else uneven(group.cells, [by])
+        trend = by_cells(plan, group, by, looks, ratio)
+        odd = [] if by == "cell" else uneven(plan, group.cells, [by])
         if odd:
             log.warning(
                 f"The values of {by} come with different mixes of {' and '.join(odd)}, so their "
-                "points are not directly comparable."
+                f"points are not directly comparable. Add {' and '.join(odd)} to by, or to where."
             )
     else:
         trend = by_sweep(group, by, sweep, names, ratio)
@@ -115,18 +160,21 @@ def _note_left_out(what: str, wanted: Collection[Any], drawn: Collection[Any]) -
 
 def ratio_title(plan: Plan, baseline: str, group: GroupTally, labels: Labels) -> str:
     """Returns the title of an axis of ratios."""
-    title = f"ratio to {printable(labels.get(baseline, baseline))}"
+    name = baseline if baseline in plan.digests else _BASELINES.get(baseline, baseline)
+    title = f"Ratio to {printable(labels.get(baseline, name))}"
     if plan.is_lower_bound(baseline):
-        title += " (an upper bound)"
+        title += " (upper bound)"
     if any(ratios.is_estimate for ratios in group.ratios.values()):
-        title += " (with estimates)"
+        title += " (estimated)"
     return title
 
 
-def by_cells(group: GroupTally, key: str, looks: dict[str, int], ratio: str) -> charts.Trend:
+def by_cells(
+    plan: Plan, group: GroupTally, key: str, looks: dict[str, int], ratio: str
+) -> charts.Trend:
     """Returns a line for each strategy, over a parameter of the cells."""
     lines = group.by(lambda cell: value_of(cell, key))
-    alike = {} if key == "cell" else other_settings(group.cells, [key])
+    alike = {} if key == "cell" else other_settings(plan, group.cells, [key])
     return charts.Trend(lines, looks, _TITLES.get(key, key), ratio, alike)
 
 

@@ -27,6 +27,7 @@ _STYLE = {
     "lines.linewidth": 1.5,
     "figure.constrained_layout.use": True,
     "text.parse_math": False,  # a $ in a user's name is a $
+    "savefig.dpi": 200,
     "svg.fonttype": "none",
     "svg.hashsalt": "ssclass",  # the same bytes every time
 }
@@ -63,7 +64,7 @@ def styled() -> Iterator[None]:
 
 
 def encoded(figure: Figure, kind: str) -> bytes:
-    """Returns a figure as "svg" or "pdf", without a date, so that it is the same every time."""
+    """Returns a figure as "svg", "pdf" or "png", without a date, so that it never changes."""
     output = io.BytesIO()
     date = "Date" if kind == "svg" else "CreationDate"
     figure.savefig(output, format=kind, metadata={date: None})

@@ -15,7 +15,7 @@ import shutil
 import socket
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -218,3 +218,8 @@ def _busy_error(folder: Folder) -> InputError:
             owner = json.loads(lease)
             who = f"process {owner['pid']} on {owner['host']}"
     return InputError(f"{folder} is being written by {who}; wait for it, or choose another --out")
+
+
+def can_reach_both(can_reach_source: Callable[[], bool], folder: Folder) -> bool:
+    """Says whether a worker can see what it is to read, and the locked folder for its results."""
+    return can_reach_source() and is_reachable(folder)

@@ -3,13 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from ssclass.pipeline.cluster.tasks import Result, Task
 from ssclass.pipeline.plans.plan import CellPlan, Plan
-from ssclass.schemas.stored.tallies import PART
+from ssclass.pipeline.tallies import records
+from ssclass.pipeline.tallies.tally import Query, Tallies, merge
+from ssclass.schemas.stored.tallies import PART, WORST
 from ssclass.workers.batch import Floats, Ints
 from ssclass.workers.generate.population import Population
 
@@ -45,6 +48,15 @@ class Piece(ABC):
     @abstractmethod
     def own_draws(self, indices: Ints) -> dict[str, Floats]:
         """Returns what the user's family drew for these rising indices."""
+
+    def tallies_by_part(self) -> Iterator[tuple[int, int, Tallies]]:
+        """Yields the start, the stop and the tallies of each part, however shards cut it."""
+        query = Query.of_all(self.cell.names, WORST)
+        for part, group in groupby(self.tallies(), lambda stored: stored.row["start"] // PART):
+            tallies: Tallies = {}
+            for stored in group:
+                merge(tallies, records.decode(self.cell, stored.row, stored.names, query))
+            yield part * PART, min((part + 1) * PART, self.stop), tallies
 
     @property
     def population(self) -> Population:

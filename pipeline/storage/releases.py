@@ -83,6 +83,7 @@ class Release:
     can_reach_storage: Callable[[], bool]
     is_checked: bool = False  # its rows are counted elsewhere
     damaged: set[str] = field(default_factory=set)  # always empty: damage is an error here
+    selection: Plan | None = None  # if only a part is to be read
     _command: str = field(default_factory=lambda: secrets.token_hex(8))
 
     @classmethod
@@ -99,9 +100,14 @@ class Release:
         return cls(folder, manifest, engine, can_reach_storage)
 
     @cached_property
-    def plan(self) -> Plan:
+    def whole_plan(self) -> Plan:
         """The release's plan, without any user's code."""
         return plan_of(self.manifest)
+
+    @property
+    def plan(self) -> Plan:
+        """The plan of what is to be read."""
+        return self.selection or self.whole_plan
 
     @property
     def results(self) -> TableName:
@@ -118,7 +124,7 @@ class Release:
         """What comes before each cell, by its label."""
         before = {}
         so_far = Before(0, 0)
-        for cell in self.plan.sorted_cells:
+        for cell in self.whole_plan.sorted_cells:
             before[cell.label] = so_far
             so_far = Before(so_far.instances + cell.size, so_far.tallies + tally_count(cell.size))
         return before
@@ -126,9 +132,10 @@ class Release:
     @cached_property
     def rows(self) -> int:
         """How many rows the table of results must have."""
-        if self.plan.has_rows:
-            return self.plan.rows
-        return sum(tally_count(cell.size) for cell in self.plan.cells.values())
+        plan = self.whole_plan
+        if plan.has_rows:
+            return plan.rows
+        return sum(tally_count(cell.size) for cell in plan.cells.values())
 
     def piece_size(self, cell: CellPlan) -> int:
         """Returns how many instances a task should read."""

@@ -96,11 +96,17 @@ class Run:
     manifest: Manifest
     engine: Engine = field(default_factory=Engine)
     damaged: set[str] = field(default_factory=set)  # the files that reading has found to be so
+    selection: Plan | None = None  # if only a part is to be read
 
     @cached_property
-    def plan(self) -> Plan:
+    def whole_plan(self) -> Plan:
         """The run's plan, without any user's code."""
         return plan_of(self.manifest)
+
+    @property
+    def plan(self) -> Plan:
+        """The plan of what is to be read."""
+        return self.selection or self.whole_plan
 
     @cached_property
     def files(self) -> set[str]:

@@ -87,7 +87,7 @@ def _samples(run: Run, plan: Plan, part: str, is_accepted: bool) -> Iterator["_S
         stop = min(shard.stop, shard.start + WINDOW)
         method = None
         if part in plan.digests:
-            estimator = plan.estimator if part == name else "exact"
+            estimator = cell.estimator if part == name else "exact"
             cheap = BUILT_IN["cheapest-first"]  # stands in for a baseline
             method = Method((plan.strategies[part],), cheap, estimator, plan.samples)
         yield _Sample(

@@ -12,7 +12,7 @@ from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.grid import Cell
 from ssclass.schemas.naming import calls
 from ssclass.schemas.stored.manifest import FORMAT, Manifest, family_part
-from ssclass.schemas.study import Study, has_setup
+from ssclass.schemas.study import Study, estimator_of, has_setup
 from ssclass.workers.functions.function import UserFunction
 
 _MOST_CONFLICTS_SHOWN = 10
@@ -49,6 +49,9 @@ def _by_definition(spellings: set[str], plan: Plan) -> set[str]:
 def _name_of(function: Callable[..., Any], study: Study, plan: Plan) -> str:
     for label, definition in study.definitions.items():
         if definition is function:
+            return label
+    for label, strategy in plan.strategies.items():
+        if isinstance(strategy.function, UserFunction) and strategy.function.source is function:
             return label
     digest = UserFunction.of(function).digest()
     for name, family in plan.families.items():
@@ -112,11 +115,11 @@ def refuse(folder: object, edits: Sequence[str], others: Sequence[str] = ()) -> 
 
 
 def _other_settings(was: Study, now: Study) -> Iterator[str]:
-    for key in ("name", "seed", "baseline", "estimator", "samples", "keep"):
+    for key in ("name", "seed", "baseline", "samples", "keep"):
         if getattr(was, key) != getattr(now, key):
             yield f"{key}: {quote(getattr(was, key))} there, {quote(getattr(now, key))} now"
-    if was.instances and now.instances and now.instances < was.instances:
-        yield f"instances: {was.instances:,} there, only {now.instances:,} now"
+    shared = set(now.cells)
+    yield from dict.fromkeys(_other_cell_settings(was, now, [c for c in was.cells if c in shared]))
     if has_setup(now) and not has_setup(was):
         yield "setup: the run began without a set-up cost, so its rows have no column for one"
     for name in was.strategies:
@@ -128,6 +131,15 @@ def _other_settings(was: Study, now: Study) -> Iterator[str]:
             f'strategy {min(added)}: it is new, but a run with keep = "summary" cannot gain '
             "strategies"
         )
+
+
+def _other_cell_settings(was: Study, now: Study, cells: Sequence[Cell]) -> Iterator[str]:
+    for cell in cells:
+        then, today = estimator_of(was, cell), estimator_of(now, cell)
+        if then != today:
+            yield f"estimator: {quote(then)} there, {quote(today)} now"
+        if was.grid and now.size(cell) < was.size(cell):
+            yield f"instances: {was.size(cell):,} there, only {now.size(cell):,} now"
 
 
 def _edits(run: Run, plan: Plan, edited: set[str]) -> Iterator[str]:

@@ -26,7 +26,7 @@ class Estimates:
         to_probe = [
             (cell, probe, strategy)
             for cell in sorted(cells, key=lambda cell: -cell.parameters.n)
-            for probe, strategy in plan.method(cell).probes(cell.shape).items()
+            for probe, strategy in plan.work_in(cell).probes(cell.shape).items()
         ]
 
         # Whatever can be refused without a pilot is refused first.
@@ -49,7 +49,7 @@ class Estimates:
         """Returns the effort for one instance: of some strategies, or of all."""
         probed = self._pilots[cell.label]
         try:
-            effort = self._plan.method(cell, names).effort(cell.shape, probed)
+            effort = self._plan.work_in(cell, names).effort(cell.shape, probed)
         except OutOfReachError as error:
             fix = "Lower n,"
             is_past_budget = any(PAST_BUDGET in (work.refusal or "") for work in probed.values())
@@ -63,7 +63,7 @@ class Estimates:
 
     def by_strategy(self, cell: CellPlan, names: Sequence[str]) -> dict[str, float]:
         """Returns the seconds of some strategies, and of the baseline, on one instance."""
-        method = self._plan.method(cell, names)
+        method = self._plan.work_in(cell, names)
         return method.seconds_by_strategy(cell.shape, self._pilots[cell.label])
 
     def seconds(self, shard: Shard) -> float:

@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate, chain
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -11,9 +12,11 @@ from typing import Any, NamedTuple
 from ssclass.pipeline.cluster import engine
 from ssclass.pipeline.display.long_work import telling_if_long
 from ssclass.pipeline.display.messages import log
+from ssclass.pipeline.inputs.trusted import Code
 from ssclass.pipeline.plans.plan import Plan
 from ssclass.pipeline.storage.checking import check
 from ssclass.pipeline.storage.runs import Run
+from ssclass.pipeline.storage.tables.parquet import sealed
 from ssclass.pipeline.studies.preparing import Prepared, Redo, prepare
 from ssclass.pipeline.studies.shards import Recipe
 from ssclass.pipeline.studies.trials import timed_for
@@ -96,6 +99,8 @@ def dry_run(
     shard_size: int | None = None,
     redo: Redo = (),
     accept: Redo = (),
+    extend: Place | None = None,
+    code: Code = (),
 ) -> Forecast:
     """Forecasts the time, disk and memory that `run` would need with the same arguments.
 
@@ -112,6 +117,10 @@ def dry_run(
         redo: Strategies or families whose rows are to be computed again, as after an edit.
         accept: Functions that were edited without any effect on their answers. Their rows are kept
             if a sample of them agrees.
+        extend: A release or another run to start from. The study then names only what it adds,
+            such as `{"strategies": [mine]}`. The source's rows are taken over bit for bit.
+        code: The Python files, or the functions, of that source's own strategies and families.
+            Only new instances need them, and no other code of the source is run.
 
     Returns:
         A `Forecast` of the work that is still to do.
@@ -124,7 +133,7 @@ def dry_run(
         (1000000, True)
     """
     with telling_if_long("The dry run"):
-        return _forecast(prepare(study, out, instances, shard_size, redo, accept))
+        return _forecast(prepare(study, out, instances, shard_size, redo, accept, extend, code))
 
 
 def _forecast(prepared: Prepared) -> Forecast:
@@ -207,15 +216,23 @@ def _trials(plan: Plan, works: Sequence[_Work], picks: Sequence[int]) -> dict[in
     return trials
 
 
+def _file_bytes(recipe: Recipe, count: int) -> int:
+    """Computes a cell's first instances, and returns the size of their file."""
+    return len(sealed((computed.table for computed in recipe.row_groups(0, count)), ""))
+
+
 def _trial(plan: Plan, work: _Work, seconds: float) -> _Trial:
     block = work.block
     cell = plan.cells[block.cell]
-    recipe = Recipe(cell, plan.method(cell, block.strategies))
-    times = timed_for(recipe, seconds, most=min(block.stop, max(block.shard_size, 4096)))
+    method = plan.adding_method if block.start < cell.taken_over else plan.method
+    recipe = Recipe(cell, method(cell, block.strategies))
+    times = timed_for(
+        partial(_file_bytes, recipe), seconds, most=min(block.stop, max(block.shard_size, 4096))
+    )
     first, last = times[0], times[-1]
     by_strategy = dict(last.by_strategy)
     bytes_per_row: float = handling.BYTES_PER_ROW
-    if first.file_bytes is None or last.file_bytes is None:
+    if first.result is None or last.result is None:
         log.warning(
             f"One instance of cell {cell.label} was not finished in a few seconds, so the run may "
             "take far longer than is forecast."
@@ -224,7 +241,7 @@ def _trial(plan: Plan, work: _Work, seconds: float) -> _Trial:
             by_strategy[name] = max(by_strategy.get(name, 0), estimate)
     elif last.instances >= 16:
         rows = (last.instances - 1) * len(block.strategies)
-        bytes_per_row = (last.file_bytes - first.file_bytes) / rows
+        bytes_per_row = (last.result - first.result) / rows
     if not cell.has_rows:
         bytes_per_row = handling.BYTES_PER_TALLY / min(PART, block.shard_size, block.stop)
     return _Trial(by_strategy, bytes_per_row, took=sum(each.seconds for each in times))

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from ssclass.pipeline.plans.plan import CellPlan, Plan
 from ssclass.pipeline.studies.estimates import Estimates
@@ -44,6 +45,7 @@ def lay_out(
     fields = dict(provenance)
     if old:
         fields |= {"revisions": old.revisions, "earlier": old.earlier, "accepted": old.accepted}
+        fields["extends"] = old.extends
     if old and not new_blocks:
         fields |= {"format": old.format, "versions": old.versions}
     return Manifest(**fields, blocks=blocks)
@@ -62,7 +64,12 @@ def _new_blocks(
         size = shard_size or _shard_size(cell, estimates.by_cell[label].seconds, seconds)
         for start in sorted({covered[label, name] for name in cell.names} - {cell.size}):
             names = tuple(name for name in cell.names if covered[label, name] == start)
-            yield Block(cell=label, strategies=names, start=start, stop=cell.size, shard_size=size)
+            new_block = partial(Block, cell=label, strategies=names)
+            if start < cell.taken_over:  # a tally is copied whole, so no shard may end within one
+                whole = size if cell.has_rows else PART * (1 if cell.parameters.table else 32)
+                yield new_block(start=start, stop=cell.taken_over, shard_size=whole)
+            if cell.taken_over < cell.size:
+                yield new_block(start=max(start, cell.taken_over), stop=cell.size, shard_size=size)
 
 
 def _shard_size(cell: CellPlan, seconds_each: float, seconds_wanted: float) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from ssclass.pipeline.display.messages import located
-from ssclass.pipeline.inputs.studies import read_study, study_from
+from ssclass.pipeline.inputs.studies import fields_in, study_from
 from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.naming import families
 from ssclass.schemas.paths import Place, expanded
@@ -40,6 +40,15 @@ def load_study(source: Place = "quickstart") -> Study:
         >>> len(study.cells), study.total
         (36, 360)
     """
+    path = study_file(source)
+    with located(source):
+        return study_from(fields_in(path), path.parent)
+
+
+def study_file(source: object) -> Path:
+    """Returns the file that a path or the name of a built-in study stands for."""
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"{quote(source)} is not a study; give a dict, a Study, a file or a name")
     path = expanded(source)
     name = str(source).lower()
     if not path.is_file() and name in built_in_studies():
@@ -48,8 +57,7 @@ def load_study(source: Place = "quickstart") -> Study:
         raise InputError(f"{source} is a folder; name the study, and give the folder as --out")
     elif not path.exists() and not path.suffix:
         raise InputError(unknown("study", str(source), built_in_studies()) + ", or a .toml file")
-    with located(source):
-        return read_study(path)
+    return path
 
 
 def as_study(source: Study | Mapping[str, Any] | Place) -> Study:
@@ -58,8 +66,6 @@ def as_study(source: Study | Mapping[str, Any] | Place) -> Study:
         return source
     if isinstance(source, Mapping):
         return study_from(source)
-    if not isinstance(source, str | PathLike):
-        raise InputError(f"{quote(source)} is not a study; give a dict, a Study, a file or a name")
     return load_study(source)
 
 

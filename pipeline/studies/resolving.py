@@ -4,6 +4,7 @@ import platform
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib.metadata import version
+from typing import NamedTuple
 
 from ssclass.pipeline.display.messages import located
 from ssclass.pipeline.inputs.strategies import Baseline, resolve_comparison, with_suggestion
@@ -18,10 +19,19 @@ from ssclass.schemas.shape import Shape
 from ssclass.schemas.stored.manifest import Provenance
 from ssclass.schemas.stored.results import FALLBACK
 from ssclass.schemas.study import Study
+from ssclass.workers.functions.family import UserFamily
 from ssclass.workers.strategies.registry import UnknownStrategyError, automatic_baseline
 from ssclass.workers.strategies.strategy import QUANTITY, Strategy, digests
 
 _LIBRARIES = ("ssclass", "numba", "numpy", "polars", "pyarrow", "ray")
+
+
+class Resolved(NamedTuple):
+    """A study with every name looked up, and those of its users' functions that are at hand."""
+
+    study: Study
+    functions: list[Strategy]
+    families: Mapping[str, UserFamily]
 
 
 def resolve_study(
@@ -31,7 +41,12 @@ def resolve_study(
 
     `old` is what the run recorded before, if it is being resumed.
     """
-    strategies, baseline = _look_up(study)
+    return planned(look_up(study, algorithms), algorithms, old)
+
+
+def look_up(study: Study, algorithms: AlgorithmVersion) -> Resolved:
+    """Reads a study's functions, and spells its names as a run stores them."""
+    strategies, baseline = _strategies_and_baseline(study)
     with located(f"study {quote(study.name)}"):
         study, families = settle_families(study)
     named = {strategy.name: strategy for strategy in strategies}
@@ -46,23 +61,43 @@ def resolve_study(
     if study.given:
         given = [algorithms.given_instance(instance) for instance in study.given]
         study = study.replace(given=given, given_labels=study.given_labels, tables=study.tables)
+    return Resolved(study, functions, families)
+
+
+def planned(
+    resolved: Resolved,
+    algorithms: AlgorithmVersion,
+    old: Provenance | None,
+    source: Provenance | None = None,
+) -> tuple[Plan, Provenance]:
+    """Settles the baselines. A `source` that the study extends keeps its own, and its hashes."""
+    study, functions, families = resolved
+    code = digests(functions)
+    hashes = {name: algorithms.digest(family.function) for name, family in families.items()}
+    quantities = [strategy.name for strategy in functions if strategy.kind == QUANTITY]
+    inherited = {}
+    if source:
+        code |= source.code
+        hashes |= source.families
+        quantities += source.quantities
+        inherited = source.baselines
+    varies = study.baseline in ("auto", "best") and study.baseline not in code
+    baselines = {
+        cell.label: automatic_baseline(_shape_for_auto(cell)) if varies else study.baseline
+        for cell in study.cells
+    }
     provenance = Provenance(
         study=study,
         algorithms=algorithms.version,
-        code=digests(functions),
-        families={name: algorithms.digest(family.function) for name, family in families.items()},
-        quantities=tuple(strategy.name for strategy in functions if strategy.kind == QUANTITY),
-        baselines={
-            cell.label: automatic_baseline(_shape_for_auto(cell))
-            if isinstance(baseline, str)
-            else baseline.name
-            for cell in study.cells
-        },
+        code=code,
+        families=hashes,
+        quantities=tuple(dict.fromkeys(quantities)),
+        baselines=baselines | inherited,
         versions=_versions(),
     )
     plan = plan_of(provenance, functions, families)
     if plan.wants_the_best:
-        settled = old.baselines if old else {}
+        settled = (old.baselines if old else {}) | inherited
         provenance = provenance.model_copy(update={"baselines": _best_baselines(plan, settled)})
         plan = plan_of(provenance, functions, families)
     return plan, provenance
@@ -87,7 +122,7 @@ def _best_baselines(plan: Plan, settled: Mapping[str, str]) -> dict[str, str]:
     return baselines
 
 
-def _look_up(study: Study) -> tuple[tuple[Strategy, ...], Baseline]:
+def _strategies_and_baseline(study: Study) -> tuple[tuple[Strategy, ...], Baseline]:
     with located(f"study {quote(study.name)}, strategies and baseline"):
         try:
             return resolve_comparison(

@@ -12,9 +12,10 @@ from ssclass.pipeline.cluster.engine import is_on_this_machine, open_engine
 from ssclass.pipeline.cluster.ray import launch
 from ssclass.pipeline.cluster.tasks import Task, Workload
 from ssclass.pipeline.display.messages import REDO_GOES_ON, log
+from ssclass.pipeline.inputs.trusted import Code
 from ssclass.pipeline.storage.checking import Status, check
 from ssclass.pipeline.storage.folder import is_bookkeeping
-from ssclass.pipeline.storage.lock import Lease, is_reachable, locked
+from ssclass.pipeline.storage.lock import Lease, can_reach_both, is_reachable, locked
 from ssclass.pipeline.storage.runs import Run
 from ssclass.pipeline.studies.behaviour import refuse_other_answers
 from ssclass.pipeline.studies.estimates import Estimates
@@ -44,6 +45,8 @@ def run(
     summarize: bool = False,
     accept: Redo = (),
     timeout: float | None = None,
+    extend: Place | None = None,
+    code: Code = (),
 ) -> Status:
     """Runs a study, and stores a row for each instance and strategy.
 
@@ -69,6 +72,10 @@ def run(
             if a sample of them agrees.
         timeout: The most seconds that one call of your own function may take. There is no limit by
             default.
+        extend: A release or another run to start from. The study then names only what it adds,
+            such as `{"strategies": [mine]}`. The source's rows are taken over bit for bit.
+        code: The Python files, or the functions, of that source's own strategies and families.
+            Only new instances need them, and no other code of the source is run.
 
     Returns:
         The run's `Status`. You can pass it to any function that reads a run.
@@ -86,7 +93,7 @@ def run(
     """
     launch.check_workers(workers)
     with time_limit.limited(timeout):
-        prepared = prepare(study, out, instances, shard_size, redo, accept)
+        prepared = prepare(study, out, instances, shard_size, redo, accept, extend, code)
         return _run(prepared, workers, address, progress=progress, summarize=summarize)
 
 
@@ -102,6 +109,8 @@ def _run(
         second_process(prepared.plan) as second,
     ):
         folder = lease.folder
+        if prepared.extension:
+            prepared.extension.check(engine)
         manifest = prepared.manifest()  # afresh, since the folder could change until it was locked
         stored = Run(folder, manifest, engine)
         status = check(stored, totals)
@@ -159,8 +168,15 @@ def _compute(
 
     def task(shard: Shard) -> Task[Tallies]:
         cell = plan.cells[shard.cell]
-        recipe = Recipe(cell.part(shard.start, shard.stop), plan.method(cell, shard.strategies))
-        job = ShardJob(stored.file(shard), recipe, wants_totals)
+        source = prepared.extension.piece(shard) if prepared.extension else None
+        part = cell.part(shard.start, shard.stop)
+        method = (plan.adding_method if source else plan.method)(cell, shard.strategies)
+        can_reach_storage = partial(is_reachable, stored.folder)
+        if source:
+            can_reach_storage = partial(can_reach_both, source.can_reach_storage, stored.folder)
+        if source and cell.has_rows:  # whose instances the source has
+            part = replace(part, population=part.population.drawn_by(None))
+        job = ShardJob(stored.file(shard), Recipe(part, method), wants_totals, source)
         memory = estimates.by_cell[shard.cell].memory
         return Task(
             name=f"the shard of instances {shard.start} to {shard.stop - 1} in cell {shard.cell}",
@@ -168,8 +184,8 @@ def _compute(
             seconds=estimates.seconds(shard),
             instances=shard.stop - shard.start,
             memory=memory + WORKER_BYTES if memory > WORKER_BYTES else 0,
-            can_reach_storage=partial(is_reachable, stored.folder),
-            hand_over=None if cell.parameters.table else job.hand_over,
+            can_reach_storage=can_reach_storage,
+            hand_over=None if cell.parameters.table or source else job.hand_over,
         )
 
     workload = Workload(
@@ -179,7 +195,8 @@ def _compute(
     )
     stored.engine.expect(workload)  # first, so that a wrong address leaves the folder as it was
     stored.folder.write(MANIFEST, stored.manifest.to_json())
-    store_instances(stored, prepared.provenance.study.tables, shards)
+    tables = [table for table in prepared.provenance.study.tables if table.source]
+    store_instances(stored, tables, shards)
     yield from stored.engine.map(map(task, shards), workload, until=lease.lost.is_set)
 
 

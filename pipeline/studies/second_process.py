@@ -55,7 +55,11 @@ class SecondProcess:
     def __init__(self, plan: Plan, stack: ExitStack) -> None:
         self._plan = plan
         self._stack = stack
-        self._names = [name for name in plan.digests if _is_python(plan.strategies[name].function)]
+        self._names = [
+            name
+            for name in plan.digests
+            if name in plan.strategies and _is_python(plan.strategies[name].function)
+        ]
         self._process = None
         if self._names or plan.families:
             self._process = _started(stack, has_vector_instructions=False)

@@ -1,6 +1,6 @@
 """The task that computes one shard, and writes its file."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
@@ -11,6 +11,7 @@ import pyarrow as pa
 from ssclass.pipeline.display.messages import show_command
 from ssclass.pipeline.plans.plan import CellPlan
 from ssclass.pipeline.storage.folder import Folder
+from ssclass.pipeline.storage.pieces import Piece
 from ssclass.pipeline.storage.shards import ShardFile
 from ssclass.pipeline.storage.tables import parquet, result_tables
 from ssclass.pipeline.storage.tables.instance_tables import own_arrays
@@ -23,6 +24,7 @@ from ssclass.schemas.stored.tallies import PART, WORST
 from ssclass.workers.batch import Floats, Ints
 from ssclass.workers.functions.function import FunctionError
 from ssclass.workers.method import Kept, Method
+from ssclass.workers.results import joined
 
 
 class Computed(NamedTuple):
@@ -95,9 +97,12 @@ class ShardJob:
     file: ShardFile
     recipe: Recipe
     wants_totals: bool
+    source: Piece | None = None  # the same instances in a run or a release that is extended
 
     def run(self) -> Tallies:
         """Computes the shard and writes its files."""
+        if self.source and not self.recipe.cell.has_rows:
+            return self._copy_tallies(self.source)
         return self._compute(self.file.folder.write, self._kept())
 
     def hand_over(self) -> Callable[[], Tallies]:
@@ -112,7 +117,7 @@ class ShardJob:
         own = self._own_instances()
         if own:
             cell = replace(cell, population=cell.population.drawn_by(own))
-        drawn = own if cell.has_family else None
+        drawn = own if cell.has_family or self.source else None
 
         def store(indices: Ints) -> None:
             assert drawn
@@ -134,6 +139,22 @@ class ShardJob:
         write(shard.path, data)
         return gathered.totals if self.wants_totals else {}
 
+    def _copy_tallies(self, source: Piece) -> Tallies:
+        """Takes over the shard from a source that kept only a summary."""
+        shard = self.file.shard
+        cell = self.recipe.cell
+        gathered = _Gathered(named={shard.start})
+        data = parquet.sealed(map(gathered.take_table, _tallies_of(source)), self.file.identity)
+        if cell.population.own_keys:
+            indices = np.array(sorted(gathered.named))
+            if cell.parameters.table:
+                indices = np.arange(shard.start, shard.stop)
+            draws = cell.population.own_draws or source.own_draws
+            instances = self.file.sealed_instances(indices, draws(indices))
+            self.file.folder.write(shard.instances_path, instances)
+        self.file.folder.write(shard.path, data)
+        return gathered.totals if self.wants_totals else {}
+
     def _own_instances(self) -> _OwnInstances | None:
         """Draws those of a user's family, or reads those of a table, which the driver stored."""
         shard = self.file.shard
@@ -141,6 +162,8 @@ class ShardJob:
         if not population.own_keys:
             return None
         indices = np.arange(shard.start, shard.stop)
+        if self.source:
+            return _OwnInstances(indices, self.source.own_draws(indices))
         if population.own_draws:
             return _OwnInstances(indices, population.own_draws(indices))
         table = self.file.instances()
@@ -149,13 +172,43 @@ class ShardJob:
         return _OwnInstances(indices, own_arrays(population, table))
 
     def _kept(self) -> Kept | None:
-        """Returns what the file has from before a part was redone."""
+        """Returns what the file has from before a part was redone, or else what the source has."""
         cell = self.recipe.cell
         old = self.file.read() if self.file.earlier and cell.has_rows else None
+        if old is None and self.source:
+            return _taken_over(self.source, self.recipe.method.names)
         if old is None or family_part(cell.parameters.family) in old.stale:
             return None
         results = result_tables.from_table(cell, old.table(VARYING), self.recipe.method.names)
         return Kept(results, old.stale)
+
+
+def _lacking(source: Piece) -> RunError:
+    return RunError(
+        f"the source lacks some results for instances {source.start} to {source.stop - 1} of cell "
+        f"{source.cell.label}; check it with ssclass verify, or with ssclass status if it is a run"
+    )
+
+
+def _taken_over(source: Piece, names: Sequence[str]) -> Kept:
+    """Returns a source's results in the columns of these strategies. Those it lacks are stale."""
+    windows = [result_tables.from_table(source.cell, rows) for rows in source.windows(VARYING)]
+    if not windows:
+        raise _lacking(source)
+    results = joined(windows)
+    indices = np.arange(source.start, source.stop)
+    if not (np.array_equal(results.indices, indices) and results.is_present.all()):
+        raise _lacking(source)
+    return Kept(results.as_columns_of(names), set(names) - set(results.names))
+
+
+def _tallies_of(source: Piece) -> Iterator[Computed]:
+    rows = 0
+    for start, stop, tallies in source.tallies_by_part():
+        rows += sum(ratios.rows for each in tallies.values() for ratios in each.ratios.values())
+        yield Computed(records.encode(source.cell, start, stop, tallies), tallies)
+    if rows != (source.stop - source.start) * len(source.cell.names):
+        raise _lacking(source)
 
 
 def _write_all(folder: Folder, files: Mapping[str, bytes], totals: Tallies) -> Tallies:

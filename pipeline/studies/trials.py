@@ -1,16 +1,16 @@
-"""Times a few instances of a cell in this process, strategy by strategy."""
+"""Times some work on a few instances in this process, strategy by strategy."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextvars import copy_context
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
-from ssclass.pipeline.storage.tables.parquet import sealed
-from ssclass.pipeline.studies.shards import Recipe
 from ssclass.workers import status
 from ssclass.workers.functions.asking.watching import on_call
 
 _LONGEST_IN_FUNCTIONS = 3  # seconds, after which an instance is given up
+
+Work: TypeAlias = Callable[[int], int]  # on so many instances. It returns a count of its own
 
 
 class Timed(NamedTuple):
@@ -18,7 +18,7 @@ class Timed(NamedTuple):
 
     instances: int
     by_strategy: Mapping[str, float]  # the seconds of one instance; "" has the shared work
-    file_bytes: int | None  # None if they were given up, so that they take longer than this
+    result: int | None  # None if the work was given up, so that it takes longer than this
 
     @property
     def seconds_each(self) -> float:
@@ -35,35 +35,36 @@ class _GivenUpError(BaseException):
     """Is no `Exception`, so that nothing takes it for the function's failure."""
 
 
-def timed(recipe: Recipe, count: int) -> Timed:
-    """Computes a cell's first instances, and encodes their file."""
-    return copy_context().run(_timed, recipe, count)
+def timed(work: Work, count: int, patience: float = _LONGEST_IN_FUNCTIONS) -> Timed:
+    """Does the work once, and gives up a user's function after so many seconds."""
+    return copy_context().run(_timed, work, count, patience)
 
 
-def _timed(recipe: Recipe, count: int) -> Timed:
+def _timed(work: Work, count: int, patience: float) -> Timed:
     clock = status.WorkStatus()
     status.current.set(clock)
 
     def watch(_: float) -> None:
-        if sum(clock.seconds.values()) + time.perf_counter() - clock.since > _LONGEST_IN_FUNCTIONS:
+        if sum(clock.seconds.values()) + time.perf_counter() - clock.since > patience:
             raise _GivenUpError
 
     on_call.set(watch)
     try:
-        size = len(sealed((computed.table for computed in recipe.row_groups(0, count)), ""))
+        result = work(count)
     except _GivenUpError:
-        size = None
+        result = None
     status.work_on("")
-    return Timed(count, {name: took / count for name, took in clock.seconds.items()}, size)
+    return Timed(count, {name: took / count for name, took in clock.seconds.items()}, result)
 
 
-def timed_for(recipe: Recipe, seconds: float, most: int) -> list[Timed]:
+def timed_for(
+    work: Work, seconds: float, most: int, patience: float = _LONGEST_IN_FUNCTIONS
+) -> list[Timed]:
     """Times one instance, and then more and more until they take about so many seconds."""
-    times = [timed(recipe, 1)]
+    times = [timed(work, 1, patience)]
     if times[0].seconds < 1:
-        times.append(timed(recipe, 1))  # since the first has imported and loaded
+        times.append(timed(work, 1, patience))  # since the first has imported and loaded
     while (last := times[-1]).seconds < seconds / 2 and last.instances < most:
-        times.append(
-            timed(recipe, min(int(seconds / last.seconds_each), 32 * last.instances, most))
-        )
+        count = min(int(seconds / last.seconds_each), 32 * last.instances, most)
+        times.append(timed(work, count, patience))
     return times

@@ -148,8 +148,9 @@ def _tally_some(query: Query, cell: CellPlan, results: Results, is_counted: Flag
 def _side(results: Results, is_counted: Flags, column: int) -> Side:
     exact_costs = results.exact_cost[:, column]
     costs = best_known(exact_costs, results.mc_cost[:, column])
+    has_a_ratio = is_counted[:, column] & ~np.isnan(results.ratio[:, column])
     return Side(
-        costs=np.where(is_counted[:, column], costs, np.nan),
+        costs=np.where(has_a_ratio, costs, np.nan),
         ratios=np.ascontiguousarray(results.ratio[:, column]),
         is_estimate=np.isnan(exact_costs),
     )

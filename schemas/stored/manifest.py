@@ -6,14 +6,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, pairwise
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from ssclass.schemas.errors import quote
 from ssclass.schemas.limits import MAX_INSTANCES
 from ssclass.schemas.model import Model
-from ssclass.schemas.study import FAMILY, Study
+from ssclass.schemas.study import FAMILY, Estimator, Study, estimator_of
 
 FORMAT = 4
 MANIFEST = "manifest.json"
@@ -107,6 +107,19 @@ class Block(Model):
             yield Shard(self.cell, self.strategies, low, high, under)
 
 
+class Origin(Model):
+    """A run or a release whose rows another has taken over."""
+
+    kind: Literal["release", "run"]
+    title: str
+    authors: tuple[str, ...] = ()
+    license: str | None = None
+    sha256: str = Field(pattern="^[0-9a-f]{64}$")  # of its SHA256SUMS, or else of its manifest
+    parts: tuple[str, ...]  # its strategies, baselines and users' families
+    instances: int
+    versions: dict[str, str]
+
+
 class Provenance(Stored):
     """All that the numbers depend on."""
 
@@ -117,6 +130,8 @@ class Provenance(Stored):
     quantities: tuple[str, ...] = Field((), exclude_if=lambda v: not v)  # among the strategies
     baselines: dict[str, str]  # by cell: what "auto" or "best" came to
     versions: dict[str, str]
+    # What it extends, then what that extends, and so on.
+    extends: tuple[Origin, ...] = Field(default=(), exclude_if=lambda v: not v)
 
     @property
     def names(self) -> list[str]:
@@ -189,6 +204,10 @@ class Manifest(Provenance):
         cells = (cell for cell in self.study.cells if cell.family in self.families)
         return {cell.label: [family_part(cell.family)] for cell in cells}
 
+    @cached_property
+    def _estimators(self) -> dict[str, Estimator]:
+        return {cell.label: estimator_of(self.study, cell) for cell in self.study.cells}
+
     def parts(self, shard: Shard) -> list[str]:
         """Returns what a shard's rows come from: strategies, the baseline and any user's family."""
         return [*shard.strategies, self.study.baseline, *self._families.get(shard.cell, ())]
@@ -198,7 +217,8 @@ class Manifest(Provenance):
         if stamps is None:
             stamps = self.stamps
         study = self.study
-        settings = [study.seed, study.baseline, study.estimator, study.samples, self.algorithms]
+        estimator = self._estimators[shard.cell]
+        settings = [study.seed, study.baseline, estimator, study.samples, self.algorithms]
         return json.dumps([shard.path, *settings, *map(stamps.get, self.parts(shard))])
 
     def instances_identity(self, shard: Shard) -> str | None:

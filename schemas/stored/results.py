@@ -137,6 +137,22 @@ COMPARISON = pa.schema(
     ]
 )
 
+TIMINGS = pa.schema(
+    [
+        RESULTS.field("strategy"),
+        column(
+            "measures",
+            pa.string(),
+            'What is timed: making an "order", playing one "outcome", or finding the "value" of an '
+            "optimum, a bound or a quantity",
+        ),
+        column("seconds", pa.float64(), "The median time for one instance; null if out of reach"),
+        column("seconds_low", pa.float64(), "The lower quartile of the repeats"),
+        column("seconds_high", pa.float64(), "Their upper quartile"),
+        column("batch", pa.int64(), "The number of instances in each repeat"),
+    ]
+)
+
 # Row groups never cross a multiple of this many instances, so a reader can gather all the
 # strategies of an instance, from whichever files they are in, in bounded memory.
 WINDOW = 2**15

@@ -12,7 +12,7 @@ from ssclass.workers.strategies.baselines import BASELINES
 from ssclass.workers.strategies.orders import ORDERS
 from ssclass.workers.strategies.parametric import PARAMETRIC
 from ssclass.workers.strategies.rules import RULES
-from ssclass.workers.strategies.strategy import Strategy
+from ssclass.workers.strategies.strategy import Strategy, relabelled
 
 _AS_THE_PAPER_SPELLS = {
     "rr": "rr3",
@@ -68,6 +68,11 @@ def _ready_to_travel(strategy: Strategy) -> Strategy:
 
 
 BUILT_IN = {strategy.name: _ready_to_travel(strategy) for strategy in ORDERS + RULES + BASELINES}
+
+
+def stand_in(name: str) -> Strategy:
+    """Returns a cheap order under this name. It holds the place of costs that come from a file."""
+    return relabelled(BUILT_IN["random"], name)
 
 
 def is_lower_bound(name: str) -> bool:

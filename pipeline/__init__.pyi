@@ -12,6 +12,7 @@ from .inputs.files import load_instances as load_instances
 from .instances.auditing import audit as audit
 from .instances.evaluation import evaluate as evaluate
 from .instances.explaining import explain as explain
+from .instances.fitting import fit as fit
 from .instances.steps import Round as Round
 from .instances.steps import Step as Step
 from .instances.trees import DecisionTree as DecisionTree

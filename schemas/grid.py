@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from math import prod
@@ -26,12 +26,23 @@ from ssclass.schemas.naming import families
 from ssclass.schemas.naming.calls import name_of
 from ssclass.schemas.setups import NO_SETUP, Setup
 
-CELL_PARAMETERS = ("n", "classes", "costs", "probs", "cuts", "groups", "weights", "family", "setup")
+CELL_PARAMETERS = (
+    "n",
+    "classes",
+    "costs",
+    "probs",
+    "cuts",
+    "groups",
+    "weights",
+    "family",
+    "setup",
+    "levels",
+)
 DRAWN = ("costs", "probs", "cuts", "weights")  # what a family of the user's own may return
 GIVEN = "given"  # stands for the families in a cell of instances that the user gave
 NONE = "none"
 UNIT = "unit"
-_UNSAID = ("groups=none", "weights=unit", "family=none", f"setup={NO_SETUP}")
+_UNSAID = ("groups=none", "weights=unit", "family=none", f"setup={NO_SETUP}", "levels=none")
 
 
 def _name(value: Any) -> str:
@@ -69,6 +80,7 @@ class Cell:
         family: The user's function that draws the instances, or the label of given instances.
         setup: The set-up cost of a round of tests.
         table: What stands in for `given`, if the instances came in bulk.
+        levels: The family of the tests' levels.
     """
 
     n: int
@@ -82,6 +94,7 @@ class Cell:
     family: str = field(default=NONE, kw_only=True)
     setup: str = field(default=NO_SETUP, kw_only=True)
     table: TableCell | None = field(default=None, kw_only=True, compare=False, repr=False)
+    levels: str = field(default=NONE, kw_only=True)
 
     @cached_property
     def label(self) -> str:
@@ -92,16 +105,17 @@ class Cell:
     @cached_property
     def shape(self) -> Shape:
         """The shape of a typical instance, or of the heaviest that is given."""
-        if self.weights == UNIT:
+        outcomes = families.level_count(self.levels)
+        if self.weights == UNIT and outcomes == 2:
             weight = 0
         elif self.table:
             weight = self.table.weight
         elif self.given:
             weight = max(instance.shape.weight for instance in self.given)
         else:
-            weight = round(self.n * families.weight_range(self.weights)[1])
+            weight = round(self.n * (outcomes - 1) * families.weight_range(self.weights)[1])
         counts = families.group_sizes(self.groups, self.n) or ()
-        return Shape(counts, self.classes, weight, in_rounds=self.setup != NO_SETUP)
+        return Shape(counts, self.classes, weight, self.setup != NO_SETUP, outcomes)
 
     def key(self, seed: int) -> int:
         """Returns the 64-bit key of this cell's random streams.
@@ -126,11 +140,14 @@ def cell_of_table(label: str, rows: TableCell) -> Cell:
         family=label,
         setup=setup,
         table=rows,
+        levels=families.given_levels(rows.levels),
     )
 
 
 def own(cell: Cell) -> list[str]:
     """Returns which of an instance's numbers come from a user's family or table."""
+    if cell.table and cell.table.levels:
+        return ["costs", "chances", "levels", "cuts", *(["setup"] if cell.table.in_rounds else [])]
     source = GIVEN if cell.table else families.OWN
     return [key for key in (*DRAWN, "setup") if getattr(cell, key) == source]
 
@@ -139,7 +156,8 @@ def heaviest(cell: Cell) -> int:
     """Returns the largest total weight that an instance can have, and 0 without weights."""
     if cell.weights in (UNIT, GIVEN):
         return cell.shape.weight
-    return min(cell.n * families.weight_range(cell.weights)[2], MAX_WEIGHT)
+    steps = cell.n * (cell.shape.outcomes - 1)
+    return min(steps * families.weight_range(cell.weights)[2], MAX_WEIGHT)
 
 
 def as_list(value: Any) -> list[Any]:
@@ -166,6 +184,7 @@ GRID_EXAMPLES = {
     "weights": '"integer(1, 10)"',
     "family": '"mine.py:draw"',
     "setup": '[0, 5, "per-test(0.5)"]',
+    "levels": '"binomial(4)"',
 }
 _KEYS_OF_A_STUDY = (
     "name",
@@ -192,6 +211,7 @@ class Grid(Model):
         setup: The set-up costs of a round of tests.
         instances: The number of instances in each of these cells, in place of the study's.
         estimator: How the costs in these cells are computed, in place of the study's way.
+        levels: The families of levels, for tests with more than two outcomes.
     """
 
     n: tuple[Annotated[Whole, Field(ge=1, le=MAX_TESTS)], ...] = Field(min_length=1)
@@ -205,6 +225,7 @@ class Grid(Model):
     setup: tuple[str, ...] = Field((NO_SETUP,), min_length=1, exclude_if=lambda v: v == (NO_SETUP,))
     instances: Whole | None = Field(None, ge=1, le=MAX_INSTANCES, exclude_if=_is_none)
     estimator: Annotated[Estimator | None, AnySpelling] = Field(None, exclude_if=_is_none)
+    levels: tuple[str, ...] = Field((NONE,), min_length=1, exclude_if=lambda v: v == (NONE,))
 
     _examples: ClassVar = GRID_EXAMPLES | {"instances": "1000", "estimator": '"auto"'}
     _misplaced: ClassVar = {
@@ -213,11 +234,13 @@ class Grid(Model):
     }
     _numbers = field_validator("n", "classes", mode="before")(as_list)
 
-    @field_validator("costs", "probs", "cuts", "groups", "weights", mode="before")
+    @field_validator("costs", "probs", "cuts", "groups", "weights", "levels", mode="before")
     @classmethod
     def _families(cls, value: Any, info: ValidationInfo) -> list[str]:
         key = str(info.field_name)
         values = as_list(value)
+        if key == "levels":
+            values = [f"binomial({value})" if type(value) is int else value for value in values]
         if key in ("cuts", "groups") and values and all(type(v) is int for v in values):
             values = [values]  # [2, 4] is one explicit list
         return [
@@ -249,12 +272,15 @@ class Grid(Model):
         if NONE in self.family:  # a family of the user's own may bring its cuts
             self._check_that_all_can_be_drawn()
         for weights in set(self.weights) - {families.OWN}:
-            most = max(self.n) * families.weight_range(weights)[2]
+            steps = max(self.n) * (max(map(families.level_count, self.levels)) - 1)
+            most = steps * families.weight_range(weights)[2]
             if most > MAX_WEIGHT:
                 raise ValueError(
                     f"weights = {weights!r} can add up to {most:,}, but the limit is "
                     f"{MAX_WEIGHT:,}; lower n or the largest weight"
                 )
+        if families.OWN in self.weights and self.levels != (NONE,):
+            raise ValueError("levels cannot go with weights that a family of your own draws")
         cells, notices = self.expand()
         if not cells:
             raise ValueError(f"no combination can exist ({notices[0]}); change one of those values")
@@ -277,24 +303,26 @@ class Grid(Model):
         """Returns the cells that can exist, and a notice for each kind that cannot."""
         cells = []
         notices: list[str] = []
-        for n, classes_asked, cuts, groups, weights in product(
-            self.n, self.classes or [0], self.cuts, self.groups, self.weights
+        for n, classes_asked, cuts, groups, weights, levels in product(
+            self.n, self.classes or [0], self.cuts, self.groups, self.weights, self.levels
         ):
-            classes = self._classes_of(n, classes_asked, cuts, groups, weights, notices)
+            asked = Cell(n, classes_asked, "", "", cuts, groups, weights=weights, levels=levels)
+            classes = self._classes_of(asked, notices)
             if classes is None:
                 continue
             for costs, probs, family, setup in product(
                 self.costs, self.probs, self.family, self.setup
             ):
-                rest: dict[str, Any] = {"weights": weights, "family": _name(family), "setup": setup}
-                cells.append(Cell(n, classes, costs, probs, cuts, groups, **rest))
+                drawn = replace(asked, classes=classes, costs=costs, probs=probs)
+                cells.append(replace(drawn, family=_name(family), setup=setup))
         return list(dict.fromkeys(cells)), list(dict.fromkeys(notices))
 
-    def _classes_of(
-        self, n: int, classes: int, cuts: str, groups: str, weights: str, notices: list[str]
-    ) -> int | None:
+    def _classes_of(self, asked: Cell, notices: list[str]) -> int | None:
         """Returns a combination's classes, or None if it cannot exist. Adds to the `notices`."""
-        least, _, most = (n * weight for weight in families.weight_range(weights))
+        n, classes, cuts = asked.n, asked.classes, asked.cuts
+        groups, weights = asked.groups, asked.weights
+        steps = n * (families.level_count(asked.levels) - 1)
+        least, _, most = (steps * weight for weight in families.weight_range(weights))
         fixed = families.fixed_cuts(cuts, int(most))
         if fixed is not None:
             classes = len(fixed) + 1

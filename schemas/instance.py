@@ -13,6 +13,14 @@ from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_v
 
 from ssclass.schemas.errors import quote
 from ssclass.schemas.instance_keys import means_weights, stray_keys
+from ssclass.schemas.levels import (
+    Outcomes,
+    check_levels,
+    in_units,
+    mean_share,
+    scale_of_levels,
+    with_a_list_for_each_test,
+)
 from ssclass.schemas.limits import MAX_TESTS
 from ssclass.schemas.model import Model, Whole
 from ssclass.schemas.numbers import Cost, Cut, Probability, Weight, plain
@@ -22,6 +30,10 @@ from ssclass.schemas.setups import Setup
 from ssclass.schemas.shape import Shape as Shape
 
 _Value = TypeVar("_Value")
+
+
+def _is_none(value: object) -> bool:
+    return value is None
 
 
 def as_text(cuts: Iterable[int]) -> str:
@@ -59,7 +71,7 @@ class Instance(Model):
     Attributes:
         name: A name for the instance, or None.
         costs: The cost of each test.
-        probs: The probability that each test comes out 1.
+        probs: The probability that each test comes out 1. It is empty if there are `chances`.
         cuts: The lowest score of every class but the first.
         counts: The number of copies of each test, or None. Orders number the copies one after
             another.
@@ -68,6 +80,10 @@ class Instance(Model):
             each adds 1.
         setup: What a round of tests costs beside the tests themselves. At 0, tests are taken one by
             one.
+        chances: For tests with several levels, a list for each test with the chance of each level,
+            in place of `probs` and `weights`. Otherwise it is None.
+        levels: The points of those levels. You can pass one list for all tests, and by default they
+            are 0, 1, 2 and so on.
 
     Example:
         >>> from ssclass.schemas import Instance
@@ -79,12 +95,14 @@ class Instance(Model):
 
     name: str | None = None
     costs: tuple[Cost, ...] = Field(min_length=1)
-    probs: tuple[Probability, ...]
+    probs: tuple[Probability, ...] = Field(default=(), exclude_if=lambda value: not value)
     cuts: tuple[Cut, ...]
     counts: tuple[Annotated[Whole, Field(ge=1)], ...] | None = None
     names: tuple[str, ...] | None = None
-    weights: tuple[Weight, ...] | None = Field(default=None, exclude_if=lambda value: value is None)
+    weights: tuple[Weight, ...] | None = Field(default=None, exclude_if=_is_none)
     setup: Cost = Field(default=Fraction(0), exclude_if=lambda value: value == 0)
+    chances: tuple[tuple[Probability, ...], ...] | None = Field(default=None, exclude_if=_is_none)
+    levels: tuple[tuple[Weight, ...], ...] | None = Field(default=None, exclude_if=_is_none)
 
     @field_validator("setup", mode="before")
     @classmethod
@@ -111,17 +129,19 @@ class Instance(Model):
             fields = as_lists(fields)
         for notice in stray_keys(fields).values():
             logging.getLogger("ssclass").warning(notice)
-        return fields
+        return with_a_list_for_each_test(fields)
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
         self._check_lengths()
         scale = None
-        if self.weights:
+        if self.chances and self.levels:
+            check_levels(self.chances, self.levels, self.names)
+        if has_own_units(self):
             try:
                 scale = scale_of(self)
             except ValueError as error:
-                raise ValueError(f"weights: {error}") from None
+                raise ValueError(f"{'levels' if self.levels else 'weights'}: {error}") from None
             self._settle_last_cut(scale)
         else:
             self._check_whole_cuts()
@@ -132,7 +152,8 @@ class Instance(Model):
         return self
 
     def _check_lengths(self) -> None:
-        for key in ("probs", "counts", "names", "weights"):
+        chances = ("probs",) if self.chances is None else ("chances", "levels")
+        for key in (*chances, "counts", "names", "weights"):
             values = getattr(self, key)
             if values is not None and len(values) != len(self.costs):
                 raise ValueError(
@@ -170,8 +191,12 @@ class Instance(Model):
 
     @cached_property
     def tests(self) -> tuple[tuple[Fraction, Fraction], ...]:
-        """The cost and the probability of each of the n tests."""
-        return _for_each_copy(zip(self.costs, self.probs, strict=True), self.counts)
+        """The cost and the probability of each of the n tests.
+
+        With levels, a test's mean points as a share of its range stand for its probability.
+        """
+        probs = self.probs or map(mean_share, _listed_outcomes(self))
+        return _for_each_copy(zip(self.costs, probs, strict=True), self.counts)
 
     @cached_property
     def test_names(self) -> tuple[str, ...]:
@@ -208,9 +233,10 @@ class Instance(Model):
     def normal(self) -> "Instance":
         """The same problem with whole, positive weights, or none if they are all alike.
 
-        Tests of weight 0 are dropped, and a negative weight swaps its test's outcomes.
+        Tests of weight 0 are dropped, and a negative weight swaps its test's outcomes. Levels are
+        whole and rise from 0, and become weights if no test has more than two.
         """
-        if not self.weights:
+        if not has_own_units(self):
             return self
         return _cached(self, "_normal", _find_normal_form)
 
@@ -218,10 +244,13 @@ class Instance(Model):
     def shape(self) -> Shape:
         """The shape of the normal form."""
         normal = self.normal
-        runs = groupby(zip(normal.tests, points(normal), strict=True))
+        runs = groupby(
+            zip(normal.tests, outcomes(normal) if normal.levels else points(normal), strict=True)
+        )
         counts = tuple(len(list(run)) for _, run in runs)
-        weight = scale_of(normal).total if normal.weights else 0
-        return Shape(counts, normal.classes, weight, in_rounds=self.setup > 0)
+        weight = scale_of(normal).total if has_own_units(normal) else 0
+        most = max(map(len, normal.levels)) if normal.levels else 2
+        return Shape(counts, normal.classes, weight, self.setup > 0, most)
 
     def to_json(self) -> str:
         """Returns the text of an instance file."""
@@ -236,8 +265,32 @@ class Instance(Model):
 # These are functions, because every member of Instance is part of the public API.
 
 
+def has_own_units(instance: Instance) -> bool:
+    """Says whether the score is anything but a count of ones."""
+    return bool(instance.weights or instance.levels)
+
+
+def outcomes(instance: Instance) -> tuple[Outcomes, ...]:
+    """Returns what each of the n tests can add, in the unit of the normal form.
+
+    With levels, that is counted from the test's least. Otherwise outcome 0 comes first.
+    """
+    return _cached(instance, "_outcomes", _find_outcomes)
+
+
+def least_points(instance: Instance, tests: Iterable[int]) -> Fraction:
+    """Returns the user's points from which the `outcomes` of these tests are counted."""
+    if not instance.levels:
+        return Fraction(0)
+    least = _for_each_copy(map(min, instance.levels), instance.counts)
+    return sum((least[test] for test in tests), Fraction(0))
+
+
 def points(instance: Instance) -> tuple[int, ...]:
-    """Returns the weight of each of the n tests, with its sign, in the unit of the normal form."""
+    """Returns the weight of each of the n tests, with its sign, in the unit of the normal form.
+
+    With levels, it is the test's range.
+    """
     return _cached(instance, "_steps", _find_points)
 
 
@@ -297,7 +350,24 @@ def _for_each_copy(values: Iterable[_Value], counts: Sequence[int] | None) -> tu
     return tuple(repeated)
 
 
+def _listed_outcomes(instance: Instance) -> list[Outcomes]:
+    """Returns the outcomes of the tests as they are listed, without their copies."""
+    unit = scale_of(instance).unit
+    if instance.chances and instance.levels:
+        pairs = zip(instance.chances, instance.levels, strict=True)
+        return [in_units(chances, levels, unit) for chances, levels in pairs]
+    weights = instance.weights or (Fraction(1),) * len(instance.probs)
+    tests = zip(instance.probs, weights, strict=True)
+    return [((0, 1 - p), (int(weight / unit), p)) for p, weight in tests]
+
+
+def _find_outcomes(instance: Instance) -> tuple[Outcomes, ...]:
+    return _for_each_copy(_listed_outcomes(instance), instance.counts)
+
+
 def _find_points(instance: Instance) -> tuple[int, ...]:
+    if instance.levels:
+        return tuple(own[-1][0] for own in outcomes(instance))
     if not instance.weights:
         return (1,) * instance.n
     unit = scale_of(instance).unit
@@ -305,27 +375,33 @@ def _find_points(instance: Instance) -> tuple[int, ...]:
 
 
 def _find_scale(instance: Instance) -> Scale:
+    if instance.levels:
+        return scale_of_levels(instance.levels, instance.counts)
     if not instance.weights:
         return Scale(lowest=Fraction(0), unit=Fraction(1), total=instance.n)
     return Scale.of(instance.weights, instance.counts)
 
 
 def _find_normal_form(instance: Instance) -> Instance:
-    assert instance.weights
     scale = scale_of(instance)
-    rows = [row for row, weight in enumerate(instance.weights) if weight != 0]
-    weights = tuple(abs(instance.weights[row]) / scale.unit for row in rows)
-    probs = []
-    for row in rows:
-        prob = instance.probs[row]
-        probs.append(prob if instance.weights[row] > 0 else 1 - prob)
+    by_row = {}
+    for row, own in enumerate(_listed_outcomes(instance)):
+        least = min(gain for gain, _ in own)
+        if any(gain for gain, _ in own):
+            by_row[row] = sorted((Fraction(gain - least), chance) for gain, chance in own)
+    levels = tuple(tuple(gain for gain, _ in own) for own in by_row.values())
+    chances = tuple(tuple(chance for _, chance in own) for own in by_row.values())
+    fields: dict[str, Any] = {"chances": chances, "levels": levels}
+    if max(map(len, levels)) == 2:
+        weights = tuple(weight for _, weight in levels)
+        probs = tuple(p for _, p in chances)
+        fields = {"probs": probs, "weights": weights if max(weights) > 1 else None}
     normal = Instance.model_construct(
-        costs=tuple(instance.costs[row] for row in rows),
-        probs=tuple(probs),
+        costs=tuple(instance.costs[row] for row in by_row),
         cuts=tuple(sorted({scale.step(cut) for cut in instance.cuts})),
-        counts=tuple(instance.counts[row] for row in rows) if instance.counts else None,
-        weights=weights if max(weights) > 1 else None,
+        counts=tuple(instance.counts[row] for row in by_row) if instance.counts else None,
         setup=instance.setup,
+        **fields,
     )
     pairs = zip(origin(instance).tests, points(instance), strict=True)
     kept = tuple(index for index, weight in pairs if weight != 0)
@@ -342,7 +418,7 @@ def without_setup(normal: Instance) -> Instance:
 
 def with_settled_cuts(instance: Instance) -> Instance:
     """Takes a cut that is above a score only by a double's rounding as that score."""
-    if not instance.weights:
+    if not has_own_units(instance):
         return instance
     cuts = tuple(scale_of(instance).settled(instance.cuts))
     return instance if cuts == instance.cuts else instance.model_copy(update={"cuts": cuts})

@@ -10,6 +10,8 @@ from ssclass.schemas.errors import quote
 _KEYS = ("name", "costs", "probs", "cuts", "counts", "names", "weights", "setup")
 _KEYS_FOR_WEIGHTS = ("weights", "weight", "points")
 _OTHER_WORDS = {
+    "chance": "chances",
+    "level": "levels",
     "copies": "counts",
     "cutoffs": "cuts",
     "thresholds": "cuts",
@@ -49,7 +51,7 @@ def stray_keys(fields: Mapping[str, object]) -> dict[str, str]:
     """Returns a notice for each unknown key that looks as if it was meant to count."""
     notices = {}
     for key, values in fields.items():
-        if key in _KEYS or means_weights(key):
+        if key in (*_KEYS, "chances", "levels") or means_weights(key):
             continue
         guess = _likely_key(key.strip().lower())
         if guess:

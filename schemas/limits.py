@@ -3,6 +3,7 @@
 MAX_TESTS = 100_000
 MAX_INSTANCES = 10**12  # per cell; the generator's counter has room for 2^56
 MAX_WEIGHT = 1_000_000  # of all tests together, in normal form
+MAX_LEVELS = 64  # of one test
 MAX_SAMPLES = 10**9
 MAX_STATES = 2**24  # that `opt` visits, where it does not visit every set of tests
 MAX_SETS = 2**26  # of tests, for an algorithm that visits them all

@@ -21,11 +21,14 @@ class Shape:
     classes: int
     weight: int = 0  # of all tests, in normal form; 0 without weights
     in_rounds: bool = False  # whether there is a set-up cost
+    outcomes: int = 2  # the most that a test has. With more than 2, there is a weight
 
     @property
     def problem(self) -> Problem:
         """The kind of problem."""
-        return Problem.of(has_weights=self.weight > 0, in_rounds=self.in_rounds)
+        return Problem.of(
+            has_weights=self.weight > 0, in_rounds=self.in_rounds, has_levels=self.outcomes > 2
+        )
 
     @property
     def highest_score(self) -> int:
@@ -70,4 +73,6 @@ def covering(shapes: Sequence[Shape]) -> Shape:
         counts = tuple(end - start for start, end in pairwise([0, *ends]))
     has_weights = any(shape.weight for shape in shapes)
     weight = max(shape.highest_score for shape in shapes) if has_weights else 0
-    return Shape(counts, max(shape.classes for shape in shapes), weight, shapes[0].in_rounds)
+    classes = max(shape.classes for shape in shapes)
+    outcomes = max(shape.outcomes for shape in shapes)
+    return Shape(counts, classes, weight, shapes[0].in_rounds, outcomes)

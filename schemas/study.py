@@ -26,10 +26,11 @@ from ssclass.schemas.grid import (
     cell_of_table,
 )
 from ssclass.schemas.grid import Estimator as Estimator
-from ssclass.schemas.instance import Instance
+from ssclass.schemas.instance import Instance, has_own_units
 from ssclass.schemas.limits import MAX_CELLS, MAX_INSTANCES, MAX_SAMPLES, MAX_STRATEGIES
 from ssclass.schemas.model import Model, Whole
 from ssclass.schemas.naming import choices
+from ssclass.schemas.naming.families import given_levels
 from ssclass.schemas.setups import NO_SETUP
 
 GIVEN_FILE = "given.json"
@@ -318,6 +319,7 @@ def _cell_of(instance: Instance, label: str) -> Cell:
         weights=weights,
         family=label,
         setup=setup,
+        levels=given_levels(shape.outcomes if shape.problem.has_levels else 0),
     )
 
 
@@ -335,7 +337,13 @@ def with_instances(study: Study, instances: int) -> Study:
 def has_weights(study: Study) -> bool:
     """Says whether any instance comes with weights, even ones that are all alike."""
     are_drawn = any(cell.weights != UNIT for cell in study.cells)
-    return are_drawn or any(instance.weights for instance in study.given)
+    return are_drawn or any(map(has_own_units, study.given))
+
+
+def has_levels(study: Study) -> bool:
+    """Says whether any instance comes with levels, even ones that are only two."""
+    are_drawn = any(cell.levels != NONE for cell in study.cells)
+    return are_drawn or any(instance.levels for instance in study.given)
 
 
 def has_setup(study: Study) -> bool:

@@ -31,6 +31,13 @@ class Schedule(NamedTuple):
     starts: Flags | None = None
 
 
+class Outcomes(NamedTuple):
+    """The outcomes of a batch's tests. One that has fewer repeats its last, with no chance."""
+
+    chances: Floats  # (outcomes, m, n)
+    points: Ints
+
+
 @dataclass(frozen=True, kw_only=True)
 class Batch:
     """m instances in normal form, with equally many tests, classes, and tests in each group.
@@ -66,13 +73,30 @@ class Batch:
 
     @property
     def q(self) -> Floats:
-        """The chance of each test's lowest outcome."""
-        return np.asarray(self.chances[0])
+        """The chance of outcome 0. With levels, it is the mean share of the points that is lost."""
+        return self._mean_shares[0] if self.outcomes else np.asarray(self.chances[0])
 
     @property
     def p(self) -> Floats:
-        """The chance of each test's highest outcome."""
-        return np.asarray(self.chances[-1])
+        """The chance of outcome 1. With levels, it is the mean share of the points that is won."""
+        return self._mean_shares[1] if self.outcomes else np.asarray(self.chances[1])
+
+    @cached_property
+    def _mean_shares(self) -> tuple[Floats, Floats]:
+        won = self.outcome_points
+        lost, gained = ((self.chances * each).cumsum(axis=0)[-1] for each in (won[-1] - won, won))
+        return lost / self.points, gained / self.points
+
+    @cached_property
+    def all_outcomes(self) -> Outcomes:
+        """The outcomes, however many there are."""
+        chances = np.ascontiguousarray(self.chances)
+        return Outcomes(chances, np.ascontiguousarray(self.outcome_points))
+
+    @property
+    def outcomes(self) -> Outcomes | None:
+        """The outcomes if there are over two. Kernels are compiled apart for None, for speed."""
+        return self.all_outcomes if len(self.chances) > 2 else None
 
     @property
     def weights(self) -> Ints | None:
@@ -88,7 +112,8 @@ class Batch:
     def shape(self) -> Shape:
         """The shape of the heaviest instance."""
         weight = 0 if self.weights is None else int(self.totals.max())
-        return Shape(self.counts, self.cuts.shape[1] + 1, weight, self.setup is not None)
+        classes = self.cuts.shape[1] + 1
+        return Shape(self.counts, classes, weight, self.setup is not None, len(self.chances))
 
     @cached_property
     def points(self) -> Ints:

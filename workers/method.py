@@ -87,7 +87,7 @@ class Method:
         return self.estimator in ("both", "monte-carlo") or not self._is_exact(strategy, shape)
 
     def _samples_the_excess(self, shape: Shape) -> bool:
-        is_light = shape.weight <= _HEAVIEST_MEAN_WEIGHT * shape.n
+        is_light = shape.weight <= _HEAVIEST_MEAN_WEIGHT * shape.n and shape.outcomes == 2
         return self.estimator == "auto" and is_light and not basics.excess(shape).refusal
 
     def probes(self, shape: Shape) -> dict[Probe, Strategy]:

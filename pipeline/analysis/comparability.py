@@ -7,19 +7,21 @@ from functools import lru_cache
 from typing import Any
 
 from ssclass.pipeline.plans.plan import Plan
-from ssclass.schemas.grid import CELL_PARAMETERS, GIVEN, Cell
+from ssclass.schemas.grid import CELL_PARAMETERS, GIVEN, NONE, Cell
 from ssclass.schemas.naming import calls
 from ssclass.schemas.setups import NO_SETUP
 from ssclass.schemas.stored.results import COMPARISON, SUMMARY
 
+# A parameter of a user's family can have these names, where the cells have only the default.
+_LATER_KEYS = {"setup": NO_SETUP, "levels": NONE}
 _parameters = lru_cache(maxsize=1024)(calls.parameters)
 
 
 def cell_keys(plan: Plan) -> list[str]:
     """Returns what cells can be grouped by: their parameters, and those of the user's families."""
     keys = ["cell", *CELL_PARAMETERS]
-    if "setup" in plan.algorithms.lacks:  # so that a user's own parameter can have that name
-        keys.remove("setup")
+    for key in _LATER_KEYS.keys() & plan.algorithms.lacks:
+        keys.remove(key)
     taken = {*SUMMARY.names, *COMPARISON.names}
     for cell in plan.cells.values():
         if cell.has_family:
@@ -34,7 +36,9 @@ def value_of(cell: Cell, key: str) -> Any:
     if key == "cell":
         return cell.label
     keywords = _parameters(cell.family).keywords
-    is_the_familys = key == "setup" and key in keywords and cell.setup == NO_SETUP
+    is_the_familys = (
+        key in keywords and key in _LATER_KEYS and getattr(cell, key) == _LATER_KEYS[key]
+    )
     if key in CELL_PARAMETERS and not is_the_familys:
         return getattr(cell, key)
     value = keywords.get(key)

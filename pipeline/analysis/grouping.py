@@ -131,7 +131,7 @@ def frame(rows: list[dict[str, Any]], keys: Sequence[str], columns: pa.Schema) -
     def type_of(key: str) -> Any:
         if key in ("n", "classes"):
             return pl.Int64
-        is_a_family = key in ("cell", *CELL_PARAMETERS) and key != "setup"
+        is_a_family = key in ("cell", *CELL_PARAMETERS) and key not in ("setup", "levels")
         if is_a_family or any(isinstance(row[key], str) for row in rows):
             return pl.String
         return pl.Float64

@@ -45,9 +45,8 @@ def scan_results(run: Place) -> pl.LazyFrame:
         yield pl.DataFrame(window)
 
     source = open_source(run)
-    schema = RESULTS
-    if "setup" in source.plan.algorithms.lacks:
-        schema = schema.remove(schema.get_field_index("setup"))
+    unneeded = {"setup", "levels"} & source.plan.algorithms.lacks
+    schema = pa.schema([column for column in RESULTS if column.name not in unneeded])
     fixed = [key for key in ("cell", *CELL_PARAMETERS) if key in schema.names]
     return _Scan(source, schema, fixed, frames).lazy()
 
@@ -60,7 +59,8 @@ def scan_instances(run: Place) -> pl.LazyFrame:
 
     Returns:
         A polars LazyFrame with a row for each instance that has results. It joins to `scan_results`
-        by `cell` and `instance`. It has `weights` and `setup` only if the study does.
+        by `cell` and `instance`. It has `weights`, `chances`, `levels` and `setup` only if the
+        study does.
 
     Example:
         >>> from ssclass import pipeline

@@ -56,6 +56,7 @@ def hunt(
     max_weight: Annotated[
         int, typer.Option(help="Also search whole weights, from 1 up to this value.")
     ] = 1,
+    levels: Annotated[int, typer.Option(help="Give each test this many levels.")] = 2,
     start_from: Annotated[
         str | None,
         typer.Option(
@@ -113,6 +114,7 @@ def hunt(
             timeout=timeout,
             setup=setup,
             cost_floor=cost_floor,
+            levels=levels,
         )
     if isinstance(result, list):
         certificates = result

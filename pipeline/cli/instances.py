@@ -50,11 +50,21 @@ def evaluate(
         bool, typer.Option("--by-class", help="Split each cost by the class of the outcome.")
     ] = False,
     timeout: options.Timeout = None,
+    observed: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ANSWERS",
+            help="Also replay each strategy on these rows, with a column for each test.",
+        ),
+    ] = None,
+    all_rows: Annotated[
+        bool, typer.Option("--all", help="For a table of tests, show every strategy.")
+    ] = False,
 ) -> None:
     """Compare strategies on your own instances."""
     from ssclass.pipeline.cli import print_costs
     from ssclass.pipeline.display import formats
-    from ssclass.pipeline.inputs.files import as_instances, in_bulk
+    from ssclass.pipeline.inputs.files import as_instances, in_bulk, is_a_table
     from ssclass.workers.functions.asking import time_limit
 
     bulk = in_bulk(file, options.cuts(cuts), setup)
@@ -65,7 +75,7 @@ def evaluate(
     code_files = options.repeated(code)
     if tree:
         options.note_unused("with --tree", format=format != "table", baseline=baseline != "auto")
-        options.note_unused("with --tree", **{"by-class": by_class})
+        options.note_unused("with --tree", observed=observed, **{"by-class": by_class})
         with time_limit.limited(timeout):
             print_costs.trees(instances, names, code_files, tree)
         return
@@ -76,17 +86,64 @@ def evaluate(
         code=code_files,
         by_class=by_class,
         timeout=timeout,
+        observed=observed,
     )
+    is_brief = bool(is_a_table(file) or observed) and not (all_rows or names)
     if format == "table" and by_class:
         print_costs.by_class(results)
     elif format == "table" and bulk and results["index"].n_unique() > _MOST_TABLES:
         print_costs.overview(results)
     elif format == "table":
-        print_costs.evaluations(as_instances(instances), results)
+        print_costs.evaluations(as_instances(instances), results, is_brief=is_brief)
     elif format == "json":
         print(formats.to_json(results), end="")
     else:
         print(formats.to_csv(results), end="")
+
+
+@app.command(cls=options.Command)
+def fit(
+    answers: Annotated[
+        str,
+        typer.Argument(
+            help="CSV, a workbook or Parquet, with a row for each case and a column for each test."
+        ),
+    ],
+    cuts: Annotated[
+        list[str], typer.Option(help="The lowest score of every class but the first, like 5,10.")
+    ],
+    costs: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A cost for each test, like 1,1,5, or by column, like scan=5.  [default: 1]"
+        ),
+    ] = None,
+    levels: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="The possible answers of all tests, like 0,1,2,3, or by column, like q9=0,2,4.  "
+            "[default: those that occur]"
+        ),
+    ] = None,
+    columns: Annotated[
+        list[str] | None,
+        typer.Option(help="The columns to take, like q1,q2.  [default: all that hold answers]"),
+    ] = None,
+    encoding: options.Encoding = None,
+) -> None:
+    """Print an instance file whose chances are the frequencies of observed answers."""
+    by_column = options.for_all_or_by_column(costs, "--costs")
+    if isinstance(by_column, dict):
+        by_column = {name: ",".join(values) for name, values in by_column.items()}
+    instance = pipeline.fit(
+        answers,
+        cuts=options.cuts(cuts) or [],
+        costs=by_column or 1,
+        levels=options.for_all_or_by_column(levels, "--levels"),
+        columns=options.listed(columns) or None,
+        encoding=encoding,
+    )
+    print(instance.to_json(), end="")
 
 
 @app.command(cls=options.Command)

@@ -156,7 +156,7 @@ def labels(texts: list[str] | None) -> dict[str, str]:
     return pairs
 
 
-def where(texts: list[str] | None) -> dict[str, list[str]]:
+def where(texts: list[str] | None, option: str = "--where") -> dict[str, list[str]]:
     """Reads the values of --where. A part without = is another value of the column before it."""
     wanted: dict[str, list[str]] = {}
     for text in repeated(texts):
@@ -168,10 +168,17 @@ def where(texts: list[str] | None) -> dict[str, list[str]]:
             value = ("=".join(rest) if rest else head).strip()
             if not key or not value:
                 raise InputError(
-                    f"--where {quote(text)} needs a column and a value, like classes=5"
+                    f"{option} {quote(text)} needs a column, = and its values, like n=8,12"
                 )
             wanted.setdefault(key, []).append(value)
     return wanted
+
+
+def for_all_or_by_column(texts: list[str] | None, option: str) -> Any:
+    """Reads a list like 0,1,2, or lists by column like q1=0,1,2. Without any it gives None."""
+    if any("=" in text for text in repeated(texts)):
+        return where(texts, option)
+    return listed(texts) or None
 
 
 def raw_labels(is_asked: bool, format: str, given: Mapping[str, str]) -> list[str]:

@@ -11,7 +11,7 @@ from ssclass.pipeline.display.formats import ratio_text
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.inputs.files import Instances
 from ssclass.pipeline.inputs.trusted import Code
-from ssclass.schemas.instance import Instance, as_text
+from ssclass.schemas.instance import Instance, as_text, has_own_units
 from ssclass.schemas.naming.choices import Choices
 from ssclass.schemas.numbers import plain
 from ssclass.schemas.stored.certificate import Certificate
@@ -21,13 +21,30 @@ _BY_COST_PER_POINT = ("zeros-first", "ones-first", "cheapest-first")
 _SCREEN_PIXELS = 1920
 
 
-def evaluations(instances: Sequence[Instance], results: pl.DataFrame) -> None:
-    """Prints a table of the strategies' costs for each instance."""
+def evaluations(instances: Sequence[Instance], results: pl.DataFrame, *, is_brief: bool) -> None:
+    """Prints a table of the strategies' costs for each instance: of all, or of the few best."""
     parts = results.partition_by("index", maintain_order=True)
     for index, (instance, rows) in enumerate(zip(instances, parts, strict=True)):
         if index > 0:
             line()
-        _print_evaluation(instance, rows.to_dicts())
+        shown = _to_choose_from(rows.to_dicts()) if is_brief else rows.to_dicts()
+        _print_evaluation(instance, shown)
+        if len(shown) < len(rows):
+            line(f"--all shows {len(rows) - len(shown)} more strategies and bounds.")
+
+
+def _to_choose_from(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Returns the best rule, the best order, and the order that is the easiest to explain."""
+
+    def rank(row: Mapping[str, Any]) -> tuple[bool, float]:
+        cost = row["mc_cost"] if row["exact_cost"] is None else row["exact_cost"]
+        return not row["strategy"].startswith("opt"), cost
+
+    usable = [row for row in rows if row["can_be_run"] and rank(row)[1] is not None]
+    orders = [row for row in usable if row["order"]]
+    rules = [row for row in usable if not row["order"]]
+    best = [min(kind, key=rank) for kind in (rules, orders) if kind]
+    return best + [row for row in orders if row["strategy"] == "cheapest-first" and row not in best]
 
 
 def trees(instances: Instances, strategies: Choices, code: Code, format: str) -> None:
@@ -98,6 +115,8 @@ def described(instance: Instance) -> str:
     tests = f"{instance.n} tests"
     if instance.weights:
         tests += " with weights"
+    elif instance.levels:
+        tests += " with levels"
     setup = f", set-up cost {plain(instance.setup)}" if instance.setup else ""
     return f"{tests}, cuts {as_text(instance.cuts)}{setup}"
 
@@ -109,14 +128,24 @@ def _print_evaluation(instance: Instance, rows: Sequence[Mapping[str, Any]]) -> 
     _print_apart(rows, [_cells(row) | {"order": _order_text(row, rows)} for row in rows])
     if any(row.get("rounds") for row in rows):
         line("In an order, | ends a round. Each round pays the set-up cost.")
-    if instance.weights and any(row["strategy"] in _BY_COST_PER_POINT for row in rows):
-        line("With weights, the orders that end in -first go by the cost per point.")
+    if has_own_units(instance) and any(row["strategy"] in _BY_COST_PER_POINT for row in rows):
+        points = "levels" if instance.levels else "weights"
+        line(f"With {points}, the orders that end in -first go by the cost per point.")
     _print_saving(rows)
     if isinstance(instance, Certificate):
         _print_claimed_ratio(instance, rows)
 
     chances = zip(instance.class_names, rows[0]["class_probabilities"], strict=True)
-    line("Classes: " + first_few([f"{name}: {chance:.4g}" for name, chance in chances], "; "))
+    if observed := rows[0].get("observed_class_shares"):
+        shares = [
+            {"class": name, "predicted": f"{chance:.2%}", "observed": f"{share:.2%}"}
+            for (name, chance), share in zip(chances, observed, strict=True)
+        ]
+        line()
+        table(shares, right=["predicted", "observed"])
+        line(f"Observed is on {rows[0]['observed_rows']:,} rows, with the standard error.")
+    else:
+        line("Classes: " + first_few([f"{name}: {chance:.4g}" for name, chance in chances], "; "))
     if is_lower_bound(baseline):
         line(f"Ratios to {baseline}, a lower bound, only bound the true ratios from above.")
     if any(row["exact_cost"] is None for row in rows):
@@ -125,6 +154,8 @@ def _print_evaluation(instance: Instance, rows: Sequence[Mapping[str, Any]]) -> 
 
 def _cells(row: Mapping[str, Any]) -> dict[str, str]:
     cells = {"strategy": row["strategy"], "cost": _cost_text(row)}
+    if "observed_cost" in row:
+        cells["observed"] = _observed_text(row["observed_cost"], row["observed_stderr"])
     if row["baseline"] is not None:
         is_estimate = row["exact_cost"] is None
         cells[f"ratio to {row['baseline']}"] = ratio_text(row["ratio"], is_estimate)
@@ -166,6 +197,12 @@ def _print_saving(rows: Sequence[Mapping[str, Any]]) -> None:
         who = f"The best of these, {best},"
     saving = max(whole - costs[best], 0)
     line(f"Taking every test costs {whole:.7g}. {who} saves {saving:.4g}, or {saving / whole:.1%}.")
+
+
+def _observed_text(cost: float | None, error: float | None) -> str:
+    if cost is None:
+        return ""
+    return f"{cost:.5g}" if error is None else f"{cost:.5g} ± {error:.2g}"
 
 
 def _cost_text(row: Mapping[str, Any]) -> str:

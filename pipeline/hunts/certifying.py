@@ -18,6 +18,7 @@ from ssclass.schemas.paths import Place, expanded
 from ssclass.schemas.stored.certificate import Certificate
 from ssclass.schemas.stored.hunt import BEST
 from ssclass.workers.exact import optimum
+from ssclass.workers.exact.scores import denominator
 from ssclass.workers.functions.asking.on_fractions import Rounded
 from ssclass.workers.hunts.objective import Objective
 from ssclass.workers.strategies.registry import built_in
@@ -156,7 +157,7 @@ def judge(certificate: Certificate, trusted: Trusted) -> Verdict:
             "code. If you trust its file, pass that with --code, or the function itself as code="
         )
     objective = Objective(known[certificate.strategy], known[certificate.against])
-    bits = sum(p.denominator.bit_length() for _, p in certificate.tests)
+    bits = sum(denominator(certificate, test).bit_length() for test in range(certificate.n))
     bits += sum(c.denominator.bit_length() for c in {*certificate.costs, certificate.setup})
     if refusal := objective.refusal(certificate.shape, bits, certificate):
         raise CannotCheckError(f"{refusal}. Use fewer tests or digits, or group equal tests")

@@ -59,6 +59,7 @@ def hunt(
     timeout: float | None = None,
     setup: float | str | None = None,
     cost_floor: float = 0,
+    levels: int = 2,
 ) -> Certificate: ...
 
 
@@ -87,6 +88,7 @@ def hunt(
     timeout: float | None = None,
     setup: float | str | None = None,
     cost_floor: float = 0,
+    levels: int = 2,
 ) -> list[Certificate]: ...
 
 
@@ -114,6 +116,7 @@ def hunt(
     timeout: float | None = None,
     setup: float | str | None = None,
     cost_floor: float = 0,
+    levels: int = 2,
 ) -> Certificate | list[Certificate]:
     """Searches for the instance on which a strategy's ratio is largest, and certifies it.
 
@@ -156,6 +159,8 @@ def hunt(
         setup: The set-up cost of a round of tests: a number, a multiple of `n` such as
             "per-test(0.5)", or "search" to have it searched too.
         cost_floor: The least that a cost may be, as a share of the largest.
+        levels: The number of levels of each test. `max_weight` is then the largest rise from one
+            level to the next, and `floor` applies to the chance of each such rise.
 
     Returns:
         The `Certificate` of the worst instance. Its `ratio` is None if it is infinite. For a
@@ -185,6 +190,7 @@ def hunt(
         "cuts": cuts,
         "by_class": by_class,
         "setup": setup,
+        "levels": levels,
     }
     asked: Any = n
     is_several = sizes.is_several(asked)
@@ -292,7 +298,9 @@ def _refuse_if_out_of_reach(space: Space) -> None:
     counts = space.easiest_counts(question.n)
     if refusal := space.refusal(counts, classes):
         one_cut = "" if space.refusal(counts, 2) else " or --classes 2"
-        other_way = "" if question.setup else f", or search with --groups{one_cut}"
+        other_way = (
+            "" if question.setup or question.levels > 2 else f", or search with --groups{one_cut}"
+        )
         raise InputError(f"{refusal}. Lower n{other_way}")
     problem = space.shape(counts, classes).problem
     for side in space.objective.sides:

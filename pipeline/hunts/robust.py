@@ -11,6 +11,7 @@ from typing import Any
 from ssclass.pipeline.cluster.engine import Engine
 from ssclass.pipeline.cluster.tasks import Task, Workload
 from ssclass.pipeline.hunts.certifying import make_certificate
+from ssclass.pipeline.hunts.starts import fitting
 from ssclass.pipeline.hunts.trust import is_near
 from ssclass.pipeline.hunts.winner import WinnerSelection, as_instance
 from ssclass.pipeline.storage.history import History, rank
@@ -21,6 +22,7 @@ from ssclass.workers.generate.batches import alone
 from ssclass.workers.hunts import nudges
 from ssclass.workers.hunts.search import Searches
 from ssclass.workers.hunts.space import Space
+from ssclass.workers.hunts.steps import joined
 
 _MOST_SEARCHES = 30
 _SECONDS = 4
@@ -49,9 +51,9 @@ def best_survivor(
     rows = [_judged_again(sturdy, row) for row in history.leaders]
     if not any(is_near(row["ratio"], as_float(fragile)) for row in rows):
         count = min(len(history.done) // 3 + 2, _MOST_SEARCHES)
-        rows += _search(Searches(sturdy, (fragile.normal,)), count, engine)
+        rows += _search(Searches(sturdy, fitting(space, [fragile])), count, engine)
     for row in sorted(rows, key=rank):
-        if row["ratio"] < 0 or _collapses(space, as_instance(row), row["ratio"]):
+        if row["ratio"] < 0 or _collapses(space, _instance(space, row), row["ratio"]):
             continue
         # Simplifying can bring back a tie, so the instance as it was found comes second.
         for is_simplified in True, False:
@@ -61,6 +63,10 @@ def best_survivor(
     return None
 
 
+def _instance(space: Space, row: dict[str, Any]) -> Instance:
+    return joined(as_instance(row), space.question.steps)
+
+
 def _collapses(space: Space, instance: Instance, ratio: float) -> bool:
     lowest = nudges.lowest_nudged(space.question, space.objective, instance, ratio)
     return nudges.is_collapse(ratio, lowest)
@@ -68,7 +74,7 @@ def _collapses(space: Space, instance: Instance, ratio: float) -> bool:
 
 def _certified(sturdy: Space, row: dict[str, Any], *, is_simplified: bool) -> Certificate | None:
     if not is_simplified:
-        return make_certificate(as_instance(row), sturdy.objective).certificate
+        return make_certificate(_instance(sturdy, row), sturdy.objective).certificate
     try:
         return WinnerSelection(sturdy, None).winner([row]).certificate
     except RunError:
@@ -78,7 +84,7 @@ def _certified(sturdy: Space, row: dict[str, Any], *, is_simplified: bool) -> Ce
 def _judged_again(space: Space, row: dict[str, Any]) -> dict[str, Any]:
     if row["ratio"] < 0:  # the search met no instance that was allowed
         return row
-    return row | {"ratio": float(space.objective.ratios(alone(as_instance(row)))[0])}
+    return row | {"ratio": float(space.objective.ratios(alone(_instance(space, row)))[0])}
 
 
 def _search(searches: Searches, count: int, engine: Engine) -> Sequence[dict[str, Any]]:

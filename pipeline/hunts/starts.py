@@ -19,6 +19,7 @@ from ssclass.schemas.paths import Place
 from ssclass.schemas.stored.certificate import Certificate
 from ssclass.schemas.stored.hunt import BEST
 from ssclass.workers.hunts.space import Space
+from ssclass.workers.hunts.steps import taken_apart
 
 _MOST_STARTS = 32
 
@@ -37,7 +38,8 @@ def starts_from(
         n = max(space.question.n for space in spaces)
         raise InputError(
             f"no instance to start from has n = {n} or less and fits the search; give --n, "
-            "--groups, --classes, --cuts, --max-weight and --setup as the instances have them"
+            "--groups, --classes, --cuts, --max-weight, --levels and --setup as the instances "
+            "have them"
         )
     return starts
 
@@ -84,7 +86,10 @@ def _first_of(given: list[Instance], spaces: Sequence[Space]) -> list[tuple[Inst
 
 def _fits(space: Space, normal: Instance) -> bool:
     question = space.question
-    if not _has_room_for(space, normal.shape) or max(points(normal)) > question.max_weight:
+    steps = taken_apart(normal)
+    if not _has_room_for(space, normal.shape) or max(points(steps)) > question.max_weight:
+        return False
+    if question.levels > 2 and steps.n != question.n * question.steps:
         return False
     return not question.cuts or normal.cuts == question.cuts_up_to(normal.shape.highest_score)
 
@@ -98,7 +103,8 @@ def _has_room_for(space: Space, shape: Shape) -> bool:
         shape.n <= question.n
         and shape.classes == (question.held_classes or max(shape.classes, 2))
         and len(counts) <= (question.groups or shape.n)
-        and (question.max_weight > 1 or not shape.problem.has_weights)
+        and (question.highest_score > question.n or not shape.problem.has_weights)
+        and shape.outcomes == question.levels
         and (question.setup is not None or not shape.in_rounds)
         and not space.refusal(counts, shape.classes)
     )

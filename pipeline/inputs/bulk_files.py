@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from ssclass.pipeline.display.messages import located
 from ssclass.schemas.bulk.sources import (
     KEYS,
+    LEVEL_KEYS,
     ROWS_PER_CHUNK,
     Bulk,
     Columns,
@@ -150,10 +151,10 @@ class _Array:
         if npy.read_magic(file) == (1, 0):
             read_header = npy.read_array_header_1_0
         self.shape, is_by_column, self._dtype = read_header(file)
-        if self._dtype.hasobject or len(self.shape) > 2:
+        if self._dtype.hasobject or len(self.shape) > (3 if name in LEVEL_KEYS else 2):
             raise InputError(f"{name} must be an array of numbers with one or two dimensions")
         self._all = None
-        if is_by_column and len(self.shape) == 2:  # its rows cannot be had one by one
+        if is_by_column and len(self.shape) >= 2:  # its rows cannot be had one by one
             self._all = self._read(self.shape[::-1]).T
 
     def _read(self, shape: tuple[int, ...]) -> NDArray[Any]:
@@ -184,7 +185,8 @@ def _npz_reader(path: Path, cuts: object) -> Callable[[bool], Iterator[Columns]]
             for_all = {}
             for key, name in known.items():
                 array = _Array(key, stack.enter_context(archive.open(members[name])))
-                if len(array.shape) >= (1 if key in ("name", "setup") else 2):
+                axes = {"name": 1, "setup": 1, "chances": 3, "levels": 3}.get(key, 2)
+                if len(array.shape) >= axes:
                     by_row[key] = array
                 elif key != "name":
                     for_all[key] = array.whole()

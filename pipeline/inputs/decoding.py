@@ -1,7 +1,10 @@
 """Users' files, from bytes to text, however their editor saved them."""
 
 import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
 
 from ssclass.pipeline.display.messages import log
 from ssclass.schemas.errors import InputError, quote
@@ -14,6 +17,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_START_BYTES = 2**20
 _ARCHIVE_STARTS = (b"PK\x03\x04", b"PAR1", b"\x1f\x8b")
 _OFFICE_START = b"\xd0\xcf\x11\xe0"  # of an .xls file, and of any workbook that is encrypted
 _ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
@@ -31,10 +35,25 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _read_bytes(path: Path) -> bytes:
+@contextmanager
+def open_text(path: Path, encoding: str | None = None) -> Iterator[TextIO]:
+    """Opens a text file of any size, with the encoding that its start has."""
+    start = _read_bytes(path, _START_BYTES)
+    encoding = encoding or _marked_encoding(start)
+    if encoding is None:
+        whole_lines = start if len(start) <= _START_BYTES else start.rpartition(b"\n")[0]
+        is_unicode = _decode(whole_lines, None, path).encode() == whole_lines
+        encoding = "utf-8" if is_unicode else "cp1252"
+    _decode(b"\0" * 4, encoding, path)  # which refuses an unknown one
+    with path.open(encoding=encoding, errors="replace", newline="") as file:
+        yield file
+
+
+def _read_bytes(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
+    """Reads up to one byte more than `most`."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            data = file.read(most + 1)
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}); check the path") from None
     if len(data) > MAX_FILE_BYTES:

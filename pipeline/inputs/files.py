@@ -15,7 +15,11 @@ from ssclass.pipeline.inputs.bulk_files import is_bulk_file, read_bulk_file
 from ssclass.pipeline.inputs.decoding import read_text
 from ssclass.pipeline.inputs.parsing import parse_json, unfenced
 from ssclass.pipeline.inputs.tables.reading import has_table, read_sheet_table, read_text_table
-from ssclass.pipeline.inputs.tables.repeated_names import refuse_levels, repeated_names_notice
+from ssclass.pipeline.inputs.tables.repeated_names import (
+    ranges_notice,
+    refuse_levels,
+    repeated_names_notice,
+)
 from ssclass.pipeline.inputs.tables.workbooks import is_workbook, read_sheets
 from ssclass.schemas.bulk.groups import groups
 from ssclass.schemas.bulk.sources import AS_A_DICT, Bulk, as_bulk
@@ -109,9 +113,14 @@ def _load(
                     instances.append(_instance(fields, f"{path.stem}-{index}", changes))
         else:
             instances = [_instance(content, path.stem, changes)]
-    if notice := repeated_names_notice(instances):
+    for notice in filter(None, [repeated_names_notice(instances), ranges_notice(instances)]):
         log.warning(f"{path}: {notice}")
     return instances
+
+
+def is_a_table(path: Place) -> bool:
+    """Says whether a file's name is that of a table, and not of JSON or of instances in bulk."""
+    return expanded(path).suffix.lower() not in (".json", "") and not is_bulk_file(expanded(path))
 
 
 def _read_content(path: Path, encoding: str | None) -> tuple[Any, bool]:
@@ -197,7 +206,7 @@ def _from_python(items: Sequence[object]) -> list[Instance]:
                 f"{quote(item)} is not an instance; give a dict with costs, probs and cuts, an "
                 "Instance, a list of them, or a file"
             )
-    if notice := repeated_names_notice(from_dicts):
+    for notice in filter(None, [repeated_names_notice(from_dicts), ranges_notice(from_dicts)]):
         log.warning(notice)
     return instances
 

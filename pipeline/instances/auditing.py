@@ -108,9 +108,10 @@ def _check(given: list[Instance]) -> None:
                 "tests that come one at a time; use evaluate, or hunt with --setup"
             )
         if instance.shape.problem is not Problem.PLAIN:
+            beyond = "levels" if instance.levels else "weights"
             raise InputError(
-                f"instance {name} has weights, and the paper's claims are about unit weights; use "
-                "evaluate, or hunt with --max-weight"
+                f"instance {name} has {beyond}, and the paper's "
+                "claims are about unit weights; use evaluate, or hunt with --max-weight or --levels"
             )
         if instance.n > _MOST_TESTS:
             raise InputError(

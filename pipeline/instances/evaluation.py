@@ -1,20 +1,21 @@
 """Compares strategies on users' own instances, without Ray."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import polars as pl
 
 from ssclass.pipeline.display.long_work import telling_if_long
 from ssclass.pipeline.display.slowness import Slowness
+from ssclass.pipeline.inputs.answers import Answers, Observed, open_answers
 from ssclass.pipeline.inputs.files import Instances
 from ssclass.pipeline.inputs.strategies import resolve_comparison
 from ssclass.pipeline.inputs.trusted import Code, Trusted
-from ssclass.pipeline.instances import rows
+from ssclass.pipeline.instances import replaying, rows
 from ssclass.pipeline.instances.by_class import evaluate_by_class
 from ssclass.pipeline.instances.methods import Assignment, assign_methods
 from ssclass.pipeline.instances.parts import Part, parts_of
-from ssclass.schemas.errors import RunError
+from ssclass.schemas.errors import InputError, RunError
 from ssclass.schemas.naming.choices import Choice, Choices
 from ssclass.workers import status
 from ssclass.workers.functions.asking import time_limit
@@ -33,6 +34,7 @@ def evaluate(
     code: Code = (),
     by_class: bool = False,
     timeout: float | None = None,
+    observed: Observed | None = None,
 ) -> pl.DataFrame:
     """Computes what strategies cost on your own instances. It starts no Ray and stores nothing.
 
@@ -51,6 +53,8 @@ def evaluate(
         by_class: Whether to split each cost by the class in which the outcome lies.
         timeout: The most seconds that one call of your own function may take. There is no limit by
             default.
+        observed: Answers on which each strategy is replayed, as `fit` takes them. Their columns are
+            matched to the tests by name. The rows gain `observed_cost` and `observed_stderr`.
 
     Returns:
         A data frame with a row for each instance and strategy, in the order of the instances. It
@@ -68,31 +72,57 @@ def evaluate(
     with time_limit.limited(timeout), telling_if_long("evaluate"):
         parts = parts_of(instances)
         chosen, against = resolve_comparison(strategies, baseline)
+        if by_class and observed is not None:
+            raise InputError("observed costs are not split by class; leave out one of the two")
+        answers = None if observed is None else open_answers(observed)
         if by_class:
             return evaluate_by_class(parts, chosen, against, Trusted(code))
-        return _table(assign_methods(parts, chosen, against, Trusted(code)))
+        return _table(assign_methods(parts, chosen, against, Trusted(code)), answers)
 
 
-def _table(assignments: Sequence[Assignment]) -> pl.DataFrame:
+def _table(assignments: Sequence[Assignment], answers: Answers | None) -> pl.DataFrame:
     """Returns the rows in the order of the instances."""
     total = sum(len(part) for part, *_ in assignments)
     sets = sum(len(part) * 2 ** min(shape.n, 64) for part, _, shape, _ in assignments)
     slowness = Slowness()
-    frames = [rows.SCHEMA.to_frame()]
+    frames = [pl.DataFrame(schema={**rows.SCHEMA, **(replaying.SCHEMA if answers else {})})]
     done = 0
     for assignment in assignments:
         # A quantity gets doubles, as it does in a study.
         sides = (*assignment.method.strategies, assignment.method.baseline)
         in_rationals = sets <= _MOST_RATIONAL_SETS and all(side.kind != QUANTITY for side in sides)
+        in_rationals &= answers is None  # so that the orders are those that are replayed
         for piece in _pieces(assignment, in_rationals):
             with timing_slow_functions() as seconds:
                 costs = _costs(assignment._replace(part=piece), in_rationals)
-            frames += rows.frames(piece, assignment.method, costs)
+            predicted = rows.frames(piece, assignment.method, costs)
+            frames += _replayed(assignment._replace(part=piece), predicted, answers)
             slowness.add(seconds, len(piece) / total)
             done += len(piece)
             status.advance(done / total)
     table = pl.concat(frames).sort("index", maintain_order=True).fill_nan(None)
     return table.drop("rounds") if table["rounds"].is_null().all() else table
+
+
+def _replayed(
+    assignment: Assignment, by_strategy: Iterable[pl.DataFrame], answers: Answers | None
+) -> Iterable[pl.DataFrame]:
+    """Adds the observed columns to each strategy's rows, if there are answers."""
+    if answers is None:
+        return by_strategy
+    part, method, _, _ = assignment
+    observed = []
+    for row in range(len(part)):
+        try:
+            observed.append(
+                replaying.replay(part.take(np.array([row])), method.strategies, answers)
+            )
+        except FunctionError as error:
+            raise RunError(f"{part.title(row)}: {error}") from None
+    return [
+        frame.hstack(pl.concat(each[column] for each in observed))
+        for column, frame in enumerate(by_strategy)
+    ]
 
 
 def _pieces(assignment: Assignment, in_rationals: bool) -> Iterator[Part]:

@@ -23,7 +23,7 @@ from ssclass.pipeline.instances.steps import (
     tests_of,
 )
 from ssclass.schemas.errors import InputError
-from ssclass.schemas.instance import Instance, origin, points, scale_of
+from ssclass.schemas.instance import Instance, least_points, origin, points, scale_of
 from ssclass.schemas.naming.choices import Choice
 from ssclass.schemas.stored.certificate import Certificate
 from ssclass.workers.exact.losses import OptimalPlay, State
@@ -176,5 +176,6 @@ def losses_of(instance: Instance, steps: Sequence[AnyStep]) -> list[Loss]:
         excess = play.excess(state, tuple(map(users_tests.index, tests)))
         best = tuple(users_tests[test] for test in play.best_move(state)) if excess else tests
         amount = chances[index] * excess
-        losses.append(Loss(index, path.tested, unit * path.gain, chances[index], best, amount))
+        score = least_points(instance, path.tested) + unit * path.gain
+        losses.append(Loss(index, path.tested, score, chances[index], best, amount))
     return losses

@@ -203,7 +203,7 @@ def _percent(chance: Fraction) -> str:
 def _facts(instance: Instance, step: AnyStep) -> list[str]:
     cost = f"cost {float(price(instance, tests_of(step))):.10g}"
     if isinstance(step, Round):
-        return [f"{len(step.tests)} tests, {cost}"]
+        return [f"{len(step.tests)} tests, {cost}" if len(step.tests) > 1 else cost]
     _, p = instance.tests[step.test]
     facts = [cost, f"yes {_percent(p)}"]
     if len(", ".join(facts)) <= _LETTERS_IN_A_LINE + 1:

@@ -10,7 +10,7 @@ from operator import itemgetter
 from typing import NamedTuple, TypeAlias
 
 from ssclass.schemas.errors import InputError, quote
-from ssclass.schemas.instance import Instance, origin, points, scale_of
+from ssclass.schemas.instance import Instance, least_points, origin, points, scale_of
 from ssclass.schemas.limits import MAX_RULE_STATES
 from ssclass.schemas.numbers import plain
 from ssclass.workers import status
@@ -40,6 +40,8 @@ class Step:
 @dataclass(frozen=True)
 class Round:
     """One step of a decision tree: take these tests together, and go on by their points.
+
+    With levels, a single test is such a step too.
 
     Attributes:
         tests: The tests' indices, counted from 0.
@@ -177,10 +179,11 @@ def _steps(instance: Instance, rule: rules.AnyRule) -> list[AnyStep]:
 
     steps: list[AnyStep] = []
     for tests, outcomes in moves.values():
-        if len(tests) == 1:
+        if len(tests) == 1 and not instance.levels:
             steps.append(Step(tests[0], *map(goal, outcomes.values())))
         else:
-            goals = tuple((gain * scale.unit, goal(outcomes[gain])) for gain in sorted(outcomes))
+            least = least_points(instance, tests)
+            goals = tuple((least + x * scale.unit, goal(outcomes[x])) for x in sorted(outcomes))
             steps.append(Round(tests, goals))
     return steps
 

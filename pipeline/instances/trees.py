@@ -21,7 +21,7 @@ from ssclass.pipeline.instances.steps import (
     tests_of,
 )
 from ssclass.schemas.errors import InputError
-from ssclass.schemas.instance import Instance
+from ssclass.schemas.instance import Instance, has_own_units
 from ssclass.schemas.naming.choices import Choice, Choices
 from ssclass.schemas.stored.certificate import Certificate
 from ssclass.workers.exact.scores import price, total
@@ -37,7 +37,7 @@ class DecisionTree:
         instance: The instance.
         cost: The strategy's expected cost, as a fraction.
         steps: The steps, of which the first is the start. Each is a `Step`, or a `Round` where
-            several tests are taken together.
+            several tests are taken together or a test has levels.
         strategy: The strategy's name.
     """
 
@@ -52,11 +52,13 @@ class DecisionTree:
         def goal(to: int | str) -> str:
             return f"go to {to + 1}" if isinstance(to, int) else f"stop, {to}"
 
-        if_the_sum = "If their points add up to" if self.instance.weights else "If their sum is"
+        if_the_sum = (
+            "If their points add up to" if has_own_units(self.instance) else "If their sum is"
+        )
         lines = [_title(self)]
         for number, step in enumerate(self.steps, start=1):
             name = name_of_tests(self.instance, tests_of(step))
-            when = if_the_sum if isinstance(step, Round) else "If"
+            when = if_the_sum if len(tests_of(step)) > 1 else "If"
             outcomes = " ".join(f"{when} {sums}: {goal(to)}." for sums, to in labelled_goals(step))
             lines.append(f"{number}. {name}. {outcomes}")
         if not self.steps:

@@ -16,7 +16,7 @@ from ssclass.schemas.grid import Cell, cell_of_table
 from ssclass.schemas.instance import Shape
 from ssclass.schemas.stored.manifest import Provenance, family_part
 from ssclass.schemas.stored.results import FALLBACK, WITH_A_BUDGET, instances_schema
-from ssclass.schemas.study import Estimator, estimator_of, has_setup
+from ssclass.schemas.study import Estimator, estimator_of, has_levels, has_setup
 from ssclass.workers.batch import Ints
 from ssclass.workers.functions.family import UserFamily
 from ssclass.workers.generate.population import Population, population_of
@@ -186,8 +186,9 @@ def plan_of(
     """Returns the plan of a run or release. The user's `functions` must be in its version."""
     study = stored.study
     algorithms = algorithms_of(stored)
-    if not has_setup(study):
-        algorithms = replace(algorithms, lacks=algorithms.lacks | {"setup"})
+    for column, is_needed in ("setup", has_setup(study)), ("levels", has_levels(study)):
+        if not is_needed:
+            algorithms = replace(algorithms, lacks=algorithms.lacks | {column})
     families = families or {}
     has_rows = study.keep == "rows"
     names = tuple(sorted(study.strategies))

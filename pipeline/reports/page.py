@@ -35,7 +35,7 @@ from ssclass.schemas.stored.manifest import Provenance
 
 _MOST_DUELLISTS = 20
 _WORST = 3  # instances for each strategy
-_WHERE_VARIED = ("n", "classes", "cuts", "groups", "weights", "family")
+_WHERE_VARIED = ("n", "classes", "cuts", "groups", "weights", "levels", "family")
 
 
 @dataclass

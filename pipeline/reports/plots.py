@@ -34,6 +34,7 @@ _TITLES = {
     "groups": "Groups of equal tests",
     "weights": "Distribution of the weights",
     "family": "Family of instances",
+    "levels": "Levels of the tests",
     "setup": "Set-up cost",
     "cell": "Cell",
 }

@@ -12,7 +12,7 @@ from ssclass.schemas.errors import InputError, quote, unknown
 from ssclass.schemas.grid import Cell
 from ssclass.schemas.naming import calls
 from ssclass.schemas.stored.manifest import FORMAT, Manifest, family_part
-from ssclass.schemas.study import Study, estimator_of, has_setup
+from ssclass.schemas.study import Study, estimator_of, has_levels, has_setup
 from ssclass.workers.functions.function import UserFunction
 
 _MOST_CONFLICTS_SHOWN = 10
@@ -122,6 +122,8 @@ def _other_settings(was: Study, now: Study) -> Iterator[str]:
     yield from dict.fromkeys(_other_cell_settings(was, now, [c for c in was.cells if c in shared]))
     if has_setup(now) and not has_setup(was):
         yield "setup: the run began without a set-up cost, so its rows have no column for one"
+    if has_levels(now) and not has_levels(was):
+        yield "levels: the run began without them, so its rows have no column for them"
     for name in was.strategies:
         if name not in now.strategies:
             yield f"strategy {name}: there, but not in the study now"

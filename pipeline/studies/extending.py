@@ -27,7 +27,7 @@ from ssclass.schemas.errors import InputError, RunError, quote
 from ssclass.schemas.paths import Place
 from ssclass.schemas.stored.manifest import MANIFEST, Origin, Provenance, Shard, family_part
 from ssclass.schemas.stored.release import CHECKSUMS, PACKAGE
-from ssclass.schemas.study import Study, has_setup, has_weights
+from ssclass.schemas.study import Study, has_levels, has_setup, has_weights
 from ssclass.workers.functions.family import UserFamily
 from ssclass.workers.strategies.strategy import digests
 
@@ -186,10 +186,14 @@ class Extension:
                 "can still add instances and cells. To add a strategy, run its whole study with "
                 "yours into a new folder, which draws the same instances"
             )
-        lacks_setup = manifest.algorithms < 3 and has_setup(study)
-        if lacks_setup or (manifest.algorithms < 2 and _has_later_columns(study, manifest.study)):
-            what = "a set-up cost" if lacks_setup else "weights, labels or your own families"
-            raise InputError(f"{folder} is too old for cells with {what}; run those by themselves")
+        novelties = [  # each with the version of the algorithms that brought it
+            (2, "weights, labels or your own families", _has_later_columns(study, manifest.study)),
+            (3, "a set-up cost", has_setup(study)),
+            (4, "levels", has_levels(study)),
+        ]
+        for version, what, is_added in novelties:
+            if is_added and manifest.algorithms < version:
+                raise InputError(f"{folder} is too old for cells with {what}; run those apart")
 
 
 def _has_later_columns(study: Study, source: Study) -> bool:

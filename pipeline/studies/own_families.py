@@ -63,7 +63,7 @@ def _settled(grid: Grid, family: UserFamily) -> Iterator[Grid]:
         sizes[keys, classes].append(n)
     for (keys, classes), ns in sizes.items():
         for key in keys:
-            if key in grid.model_fields_set and getattr(grid, key) != (OWN,):
+            if getattr(grid, key) not in ((OWN,), Grid.model_fields[key].default):
                 log.warning(f"{name} draws the {key}, so the grid's {key} are not used with it.")
         fields: dict[str, Any] = dict(grid) | {"n": ns, "classes": classes, "family": name}
         fields.update(dict.fromkeys(keys, OWN))

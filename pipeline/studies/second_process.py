@@ -132,7 +132,7 @@ def _varied_cells(plan: Plan) -> list[CellPlan]:
     for cell in plan.cells.values():
         parameters = cell.parameters
         families = (parameters.costs, parameters.probs, parameters.weights, parameters.family)
-        by_families[families, cell.shape.in_rounds] = cell
+        by_families[families, parameters.levels, cell.shape.in_rounds] = cell
     return list(by_families.values())[:_MOST_CELLS]
 
 

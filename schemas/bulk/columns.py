@@ -68,6 +68,10 @@ def as_column(rows: Any, key: str) -> Any:
     if hasattr(rows, "columns"):  # a frame with a column for each test
         tests = [as_doubles(as_column(column, key), key) for column in _columns_of(rows)]
         rows = np.column_stack(tests) if tests else np.empty((len(rows), 0))
+    if getattr(rows, "ndim", 1) == 3 and key in ("chances", "levels"):
+        count, n, levels = rows.shape
+        by_test = as_column(rows.reshape(count * n, levels), key)
+        return pa.LargeListArray.from_arrays(np.arange(count + 1) * n, by_test)
     if getattr(rows, "ndim", 1) > 2:
         raise InputError(f"{key} has {rows.ndim} dimensions; give a row for each instance")
     if getattr(rows, "ndim", 1) == 2:

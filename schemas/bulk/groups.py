@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ssclass.schemas.bulk.checks import first_fault
-from ssclass.schemas.bulk.decimals import in_steps
 from ssclass.schemas.bulk.normal import Numbers
-from ssclass.schemas.bulk.sources import Bulk, Chunk
+from ssclass.schemas.bulk.sources import LEVEL_KEYS, Bulk, Chunk
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.instance import Instance, Shape
-from ssclass.schemas.limits import MAX_TESTS
+from ssclass.schemas.limits import MAX_LEVELS, MAX_TESTS
+
+Lengths: TypeAlias = Mapping[str, NDArray[np.int64]]  # by key and row; negative for no list
 
 
 class Group(NamedTuple):
@@ -23,6 +24,11 @@ class Group(NamedTuple):
     arrays: Mapping[str, NDArray[np.float64]]  # a row for each
     shape: Shape  # with the weight of the heaviest
     names: list[str] | None
+
+    @property
+    def levels(self) -> int:
+        """How many levels are listed for each test, or 0 if they have none."""
+        return self.arrays["levels"].shape[1] // self.shape.n if "levels" in self.arrays else 0
 
     def instances(self) -> Iterator[Instance]:
         """Yields them one by one, in fractions."""
@@ -47,11 +53,13 @@ def groups(bulk: Bulk) -> Iterator[Group]:
 
 def _groups_of(chunk: Chunk, first: int) -> Iterator[Group]:
     lengths = {key: column.lengths for key, column in chunk.columns.items()}
-    _check_lengths(lengths, first)
+    _check_lengths(_with_probs_or_chances(lengths, first), first)
     n = lengths["costs"]
     has_weights = lengths.get("weights", np.full(len(n), -1)) >= 0
     setups = chunk.columns["setup"].values if "setup" in lengths else np.zeros(len(n))
     sizes = n * (int(lengths["cuts"].max()) + 1) + lengths["cuts"]
+    outcomes = lengths.get("chances", -n) // n  # negative where there are none
+    sizes = sizes * (MAX_LEVELS + 1) + outcomes.clip(0)
     kinds = 4 * sizes + 2 * (setups != 0) + has_weights
     for kind in np.unique(kinds):
         places = np.flatnonzero(kinds == kind)
@@ -74,7 +82,18 @@ def _name(name: object, row: int) -> str:
     return str(row if name is None else name)
 
 
-def _check_lengths(lengths: Mapping[str, NDArray[np.int64]], first: int) -> None:
+def _with_probs_or_chances(lengths: Lengths, first: int) -> Lengths:
+    """Refuses rows that have both. Returns the other lengths, in which chances count as probs."""
+    n = lengths["costs"]
+    has_chances = lengths.get("chances", -n) >= 0
+    for key in "probs", "weights":
+        if (has_both := has_chances & (lengths.get(key, -n) >= 0)).any():
+            raise InputError(f"row {first + has_both.argmax()}: give {key} or chances, not both")
+    others = {key: counts for key, counts in lengths.items() if key not in LEVEL_KEYS}
+    return others | {"probs": np.where(has_chances, n, lengths.get("probs", -1))}
+
+
+def _check_lengths(lengths: Lengths, first: int) -> None:
     n = lengths["costs"]
     for key, counts in lengths.items():
         if key == "cuts":
@@ -116,18 +135,19 @@ def _with_and_without_weights(
 def _checked_shape(arrays: Mapping[str, NDArray[np.float64]], rows: NDArray[np.int64]) -> Shape:
     n = arrays["costs"].shape[1]
     cuts = arrays["cuts"]
-    shape = Shape((1,) * n, cuts.shape[1] + 1, n if "weights" in arrays else 0, "setup" in arrays)
+    points = next((key for key in ("weights", "levels") if key in arrays), None)
+    shape = Shape((1,) * n, cuts.shape[1] + 1, n if points else 0, "setup" in arrays)
     if fault := first_fault(shape, arrays):
         raise InputError(f"row {rows[fault.row]}: found {fault.problem}")
-    if "weights" not in arrays:
+    if points is None:
         return shape
-    steps = in_steps(arrays["weights"], cuts)
+    steps = Numbers.of_arrays(arrays).in_steps()
     totals = abs(steps.weights).sum(axis=1, keepdims=True)
     is_outside = ((steps.cuts < 1) | (steps.cuts > totals)).any(axis=1)
     if is_outside.any():
         at = int(is_outside.argmax())
         raise InputError(
             f"row {rows[at]}: the cuts {quote(cuts[at].tolist())} must lie above the lowest score "
-            f"and up to the highest, with the weights {quote(arrays['weights'][at].tolist())}"
+            f"and up to the highest, with the {points} {quote(arrays[points][at].tolist())}"
         )
     return replace(shape, weight=int(totals.max()))

@@ -61,6 +61,8 @@ def as_lists(fields: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in lists.items():
         if np.ma.isMaskedArray(value):
             lists[key] = list(value.compressed())
+        elif is_frame(value):
+            lists[key] = list(np.asarray(value))
         elif hasattr(value, "to_numpy") and len(value.shape) == 1:
             lists[key] = list(value.to_numpy())
         elif getattr(value, "shape", ()):

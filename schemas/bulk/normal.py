@@ -4,13 +4,23 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import chain
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ssclass.schemas.bulk.decimals import Floats, Ints, complements, in_steps
-from ssclass.schemas.instance import Instance, points, scale_of, with_settled_cuts
+from ssclass.schemas.bulk.decimals import Floats, Ints, Steps, complements, in_steps
+from ssclass.schemas.bulk.levels import by_outcome, levels_in_steps, merged
+from ssclass.schemas.instance import (
+    Instance,
+    has_own_units,
+    outcomes,
+    points,
+    scale_of,
+    with_settled_cuts,
+)
+from ssclass.schemas.limits import MAX_LEVELS
 from ssclass.schemas.numbers import exact
 from ssclass.schemas.scale import is_a_double
 from ssclass.schemas.shape import MOST_GROUPS, Shape, useful_groups
@@ -21,9 +31,10 @@ class Numbers:
     """m instances with equally many tests and cuts. Each double stands for its shortest decimal."""
 
     costs: Floats  # (m, n)
-    chances: Floats  # (2, m, n): of 0 and of 1. Each is rounded by itself, to keep its digits
+    chances: Floats  # (outcomes, m, n). Each is rounded by itself, to keep its digits
     cuts: NDArray[Any]  # (m, cuts), in the units of the weights
     weights: NDArray[Any] | None = None  # (m, n), of any sign
+    levels: NDArray[Any] | None = None  # (outcomes, m, n): the points, in place of weights
     setup: Floats | None = None  # (m,), above 0
     # (m,): the `Instance` of each row whose numbers are no such decimals, such as 1/3, or else None
     fractions: NDArray[np.object_] | None = None
@@ -31,9 +42,15 @@ class Numbers:
     @classmethod
     def of_arrays(cls, arrays: Mapping[str, Floats]) -> Self:
         """Takes checked arrays by their keys, each with a row for each instance."""
+        n = arrays["costs"].shape[1]
+        if "chances" in arrays:
+            chances, levels = (by_outcome(arrays[key], n) for key in ("chances", "levels"))
+        else:
+            chances, levels = np.stack([complements(arrays["probs"]), arrays["probs"]]), None
         return cls(
             costs=np.array(arrays["costs"], order="C"),
-            chances=np.stack([complements(arrays["probs"]), arrays["probs"]]),
+            chances=chances,
+            levels=levels,
             cuts=arrays["cuts"],
             weights=arrays.get("weights"),
             setup=np.array(arrays["setup"][:, 0]) if "setup" in arrays else None,
@@ -47,14 +64,19 @@ class Numbers:
         arrays["cuts"] = np.array([_whole_cuts(instance) for instance in instances], np.float64)
         if instances[0].weights:
             arrays["weights"] = np.array([points(instance) for instance in instances], np.float64)
+        if instances[0].levels:
+            arrays["chances"], arrays["levels"] = _padded_outcomes(instances)
         if instances[0].setup:
             arrays["setup"] = np.array([[instance.setup] for instance in instances], np.float64)
         numbers = cls.of_arrays(arrays)
         fractions = np.full(len(instances), None)
         for row, instance in enumerate(instances):
-            exact_numbers = (*instance.costs, *instance.probs, instance.setup)
-            if keep_fractions or not all(map(is_a_double, exact_numbers)):
+            chances = chain(*instance.chances or [instance.probs])
+            if keep_fractions or not all(
+                map(is_a_double, (*instance.costs, *chances, instance.setup))
+            ):
                 fractions[row] = instance
+            if fractions[row] is not None and instance.probs:
                 numbers.chances[0, row] = [float(1 - p) for _, p in instance.tests]
         return replace(numbers, fractions=fractions)
 
@@ -65,9 +87,24 @@ class Numbers:
         """Returns the instances at these rising places."""
         if len(rows) == len(self):
             return self
-        by_row = {key: value for key, value in vars(self).items() if key != "chances"}
-        taken = {key: value[rows] for key, value in by_row.items() if value is not None}
-        return replace(self, **taken, chances=self.chances.take(rows, axis=1))
+        taken = {
+            key: value.take(rows, axis=1) if value.ndim == 3 else value[rows]
+            for key, value in vars(self).items()
+            if value is not None
+        }
+        return replace(self, **taken)
+
+    def in_steps(self) -> Steps:
+        """Returns the weights, or else the rises between levels, and the cuts in whole steps."""
+        if self.levels is not None:
+            return levels_in_steps(self.levels, self.cuts * 1.0)
+        assert self.weights is not None
+        return in_steps(self.weights * 1.0, self.cuts * 1.0)
+
+    @property
+    def has_own_units(self) -> bool:
+        """Whether the score is anything but a count of ones."""
+        return self.weights is not None or self.levels is not None
 
     def instance(self, row: int, counts: Sequence[int] = (), name: str | None = None) -> Instance:
         """Returns one row in fractions, with these sizes of groups."""
@@ -75,10 +112,14 @@ class Numbers:
             return self.fractions[row]  # type: ignore[no-any-return]
         has_groups = max(counts, default=1) > 1
         tests: Any = np.cumsum((0, *counts[:-1])) if has_groups else slice(None)
+        fields: dict[str, Any] = {"probs": self.chances[-1, row, tests].tolist()}
+        if self.levels is not None:
+            by_key = {"chances": self.chances, "levels": self.levels}
+            fields = {key: array[:, row, tests].T.tolist() for key, array in by_key.items()}
         instance = Instance(
+            **fields,
             name=name,
             costs=self.costs[row, tests].tolist(),
-            probs=self.chances[1, row, tests].tolist(),
             cuts=self.cuts[row, self.standing(row)].tolist(),
             weights=None if self.weights is None else self.weights[row, tests].tolist(),
             counts=tuple(counts) if has_groups else None,
@@ -93,8 +134,7 @@ class Numbers:
         """
         if values.shape[1] > self.cuts.shape[1]:
             return values
-        assert self.weights is not None
-        _, cuts = in_steps(self.weights * 1.0, self.cuts * 1.0)
+        _, cuts = self.in_steps()
         has_a_score = np.diff(cuts, prepend=0, append=np.iinfo(np.int64).max) > 0
         spread = np.zeros(has_a_score.shape)
         spread[has_a_score] = values.ravel()
@@ -103,9 +143,9 @@ class Numbers:
     def standing(self, row: int) -> NDArray[np.bool_]:
         """Says which of a row's cuts some score reaches and another does not, each of them once."""
         is_new = np.diff(self.cuts[row], prepend=-np.inf) > 0
-        if self.weights is None:
+        if not self.has_own_units:
             return np.asarray(is_new)
-        weights, cuts = in_steps(self.weights[row, None] * 1.0, self.cuts[row, None] * 1.0)
+        weights, cuts = self.take(np.array([row])).in_steps()
         return np.asarray(is_new & (cuts[0] > 0) & (cuts[0] <= abs(weights).sum()))
 
 
@@ -113,16 +153,29 @@ def alike(instances: Sequence[Instance]) -> list[Ints]:
     """Sorts the places of some instances into sets that fit into the same arrays."""
     places = defaultdict(list)
     for place, one in enumerate(instances):
-        places[one.n, one.classes, bool(one.weights), bool(one.setup)].append(place)
+        places[one.n, one.classes, bool(one.weights), bool(one.levels), bool(one.setup)].append(
+            place
+        )
     return [np.array(same) for same in places.values()]
 
 
 def _whole_cuts(instance: Instance) -> Sequence[int]:
     """Returns the cuts in the unit of `points`."""
-    if not instance.weights:
+    if not has_own_units(instance):
         return instance.cuts
-    scale = scale_of(instance)
-    return [int(scale.lowest / scale.unit) + scale.step(cut) for cut in instance.cuts]
+    lowest = sum(min(weight, 0) for weight in points(instance))
+    return [lowest + scale_of(instance).step(cut) for cut in instance.cuts]
+
+
+def _padded_outcomes(instances: Sequence[Instance]) -> tuple[Floats, Floats]:
+    """Returns the chances and the points. A test with fewer repeats its last, with no chance."""
+    most = max(len(own) for instance in instances for own in outcomes(instance))
+    padded = [
+        [pair for own in outcomes(one) for pair in (*own, *[(own[-1][0], 0)] * (most - len(own)))]
+        for one in instances
+    ]
+    table = np.array(padded, np.float64)
+    return table[:, :, 1], table[:, :, 0]
 
 
 class NormalPart(NamedTuple):
@@ -130,6 +183,7 @@ class NormalPart(NamedTuple):
 
     rows: Ints  # their places among the numbers that they came from, rising
     numbers: Numbers  # with whole cuts, and whole, positive weights unless they are all 1
+    # Any levels are whole and rise from 0, and then the weights are the highest levels.
     counts: tuple[int, ...]  # the sizes of the groups of equal tests
     is_kept: NDArray[np.bool_] | None  # which of the user's tests they have, unless it is all
 
@@ -138,7 +192,8 @@ class NormalPart(NamedTuple):
         """The shape of the heaviest instance."""
         numbers = self.numbers
         weight = 0 if numbers.weights is None else int(numbers.weights.sum(axis=1).max())
-        return Shape(self.counts, numbers.cuts.shape[1] + 1, weight, numbers.setup is not None)
+        classes = numbers.cuts.shape[1] + 1
+        return Shape(self.counts, classes, weight, numbers.setup is not None, len(numbers.chances))
 
 
 def normal_parts(numbers: Numbers, counts: tuple[int, ...] | None = None) -> Iterator[NormalPart]:
@@ -160,25 +215,32 @@ def normal_parts(numbers: Numbers, counts: tuple[int, ...] | None = None) -> Ite
 
 def _with_whole_weights(numbers: Numbers) -> Iterator[tuple[Ints, Numbers, Any]]:
     """Yields the rows, the normal forms and the tests kept, for each number of tests and cuts."""
-    if numbers.weights is None:
+    if not numbers.has_own_units:
         yield np.arange(len(numbers)), replace(numbers, cuts=numbers.cuts.astype(np.int64)), None
         return
-    signed, cuts = in_steps(numbers.weights.astype(np.float64), numbers.cuts.astype(np.float64))
-    weights = abs(signed)
-    chances = np.where(signed < 0, numbers.chances[::-1], numbers.chances)
+    steps, cuts = numbers.in_steps()
+    if numbers.levels is None:
+        levels = np.stack([np.zeros_like(steps), abs(steps)])
+        chances = np.where(steps < 0, numbers.chances[::-1], numbers.chances)
+        most_outcomes = np.full(len(numbers), 2)
+    else:
+        chances, levels, most_outcomes = merged(numbers.chances, numbers.levels, steps)
+    weights = levels[-1]
     is_kept = weights > 0
     is_new = np.diff(cuts, prepend=0) > 0
     stands = is_new & (cuts <= weights.sum(axis=1, keepdims=True))
     sizes = is_kept.sum(axis=1) * (cuts.shape[1] + 1) + stands.sum(axis=1)
-    kinds = 2 * sizes + (weights.max(axis=1) > 1)
+    kinds = 2 * (sizes * (MAX_LEVELS + 1) + most_outcomes) + (weights.max(axis=1) > 1)
     for kind in np.unique(kinds):
         rows = np.flatnonzero(kinds == kind)
         kept = is_kept[rows]
         whole = _where(weights[rows], kept)
+        count = most_outcomes[rows[0]]
         normal = replace(
             numbers.take(rows),
             costs=_where(numbers.costs[rows], kept),
-            chances=np.stack([_where(outcome[rows], kept) for outcome in chances]),
+            chances=np.stack([_where(outcome[rows], kept) for outcome in chances[:count]]),
+            levels=np.stack([_where(x[rows], kept) for x in levels[:count]]) if count > 2 else None,
             cuts=_where(cuts[rows], stands[rows]),
             weights=whole if whole.max() > 1 else None,
         )
@@ -195,7 +257,11 @@ def _by_groups(normal: Numbers) -> dict[tuple[int, ...], Ints]:
     m, n = normal.costs.shape
     weights = np.ones((m, n), np.int64) if normal.weights is None else normal.weights
     differs = np.zeros((m, n - 1), np.bool_)
-    for values in normal.costs, *normal.chances, weights:
+    for values in (
+        normal.costs,
+        *normal.chances,
+        *([weights] if normal.levels is None else normal.levels),
+    ):
         differs |= values[:, 1:] != values[:, :-1]
     runs = differs.sum(axis=1) + 1
     places = defaultdict(list)

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from ssclass.schemas.bulk.columns import Lists, as_column, as_lists
 from ssclass.schemas.bulk.labels import has_rows, is_frame, library_of, lined_up
+from ssclass.schemas.bulk.levels import as_flat_lists
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.numbers import exact
 from ssclass.schemas.setups import Setup
@@ -20,9 +21,12 @@ AS_A_DICT = (
     '{"costs": list(frame["cost"]), "probs": list(frame["probability"]), "cuts": [2, 4]}'
 )
 KEYS = ("costs", "probs", "cuts", "weights", "setup")  # the last is a list of one number
+LEVEL_KEYS = ("chances", "levels")  # which have a list for each test
 LONG_LIST = 1000  # from so many dicts on, a list is taken in bulk
 NUMBERS_PER_CHUNK = 2**19  # of one column
 ROWS_PER_CHUNK = 2**14  # where their lengths are not known
+
+_NUMBERS = pa.large_list(pa.float64())
 
 Columns: TypeAlias = Mapping[str, Any]  # Arrow's, by our keys
 
@@ -48,8 +52,10 @@ class Bulk:
 
     def chunks(self) -> Iterator[Chunk]:
         """Yields all the rows, as doubles."""
+        first = 0
         for read in self.read(self.is_as_in_format_3):
             columns = dict(read)
+            chances, levels = (columns.pop(key, None) for key in LEVEL_KEYS)
             names = columns.pop("name").to_pylist() if "name" in columns else None
             if self.cuts is not None:
                 columns["cuts"] = _for_all(self.cuts, len(columns["costs"]), "cuts")
@@ -57,6 +63,9 @@ class Bulk:
                 key: as_lists(column, key, widens=self.is_as_in_format_3)
                 for key, column in columns.items()
             }
+            if chances is not None:
+                lists |= as_flat_lists(chances, levels, lists["costs"].lengths, first)
+            first += len(lists["costs"].lengths)
             if self.setup is not None:
                 lists["setup"] = self._setups(lists["costs"])
             yield Chunk(lists, names)
@@ -75,6 +84,8 @@ def known_columns(names: Iterable[Any], cuts: object = None) -> dict[str, Any]:
     """Returns the user's name for each of our columns, and tells of those that are ignored."""
     known: dict[str, Any] = {}
     ignored = []
+    names = list(names)
+    has_chances = "chances" in (str(name).strip().lower() for name in names)
     for name in names:
         key = str(name).strip().lower()
         key = "weights" if key in ("weight", "points") else key
@@ -84,14 +95,14 @@ def known_columns(names: Iterable[Any], cuts: object = None) -> dict[str, Any]:
             )
         if key in ("counts", "copies"):
             raise InputError(f"instances in bulk take no {key}; repeat those tests in each row")
-        if key in (*KEYS, "name"):
+        if key in (*KEYS, "name") or (has_chances and key in LEVEL_KEYS):
             known[key] = name
         elif key not in ("cell", "instance"):  # which a scan of a run has
             ignored.append(quote(name))
     if cuts is not None:
         known.pop("cuts", None)
     for key in ("costs", "probs") if cuts is not None else ("costs", "probs", "cuts"):
-        if key not in known:
+        if key not in known and not (key == "probs" and has_chances):
             raise InputError(_missing(key, ignored))
     if ignored:
         logging.getLogger("ssclass").warning(
@@ -116,7 +127,8 @@ def as_bulk(value: Any) -> Bulk | None:
     if is_frame(value):
         return _of_a_frame(value)
     if isinstance(value, Mapping) and "costs" in value:
-        is_bulk = any(has_rows(value[key]) for key in value if str(key).lower() in KEYS)
+        keys = {key: str(key).lower() for key in value if str(key).lower() in (*KEYS, "chances")}
+        is_bulk = any(_has_a_row_each(ours, value[key]) for key, ours in keys.items())
         return _of_arrays(value) if is_bulk else None
     if isinstance(value, list | tuple) and len(value) >= LONG_LIST:
         return _of_dicts(value)
@@ -150,9 +162,16 @@ def _of_arrays(arrays: Mapping[str, Any]) -> Bulk:
     return replace(_of_columns(by_row, fields), setup=setup)
 
 
+def _has_a_row_each(key: str, value: Any) -> bool:
+    """Says whether a value has one axis more than that of one instance."""
+    if key in LEVEL_KEYS:
+        return has_rows(value) and not is_frame(value) and has_rows(next(iter(value), None))
+    return has_rows(value)
+
+
 def _is_by_row(key: str, value: Any) -> bool:
-    if key in KEYS and key != "setup":
-        return has_rows(value)
+    if key in (*KEYS, *LEVEL_KEYS) and key != "setup":
+        return _has_a_row_each(key, value)
     return (
         hasattr(value, "__len__") and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
     )
@@ -183,6 +202,10 @@ def in_chunks(by_row: Mapping[str, Any], for_all: Mapping[str, Any]) -> Iterator
 
 def _for_all(values: Any, count: int, key: str) -> Any:
     """Returns a column that has the same list in each row."""
+    if key in LEVEL_KEYS and has_rows(values):
+        by_test = pa.concat_arrays([_for_all(row, 1, key).cast(_NUMBERS) for row in values])
+        one_row = pa.LargeListArray.from_arrays([0, len(by_test)], by_test)
+        return one_row.take(np.zeros(count, np.int64))
     if np.ma.isMaskedArray(values):
         values = values.compressed()
     if not isinstance(values, np.ndarray) or values.dtype == object:

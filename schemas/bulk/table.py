@@ -11,14 +11,16 @@ from pydantic import Field, SkipValidation
 
 from ssclass.schemas.bulk.groups import Group, groups
 from ssclass.schemas.bulk.normal import Numbers, normal_parts
-from ssclass.schemas.bulk.sources import KEYS, Bulk
+from ssclass.schemas.bulk.sources import KEYS, LEVEL_KEYS, Bulk
 from ssclass.schemas.errors import InputError
-from ssclass.schemas.limits import MAX_CELLS, MAX_INSTANCES, MAX_TESTS, MAX_WEIGHT
+from ssclass.schemas.limits import MAX_CELLS, MAX_INSTANCES, MAX_LEVELS, MAX_TESTS, MAX_WEIGHT
 from ssclass.schemas.model import Model
 from ssclass.schemas.shape import Shape, covering
 
 Arrays: TypeAlias = Mapping[str, NDArray[np.float64]]
-Kind: TypeAlias = tuple[int, int, bool, bool]  # n, classes, any weights, and any set-up cost
+Kind: TypeAlias = tuple[
+    int, int, bool, bool, int
+]  # n, classes, any weights, any set-up cost, levels
 
 _FIRST_ROWS = 1024  # of each cell, which are kept for estimates
 _FIRST_NUMBERS = 2**17
@@ -32,12 +34,14 @@ class NormalShape(Model):
         classes: The most classes.
         weight: The largest total weight, or 0 if no normal form has weights.
         groups: The sizes of the groups of equal tests that all rows share, if those spare work.
+        outcomes: The most outcomes of a test.
     """
 
     n: int = Field(ge=1, le=MAX_TESTS)
     classes: int = Field(ge=1)
     weight: int = Field(ge=0, le=MAX_WEIGHT)
     groups: tuple[Annotated[int, Field(ge=1, le=MAX_TESTS)], ...] = ()
+    outcomes: int = Field(default=2, ge=2, le=MAX_LEVELS, exclude_if=lambda count: count == 2)
 
 
 class TableCell(Model):
@@ -51,6 +55,7 @@ class TableCell(Model):
         digest: A hash of their numbers.
         in_rounds: Whether they have a set-up cost.
         normal: Their `NormalShape`, if that is another than the above.
+        levels: How many levels are listed for each test, or 0 if they have none.
     """
 
     n: int = Field(ge=1, le=MAX_TESTS)
@@ -60,23 +65,26 @@ class TableCell(Model):
     digest: str
     in_rounds: bool = Field(default=False, exclude_if=lambda in_rounds: not in_rounds)
     normal: NormalShape | None = Field(default=None, exclude_if=lambda normal: normal is None)
+    levels: int = Field(default=0, ge=0, le=MAX_LEVELS, exclude_if=lambda levels: not levels)
 
 
 def normal_shape(cell: TableCell) -> Shape:
     """Returns the shape that the work on a cell's rows depends on."""
     normal = cell.normal or NormalShape(n=cell.n, classes=cell.classes, weight=cell.weight)
-    return Shape(normal.groups or (1,) * normal.n, normal.classes, normal.weight, cell.in_rounds)
+    counts = normal.groups or (1,) * normal.n
+    return Shape(counts, normal.classes, normal.weight, cell.in_rounds, normal.outcomes)
 
 
 def kind_of(rows: Group | TableCell) -> Kind:
     """Returns what tells a cell, or that of a group, from the table's other cells."""
     shape = rows.shape if isinstance(rows, Group) else rows
-    return shape.n, shape.classes, shape.weight > 0, shape.in_rounds
+    return shape.n, shape.classes, shape.weight > 0, shape.in_rounds, rows.levels
 
 
 def row_bytes(arrays: Arrays, count: int | None = None) -> bytes:
     """Returns what is hashed of some rows, however they are cut into chunks."""
-    return np.hstack([arrays[key][:count] for key in KEYS if key in arrays]).astype("<f8").tobytes()
+    columns = [arrays[key][:count] for key in (*KEYS, *LEVEL_KEYS) if key in arrays]
+    return np.hstack(columns).astype("<f8").tobytes()
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,14 +139,23 @@ class _Reading:
         self.normal = covering([*shapes, self.normal] if self.normal else shapes)
 
     def cell(self, kind: Kind) -> TableCell:
-        n, classes, _, in_rounds = kind
-        fields: dict[str, Any] = {"n": n, "classes": classes, "weight": self.weight}
+        n, classes, _, in_rounds, levels = kind
+        fields: dict[str, Any] = {
+            "n": n,
+            "classes": classes,
+            "weight": self.weight,
+            "levels": levels,
+        }
         fields |= {"count": self.count, "digest": self.digest.hexdigest(), "in_rounds": in_rounds}
         shape = self.normal
         if shape and shape != normal_shape(TableCell(**fields)):
             groups = shape.counts if len(shape.counts) < shape.n else ()
             fields["normal"] = NormalShape(
-                n=shape.n, classes=shape.classes, weight=shape.weight, groups=groups
+                n=shape.n,
+                classes=shape.classes,
+                weight=shape.weight,
+                groups=groups,
+                outcomes=shape.outcomes,
             )
         return TableCell(**fields)
 

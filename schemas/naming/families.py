@@ -10,7 +10,7 @@ from itertools import pairwise
 
 from ssclass.schemas.errors import nearest, quote, unknown, with_example
 from ssclass.schemas.instance import check_cuts
-from ssclass.schemas.limits import MAX_WEIGHT
+from ssclass.schemas.limits import MAX_LEVELS, MAX_WEIGHT
 from ssclass.schemas.numbers import exact, plain
 
 
@@ -124,6 +124,21 @@ FAMILIES: dict[str, dict[str, Family]] = {
             lambda shape, high: 0.2 <= shape <= 1000 and high >= 1 and high % 1 == 0,
         ),
     },
+    "levels": {
+        "none": Family("Every test has two outcomes"),
+        "binomial": Family(
+            "That many levels, from 0 up. A test's level is binomial, with its own p from probs",
+            {"levels": 4},
+            f"a whole number from 3 to {MAX_LEVELS}",
+            lambda levels: 3 <= levels <= MAX_LEVELS and levels % 1 == 0,
+        ),
+        "graded": Family(
+            "That many levels, from 0 up. A test goes on to each next one with a chance from probs",
+            {"levels": 4},
+            f"a whole number from 3 to {MAX_LEVELS}",
+            lambda levels: 3 <= levels <= MAX_LEVELS and levels % 1 == 0,
+        ),
+    },
     "groups": {
         "none": Family("Every test is drawn by itself"),
         "even": Family(
@@ -148,7 +163,7 @@ def parse(key: str, text: str) -> tuple[str, tuple[float, ...]]:
     """Reads a text like "uniform(1, 100)" as a name and parameters. A bare name takes defaults."""
     if key in _KEYS_WITH_LISTS and _LIST_TEXT.fullmatch(text):
         return LIST, _read_list(key, text)
-    if text == OWN and key != "groups":
+    if text == OWN and key not in ("groups", "levels"):
         return OWN, ()
     match = _FAMILY_TEXT.fullmatch(text.strip())
     name = match["name"].lower().replace("_", "-") if match else text
@@ -257,6 +272,16 @@ def weight_range(weights: str) -> tuple[int, float, int]:
         case "own", ():
             return 1, 5.0, MAX_WEIGHT
     return 1, 1.0, 1
+
+
+def given_levels(count: int) -> str:
+    """Returns what stands for the family where given tests have so many levels, or 0 for none."""
+    return f"given({count})" if count else "none"
+
+
+def level_count(levels: str) -> int:
+    """Returns how many outcomes the tests of a family of levels have."""
+    return 2 if levels == "none" else int(levels.partition("(")[2].removesuffix(")"))
 
 
 def group_sizes(groups: str, n: int) -> tuple[int, ...] | None:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
-from ssclass.schemas.instance import Instance, points, scale_of
+from ssclass.schemas.instance import Instance, outcomes, points, scale_of
 from ssclass.schemas.model import Whole
 from ssclass.schemas.numbers import exact, plain
 from ssclass.schemas.stored.manifest import Versioned, digest
@@ -39,6 +39,8 @@ class Certificate(Instance, Versioned):
     @classmethod
     def _lowest_format(cls, data: Any) -> Any:
         """Raises the default format if there is a key that an older ssclass would ignore."""
+        if isinstance(data, dict) and data.get("chances") is not None:
+            return {"format": 4} | data
         if isinstance(data, dict) and (data.get("in_class") is not None or data.get("setup")):
             return {"format": 3} | data
         if isinstance(data, dict) and data.get("weights") is not None:
@@ -61,6 +63,9 @@ class Certificate(Instance, Versioned):
         if self.weights:
             parts += [str(weight) for weight in points(self)]
             parts.append(str(scale_of(self).unit))
+        if self.levels:
+            parts += [f"{gain}:{chance}" for own in outcomes(self) for gain, chance in own]
+            parts += [str(points(self)), str(scale_of(self).unit), str(scale_of(self).lowest)]
         if self.setup:
             parts.append(f"setup {self.setup}")
         if self.in_class is not None:

@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from ssclass.schemas.errors import quote
 from ssclass.schemas.grid import as_list
 from ssclass.schemas.instance import Instance
-from ssclass.schemas.limits import MAX_WEIGHT
+from ssclass.schemas.limits import MAX_LEVELS, MAX_WEIGHT
 from ssclass.schemas.model import Model, Whole
 from ssclass.schemas.naming import families
 from ssclass.schemas.numbers import Probability
@@ -50,6 +50,17 @@ class Question(Model):
     setup: str | None = Field(default=None, exclude_if=lambda setup: setup is None)
     # The least that a cost may be, as a share of the largest.
     cost_floor: Probability = Field(0, validate_default=True, exclude_if=lambda floor: not floor)
+    levels: Whole = Field(2, ge=2, le=MAX_LEVELS, exclude_if=lambda levels: levels == 2)
+
+    @property
+    def steps(self) -> int:
+        """How many rises from a level to the next each test has."""
+        return self.levels - 1
+
+    @property
+    def highest_score(self) -> int:
+        """The most that any instance can score."""
+        return self.n * self.steps * self.max_weight
 
     @field_validator("setup", mode="before")
     @classmethod
@@ -98,7 +109,7 @@ class Question(Model):
         """The number of classes, if it is given or follows from the cuts."""
         if self.cuts is None:
             return self.classes
-        return len(self.cuts_up_to(self.n * self.max_weight)) + 1
+        return len(self.cuts_up_to(self.highest_score)) + 1
 
     @model_validator(mode="after")
     def _can_have_its_cuts(self) -> Self:
@@ -106,9 +117,9 @@ class Question(Model):
             return self
         if self.cuts == "even" and self.classes is None:
             raise ValueError("cuts: even needs a number of classes; add --classes")
-        highest = self.n * self.max_weight
+        highest = self.highest_score
         cuts = self.cuts_up_to(highest)
-        if cuts[-1] > highest or len(set(cuts)) < len(cuts) or len(cuts) > self.n:
+        if cuts[-1] > highest or len(set(cuts)) < len(cuts) or len(cuts) > self.n * self.steps:
             raise ValueError(f"cuts: {self.cuts} needs more than {self.n} tests; raise n")
         if self.classes not in (None, self.held_classes):
             raise ValueError(
@@ -121,15 +132,18 @@ class Question(Model):
     def _has_instances(self) -> Self:
         if self.strategy == self.against:
             raise ValueError(f"{self.strategy} against itself is always 1; change --against")
-        if self.n * self.max_weight > MAX_WEIGHT:
+        if self.highest_score > MAX_WEIGHT:
             raise ValueError(
                 f"max_weight: {self.n} tests of weight {self.max_weight:,} add up to more than the "
                 f"limit of {MAX_WEIGHT:,}; lower --max-weight"
             )
-        if self.classes and self.classes > self.n + 1:
-            raise ValueError(f"classes: {self.n} tests make at most {self.n + 1} classes")
+        most_classes = self.n * self.steps + 1
+        if self.classes and self.classes > most_classes:
+            raise ValueError(f"classes: {self.n} tests make at most {most_classes} classes")
         if self.groups and self.groups > self.n:
             raise ValueError(f"groups: {self.n} tests make at most {self.n} groups")
+        if self.groups and self.levels > 2:
+            raise ValueError("groups are not searched for tests with levels; leave out --groups")
         if self.floor > 0.5:
             raise ValueError(
                 f"floor: p and 1 - p cannot both reach {float(self.floor)}; give 0.5 or less"

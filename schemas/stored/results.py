@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-from ssclass.schemas.study import Study, has_setup, has_weights
+from ssclass.schemas.study import Study, has_levels, has_setup, has_weights
 
 
 def column(name: str, kind: pa.DataType, about: str) -> pa.Field:
@@ -23,6 +23,7 @@ RESULTS = pa.schema(
         column("weights", pa.string(), "The family that the weights were drawn from"),
         column("family", pa.string(), "The user's own family, or the label of given instances"),
         column("setup", pa.string(), "The cost of a round of tests, as the study gives it"),
+        column("levels", pa.string(), "The family that the tests' levels were drawn from"),
         column("strategy", pa.string(), "The strategy's name"),
         column("mc_cost", pa.float64(), "The Monte Carlo mean cost; null where not computed"),
         column("mc_stderr", pa.float64(), "The standard error of mc_cost, to six digits"),
@@ -58,11 +59,16 @@ WEIGHTED_INSTANCES = INSTANCES.set(
     column("weights", pa.list_(pa.float64()), "What each test adds to the score if it comes out 1")
 )
 SETUP = column("setup", pa.float64(), "What a round of tests costs, beside the tests in it")
+_BY_TEST = pa.list_(pa.list_(pa.float64()))
+CHANCES = column("chances", _BY_TEST, "With levels, the chances of each test's, in place of probs")
+LEVELS = column("levels", _BY_TEST, "The points of those levels")
 
 
 def instances_schema(study: Study) -> pa.Schema:
     """Returns the columns that a study's instances need."""
     schema = WEIGHTED_INSTANCES if has_weights(study) else INSTANCES
+    if has_levels(study):
+        schema = schema.append(CHANCES).append(LEVELS)
     return schema.append(SETUP) if has_setup(study) else schema
 
 

@@ -7,30 +7,35 @@ from ssclass.schemas.problems import Problem
 from ssclass.workers.effort import plain, rounds, weighted
 from ssclass.workers.effort.model import Effort
 
-_ORDER = {Problem.PLAIN: plain.order, Problem.WEIGHTED: weighted.order}
-_SAMPLING = {Problem.PLAIN: plain.order_sampling, Problem.WEIGHTED: weighted.order_sampling}
 _EVERY_SET = {
     Problem.PLAIN: plain.opt_without_dominance,
     Problem.WEIGHTED: weighted.opt,
     Problem.ROUNDS: rounds.opt,
     Problem.WEIGHTED_ROUNDS: rounds.opt,
+    Problem.LEVELS: weighted.opt,
+    Problem.LEVELS_ROUNDS: rounds.opt_with_groups,
 }
 
 
 def order(shape: Shape) -> Effort:
     """Estimates sorting the tests, and the exact cost of that order."""
-    effort = _ORDER[shape.problem.without_setup](shape)
+    effort = weighted.order(shape) if shape.weight else plain.order(shape)
     return Effort(effort.seconds + rounds.splitting(shape)) if shape.in_rounds else effort
 
 
 def order_sampling(shape: Shape) -> Effort:
     """Estimates following an order on the samples."""
-    return _SAMPLING[shape.problem.without_setup](shape)
+    return _sampling(shape, passes=1)
 
 
 def drawing_samples(shape: Shape) -> Effort:
     """Estimates drawing the outcomes that all strategies of an instance share."""
-    return _SAMPLING[shape.problem.without_setup](shape, 4)
+    return _sampling(shape, passes=4)
+
+
+def _sampling(shape: Shape, passes: float) -> Effort:
+    estimate = weighted.order_sampling if shape.weight else plain.order_sampling
+    return estimate(shape, passes)
 
 
 def excess(shape: Shape) -> Effort:

@@ -65,7 +65,7 @@ def reached_states(shape: Shape) -> float:
     """Returns about how many states a typical adaptive rule reaches: far fewer than there are."""
     n = shape.n
     merged = (n**2 / 2 + n**3 / 30) * shape.highest_score / n
-    return min(2.0 ** min(n, 64), merged, MAX_RULE_STATES)
+    return min(float(shape.outcomes) ** min(n, 64), merged, MAX_RULE_STATES)
 
 
 def following(shape: Shape, seconds_per_choice: float) -> Effort:

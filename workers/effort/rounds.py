@@ -39,19 +39,21 @@ def _pairs(shape: Shape) -> int:
     return math.prod((count + 1) * (count + 2) // 2 for count in shape.counts[:64])
 
 
-def gains_from_groups(shape: Shape) -> bool:
-    """Says whether the groups spare more work than the lanes do for single tests."""
+def goes_by_groups(shape: Shape) -> bool:
+    """Says whether the groups spare more work than the lanes do, or the lanes cannot be used."""
     pairs = _pairs(shape)
-    return pairs <= _MOST_PAIRS and 10 * pairs <= 3 ** min(shape.n, 64)
+    return shape.outcomes > 2 or (pairs <= _MOST_PAIRS and 10 * pairs <= 3 ** min(shape.n, 64))
 
 
 def opt_with_groups(shape: Shape) -> Effort:
     """Estimates the quicker of the two ways to `opt`."""
-    if shape.has_formula or not gains_from_groups(shape):
+    if shape.has_formula or not goes_by_groups(shape):
         return opt(shape)
+    if _pairs(shape) > _MOST_PAIRS:
+        return Effort(math.inf, refusal="with levels and a set-up cost it handles at most 18 tests")
     scores = shape.highest_score + 1
     return model.within_memory(
-        1e-9 * _pairs(shape) * (15 + 0.7 * scores), 8 * scores * shape.states
+        1e-9 * _pairs(shape) * (15 + 0.35 * shape.outcomes * scores), 8 * scores * shape.states
     )
 
 

@@ -1,4 +1,4 @@
-"""The effort of each built-in strategy on one instance with weights."""
+"""The effort of each built-in strategy on one instance with weights or levels."""
 
 from dataclasses import replace
 
@@ -13,12 +13,12 @@ from ssclass.workers.sizes import ROW_PADDING, level_sizes
 
 def order(shape: Shape, passes: float = 1) -> Effort:
     """Estimates sorting, and then some passes over the distribution of the score."""
-    return model.sorting_and_passes(shape, 2 * shape.n * shape.weight, passes)
+    return model.sorting_and_passes(shape, shape.outcomes * shape.n * shape.weight, passes)
 
 
 def order_sampling(shape: Shape, passes: float = 1) -> Effort:
     """Estimates some passes over the tests, with a bit for each sample."""
-    return Effort(1e-9 * passes * 40 * shape.n)
+    return Effort(1e-9 * passes * 40 * shape.n * (shape.outcomes - 1))
 
 
 def _typical_table_size(shape: Shape) -> int:
@@ -38,7 +38,12 @@ def recursion(
         return model.TOO_MANY_SETS
     memory = (16 + per_set) * shape.states + 8 * tables * (size or _typical_table_size(shape))
     per_score = 0.08 if memory < 2**24 else 0.4  # small tables stay in the processor's cache
-    seconds = 1e-9 * passes * model.moves(shape) * (3 + shape.weight * per_score)
+    seconds = (
+        1e-9
+        * passes
+        * model.moves(shape)
+        * (3 + shape.weight * per_score * (shape.outcomes / 2) ** 0.5)
+    )
     return model.within_memory(seconds, memory)
 
 
@@ -76,7 +81,9 @@ def lower_bound(shape: Shape) -> Effort:
 def split(shape: Shape) -> Effort:
     """Estimates the sums without each test, and the sweeps over the likely scores."""
     likely = min(shape.weight, 10 * shape.weight / shape.n**0.5, 2.0 ** min(shape.n, 64))
-    seconds = 1e-9 * (30_000 + shape.n * (3 * shape.weight + 70 * likely))
+    seconds = 1e-9 * (
+        30_000 + shape.n * (3 * shape.weight + 70 * likely) * (shape.outcomes - 1) ** 2
+    )
     return model.within_memory(seconds, 8 * (shape.n + 24) * shape.weight)
 
 
@@ -88,6 +95,6 @@ def split_bound(shape: Shape) -> Effort:
 
 def greedy(shape: Shape) -> Effort:
     """Estimates the exact cost of `greedy`, which looks at every test in every state."""
-    if shape.n <= model.MOST_TESTS_FOR_A_TREE:
+    if shape.n <= model.MOST_TESTS_FOR_A_TREE and shape.outcomes == 2:
         return model.whole_tree(shape)
     return model.up_to(1000, shape, model.following(shape, 3e-9 * shape.n).seconds)

@@ -6,7 +6,8 @@ from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
 
-from ssclass.schemas.instance import Instance, points
+from ssclass.schemas.instance import Instance, outcomes, points
+from ssclass.workers.exact.scores import total
 
 _LOW_WORTH = Fraction(15, 100)
 
@@ -28,11 +29,12 @@ def open_cuts(instance: Instance, untested: frozenset[int], score: int) -> list[
 
 def gain(instance: Instance, test: int, cut: OpenCut) -> Fraction:
     """Returns by how much a test is expected to lower the product u v of a cut."""
-    _, p = instance.tests[test]
     weight = points(instance)[test]
-    after_one = max(cut.to_win - weight, 0) * cut.to_lose
-    after_zero = cut.to_win * max(cut.to_lose - weight, 0)
-    return cut.to_win * cut.to_lose - p * after_one - (1 - p) * after_zero
+    after = total(
+        chance * max(cut.to_win - won, 0) * max(cut.to_lose - (weight - won), 0)
+        for won, chance in outcomes(instance)[test]
+    )
+    return cut.to_win * cut.to_lose - after
 
 
 class _Memory(NamedTuple):

@@ -4,12 +4,12 @@ from collections import Counter
 from fractions import Fraction
 from itertools import accumulate, pairwise
 
-from ssclass.schemas.instance import Instance, points
+from ssclass.schemas.instance import Instance
 from ssclass.workers.exact import dominance, rules, window
 from ssclass.workers.exact.proofs import cost_along_p1, single_cut_optimum
 from ssclass.workers.exact.recursion import Recursion, Taken, moves, nothing_taken, weight_taken
 from ssclass.workers.exact.rules import TwinRule
-from ssclass.workers.exact.scores import is_decided, mirrored, requirements, total
+from ssclass.workers.exact.scores import is_decided, mirrored, requirements, total, whole_odds
 from ssclass.workers.sizes import window_states
 
 _MAX_SETS_FOR_ONE_CUT = 2**13  # beyond this, trust the theorem in place of the search
@@ -160,9 +160,8 @@ def _chance_undecided(instance: Instance, taken: Taken, shares: Counter[int]) ->
 
 
 def _with_test(instance: Instance, shares: Counter[int], test: int) -> Counter[int]:
-    _, p = instance.tests[test]
     after: Counter[int] = Counter()
-    for score, share in shares.items():
-        after[score] += share * (p.denominator - p.numerator)
-        after[score + points(instance)[test]] += share * p.numerator
+    for gain, odds in whole_odds(instance, test):
+        for score, share in shares.items():
+            after[score + gain] += share * odds
     return after

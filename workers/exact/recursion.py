@@ -10,7 +10,7 @@ from math import lcm, prod
 from typing import NamedTuple, TypeAlias
 
 from ssclass.schemas.instance import Instance, points
-from ssclass.workers.exact.scores import class_of, is_decided
+from ssclass.workers.exact.scores import class_of, denominator, is_decided, whole_odds
 
 Taken: TypeAlias = tuple[int, ...]
 CountedState: TypeAlias = tuple[Taken, int]
@@ -67,10 +67,10 @@ class Recursion:
         self._unit = lcm(*(cost.denominator for cost in instance.costs))
         self._costs = [int(cost * self._unit) for cost, _ in instance.tests]
         # For each test and each of its outcomes: the points, and the numerator of the chance.
-        self._outcomes = []
-        for (_, p), weight in zip(instance.tests, points(instance), strict=True):
-            both = [(0, p.denominator - p.numerator), (weight, p.numerator)]
-            self._outcomes.append([(gain, odds) for gain, odds in both if odds or every_state])
+        self._outcomes = [
+            [(gain, odds) for gain, odds in whole_odds(instance, test) if odds or every_state]
+            for test in range(instance.n)
+        ]
         self._moves = cache(lambda taken: moves(instance, taken))
         self._scale = cache(self._denominator)
         self._values: dict[CountedState, _Value] = {}
@@ -88,9 +88,7 @@ class Recursion:
     def _denominator(self, taken: Taken) -> int:
         instance = self._instance
         runs = zip(_first_tests(instance), instance.shape.counts, taken, strict=True)
-        return prod(
-            instance.tests[first][1].denominator ** (count - gone) for first, count, gone in runs
-        )
+        return prod(denominator(instance, first) ** (count - gone) for first, count, gone in runs)
 
     def _undecided_states(self) -> list[list[CountedState]]:
         """Returns the undecided states, in a list for each number of tests taken."""

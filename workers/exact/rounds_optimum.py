@@ -6,9 +6,9 @@ from functools import cache, partial
 from itertools import accumulate, groupby
 from math import lcm, prod
 
-from ssclass.schemas.instance import Instance, points
+from ssclass.schemas.instance import Instance, outcomes, points
 from ssclass.workers.exact.rules import RuleInRounds
-from ssclass.workers.exact.scores import gains, is_decided, price, total
+from ssclass.workers.exact.scores import denominator, gains, is_decided, price, total
 
 
 def _tests_in(mask: int) -> tuple[int, ...]:
@@ -26,7 +26,7 @@ def _rounds_from(untested: int) -> Iterator[int]:
 
 def _different_rounds(instance: Instance, untested: int) -> list[int]:
     """Lists the same sets, but of some equal tests only those with the first ones."""
-    kinds = list(zip(instance.tests, points(instance), strict=True))
+    kinds = list(zip(instance.tests, outcomes(instance), strict=True))
     rounds = [0]
     for _, equal_tests in groupby(_tests_in(untested), key=kinds.__getitem__):
         firsts = list(accumulate((1 << test for test in equal_tests), initial=0))
@@ -54,7 +54,7 @@ class _Recursion:
         self.best = cache(self._best)
 
     def _scale(self, tests: int) -> int:
-        return prod(self._instance.tests[test][1].denominator for test in _tests_in(tests))
+        return prod(denominator(self._instance, test) for test in _tests_in(tests))
 
     def _price_and_odds(self, tests: int) -> tuple[int, list[tuple[int, int]]]:
         chances = gains(self._instance, _tests_in(tests))

@@ -4,8 +4,9 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
+from math import lcm
 
-from ssclass.schemas.instance import Instance, points, scale_of
+from ssclass.schemas.instance import Instance, outcomes, scale_of
 
 
 def class_of(instance: Instance, score: int) -> int:
@@ -40,16 +41,25 @@ def total(terms: Iterable[Fraction]) -> Fraction:
     return sum(terms, Fraction(0))
 
 
+def denominator(instance: Instance, test: int) -> int:
+    """Returns the common denominator of a test's chances."""
+    return lcm(*(chance.denominator for _, chance in outcomes(instance)[test]))
+
+
+def whole_odds(instance: Instance, test: int) -> list[tuple[int, int]]:
+    """Returns the points of a test's outcomes, each with its chance times the `denominator`."""
+    scale = denominator(instance, test)
+    return [(gain, int(chance * scale)) for gain, chance in outcomes(instance)[test]]
+
+
 def with_points(
     instance: Instance, scores: Mapping[int, Fraction], test: int
 ) -> dict[int, Fraction]:
     """Returns the chance of each score that can occur, after one more test."""
     after: dict[int, Fraction] = defaultdict(Fraction)
-    _, p = instance.tests[test]
-    weight = points(instance)[test]
     for score, chance in scores.items():
-        after[score] += (1 - p) * chance
-        after[score + weight] += p * chance
+        for gain, odds in outcomes(instance)[test]:
+            after[score + gain] += odds * chance
     return after
 
 

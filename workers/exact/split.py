@@ -7,7 +7,7 @@ from functools import partial
 from itertools import accumulate
 from math import inf
 
-from ssclass.schemas.instance import Instance, points, scale_of
+from ssclass.schemas.instance import Instance, outcomes, points, scale_of
 from ssclass.workers.constants import NEGLIGIBLE_SCORE, SPARE_ROOM, SWEEPS, THETA_STEPS
 from ssclass.workers.exact.scores import class_of, gains, requirements, total, with_points
 
@@ -69,8 +69,10 @@ class _Program:
         self._chances = gains(instance, tests)
         self._classes = {score: class_of(instance, score) for score in self._chances}
         self._weights = points(instance)
-        self._yields = [
-            (a * (1 - p), a * p) for a, (_, p) in zip(self._weights, instance.tests, strict=True)
+        # For each test, the chance of each outcome with its points of either kind: lost and won.
+        self._outcomes = [
+            [(chance, (weight - won, won)) for won, chance in own]
+            for weight, own in zip(self._weights, outcomes(instance), strict=True)
         ]
         self._others = [gains(instance, set(tests) - {test}) for test in tests]
         self._prices: dict[tuple[int, int], Fraction] = defaultdict(Fraction)
@@ -79,9 +81,11 @@ class _Program:
         return self._classes[others] == self._classes[others + self._weights[test]]
 
     def _worth(self, test: int, others: int, outcome: int) -> Fraction:
-        """Returns the mean price of a test's points on one of its outcomes."""
-        score = others + outcome * self._weights[test]
-        return self._yields[test][outcome] * self._prices[outcome, score]
+        """Returns the mean price of a test's points of one kind."""
+        return total(
+            chance * held[outcome] * self._prices[outcome, others + held[1]]
+            for chance, held in self._outcomes[test]
+        )
 
     def _room(self, outcome: int, score: int) -> Fraction:
         """Returns the points of this outcome that the proof can spare, times the score's chance."""
@@ -94,11 +98,13 @@ class _Program:
         for score in (s for s, chance in self._chances.items() if chance > NEGLIGIBLE_SCORE):
             bids = []
             for test, (cost, _) in enumerate(self._instance.tests):
-                others = score - outcome * self._weights[test]
-                chance, mean_points = self._others[test].get(others), self._yields[test][outcome]
-                if chance and mean_points and self._can_be_skipped(test, others):
-                    saving = cost - self._worth(test, others, 1 - outcome)
-                    bids.append((saving / mean_points, chance * mean_points))
+                mean_points = total(odds * held[outcome] for odds, held in self._outcomes[test])
+                for odds, held in self._outcomes[test]:
+                    others = score - held[1]
+                    demand = self._others[test].get(others, 0) * odds * held[outcome]
+                    if demand and self._can_be_skipped(test, others):
+                        saving = cost - self._worth(test, others, 1 - outcome)
+                        bids.append((saving / mean_points, demand))
             self._prices[outcome, score] = _clearing_price(bids, self._room(outcome, score))
 
     def dual(self) -> Fraction:

@@ -1,7 +1,7 @@
 """Which of our values each argument of a user's function gets."""
 
 import inspect
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from inspect import Parameter
@@ -15,6 +15,7 @@ from ssclass.workers.functions import marks
 
 NAMES = ("costs", "probs", "cuts", "untested", "ones")  # what an adaptive rule takes
 EXTRAS = ("weights", "setup")  # which a function gets only by name, and which may have a default
+LEVELS = ("chances", "levels")  # which it gets only if it needs both, by these names
 _ORDER_NAMES = NAMES[:3]
 _RULE_ONLY_NAMES = ("untested", "ones", "score")
 
@@ -53,6 +54,11 @@ class Binding:
         """Our names for all the values that the function gets."""
         return *self.positional, *self.keywords.values()
 
+    @property
+    def takes_levels(self) -> bool:
+        """Whether the function gets the chances and the points of each test's levels."""
+        return "levels" in self.names
+
     def adapter(
         self,
         function: Callable[..., Any],
@@ -62,8 +68,9 @@ class Binding:
     ) -> Callable[..., Any]:
         """Returns a function of (costs, probs, cuts, weights, setup, untested, score).
 
-        That calls this one, on instances that have these `extras`. It is written out as source, so
-        that Numba can compile it. Only names go into that text.
+        If this one `takes_levels`, then chances and levels follow. That function calls this one, on
+        instances that have these `extras`. It is written out as source, so that Numba can compile
+        it. Only names go into that text.
         """
         values = {name: name for name in self.names} | {"ones": "score"}
         scope = {"__name__": __name__, "function": function}
@@ -78,12 +85,16 @@ class Binding:
             if name not in self.keywords:
                 arguments.append(f"{name}=parameter_{number}")
                 scope[f"parameter_{number}"] = value
-        return eval(_adapter_code(", ".join(arguments)), scope)  # type: ignore[no-any-return]
+        code = _adapter_code(", ".join(arguments), takes_levels=self.takes_levels)
+        return eval(code, scope)  # type: ignore[no-any-return]
 
 
 @cache
-def _adapter_code(arguments: str) -> CodeType:
-    source = f"lambda costs, probs, cuts, weights, setup, untested, score: function({arguments})"
+def _adapter_code(arguments: str, *, takes_levels: bool) -> CodeType:
+    ours = "costs, probs, cuts, weights, setup, untested, score"
+    if takes_levels:
+        ours += ", chances, levels"
+    source = f"lambda {ours}: function({arguments})"
     return compile(source, "<adapter>", "eval")
 
 
@@ -102,11 +113,15 @@ class _Signature:
             for name in self.plain
             if name in self.required and name not in self.matched.values()
         ]
-        self.count_without_extras = len(self.required - set(map(self.matched.get, EXTRAS)))
+        self.count_without_extras = len(
+            self.required - set(map(self.matched.get, (*EXTRAS, *LEVELS)))
+        )
 
     def _match(self, preset: Collection[str]) -> dict[str, str]:
         """Matches our exact names first. Another spelling counts only if it has no default."""
         exact = {*NAMES, *EXTRAS}
+        if self.required.issuperset(LEVELS):
+            exact.update(LEVELS)
         if "ones" not in self.plain:
             exact.add("score")
         matched = {name: name for name in self.plain if name in exact and name not in preset}
@@ -182,7 +197,7 @@ def bind(function: Callable[..., Any], title: str, preset: Collection[str] = ())
             "other argument a value, like f(alpha=0.5)"
         )
 
-    keywords = {matched[name]: name for name in (*offered, *EXTRAS) if name in matched}
+    keywords = {matched[name]: name for name in (*offered, *EXTRAS, *LEVELS) if name in matched}
     keywords.update(zip(unmatched, unclaimed, strict=False))
     # Values go by place up to the first parameter that we skip, and by keyword from there.
     positional = []
@@ -203,6 +218,11 @@ def extras_of(problem: Problem) -> tuple[str, ...]:
 
 def refusal(binding: Binding, name: str, problem: Problem) -> str | None:
     """Says why the function cannot take this kind of problem, if so, and what to write."""
+    if problem.has_levels and not binding.takes_levels:
+        return (
+            "does not take the levels, but the instance has tests with more than two. "
+            + _advice(binding, name, LEVELS, without=("probs", "weights"))
+        )
     if problem.has_weights and (why := _without_weights(binding, name)):
         return why
     if problem.in_rounds and binding.is_quantity and "setup" not in binding.names:
@@ -214,17 +234,21 @@ def _without_weights(binding: Binding, name: str) -> str | None:
     """Says why the function cannot take a weighted instance, and what to write. None if it can."""
     if "ones" in binding.names:
         problem = "takes the number of ones, not the weighted score"
-    elif "weights" in binding.names or "score" in binding.names:
+    elif "weights" in binding.names or "score" in binding.names or binding.takes_levels:
         return None
     else:
         problem = "does not take the weights"
+    more = () if binding.takes_levels else ("weights",)
+    return f"{problem}, but the instance has weights. {_advice(binding, name, more)}"
 
-    arguments = [argument for argument in binding.names if argument != "ones"]
-    if "weights" not in arguments:
-        arguments.append("weights")
+
+def _advice(binding: Binding, name: str, more: Sequence[str], without: Sequence[str] = ()) -> str:
+    """Shows the function's first line with some more arguments, and with the score for `ones`."""
+    arguments = [argument for argument in binding.names if argument not in ("ones", *without)]
+    arguments += [argument for argument in more if argument not in arguments]
     if binding.is_rule and "score" not in arguments:
         arguments.append("score")
     function = head_of(name).rpartition(":")[2]
     if not function.isidentifier() or function == "lambda":
         function = "f"
-    return f"{problem}, but the instance has weights. Write: def {function}({', '.join(arguments)})"
+    return f"Write: def {function}({', '.join(arguments)})"

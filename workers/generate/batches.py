@@ -23,11 +23,13 @@ class Batcher:
     def batches(self, numbers: Numbers, indices: Ints) -> Iterator[tuple[Ints, Batch]]:
         """Yields batches, each with the places that its instances have among the numbers."""
         for rows, normal, counts, is_kept in normal_parts(numbers, self.counts):
-            weights = normal.weights
+            levels = normal.levels
+            if levels is None and normal.weights is not None:
+                levels = np.stack([np.zeros_like(normal.weights), normal.weights])
             batch = Batch(
                 costs=normal.costs,
                 chances=normal.chances,
-                levels=None if weights is None else np.stack([np.zeros_like(weights), weights]),
+                levels=levels,
                 cuts=normal.cuts,
                 counts=counts,
                 setup=normal.setup,
@@ -56,4 +58,6 @@ def alone(instance: Instance, *, settles_ties: bool = False) -> Batch:
 def as_instance(batch: Batch, row: int) -> Instance:
     """Returns one row of a batch, with each double as its shortest decimal."""
     numbers = Numbers(costs=batch.costs, chances=batch.chances, cuts=batch.cuts, setup=batch.setup)
+    if batch.outcomes:
+        return replace(numbers, levels=batch.levels).instance(row, batch.counts)
     return replace(numbers, weights=batch.weights).instance(row, batch.counts)

@@ -47,6 +47,25 @@ def _unrounded_probs(family: str, dice: Dice, count: int) -> Floats:
     raise NotImplementedError(family)
 
 
+def level_chances(family: str, probs: Floats) -> Floats:
+    """Returns (levels, m, tests) chances, from (draws, m, tests) probabilities."""
+    name, (count,) = families.parse("levels", family)
+    at_least = np.zeros((int(count) + 1, *probs.shape[1:]))  # the chance of each level or more
+    at_least[0] = 1
+    for step in range(1, int(count)):
+        if name == "graded":
+            at_least[step] = at_least[step - 1] * probs[step - 1]
+        else:
+            at_least[1:] = at_least[1:] * (1 - probs[0]) + at_least[:-1] * probs[0]
+    steps = np.minimum.accumulate(np.rint(at_least * _PROBABILITY_STEPS))
+    return np.asarray((steps[:-1] - steps[1:]) / _PROBABILITY_STEPS)
+
+
+def draws_for_levels(family: str) -> int:
+    """Returns how many probabilities a test with these levels takes."""
+    return families.level_count(family) - 1 if family.startswith("graded") else 1
+
+
 def _pareto(u: Floats, shape: float) -> Floats:
     return kernels.basics.variates.power(u, np.full_like(u, -1 / shape))
 
@@ -83,6 +102,8 @@ def weights(family: str, dice: Dice, count: int) -> Ints:
     """Returns whole, positive weights."""
     u = dice.uniforms(streams.WEIGHTS, count)
     match families.parse("weights", family):
+        case "unit", ():
+            return np.ones(u.shape, np.int64)
         case "integer", (low, high):
             return np.asarray(low + np.floor((high - low + 1) * u), np.int64)
         case "pareto", (shape, high):

@@ -128,7 +128,13 @@ class DrawnPopulation(ArrayPopulation):
             assert self.own_draws
             drawn = self.own_draws(indices)
         costs, chances = self._tests(dice, drawn)
-        if self.cell.weights == UNIT:
+        levels = None
+        if self.cell.levels != NONE:
+            weights = None
+            steps = self._weights(dice, drawn)
+            levels = np.arange(len(chances))[:, None, None] * steps
+            cuts = self._weighted_cuts(dice, drawn, np.tile(steps, len(chances) - 1))
+        elif self.cell.weights == UNIT:
             weights = None
             cuts = self._plain_cuts(dice, drawn)
         else:
@@ -136,7 +142,9 @@ class DrawnPopulation(ArrayPopulation):
             cuts = self._weighted_cuts(dice, drawn, weights)
         cost_of_a_round = float(Setup.read(self.cell.setup).at(self.cell.n))
         setup = np.full(len(indices), cost_of_a_round) if cost_of_a_round else None
-        return Numbers(costs=costs, chances=chances, cuts=cuts, weights=weights, setup=setup)
+        return Numbers(
+            costs=costs, chances=chances, cuts=cuts, weights=weights, levels=levels, setup=setup
+        )
 
     def _for_every_test(self, by_group: Scores) -> Scores:
         counts = self.shape.counts
@@ -145,16 +153,23 @@ class DrawnPopulation(ArrayPopulation):
     def _tests(self, dice: Dice, drawn: Mapping[str, Floats]) -> tuple[Floats, Floats]:
         """Returns the costs and the chances. Each group of equal tests is drawn once."""
         firsts = first_tests(self.shape.counts)
+        draws = distributions.draws_for_levels(self.cell.levels)
         if "probs" in drawn:
-            p = drawn["probs"].take(firsts, 1)
+            p = np.tile(drawn["probs"].take(firsts, 1), draws)
             q = 1 - p
         else:
-            p, q = distributions.probs(self.cell.probs, dice, len(firsts))
+            p, q = distributions.probs(self.cell.probs, dice, draws * len(firsts))
+        if self.cell.levels == NONE:
+            chances = np.stack([complements(p) if "probs" in drawn else q, p])
+        else:
+            chances = distributions.level_chances(self.cell.levels, np.stack(np.hsplit(p, draws)))
+            shares = np.linspace(0, 1, len(chances))[:, None, None]
+            p = (shares * chances).cumsum(axis=0)[-1].clip(0, 1)
+            q = 1 - p
         if "costs" in drawn:
             costs = drawn["costs"].take(firsts, 1)
         else:
             costs = distributions.costs(self.cell.costs, dice, p, q)
-        chances = np.stack([complements(p) if "probs" in drawn else q, p])
         return self._for_every_test(costs), self._for_every_test(chances)
 
     def _weights(self, dice: Dice, drawn: Mapping[str, Floats]) -> Scores:

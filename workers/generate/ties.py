@@ -59,8 +59,8 @@ def _can_lose_a_cost(costs: Floats) -> Flags:
 
 def _sequence(batch: Batch, outcome: int | None) -> tuple[Ints, Flags]:
     """Sorts by cost / (weight x chance), and says on which instances that is not sure."""
-    chances = np.ones((2, 1, 1)) if outcome is None else batch.chances
-    chances = np.broadcast_to(chances, batch.chances.shape)
+    chances = np.ones((2, 1, 1)) if outcome is None else np.stack([batch.q, batch.p])
+    chances = np.broadcast_to(chances, (2, *batch.costs.shape))
     divisors = chances[outcome or 0]
     keys = _quotients(batch.costs / batch.points, divisors)
     order = np.argsort(keys, kind="stable")

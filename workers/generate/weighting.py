@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ssclass.schemas.bulk.normal import Numbers
 from ssclass.schemas.naming import families
 from ssclass.schemas.numbers import exact
 from ssclass.schemas.scale import Scale
@@ -26,6 +27,14 @@ def narrowed(values: Floats) -> Scores:
 
 def _are_whole_and_positive(weights: Scores) -> bool:
     return weights.dtype == np.int64 and bool((weights > 0).all())
+
+
+def rises(numbers: Numbers) -> Scores:
+    """Returns drawn weights, or else the rises between drawn levels, which span the same scores."""
+    if numbers.levels is None:
+        assert numbers.weights is not None
+        return numbers.weights
+    return np.hstack(list(np.diff(numbers.levels, axis=0)))
 
 
 def scales(weights: Scores) -> list[Scale]:

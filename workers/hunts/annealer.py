@@ -16,6 +16,7 @@ from ssclass.workers.generate import weighting
 from ssclass.workers.generate.batches import Batcher
 from ssclass.workers.hunts.populations import Population
 from ssclass.workers.hunts.space import ISLAND, Space
+from ssclass.workers.hunts.steps import joined_numbers
 
 if TYPE_CHECKING:
     from ssclass.workers.kernels.annealing import Chains, Rules
@@ -107,13 +108,14 @@ class Annealer:
         if question.max_weight > 1:
             weights = chains.weights.repeat(counts, axis=1)
         setups = chains.setups.copy() if question.setup else None
-        if question.setup and (held := question.held_setup(sum(counts))):
+        if question.setup and (held := question.held_setup(sum(counts) // question.steps)):
             costs = costs * (float(held) / chains.setups)[:, None]
             setups = np.full(len(costs), float(held))
         chances = np.array([grid - ticks, ticks]) / grid
-        return Numbers(
+        numbers = Numbers(
             costs=costs, chances=chances, cuts=chains.cuts, weights=weights, setup=setups
         )
+        return joined_numbers(numbers, question.steps)
 
     def _hold_the_cuts(self, population: Population) -> Flags:
         """Sets any cuts that the question holds, and says where the normal form keeps them."""
@@ -132,7 +134,7 @@ class Annealer:
         """Fills in the chains' ratios, and keeps the best instance so far."""
         counts, chains = population
         is_allowed = self._hold_the_cuts(population)
-        batcher = Batcher(counts=counts, settles_ties=False)
+        batcher = Batcher(counts=counts[:: self.space.question.steps], settles_ties=False)
         indices = np.zeros(len(is_allowed), np.int64)
         for rows, batch in batcher.batches(self._numbers(population), indices):
             chains.ratios[rows] = self.space.objective.ratios(batch)

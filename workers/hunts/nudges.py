@@ -30,7 +30,7 @@ def _nudged(question: Question, batch: Batch, size: float, pairs: int) -> Iterat
     """Yields nudged copies of a batch. What the question holds stays, and groups move as one."""
     dice = random.Random(0)
     counts = batch.counts if question.groups else (1,) * batch.n
-    floor = float(question.floor)
+    floor = float(question.floor) ** question.steps
     cost_unit = 0 if question.unit_costs else batch.costs.max(axis=1, keepdims=True)
     for pair in range(pairs):
         if pair != 1:
@@ -40,10 +40,13 @@ def _nudged(question: Question, batch: Batch, size: float, pairs: int) -> Iterat
             for_chances = np.copysign(for_chances, batch.p - 0.5) * (-1) ** pair
         for step in size, -size:
             of_costs, of_chances = step * for_costs, step * for_chances
+            chances = batch.chances.copy()
+            chances[0] -= of_chances
+            chances[-1] += of_chances
             yield replace(
                 batch,
                 costs=np.maximum(batch.costs + of_costs * cost_unit, 0),
-                chances=np.clip([batch.q - of_chances, batch.p + of_chances], floor, 1 - floor),
+                chances=chances.clip(floor, 1 - floor),
                 counts=counts,
                 sequences={},
                 exact={},

@@ -108,7 +108,7 @@ def classes_for(space: Space, index: int) -> int:
     question = space.question
     if question.held_classes is not None:
         return question.held_classes
-    classes = 2 + (_CLASSES[index % len(_CLASSES)] - 2) % max(question.n - 1, 1)
+    classes = 2 + (_CLASSES[index % len(_CLASSES)] - 2) % max(question.n * question.steps - 1, 1)
     is_out_of_reach = space.refusal(space.easiest_counts(question.n), classes)
     return 3 if is_out_of_reach else classes
 

@@ -12,6 +12,7 @@ from ssclass.workers import kernels
 from ssclass.workers.batch import Floats, Ints, first_tests
 from ssclass.workers.generate import weighting
 from ssclass.workers.hunts.space import Space
+from ssclass.workers.hunts.steps import taken_apart
 
 if TYPE_CHECKING:
     from ssclass.workers.kernels.annealing import Chains
@@ -85,13 +86,15 @@ class PopulationMaker:
         return (self.uniforms(rows, columns) * limit).astype(np.int64)
 
     def _held(self, setups: Floats, n: int) -> Floats:
+        question = self.space.question
         if self.space.searches_setup:
             return setups
-        return np.full_like(setups, float(self.space.question.held_setup(n) or 0))
+        return np.full_like(setups, float(question.held_setup(n // question.steps) or 0))
 
     def uniform(self, counts: tuple[int, ...], classes: int, size: int) -> Population:
         """Draws chains whose probabilities and cuts are uniform."""
         question = self.space.question
+        counts *= question.steps
         groups = len(counts)
         cost_draws = self.uniforms(size, groups)
         costs = cost_draws * cost_draws * kernels.annealing.GRID
@@ -120,7 +123,7 @@ class PopulationMaker:
         Many tests are sure, and many weights are the least or the largest. The cuts lie in a range
         of any magnitude at one end of the scores.
         """
-        chains = self.uniform(counts, classes, size).chains
+        counts, chains = self.uniform(counts, classes, size)
         max_weight = self.space.question.max_weight
         for_chances, for_weights = (self.uniforms(size, len(counts)) for _ in range(2))
         chains.ticks[for_chances < 0.3] = 0
@@ -145,6 +148,7 @@ class PopulationMaker:
     def copies_of(self, start: Instance, size: int) -> Population:
         """Returns chains that all stand at one instance."""
         question = self.space.question
+        start = taken_apart(start)
         counts = start.shape.counts if question.groups else (1,) * start.n
         firsts = first_tests(counts)
         tests = [start.tests[first] for first in firsts]

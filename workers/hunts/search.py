@@ -117,7 +117,8 @@ def _first_candidates(
 def _next_candidates(maker: PopulationMaker, winner: Population, stage: Stage) -> list[Population]:
     """Returns the populations that compete in a stage, given the winner of the one before."""
     leaders = winner.leaders(stage.chains)
-    candidates = [leaders] if sum(leaders.counts) == stage.n else []
+    has_its_size = sum(leaders.counts) == stage.n * maker.space.question.steps
+    candidates = [leaders] if has_its_size else []
     while len(candidates) < stage.trials:
         candidates.append(maker.regrouped(leaders, maker.other_counts(leaders, stage.n)))
     return candidates

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby, pairwise, product
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from ssclass.schemas.stored.hunt import Question
 from ssclass.workers.functions.function import FunctionError, TimedOutError
 from ssclass.workers.generate.batches import alone
 from ssclass.workers.hunts.objective import Objective
+from ssclass.workers.hunts.steps import joined
 
 LOSS = 1e-5  # the share of the ratio that may be given up
 _ROUND_COSTS = (*range(1, 13), 20, 30, 60, *(10**digits for digits in range(2, 9)))
@@ -64,14 +65,16 @@ class _Draft:
 
         A set-up cost that the question holds sets the unit of the costs.
         """
-        held = question.held_setup(len(self.tests))
+        held = question.held_setup(len(self.tests) // question.steps)
         unit = held / self.setup if held and not question.unit_costs else Fraction(1)
-        runs = self.runs if in_groups else [(test, 1) for test in self.tests]
+        runs = (
+            self.runs if in_groups and question.steps == 1 else [(test, 1) for test in self.tests]
+        )
         counts = tuple(count for _, count in runs)
         weights = None
         if self.weight > len(self.tests):
             weights = tuple(Fraction(test.weight) for test, _ in runs)
-        return Instance(
+        steps = Instance(
             costs=tuple(test.cost * unit for test, _ in runs),
             probs=tuple(test.p for test, _ in runs),
             weights=weights,
@@ -79,6 +82,7 @@ class _Draft:
             counts=counts if max(counts) > 1 else None,
             setup=held if held else self.setup,
         )
+        return joined(steps, question.steps)
 
     def with_costs(self, new: Mapping[int, int]) -> "_Draft":
         """Returns a draft in which some costs are replaced, wherever they occur."""
@@ -111,9 +115,13 @@ def _decimals(p: Fraction) -> int:
     return next(places for places in range(30) if 10**places % p.denominator == 0)
 
 
-def _smaller(draft: _Draft) -> Iterator[_Draft]:
-    """Yields drafts that lack some copies of one test, or one cut."""
+def _smaller(steps: int, draft: _Draft) -> Iterator[_Draft]:
+    """Yields drafts that lack some copies of one test, or one cut. A test has so many steps."""
     cuts = draft.cuts
+    for first in range(0, len(draft.tests), steps) if steps > 1 else ():
+        tests = draft.tests[:first] + draft.tests[first + steps :]
+        for fall in range(draft.weight - sum(test.weight for test in tests) + 1):
+            yield _Draft(tests, tuple(cut - fall for cut in cuts), draft.setup)
     end = 0
     for test, count in draft.runs:
         end += count
@@ -189,7 +197,11 @@ class _Judge:
     def allows(self, draft: _Draft) -> bool:
         """Says whether a draft is a valid instance of the kind that was asked for."""
         question = self.question
-        if not draft.cuts or (question.setup and not draft.setup):
+        if (
+            not draft.cuts
+            or (question.setup and not draft.setup)
+            or len(draft.tests) % question.steps
+        ):
             return False
         if any(low >= high for low, high in pairwise([0, *draft.cuts, draft.weight + 1])):
             return False
@@ -210,10 +222,10 @@ class _Judge:
             return False
         exact_ties = alone(draft.instance(self.question, in_groups=True), settles_ties=True)
         in_doubles = replace(exact_ties, sequences={}, exact={})
-        with_rounded_q = replace(
-            in_doubles, sequences={}, chances=np.stack([1 - in_doubles.p, in_doubles.p])
-        )
-        batches = (exact_ties, in_doubles, with_rounded_q)
+        batches = [exact_ties, in_doubles]
+        if not in_doubles.outcomes:
+            with_rounded_q = np.stack([1 - in_doubles.p, in_doubles.p])
+            batches.append(replace(in_doubles, sequences={}, chances=with_rounded_q))
         try:
             return all(self.objective.ratios(batch)[0] >= self.least_ratio for batch in batches)
         except TimedOutError:
@@ -239,7 +251,10 @@ def _descend(draft: _Draft, changes: Callable[[_Draft], Iterator[_Draft]], judge
 def simplify(
     question: Question, objective: Objective, found: Instance, least_ratio: float
 ) -> Instance | None:
-    """Returns the simplest form that has this ratio or more, or None if that was an accident."""
+    """Returns the simplest form that has this ratio or more, or None if that was an accident.
+
+    With levels, `found` has the steps of the tests.
+    """
     judge = _Judge(question, objective, least_ratio)
     normal = found.normal
     pairs = zip(normal.tests, points(normal), strict=True)
@@ -248,7 +263,7 @@ def simplify(
     before = None
     while draft != before:
         before = draft
-        draft = _descend(draft, _smaller, judge)
+        draft = _descend(draft, partial(_smaller, question.steps), judge)
         draft = _descend(draft, _rounder, judge)
     if not judge.passes(draft):
         return None

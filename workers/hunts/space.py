@@ -24,7 +24,7 @@ def states_allowed(question: Question) -> int:
 
     Without one, a chain that drifts to where no test dominates would take all the time.
     """
-    if question.unit_costs or question.groups or question.max_weight > 1:
+    if question.unit_costs or question.groups or question.highest_score > question.n:
         return MAX_STATES
     usual = plain.typical_states(Shape((1,) * min(question.n, 64), 4))
     return int(min(max(2 * usual, 2**17), solvers.MOST_RATIONAL_STATES / 2))
@@ -46,13 +46,14 @@ class Space:
     def shape(self, counts: tuple[int, ...], classes: int) -> Shape:
         """Returns the shape of the heaviest instance with these groups and classes."""
         question = self.question
-        weight = sum(counts) * question.max_weight if question.max_weight > 1 else 0
-        return Shape(counts, classes, weight, in_rounds=question.setup is not None)
+        most = question.max_weight * question.steps
+        weight = sum(counts) * most if most > 1 else 0
+        return Shape(counts, classes, weight, question.setup is not None, question.levels)
 
     def refusal(self, counts: tuple[int, ...], classes: int) -> str | None:
         """Says why a result of this shape could not be certified, if so. No search goes there."""
         shape = self.shape(counts, classes)
-        bits = _BITS_PER_TEST * shape.n
+        bits = _BITS_PER_TEST * shape.n * self.question.steps
         visits_every_set = self.objective.budget == MAX_STATES and shape.problem is Problem.PLAIN
         if visits_every_set and self._has_a_probe:
             limit = rationals.refusal(plain.opt_without_dominance(shape), shape, bits)
@@ -67,6 +68,8 @@ class Space:
     def has_size(self, n: int, classes: int) -> bool:
         """Says whether the question can be asked of n tests in this many classes."""
         question = self.question
+        if question.levels > 2:  # such tests are not split or merged
+            return n == question.n
         if not question.cuts:
             return n + 1 >= classes
         try:

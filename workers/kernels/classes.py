@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from ssclass.workers.batch import Batch, Floats, Ints
+from ssclass.workers.batch import Batch, Floats, Ints, Outcomes
 from ssclass.workers.kernels.basics.jit import kernel
-from ssclass.workers.kernels.proofs import add_test
+from ssclass.workers.kernels.proofs import add_outcomes
 
 
 def chances(batch: Batch) -> Floats:
     """Returns (m, classes) chances."""
-    return _chances(batch.p, batch.q, batch.cuts, batch.points, batch.totals)
+    return _chances(batch.p, batch.q, batch.cuts, batch.points, batch.totals, batch.outcomes)
 
 
 @kernel
-def _chances(p: Floats, q: Floats, cuts: Ints, weights: Ints, totals: Ints) -> Floats:
+def _chances(
+    p: Floats, q: Floats, cuts: Ints, weights: Ints, totals: Ints, outcomes: Outcomes | None
+) -> Floats:
     m, n = p.shape
     out = np.zeros((m, cuts.shape[1] + 1))
     for i in range(m):
@@ -21,7 +23,7 @@ def _chances(p: Floats, q: Floats, cuts: Ints, weights: Ints, totals: Ints) -> F
         scores[-1] = 1.0
         seen = 0
         for test in range(n):
-            add_test(scores, seen, p[i, test], q[i, test], weights[i, test])
+            add_outcomes(scores, seen, p[i, test], q[i, test], weights[i, test], outcomes, i, test)
             seen += weights[i, test]
         j = 0
         for score in range(seen + 1):

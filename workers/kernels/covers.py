@@ -1,4 +1,4 @@
-"""The rules that go by a test's gain: `dual-greedy`, and `greedy` with weights.
+"""The rules that go by a test's gain: `dual-greedy`, and `greedy` with weights or levels.
 
 One walk through the decision tree gives the exact cost, or deals sampled outcomes to the leaves.
 """
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssclass.schemas.limits import MAX_RULE_STATES
-from ssclass.workers.batch import Batch, Flags, Floats, Ints, Words
+from ssclass.workers.batch import Batch, Flags, Floats, Ints, Outcomes, Words
 from ssclass.workers.effort import model
 from ssclass.workers.kernels import following
 from ssclass.workers.kernels.basics.jit import allocating, inline, kernel
@@ -100,7 +100,7 @@ def _log_of_fewest_nodes(batch: Batch) -> Floats:
 
 def greedy(batch: Batch) -> Rule:
     """Returns `greedy` as a rule that can be followed."""
-    return partial(_choose_all, _describe(batch, slice(None), is_dual=False))
+    return partial(_choose_all, _describe(batch, slice(None), is_dual=False), batch.outcomes)
 
 
 def simulator(batch: Batch, *, is_dual: bool) -> Simulator:
@@ -134,6 +134,22 @@ def _gains(tests: _Tests, i: int, score: float, left: float, gains: Floats) -> i
 
 
 @inline
+def _gains_with_levels(
+    tests: _Tests, outcomes: Outcomes, i: int, score: int, left: int, gains: Floats
+) -> None:
+    """Fills in the expected fall of u v, summed over the open cuts."""
+    gains[:] = 0.0
+    for cut in tests.cuts[i]:
+        u = cut - score
+        v = left - u + 1
+        for x in range(len(outcomes.chances) if 0 < u <= left else 0):
+            for t in range(len(gains)):
+                won = outcomes.points[x, i, t]
+                lost = outcomes.points[-1, i, t] - won
+                gains[t] += outcomes.chances[x, i, t] * (u * v - max(u - won, 0) * max(v - lost, 0))
+
+
+@inline
 def _choose(costs: Floats, before: Floats, gains: Floats, untested: Flags, after: Floats) -> int:
     """Returns the first test with the least residual per gain. All residuals fall by that price."""
     price = np.inf
@@ -148,7 +164,7 @@ def _choose(costs: Floats, before: Floats, gains: Floats, untested: Flags, after
 
 
 @kernel
-def _choose_all(tests: _Tests, states: States) -> Ints:
+def _choose_all(tests: _Tests, outcomes: Outcomes | None, states: States) -> Ints:
     """Returns the test that `greedy` takes in each state."""
     n = tests.costs.shape[1]
     out = np.empty(len(states.rows), np.int64)
@@ -158,7 +174,10 @@ def _choose_all(tests: _Tests, states: States) -> Ints:
     for s, i in enumerate(states.rows):
         for t in range(n):
             untested[t] = np.int64(states.untested[s, t >> 6]) >> (t & 63) & 1
-        _gains(tests, i, float(states.scores[s]), float(states.left[s]), gains)
+        if outcomes is None:
+            _gains(tests, i, float(states.scores[s]), float(states.left[s]), gains)
+        else:
+            _gains_with_levels(tests, outcomes, i, states.scores[s], states.left[s], gains)
         out[s] = _choose(tests.costs[i], tests.costs[i], gains, untested, residuals)
     return out
 

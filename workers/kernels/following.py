@@ -2,7 +2,8 @@
 
 A state is a set of untested tests and a score. If the rule takes test t in a state of chance x,
 then x c[t] is added to the cost, x q[t] goes to the state without t, and x p[t] to the one that
-also has t's points. The rule is asked once in each state that is undecided and has a chance.
+also has t's points. With levels there is a next state for each. The rule is asked once in each
+state that is undecided and has a chance.
 
 A rule may name a round of several tests. That is paid for at once, and its tests are then followed
 one by one. Meanwhile a state has twice the words, and the second half holds the rest of the round.
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 from ssclass.workers.batch import Batch, Flags, Floats, Ints, Words
 from ssclass.workers.kernels.basics.jit import inline, kernel
 from ssclass.workers.kernels.basics.lanes import WIDTH, get
-from ssclass.workers.kernels.sampling import Samples, Simulator, bit_of, note_taken, record_each
+from ssclass.workers.kernels.sampling import Samples, Simulator, note_taken, outcome_of, record_each
 from ssclass.workers.states import MOST_STATES_IN_A_GRAPH, Followed, Graph, Rule, States, as_words
 
 _STATES_AT_A_TIME = 2**14  # unless they are all of one instance
@@ -96,10 +97,11 @@ def exact_cost(batch: Batch, rule: Rule, budget: int, *, keeps_graph: bool = Fal
     It also gives up where more states than `batch.widest` have equally many tests.
     """
     budget = min(budget, _MOST_STATES)
+    odds, points = batch.all_outcomes
     costs = np.zeros(len(batch))
     counts = np.zeros(len(batch), np.int64)
     first = _first_states(batch, np.arange(len(batch)))
-    recorder = _Recorder(first.size, is_on=keeps_graph and first.size > 0)
+    recorder = _Recorder(first.size, is_on=keeps_graph and first.size > 0 and not batch.outcomes)
     waiting = [(first, np.ones(first.size), first.rows + 1)]
     while waiting:
         states, chances, nodes = waiting.pop()
@@ -116,8 +118,8 @@ def exact_cost(batch: Batch, rule: Rule, budget: int, *, keeps_graph: bool = Fal
             recorder.is_on = False
         if states.size:
             states, tests, payments = _moves(batch, rule, states)
-            shares = _pay(batch.p, batch.q, states.rows, tests, payments, chances, costs)
-            following, chances, links = _successors(batch.points, batch.cuts, states, tests, shares)
+            shares = _pay(odds, states.rows, tests, payments, chances, costs)
+            following, chances, links = _successors(points, batch.cuts, states, tests, shares)
             waiting.append(
                 (following, chances, recorder.add(nodes, tests, payments, links, following.size))
             )
@@ -170,17 +172,17 @@ def class_costs(batch: Batch, rule: Rule, budget: int) -> Floats:
     states = _first_states(batch, np.arange(len(batch)))
     chances = np.ones(states.size)
     paid = np.zeros(states.size)
+    points = batch.all_outcomes.points
     while states.size:
         states, tests, payments = _moves(batch, rule, states)
-        taken = (states.rows, tests)
-        odds = np.column_stack([batch.q[taken], batch.p[taken]])
+        odds = np.ascontiguousarray(batch.chances[:, states.rows, tests].T)
         spent = (paid + chances * payments)[:, None] * odds
         if _count(states.rows, counts, _MOST_STATES) > budget:
             odds[counts[states.rows] > budget] = 0
         shares = chances[:, None] * odds
-        following, chances, links = _successors(batch.points, batch.cuts, states, tests, shares)
+        following, chances, links = _successors(points, batch.cuts, states, tests, shares)
         paid = np.zeros(following.size)
-        _pass_on(batch.points, batch.cuts, states, tests, spent, links, paid, costs)
+        _pass_on(points, batch.cuts, states, tests, spent, links, paid, costs)
         states = following
     costs[counts > budget] = np.nan
     return costs
@@ -209,14 +211,14 @@ def _pass_on(
 ) -> None:
     """Adds what each outcome has cost to its next state in `paid`, or to its class in `costs`.
 
-    `spent` and `links` are (s, 2). What is spent is the cost of a path, times its chance.
+    `spent` and `links` are (s, outcomes). What is spent is the cost of a path, times its chance.
     """
     for s, row in enumerate(states.rows):
-        for outcome in range(2):
+        for outcome in range(len(points)):
             if links[s, outcome] != _NOWHERE:
                 paid[links[s, outcome]] += spent[s, outcome]
                 continue
-            score = states.scores[s] + outcome * points[row, tests[s]]
+            score = states.scores[s] + points[outcome, row, tests[s]]
             j = 0
             while j < cuts.shape[1] and cuts[row, j] <= score:
                 j += 1
@@ -239,14 +241,14 @@ def _count(rows: Ints, counts: Ints, widest: int) -> int:
 
 @kernel
 def _pay(
-    p: Floats, q: Floats, rows: Ints, tests: Ints, payments: Floats, chances: Floats, totals: Floats
+    odds: Floats, rows: Ints, tests: Ints, payments: Floats, chances: Floats, totals: Floats
 ) -> Floats:
-    """Adds each state's expected cost to its total, and returns the (s, 2) outcomes' chances."""
-    shares = np.empty((len(rows), 2))
+    """Adds each state's expected cost to its total, and returns the (s, outcomes) chances."""
+    shares = np.empty((len(rows), len(odds)))
     for s, row in enumerate(rows):
         totals[row] += chances[s] * payments[s]
-        shares[s, 0] = chances[s] * q[row, tests[s]]
-        shares[s, 1] = chances[s] * p[row, tests[s]]
+        for outcome in range(len(odds)):
+            shares[s, outcome] = chances[s] * odds[outcome, row, tests[s]]
     return shares
 
 
@@ -297,29 +299,30 @@ def _successors(
 ) -> tuple[States, Floats, Ints]:
     """Returns the undecided states after each state's test, in the order in which they are met.
 
-    `shares` is (s, 2), by state and outcome, and an outcome whose share is 0 is not followed. The
-    second result sums the shares that lead to each new state. The third, (s, 2), says which new
-    state each outcome leads to, if any.
+    `points` is (outcomes, m, n). `shares` is (s, outcomes), and an outcome whose share is 0 is not
+    followed. The second result sums the shares that lead to each new state. The third has the shape
+    of `shares`, and says which new state each outcome leads to, if any.
     """
     count, words = states.untested.shape
-    rows = np.empty(2 * count, np.int64)
-    untested = np.empty((2 * count, words), np.uint64)
-    scores = np.empty(2 * count, np.int64)
-    left = np.empty(2 * count, np.int64)
-    sums = np.zeros(2 * count)
-    links = np.full((count, 2), _NOWHERE)
-    table = np.full(_power_of_two_from(4 * count), _NOWHERE, np.int32)
+    most = len(points) * count
+    rows = np.empty(most, np.int64)
+    untested = np.empty((most, words), np.uint64)
+    scores = np.empty(most, np.int64)
+    left = np.empty(most, np.int64)
+    sums = np.zeros(most)
+    links = np.full((count, len(points)), _NOWHERE)
+    table = np.full(_power_of_two_from(2 * most), _NOWHERE, np.int32)
     new = first = end = mask = 0
     for s, row in enumerate(states.rows):
         if s == end:  # the next instance begins, and gets a table that fits its states
             while end < count and states.rows[end] == row:
                 end += 1
             first = new
-            mask = _power_of_two_from(4 * (end - s)) - 1
+            mask = _power_of_two_from(2 * len(points) * (end - s)) - 1
         test = tests[s]
-        for outcome in range(2):
-            scores[new] = states.scores[s] + outcome * points[row, test]
-            left[new] = states.left[s] - points[row, test]
+        for outcome in range(len(points)):
+            scores[new] = states.scores[s] + points[outcome, row, test]
+            left[new] = states.left[s] - points[-1, row, test]
             if shares[s, outcome] > 0 and _is_undecided(cuts, row, scores[new], left[new]):
                 rows[new] = row
                 for word in range(words):
@@ -334,6 +337,7 @@ def _successors(
 
 def simulator(batch: Batch, rule: Rule) -> Simulator:
     """Returns a simulator that asks the rule once in each state that some sample reaches."""
+    points = batch.all_outcomes.points
 
     def simulate(part: slice, samples: Samples, tallies: Floats) -> None:
         count = len(tallies)
@@ -344,7 +348,7 @@ def simulator(batch: Batch, rule: Rule) -> Simulator:
         while states.size:
             states, tests, payments = _moves(batch, rule, states)
             shares = _deal(payments, samples, links.ravel(), tests, turns, paid)
-            states, _, links = _successors(batch.points, batch.cuts, states, tests, shares)
+            states, _, links = _successors(points, batch.cuts, states, tests, shares)
         record_each(tallies, paid)
 
     return simulate
@@ -354,12 +358,13 @@ def simulator(batch: Batch, rule: Rule) -> Simulator:
 def _deal(
     payments: Floats, samples: Samples, links: Ints, tests: Ints, turns: Ints, paid: Floats
 ) -> Floats:
-    """Takes every sample through one more test, and marks the (s, 2) outcomes that occur.
+    """Takes every sample through one more test, and marks the outcomes that occur in each state.
 
-    `turns` and `paid` are (instances, samples). A turn is twice the sample's last state plus its
+    `turns` and `paid` are (instances, samples). A turn numbers the sample's last state and its
     outcome there, and `links` leads from that to its present state.
     """
-    shares = np.zeros(2 * len(tests))
+    outcomes = samples.steps + 1
+    shares = np.zeros(outcomes * len(tests))
     for i in range(len(turns)):
         for sample in range(turns.shape[1]):
             turn = turns[i, sample]
@@ -371,10 +376,10 @@ def _deal(
             paid[i, sample] += payments[state]
             if len(samples.taken):
                 note_taken(samples, i, test, sample)
-            outcome = bit_of(samples.outcomes, i, test, sample)
-            turns[i, sample] = 2 * state + outcome
-            shares[2 * state + outcome] = 1
-    return shares.reshape(-1, 2)
+            turn = outcomes * state + outcome_of(samples, i, test, sample)
+            turns[i, sample] = turn
+            shares[turn] = 1
+    return shares.reshape(-1, outcomes)
 
 
 def replayer(graph: Graph) -> Simulator:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ssclass.workers.batch import Batch, Floats, Ints
+from ssclass.workers.batch import Batch, Floats, Ints, Outcomes
 from ssclass.workers.kernels import orders, rounds
 from ssclass.workers.kernels.basics.jit import allocating, inline, kernel
 from ssclass.workers.kernels.basics.lanes import get
-from ssclass.workers.kernels.proofs import add_test
+from ssclass.workers.kernels.proofs import add_outcomes
 
 _GAIN = 1 - 1e-9  # a smaller fall could be rounding, and the search might never end
 
@@ -20,7 +20,7 @@ def local_search(batch: Batch, starts: list[Ints]) -> Ints:
         wins = cost < least * _GAIN
         best[wins] = start[wins]
         least[wins] = cost[wins]
-    _improve(*batch.arrays, batch.weights, batch.totals, batch.setup, best)
+    _improve(*batch.arrays, batch.weights, batch.totals, batch.setup, batch.outcomes, best)
     return best
 
 
@@ -33,6 +33,7 @@ def _improve(
     weights: Ints | None,
     totals: Ints,
     setups: Floats | None,
+    outcomes: Outcomes | None,
     best: Ints,
 ) -> None:
     """Puts each test in turn at its best place, until n tests in a row stay where they are.
@@ -63,9 +64,18 @@ def _improve(
                 before, after_zero, after_one = _undecided(ones, seen, gaps, totals[i], weight)
                 without[t] = before
                 with_it[t] = q[i, test] * after_zero + p[i, test] * after_one
+                if outcomes is not None:
+                    with_it[t] = 0.0
+                    for x in range(len(outcomes.chances)):
+                        left = totals[i] - seen - weight
+                        won = outcomes.points[x, i, test]
+                        chance = rounds.chance_undecided(ones, seen, gaps[won:], left)
+                        with_it[t] += outcomes.chances[x, i, test] * chance
                 if t < n - 1:
-                    other_weight = orders.weight_of(weights, i, others[t])
-                    add_test(ones, seen, p[i, others[t]], q[i, others[t]], other_weight)
+                    other = others[t]
+                    other_weight = orders.weight_of(weights, i, other)
+                    one, zero = p[i, other], q[i, other]
+                    add_outcomes(ones, seen, one, zero, other_weight, outcomes, i, other)
                     seen += other_weight
             if setups is None:
                 _fill_costs(costs, i, test, others, without, with_it, by_place)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ssclass.workers import streams
-from ssclass.workers.batch import Batch, Floats, Ints
+from ssclass.workers.batch import Batch, Floats, Ints, Outcomes
 from ssclass.workers.kernels.basics.jit import inline, kernel
 from ssclass.workers.kernels.basics.lanes import NARROW, get, put
 from ssclass.workers.kernels.basics.philox import shuffles, uniforms
@@ -210,7 +210,7 @@ def order_cost(batch: Batch, orders: Ints) -> Floats:
     if batch.weights is None and batch.n <= _MOST_TESTS_SIDE_BY_SIDE and len(batch) >= NARROW:
         return _order_costs_side_by_side(*batch.arrays, orders)
     highest = int(batch.totals.max())  # in a kernel, `max` would make loading it import SciPy
-    return _order_cost(*batch.arrays, batch.weights, batch.totals, highest, orders)
+    return _order_cost(*batch.arrays, batch.weights, batch.totals, highest, orders, batch.outcomes)
 
 
 @kernel
@@ -223,12 +223,14 @@ def _order_cost(
     totals: Ints,
     highest: int,
     orders: Ints,
+    outcomes: Outcomes | None,
 ) -> Floats:
     """Returns W(0, 0), where W(t, k) is the cost to come after t tests with score k.
 
         W(t, k) = c + q W(t + 1, k) + p W(t + 1, k + a) if undecided, else 0
 
-    c, p, q and the weight a are those of the order's next test. `cuts` is (m, classes - 1),
+    c, p, q and the weight a are those of the order's next test. With levels, the sum is over
+    its outcomes. `cuts` is (m, classes - 1),
     `totals` and the result are (m,), and the other arrays are (m, n). Going backwards needs no sum
     over k, so the inner loop vectorizes without being reordered.
     """
@@ -247,8 +249,13 @@ def _order_cost(
             before -= weight
             left = float(totals[i] - before)
             for k in range(before + 1):
-                value = flush(cost + zero * rest[k] + one * get(rest, k + weight))
-                rest[k] = value if gaps[k] <= left else 0.0
+                value = cost + zero * rest[k] + one * get(rest, k + weight)
+                if outcomes is not None:
+                    value = cost
+                    for x in range(len(outcomes.chances)):
+                        won = outcomes.points[x, i, test]
+                        value += outcomes.chances[x, i, test] * get(rest, k + won)
+                rest[k] = flush(value) if gaps[k] <= left else 0.0
         out[i] = rest[0]
     return out
 

@@ -7,7 +7,7 @@ and cuts the shape (m, classes - 1). An inlined helper takes one instance's rows
 
 import numpy as np
 
-from ssclass.workers.batch import Batch, Floats, Ints
+from ssclass.workers.batch import Batch, Floats, Ints, Outcomes
 from ssclass.workers.kernels import orders
 from ssclass.workers.kernels.basics.jit import inline, kernel
 from ssclass.workers.kernels.basics.lanes import get, put
@@ -38,6 +38,31 @@ def add_test(ones: Floats, t: int, p: float, q: float, weight: int) -> None:
         window[k] = flush(p * window[k] + q * get(window, k + weight))
     for k in range(t + 1, t + 1 + weight):
         put(window, k, flush(p * get(window, k)))
+
+
+@inline
+def add_outcomes(
+    ones: Floats,
+    t: int,
+    p: float,
+    q: float,
+    weight: int,
+    outcomes: Outcomes | None,
+    i: int,
+    test: int,
+) -> None:
+    """Does the same for a test of instance i that may have levels, and then needs no p and q."""
+    if outcomes is None:
+        add_test(ones, t, p, q, weight)
+    else:
+        window = ones[len(ones) - t - 1 - weight :]
+        for k in range(t + 1 + weight):
+            chance = 0.0
+            for x in range(len(outcomes.chances)):
+                before = k - outcomes.points[x, i, test]
+                if 0 <= before <= t:
+                    chance += outcomes.chances[x, i, test] * window[before + weight]
+            window[k] = flush(chance)
 
 
 @inline

@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssclass.workers.batch import Batch, Flags, Floats, Ints, Schedule
+from ssclass.workers.batch import Batch, Flags, Floats, Ints, Outcomes, Schedule
 from ssclass.workers.constants import WIDTH_FOR_AND, WIDTH_FOR_MORE_CUTS, WIDTH_FOR_ONE_CUT
 from ssclass.workers.kernels import orders
 from ssclass.workers.kernels.basics.jit import inline, kernel
 from ssclass.workers.kernels.basics.lanes import get
-from ssclass.workers.kernels.proofs import add_test
+from ssclass.workers.kernels.proofs import add_outcomes
 
 
 def in_rounds(batch: Batch, schedule: Schedule) -> Schedule:
@@ -65,7 +65,9 @@ def _in_order(costs: Floats, order: Ints) -> Floats:
 
 def _undecided(batch: Batch, order: Ints) -> Floats:
     highest = int(batch.totals.max())
-    return _chances(batch.p, batch.q, batch.cuts, batch.points, batch.totals, highest, order)
+    return _chances(
+        batch.p, batch.q, batch.cuts, batch.points, batch.totals, highest, order, batch.outcomes
+    )
 
 
 @inline
@@ -79,7 +81,14 @@ def chance_undecided(ones: Floats, seen: int, gaps: Floats, left: int) -> float:
 
 @kernel
 def _chances(
-    p: Floats, q: Floats, cuts: Ints, weights: Ints, totals: Ints, highest: int, order: Ints
+    p: Floats,
+    q: Floats,
+    cuts: Ints,
+    weights: Ints,
+    totals: Ints,
+    highest: int,
+    order: Ints,
+    outcomes: Outcomes | None,
 ) -> Floats:
     """Returns u, (m, n): the chance that the class is undecided before each place of an order."""
     m, n = p.shape
@@ -93,7 +102,7 @@ def _chances(
         for t in range(n):
             out[i, t] = chance_undecided(ones, seen, gaps, totals[i] - seen)
             test = order[i, t]
-            add_test(ones, seen, p[i, test], q[i, test], weights[i, test])
+            add_outcomes(ones, seen, p[i, test], q[i, test], weights[i, test], outcomes, i, test)
             seen += weights[i, test]
     return out
 

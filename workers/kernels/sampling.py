@@ -4,12 +4,16 @@ A test's outcomes in 1,024 samples are one row of lanes. A count per sample is a
 such rows, one for each binary digit. A counter that starts at 2^L - r, with 2^L above every score,
 has its top row set in the samples that have counted r.
 No floating-point work is done per sample.
+
+A test with levels is taken as a run of *steps*, one for each rise from a level to the next. A step
+is a test with that weight, which can come out 1 only if the step before it has.
 """
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ssclass.workers import streams
 from ssclass.workers.batch import Batch, Floats, Ints, Words
@@ -37,7 +41,7 @@ _FEWEST_DIGITS = 5  # of a counter. So many stay in the processor's registers
 class Samples(NamedTuple):
     """Up to CHUNK samples of each of a few instances."""
 
-    outcomes: Words  # (instances, n, WIDTH)
+    outcomes: Words  # (instances, n x steps, WIDTH)
     goals: Words  # (instances, 2 (L + 1), WIDTH): counters set for each sample's alpha and beta
     spares: Words  # likewise, for one more than the ones and the zeros that its proof can spare
     counters: Words  # (2 (L + 1), WIDTH): scratch
@@ -46,13 +50,14 @@ class Samples(NamedTuple):
     # If a trace is wanted, these are not empty, and the simulator of a rule fills them in.
     taken: Words  # (instances, n, WIDTH): a bit for each sample that takes the test
     paid: Floats  # (instances, size)
+    steps: int  # for each test
 
 
 def no_samples() -> Samples:
     """Returns samples of the size 0, for a kernel that then works exactly."""
     by_test = np.empty((0, 0, WIDTH), np.uint64)
     rows = np.empty((0, WIDTH), np.uint64)
-    return Samples(by_test, by_test, by_test, rows, rows, 0, by_test, np.empty((0, 0)))
+    return Samples(by_test, by_test, by_test, rows, rows, 0, by_test, np.empty((0, 0)), 1)
 
 
 # Runs a strategy on the samples of these rows of the batch, adding to their tallies.
@@ -61,28 +66,78 @@ Simulator: TypeAlias = Callable[[slice, Samples, Floats], None]
 
 def estimate(batch: Batch, simulators: Sequence[Simulator], samples: int) -> tuple[Floats, Floats]:
     """Returns mean costs and their standard errors, (simulators, m) each, from the same samples."""
-    counter_rows = 2 * max(int(batch.totals.max()).bit_length() + 1, _FEWEST_DIGITS)
-    bytes_per_instance = 8 * WIDTH * (batch.n + 2 * counter_rows)
-    at_a_time = min(len(batch), max(1, _CACHE_BYTES // bytes_per_instance))
-    outcomes = aligned((at_a_time, batch.n, WIDTH), np.uint64)
-    goals, spares = aligned((2, at_a_time, counter_rows, WIDTH), np.uint64)
-    counters = aligned((counter_rows, WIDTH), np.uint64)
-    tallies = np.zeros((len(simulators), len(batch), 4))
-    key = np.uint64(batch.key)
+    sampler = Sampler(batch, simulators)
     for first in range(0, samples, CHUNK):
-        size = min(CHUNK, samples - first)
+        sampler.add(min(CHUNK, samples - first))
+    return sampler.means_and_errors()
+
+
+class Sampler:
+    """Takes strategies through the same samples, a chunk at a time."""
+
+    def __init__(self, batch: Batch, simulators: Sequence[Simulator]) -> None:
+        self._batch = batch
+        self._simulators = simulators
+        self._probs, self._weights = _as_steps(batch)
+        counter_rows = 2 * max(int(batch.totals.max()).bit_length() + 1, _FEWEST_DIGITS)
+        tests = self._probs.shape[1]
+        bytes_per_instance = 8 * WIDTH * (tests + 2 * counter_rows)
+        at_a_time = min(len(batch), max(1, _CACHE_BYTES // bytes_per_instance))
+        self._outcomes = aligned((at_a_time, tests, WIDTH), np.uint64)
+        self._goals, self._spares = aligned((2, at_a_time, counter_rows, WIDTH), np.uint64)
+        self._counters = aligned((counter_rows, WIDTH), np.uint64)
+        self._tallies = np.zeros((len(simulators), len(batch), 4))
+        self._count = 0
+
+    def add(self, size: int) -> None:
+        """Draws the next samples. Only the last chunk may have fewer than CHUNK."""
+        self._simulate(size, are_drawn=True)
+
+    def add_observed(self, points: Ints) -> None:
+        """Takes (samples, n) points of the tests as the samples of every instance."""
+        batch = self._batch
+        assert len(batch) == 1
+        for first in range(0, len(points), CHUNK):
+            chunk = points[first : first + CHUNK]
+            reached = np.zeros((self._probs.shape[1], CHUNK), np.bool_)
+            by_step = chunk[:, :, None] >= batch.outcome_points[1:, 0].T
+            reached[:, : len(chunk)] = by_step.reshape(len(chunk), -1).T
+            self._outcomes[0] = np.packbits(reached, axis=1, bitorder="little").view(np.uint64)
+            self._simulate(len(chunk), are_drawn=False)
+
+    def _simulate(self, size: int, *, are_drawn: bool) -> None:
+        batch, outcomes = self._batch, self._outcomes
         used = np.packbits(np.arange(CHUNK) < size, bitorder="little").view(np.uint64)[None]
-        drawn = Samples(
-            outcomes, goals, spares, counters, used, size, outcomes[:0], np.empty((0, size))
-        )
-        words = np.arange(WIDTH, dtype=np.uint64)[None] + np.uint64(first // 64)
-        for start in range(0, len(batch), at_a_time):
-            rows = slice(start, start + at_a_time)
-            weights = _weights_of(batch, rows)
-            _draw(key, batch.indices[rows], words, batch.p[rows], batch.cuts[rows], weights, drawn)
-            for simulate, tally in zip(simulators, tallies, strict=True):
+        counters = (self._goals, self._spares, self._counters)
+        no_trace = (outcomes[:0], np.empty((0, size)))
+        drawn = Samples(outcomes, *counters, used, size, *no_trace, len(batch.chances) - 1)
+        words = np.arange(WIDTH, dtype=np.uint64)[None] + np.uint64(self._count // 64)
+        for start in range(0, len(batch), len(outcomes)):
+            rows = slice(start, start + len(outcomes))
+            if are_drawn:
+                _draw(np.uint64(batch.key), batch.indices[rows], words, self._probs[rows], drawn)
+            _count(batch.cuts[rows], _rows_of(self._weights, rows), drawn)
+            for simulate, tally in zip(self._simulators, self._tallies, strict=True):
                 simulate(rows, drawn, tally[rows])
-    return means_and_errors(tallies, samples)
+        self._count += size
+
+    def means_and_errors(self) -> tuple[Floats, Floats]:
+        """Returns the mean costs so far and their standard errors, (simulators, m) each."""
+        return means_and_errors(self._tallies, self._count)
+
+
+def _as_steps(batch: Batch) -> tuple[Floats, Ints | None]:
+    """Returns the chance of each step if the one before it is 1, and its weight."""
+    if not batch.outcomes:
+        return batch.p, batch.weights
+    at_least = batch.chances[::-1].cumsum(axis=0)[::-1]
+    probs = np.divide(at_least[1:], at_least[:-1], out=0 * at_least[1:], where=at_least[1:] > 0)
+    rises = np.diff(batch.outcome_points, axis=0)
+    return _by_test_and_step(probs), _by_test_and_step(rises)
+
+
+def _by_test_and_step(values: NDArray[Any]) -> NDArray[Any]:
+    return np.ascontiguousarray(np.moveaxis(values, 0, 2)).reshape(values.shape[1], -1)
 
 
 def means_and_errors(tallies: Floats, samples: int) -> tuple[Floats, Floats]:
@@ -92,8 +147,8 @@ def means_and_errors(tallies: Floats, samples: int) -> tuple[Floats, Floats]:
     return shift + total / samples, np.sqrt(variance / samples)
 
 
-def _weights_of(batch: Batch, rows: slice) -> Ints | None:
-    return None if batch.weights is None else batch.weights[rows]
+def _rows_of(weights: Ints | None, rows: slice) -> Ints | None:
+    return None if weights is None else weights[rows]
 
 
 @inline
@@ -121,6 +176,15 @@ def record_each(tallies: Floats, costs: Floats) -> None:
 def bit_of(bits: Words, i: int, test: int, sample: int) -> int:
     """Returns one sample's bit in an array that is laid out like the outcomes."""
     return np.int64(bits[i, test, sample >> 6]) >> (sample & 63) & 1  # type: ignore[return-value]
+
+
+@inline
+def outcome_of(samples: Samples, i: int, test: int, sample: int) -> int:
+    """Returns the index of a test's outcome in one sample: how many of its steps are 1."""
+    outcome = bit_of(samples.outcomes, i, test * samples.steps, sample)
+    for step in range(1, samples.steps):
+        outcome += bit_of(samples.outcomes, i, test * samples.steps + step, sample)
+    return outcome
 
 
 @inline
@@ -199,36 +263,39 @@ def _bernoulli(key: np.uint64, index: int, test: int, words: Lanes, p: float) ->
 
 
 @kernel
-def _draw(
-    key: np.uint64,
-    indices: Ints,
-    words: Words,
-    p: Floats,
-    cuts: Ints,
-    weights: Ints | None,
-    samples: Samples,
-) -> None:
-    """Fills in the outcomes, the goals and the spares of `samples`.
+def _draw(key: np.uint64, indices: Ints, words: Words, p: Floats, samples: Samples) -> None:
+    """Fills in the outcomes of `samples`.
 
-    `indices` is (instances,), `p` and `weights` are (instances, n), and `cuts` is
-    (instances, classes - 1). `words` is (1, WIDTH), and numbers the words of 64 samples.
+    `indices` is (instances,), and `p` is (instances, n x steps). `words` is (1, WIDTH), and numbers
+    the words of 64 samples.
     """
     n = p.shape[1]
-    score = samples.counters
-    digits = len(samples.counters) // 2
     parts = WIDTH // NARROW
     narrow_words, narrow = words.reshape(-1, 1, NARROW), samples.outcomes.reshape(-1, 1, NARROW)
     for i in range(len(indices)):
+        step = 0
+        for test in range(n):
+            for part in range(parts):
+                ones = _bernoulli(key, indices[i], test, get(narrow_words, part), p[i, test])
+                if step:
+                    ones = ones & get(narrow, (i * n + test - 1) * parts + part)
+                put(narrow, (i * n + test) * parts + part, ones)
+            step = step + 1 if step + 1 < samples.steps else 0
+
+
+@kernel
+def _count(cuts: Ints, weights: Ints | None, samples: Samples) -> None:
+    """Fills in the goals and the spares of `samples`, from their outcomes."""
+    score = samples.counters
+    digits = len(samples.counters) // 2
+    for i in range(len(cuts)):
         outcomes, goals = samples.outcomes[i], samples.goals[i]
         for row in range(2 * digits):
             put(score, row, 0)
             put(goals, row, 0)
         total = 0
-        for test in range(n):
+        for test in range(len(outcomes)):
             total += orders.weight_of(weights, i, test)
-            for part in range(parts):
-                ones = _bernoulli(key, indices[i], test, get(narrow_words, part), p[i, test])
-                put(narrow, (i * n + test) * parts + part, ones)
             _add(score, 0, digits - 1, get(outcomes, test), weights, i, test)
         _set_goals(score, cuts[i], total, goals)
         _set_spares(score, goals, total, samples.spares[i])
@@ -284,9 +351,16 @@ def _proved(counters: Words, digits: int) -> Lanes:
 
 def order_simulator(batch: Batch, order: Ints) -> Simulator:
     """Returns the simulator of (m, n) orders."""
+    costs = batch.costs
+    _, weights = _as_steps(batch)
+    steps = len(batch.chances) - 1
+    if steps > 1:
+        # A test's first step is charged for it, so its other steps are free.
+        costs = _by_test_and_step(np.pad(costs[None], [(0, steps - 1), (0, 0), (0, 0)]))
+        order = _by_test_and_step(steps * order + np.arange(steps)[:, None, None])
 
     def simulate(rows: slice, samples: Samples, tallies: Floats) -> None:
-        _follow(batch.costs[rows], _weights_of(batch, rows), order[rows], samples, tallies)
+        _follow(costs[rows], _rows_of(weights, rows), order[rows], samples, tallies)
 
     return simulate
 

@@ -1,4 +1,4 @@
-"""With weights: the split bound's linear program, and a strategy's excess over it.
+"""With weights or levels: the split bound's linear program, and with weights a rule's excess.
 
 The notation is that of docs/mathematics/split-bound.md. Each kernel takes one instance, since its
 tables are as long as its total weight W.
@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssclass.workers.batch import Batch, Floats, Ints
+from ssclass.workers.batch import Batch, Floats, Ints, Outcomes
 from ssclass.workers.constants import HIGHEST_MARKUP, NEGLIGIBLE_SCORE, SPARE_ROOM, SWEEPS
 from ssclass.workers.kernels.basics.jit import allocating, inline, kernel
-from ssclass.workers.kernels.proofs import add_test
+from ssclass.workers.kernels.proofs import add_outcomes, add_test
 from ssclass.workers.kernels.sampling import Samples, bit_of
 
 _NEGLIGIBLE_SCORE = float(NEGLIGIBLE_SCORE)
@@ -21,7 +21,7 @@ _SPARE_ROOM = float(SPARE_ROOM)
 class _Program(NamedTuple):
     costs: Floats  # (n,)
     weights: Ints  # (n,)
-    chances: Floats  # (2, n), by outcome
+    outcomes: Outcomes  # of this instance alone
     spare: Ints  # (2, W + 1): the points of each outcome that the proof of a score can do without
     prices: Floats  # (2, W + 1): of one such point
 
@@ -31,8 +31,9 @@ def _program(batch: Batch, row: int) -> _Program:
     edges = np.r_[0, batch.cuts[row], len(scores)]
     classes = np.searchsorted(batch.cuts[row], scores, side="right")
     spare = np.stack([edges[classes + 1] - 1 - scores, scores - edges[classes]])
-    chances = np.ascontiguousarray(batch.chances[:, row])
-    return _Program(batch.costs[row], batch.points[row], chances, spare, np.zeros(spare.shape))
+    chances, points = batch.all_outcomes
+    outcomes = Outcomes(chances[:, row, None].copy(), points[:, row, None].copy())
+    return _Program(batch.costs[row], batch.points[row], outcomes, spare, np.zeros(spare.shape))
 
 
 def bound(batch: Batch) -> Floats:
@@ -49,6 +50,15 @@ def excesses(batch: Batch, samples: Samples) -> tuple[Floats, Floats]:
         bounds[row] = _solve(program, float(HIGHEST_MARKUP))
         _fill_excesses(program, samples, row, values[row])
     return bounds, values
+
+
+@inline
+def _add(program: _Program, test: int, scores: Floats, highest: int) -> None:
+    chances, weight = program.outcomes.chances, program.weights[test]
+    if len(chances) == 2:
+        add_test(scores, highest, chances[1, 0, test], chances[0, 0, test], weight)
+    else:
+        add_outcomes(scores, highest, 0.0, 0.0, weight, program.outcomes, 0, test)
 
 
 @allocating
@@ -75,13 +85,8 @@ def _without_each_test(program: _Program) -> Floats:
                 outside[level, s] = outside[level + 1, s]
             neighbour = (test >> level ^ 1) << level
             for other in range(neighbour, min(neighbour + (1 << level), n)):
-                q, p, weight = (
-                    program.chances[0, other],
-                    program.chances[1, other],
-                    program.weights[other],
-                )
-                add_test(outside[level], highest[level], p, q, weight)
-                highest[level] += weight
+                _add(program, other, outside[level], highest[level])
+                highest[level] += program.weights[other]
         for s in range(highest[0] + 1):
             others[test, s] = outside[0, size - 1 - highest[0] + s]
     return others
@@ -89,10 +94,20 @@ def _without_each_test(program: _Program) -> Floats:
 
 @inline
 def _worth(program: _Program, test: int, others: int, outcome: int) -> float:
-    """Returns the mean price of a test's points on one outcome, if the others have this sum."""
-    weight = program.weights[test]
-    price = program.prices[outcome, others + outcome * weight]
-    return weight * program.chances[outcome, test] * price  # type: ignore[no-any-return]
+    """Returns the mean price of a test's points of one kind, if the others have this sum."""
+    worth = 0.0
+    for x in range(outcome, outcome + len(program.outcomes.chances) - 1):
+        price = program.prices[outcome, others + program.outcomes.points[x, 0, test]]
+        worth += _mean_points(program, test, x, outcome) * price
+    return worth
+
+
+@inline
+def _mean_points(program: _Program, test: int, x: int, outcome: int) -> float:
+    """Returns the points that level x loses (outcome 0) or wins (1), times its chance."""
+    won = program.outcomes.points[x, 0, test]
+    points = won if outcome else program.weights[test] - won
+    return points * program.outcomes.chances[x, 0, test]  # type: ignore[no-any-return]
 
 
 @inline
@@ -121,33 +136,57 @@ def _clearing_price(bids: Floats, demands: Floats, count: int, room: float) -> f
     return 0.0
 
 
+@inline
+def _bid(
+    program: _Program,
+    others: Floats,
+    yields: Floats,
+    markup: float,
+    outcome: int,
+    score: int,
+    bids: Floats,
+    demands: Floats,
+) -> int:
+    """Fills in what the tests would pay for a score's spare points of one kind, and counts them."""
+    costs, weights, spare = program.costs, program.weights, program.spare
+    count = 0
+    for x in range(outcome, outcome + len(program.outcomes.chances) - 1):
+        for test in range(len(costs)):
+            won = program.outcomes.points[x, 0, test]
+            points = _mean_points(program, test, x, outcome)
+            if won <= spare[1, score] and weights[test] - won <= spare[0, score] and points > 0:
+                saving = costs[test] - _worth(program, test, score - won, 1 - outcome)
+                bid = saving / yields[outcome, test]
+                bids[count] = min(bid, markup * costs[test] / weights[test]) if bid > 0 else 0.0
+                demands[count] = points * others[test, score - won]
+                count += bids[count] > 0
+    return count
+
+
 @kernel
 def _solve(program: _Program, markup: float) -> float:
     """Fills in the prices, for the ones and the zeros in turn, and returns the dual's value.
 
     No test bids more for a point than `markup` times its own cost per point.
     """
-    costs, weights, chances, spare, prices = program
+    costs, weights, (chances, levels), spare, prices = program
     n, size = len(costs), spare.shape[1]
     others = _without_each_test(program)
-    scores = chances[0, 0] * others[0]
-    for s in range(size - weights[0]):
-        scores[s + weights[0]] += chances[1, 0] * others[0, s]
-    bids, demands = np.empty(n), np.empty(n)
+    scores = np.zeros(size)
+    yields = np.zeros((2, n))
+    for x in range(len(chances)):
+        for s in range(size - weights[0]):
+            scores[s + levels[x, 0, 0]] += chances[x, 0, 0] * others[0, s]
+        for test in range(n):
+            for outcome in range(2):
+                yields[outcome, test] += _mean_points(program, test, x, outcome)
+    bids, demands = np.empty(n * len(chances)), np.empty(n * len(chances))
     for turn in range(2 * SWEEPS):
         outcome = 1 - turn % 2
         for score in range(size):
             if scores[score] <= _NEGLIGIBLE_SCORE:
                 continue
-            count = 0
-            for test in range(n):
-                if weights[test] <= spare[outcome, score] and chances[outcome, test] > 0:
-                    s = score - outcome * weights[test]
-                    points = weights[test] * chances[outcome, test]
-                    bid = (costs[test] - _worth(program, test, s, 1 - outcome)) / points
-                    bids[count] = min(bid, markup * costs[test] / weights[test]) if bid > 0 else 0.0
-                    demands[count] = points * others[test, s]
-                    count += bids[count] > 0
+            count = _bid(program, others, yields, markup, outcome, score, bids, demands)
             room = spare[outcome, score] * scores[score] * _SPARE_ROOM
             prices[outcome, score] = _clearing_price(bids, demands, count, room)
     paid = credit = 0.0

@@ -43,7 +43,11 @@ def _as_they_are(weights: Scores, cuts: Scores) -> Scores:
 def strategy(today: Strategy) -> Strategy:
     """Returns today's strategy as version 2 computed it."""
     later = version_3.strategy(today)
-    procedures = {problem: _procedure(later, problem) for problem in today.procedures}
+    procedures = {
+        problem: _procedure(later, problem)
+        for problem in today.procedures
+        if not problem.has_levels
+    }
     older = replace(today, procedures=procedures, in_rounds=None, recipe=(strategy, (today,)))
     if isinstance(today.function, UserFunction):
         return replace(older, digest=partial(digest, today.function))

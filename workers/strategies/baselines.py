@@ -72,7 +72,7 @@ def _class_costs_of_a_best_tree(instance: Instance) -> list[Fraction]:
 
 
 def _cost_of_the_best_rounds(batch: Batch) -> Floats:
-    if rounds.gains_from_groups(batch.shape):
+    if rounds.goes_by_groups(batch.shape):
         return kernels.optima.grouped_rounds.opt(batch)
     return kernels.optima.in_rounds.opt(batch)
 
@@ -95,6 +95,30 @@ _BEST_FIXED_ROUNDS = replace(
     twin_limit=rounds.optimum_twin_refusal,
 )
 
+_BOUND_WITH_LEVELS = Procedure(
+    cost=lambda batch: kernels.weighted_split.bound(batch),
+    twin=split.weighted_bound,
+    effort=weighted.split,
+    twin_limit=_split_bound_limit,
+)
+_WEIGHTED_OPT = Optimum(
+    cost=lambda batch: kernels.optima.weighted.opt(batch),
+    twin=optimum.opt,
+    twin_rule=optimum.best_rule,
+    twin_class_costs=_class_costs_of_a_best_tree,
+    effort=weighted.opt,
+    probe=Probe(solvers.has_tables, solvers.weighted_probe),
+)
+_BEST_WEIGHTED_ORDER = order_procedure(
+    "opt-nonadaptive",
+    lambda batch: kernels.optima.weighted.best_order(batch),
+    optimum.best_order,
+    weighted.opt_nonadaptive,
+)
+_BEST_WEIGHTED_VERIFIERS = best_verifiers(
+    lambda batch: kernels.optima.weighted.best_verifications(batch), weighted.opt_verify
+)
+
 _LOWER_BOUND = Strategy(
     name="lower-bound",
     kind="baseline",
@@ -112,6 +136,7 @@ _LOWER_BOUND = Strategy(
             effort=weighted.lower_bound,
             twin_limit=_weighted_bound_limit,
         ),
+        Problem.LEVELS: _BOUND_WITH_LEVELS,
     },
     in_rounds=plus_one_setup,
 )
@@ -130,6 +155,7 @@ _SPLIT_BOUND = Strategy(
             split.weighted_bound,
             weighted.split_bound,
         ),
+        Problem.LEVELS: _BOUND_WITH_LEVELS,
     },
     in_rounds=plus_one_setup,
 )
@@ -149,14 +175,8 @@ _OPT = Strategy(
             probe=Probe(plain.has_many_sets, solvers.OPT.efforts),
             twin_limit=solvers.twin_refusal,
         ),
-        Problem.WEIGHTED: Optimum(
-            cost=lambda batch: kernels.optima.weighted.opt(batch),
-            twin=optimum.opt,
-            twin_rule=optimum.best_rule,
-            twin_class_costs=_class_costs_of_a_best_tree,
-            effort=weighted.opt,
-            probe=Probe(solvers.has_tables, solvers.weighted_probe),
-        ),
+        Problem.WEIGHTED: _WEIGHTED_OPT,
+        Problem.LEVELS: _WEIGHTED_OPT,
     },
     in_rounds=lambda _: BEST_ROUNDS,
 )
@@ -172,12 +192,8 @@ _OPT_NONADAPTIVE = Strategy(
             plain.opt_nonadaptive,
             guarantees.NO_WORSE_THAN_RR2,
         ),
-        Problem.WEIGHTED: order_procedure(
-            "opt-nonadaptive",
-            lambda batch: kernels.optima.weighted.best_order(batch),
-            optimum.best_order,
-            weighted.opt_nonadaptive,
-        ),
+        Problem.WEIGHTED: _BEST_WEIGHTED_ORDER,
+        Problem.LEVELS: _BEST_WEIGHTED_ORDER,
     },
     in_rounds=lambda _: _BEST_FIXED_ROUNDS,
 )
@@ -193,9 +209,8 @@ _OPT_VERIFY = Strategy(
             probe=Probe(plain.has_many_sets, solvers.OPT_VERIFY.efforts),
             twin_limit=solvers.verifying_twin_refusal,
         ),
-        Problem.WEIGHTED: best_verifiers(
-            lambda batch: kernels.optima.weighted.best_verifications(batch), weighted.opt_verify
-        ),
+        Problem.WEIGHTED: _BEST_WEIGHTED_VERIFIERS,
+        Problem.LEVELS: _BEST_WEIGHTED_VERIFIERS,
     },
     in_rounds=None,
 )

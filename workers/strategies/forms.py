@@ -126,6 +126,7 @@ def order_strategy(
     effort: Estimate = basics.order,
     proven: Guarantee | None = None,
     twin_breaks_ties: bool = True,
+    knows_levels: bool = True,
 ) -> Strategy:
     """Declares an order whose kernel and twin serve on every kind of problem.
 
@@ -133,6 +134,8 @@ def order_strategy(
     """
     procedure = order_procedure(name, kernel, twin, effort, twin_breaks_ties=twin_breaks_ties)
     procedures = {Problem.PLAIN: replace(procedure, proven=proven), Problem.WEIGHTED: procedure}
+    if knows_levels:
+        procedures[Problem.LEVELS] = procedure
     return Strategy(name=name, kind="order", about=about, procedures=procedures)
 
 

@@ -43,7 +43,7 @@ _KNAPSACK = replace(PARAMETRIC["knapsack"].make(Fraction(1)), name="knapsack")
 def _local_search(batch: Batch) -> Ints:
     """Runs local search. With weights, round robins can be poor, so `knapsack` is a start too."""
     starts = [_RR3, RR2, _RR3_WEIGHTED]
-    if batch.weights is not None:
+    if batch.weights is not None and not batch.outcomes:
         starts.append(_KNAPSACK)
     return kernels.local_search.local_search(batch, [order_of(start, batch) for start in starts])
 
@@ -52,6 +52,10 @@ def _even_rounds(batch: Batch) -> Schedule:
     round_robin = RR2 if batch.shape.classes == 2 else _RR3_WEIGHTED
     return kernels.rounds.even_rounds(batch, order_of(round_robin, batch))
 
+
+_WEIGHTED_LOCAL_SEARCH = order_procedure(
+    "local-search", _local_search, twins.local_search, weighted.local_search
+)
 
 ORDERS = [
     _RR3,
@@ -98,9 +102,8 @@ ORDERS = [
                 plain.local_search,
                 guarantees.NO_WORSE_THAN_RR2,
             ),
-            Problem.WEIGHTED: order_procedure(
-                "local-search", _local_search, twins.local_search, weighted.local_search
-            ),
+            Problem.WEIGHTED: _WEIGHTED_LOCAL_SEARCH,
+            Problem.LEVELS: _WEIGHTED_LOCAL_SEARCH,
         },
         in_rounds=lambda procedure: replace(procedure, effort=rounds.local_search),
     ),

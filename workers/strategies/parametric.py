@@ -75,6 +75,7 @@ def _knapsack(constant: Fraction) -> Strategy:
         PARAMETRIC["knapsack"].about,
         lambda batch: kernels.knapsack.knapsack(batch, constant),
         lambda instance: covers.knapsack(instance, constant),
+        knows_levels=False,
     )
 
 

@@ -74,6 +74,16 @@ _WEIGHTED_GREEDY = rule_procedure(
     sampling_effort=model.tree_sampling,
     proven=guarantees.GREEDY,
 )
+_GREEDY_WITH_LEVELS = rule_procedure(
+    rules.greedy,
+    rule=lambda batch: kernels.covers.greedy(batch),
+    follow=lambda batch: kernels.following.exact_cost(
+        batch, kernels.covers.greedy(batch), model.budget_of_states(batch.shape)
+    ),
+    effort=weighted.greedy,
+    simulator=lambda batch: kernels.following.simulator(batch, kernels.covers.greedy(batch)),
+    sampling_effort=model.tree_sampling,
+)
 _DUAL_GREEDY = rule_procedure(
     covers.DualGreedy,
     rule=None,
@@ -103,7 +113,11 @@ RULES = [
         name="greedy",
         kind="adaptive",
         about="Most expected progress per cost",
-        procedures={Problem.PLAIN: _GREEDY, Problem.WEIGHTED: _for_wide_costs(_WEIGHTED_GREEDY)},
+        procedures={
+            Problem.PLAIN: _GREEDY,
+            Problem.WEIGHTED: _for_wide_costs(_WEIGHTED_GREEDY),
+            Problem.LEVELS: _for_wide_costs(_GREEDY_WITH_LEVELS),
+        },
     ),
     Strategy(
         name="dual-greedy",

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from itertools import islice
 
 from ssclass.pipeline.inputs.tables.cells import EMPTY, Entry, Row
 from ssclass.pipeline.inputs.tables.numbers import is_number
 from ssclass.schemas.errors import InputError, quote
+from ssclass.schemas.numbers import exact
 
 # Headings by column. The first of each is the usual one, and wins over the others.
 _HEADINGS = {
@@ -24,7 +26,7 @@ _MOST_TITLE_ROWS = 50
 # "Points if present" and "Weight (points)" are weights, but a body weight is not.
 _STARTS_LIKE_WEIGHTS = re.compile(r"(?i)(?!.*\b(kg|g|lbs?)\b)(points|pts|weights?)\b")
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
-_NUMBERED_CHANCE = re.compile(r"(?i)(?:p|pr|prob|probability)[ _]?(\d)")
+_NUMBERED_CHANCE = re.compile(r"(?i)(?:p|pr|prob|probability|chance)[ _]?(\d\d?)")
 _BRACKETED_OUTCOME = re.compile(r"[(\[] *(?:\w+ *= *)?([^%]+?) *[)\]]")
 _ZERO = ("0", "-", "no", "false", "neg", "negative", "absent")
 _ONE = ("1", "+", "yes", "true", "pos", "positive", "present")
@@ -96,7 +98,9 @@ def find_columns(header: Row) -> dict[str, int]:
     columns: dict[str, int] = {}
     for key in _HEADINGS:
         matches = _matches(header.texts, key)
-        if key == "probs" and (outcomes := _outcome_columns(header, matches)):
+        if key == "probs" and find_levels(header):
+            columns[key] = matches[0]
+        elif key == "probs" and (outcomes := _outcome_columns(header, matches)):
             columns |= outcomes
         elif len(matches) > 1:
             headings = " and ".join(quote(header[column]) for column in matches)
@@ -106,6 +110,17 @@ def find_columns(header: Row) -> dict[str, int]:
     if 0 not in columns.values():
         columns.setdefault("names", 0)
     return columns
+
+
+def find_levels(header: Row) -> dict[int, Fraction]:
+    """Gives the points of each column with a heading like P(2), unless those are just 0 and 1."""
+    matches = _matches(header.texts, "probs")
+    try:
+        levels = {column: exact(_outcome(header[column])) for column in matches}
+    except ValueError:
+        return {}
+    points = set(levels.values())
+    return levels if len(points) == len(levels) > 1 and points != {0, 1} else {}
 
 
 def _outcome(heading: str) -> str | None:
@@ -120,10 +135,10 @@ def _outcome_columns(header: Row, matches: Sequence[int]) -> dict[str, int]:
     if None in by_outcome or len(by_outcome) < len(matches):
         return {}
     headings = " and ".join(quote(header[column]) for column in matches)
-    if len(matches) > 2 or by_outcome.keys() == {"1", "2"}:
+    if len(matches) > 2:
         raise InputError(
-            f"row {header.number}: {headings} give a test more than two outcomes, but tests have "
-            "two, 0 and 1; keep one column, with the probability that the test counts as 1"
+            f"row {header.number}: {headings} give a test more than two outcomes, but not their "
+            "points; put those into the headings, like P(0), P(1) and P(3)"
         )
     zeros = [column for outcome, column in by_outcome.items() if outcome in _ZERO]
     ones = [column for outcome, column in by_outcome.items() if outcome in _ONE]

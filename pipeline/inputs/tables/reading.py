@@ -7,20 +7,18 @@ from itertools import islice
 from typing import Any
 
 from ssclass.pipeline.display.messages import log
+from ssclass.pipeline.inputs.tables import levels
 from ssclass.pipeline.inputs.tables.cells import Row, column_letters, name_rows
 from ssclass.pipeline.inputs.tables.headings import (
     find_columns,
     find_header,
+    find_levels,
     half_a_header,
     unmerge_header,
 )
 from ssclass.pipeline.inputs.tables.numbers import Figure, Figures, is_number
 from ssclass.pipeline.inputs.tables.repeated_names import (
-    Entry,
     add_up_to_one,
-    are_levels,
-    group_by_name,
-    levels_error,
 )
 from ssclass.pipeline.inputs.tables.rows import Header
 from ssclass.pipeline.inputs.tables.summary_rows import find_summaries
@@ -31,7 +29,6 @@ from ssclass.schemas.limits import MAX_TESTS
 
 _MOST_ROWS = 2 * MAX_TESTS  # of tests and their summaries together
 _INDEX_HEADING = re.compile(r"(?i)|#|n[or]?\.?|id|index|row")
-_LEVEL_HEADING = re.compile(r"(?i)(level|outcome|result|response|answer|grade|finding)s?")
 
 
 def _find_text_header(text: str) -> tuple[str, Row] | None:
@@ -61,7 +58,7 @@ def read_text_table(text: str) -> dict[str, Any]:
             message += ", and close every quotation mark"
         raise InputError(message)
     delimiter, header = delimiter_and_header
-    layout = Header(header, find_columns(header), delimiter)
+    layout = Header(header, find_columns(header), delimiter, find_levels(header))
     fields, _ = _read_tests(layout, split_rows(text, delimiter))
     return fields
 
@@ -87,7 +84,7 @@ def read_sheet_table(sheet: Sheet) -> dict[str, Any]:
         raise InputError(half_a_header(sheet.rows) or _no_header(start))
     above = [row for row in sheet.rows if row.number < header.number]
     header, below = unmerge_header(header, sheet.rows[len(above) + 1 :])
-    layout = Header(header, find_columns(header), delimiter=None)
+    layout = Header(header, find_columns(header), None, find_levels(header))
     fields, tests = _read_tests(layout, [*above, *below])
     _note_what_is_unseen(sheet, layout, tests)
     return fields
@@ -105,12 +102,20 @@ def _read_tests(layout: Header, all_rows: Iterable[Row]) -> tuple[dict[str, Any]
     rows = [rows[index] for index in tests]
     figures = figures.only(tests)
     _check_length(rows, MAX_TESTS)
-    _refuse_levels(layout, rows, figures)
-    fields = figures.read()
+    used = [*layout.columns.values(), *layout.levels]
+    if layout.levels:
+        fields = levels.by_columns(layout, rows, figures)
+    elif "complements" not in layout.columns and (
+        items := levels.find_items(layout, rows, figures)
+    ):
+        fields = levels.by_rows(layout, rows, figures, items)
+        used += levels.level_columns(layout)
+    else:
+        fields = figures.read()
     if "complements" in fields:
         _check_complements(figures, fields["probs"], fields.pop("complements"))
-    _note_unused_numbers(layout, rows)
-    if "names" in layout.columns:
+    _note_unused_numbers(layout, rows, used)
+    if "names" in layout.columns and "names" not in fields:
         fields["names"] = [layout.name(row) or f"row {row.number}" for row in rows]
     return fields, rows
 
@@ -144,24 +149,6 @@ def _indices_of_tests(layout: Header, rows: Sequence[Row], figures: Figures) -> 
     return [index for index in range(len(rows)) if index not in summaries.certain]
 
 
-def _refuse_levels(layout: Header, rows: Sequence[Row], figures: Figures) -> None:
-    names = []
-    name = ""
-    for row in rows:  # an item's name is often written only beside its first level
-        name = layout.name(row) or name
-        names.append(name)
-    headings = enumerate(layout.header.texts)
-    level_columns = [column for column, heading in headings if _LEVEL_HEADING.fullmatch(heading)]
-    for group in group_by_name(names):
-        item = figures.only(group)
-        costs = item.readable("costs")
-        probs = item.readable("probs")
-        weights = item.readable("weights") if "weights" in item.columns else [None] * len(group)
-        levels = [" ".join(rows[index][column] for column in level_columns) for index in group]
-        if are_levels(list(map(Entry, costs, probs, weights, levels))):
-            raise levels_error(names[group[0]], name_rows([rows[index].number for index in group]))
-
-
 def _check_complements(
     figures: Figures, probs: Sequence[Fraction], complements: Sequence[Fraction]
 ) -> None:
@@ -171,14 +158,14 @@ def _check_complements(
             zero = figures.columns["complements"][index]
             raise zero.error(
                 f"{zero.quoted} and {one.quoted} under {quote(one.heading)} do not add up to 1, "
-                "but a test has just two outcomes; correct one of them"
+                "but they are the test's only outcomes; correct one of them"
             )
 
 
-def _note_unused_numbers(layout: Header, rows: Sequence[Row]) -> None:
+def _note_unused_numbers(layout: Header, rows: Sequence[Row], used: Iterable[int]) -> None:
     counting = [[str(first + index) for index in range(len(rows))] for first in (0, 1)]
     filled = {column for row in rows for column, cell in enumerate(row.cells) if cell.text}
-    for column in sorted(filled - set(layout.columns.values())):
+    for column in sorted(filled - set(used)):
         heading = layout.header[column]
         texts = [row[column] for row in rows if row[column]]
         is_index = texts in counting and _INDEX_HEADING.fullmatch(heading)

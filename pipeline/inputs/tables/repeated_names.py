@@ -1,5 +1,6 @@
 """Tests that share a name, which are often the levels of one item with several outcomes."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -8,6 +9,13 @@ from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.instance import Instance
 
 _ROUNDING = Fraction(1, 200)  # of a probability that is given in whole percent
+_NUMBER = r"[-\u2212]?\d[\d.,]*"
+_RANGE = re.compile(
+    r"(?i)(?P<stem>.*?[^\W_].*?)[\s,:(\[]*"
+    rf"(?:(?:[<>=≤≥]+|\b(?:over|under|above|below|at least|at most)\b)\s*{_NUMBER}"
+    rf"|(?<![\w.,]){_NUMBER}\s*(?:(?:-|\u2013|to)\s*{_NUMBER}|\+|or (?:more|less|over|under)))"
+    r"[^\d]{0,20}"
+)
 
 
 @dataclass(frozen=True)
@@ -41,9 +49,9 @@ def are_levels(entries: Sequence[Entry]) -> bool:
 def levels_error(name: str, where: str) -> InputError:
     """Makes the error for an item that is listed once for each of its levels."""
     return InputError(
-        f"{where} look like the levels of one item, {quote(name)}, but a test has just two "
-        "outcomes, 0 and 1. List the item once, with the probability that it counts as 1. If "
-        "these are independent tests, give each its own name"
+        f"{where} look like the levels of one item, {quote(name)}, but each counts as a test. "
+        'List the item once, like "chances": [[0.7, 0.2, 0.1]], "levels": [[0, 1, 3]]. If these '
+        "are independent tests, give each its own name"
     )
 
 
@@ -59,7 +67,7 @@ def group_by_name(names: Iterable[str]) -> list[list[int]]:
 def refuse_levels(instance: Instance) -> None:
     """Refuses an instance whose `names` list an item once for each of its levels."""
     names = instance.names or ()
-    for group in group_by_name(names):
+    for group in group_by_name(names) if instance.probs else ():
         entries = []
         for test in group:
             weight = instance.weights[test] if instance.weights else None
@@ -80,6 +88,22 @@ def repeated_names_notice(instances: Iterable[Instance]) -> str | None:
     if len(repeated) > 5:
         listed += f" and {len(repeated) - 5:,} more"
     return (
-        f"Several tests have the same name: {listed}. Each counts as an independent test with "
-        "two outcomes, not as a level of one item."
+        f"Several tests have the same name: {listed}. Each counts as an independent test, not "
+        "as a level of one item."
     )
+
+
+def ranges_notice(instances: Iterable[Instance]) -> str | None:
+    """Words a notice if some names differ only in a range, like "RR 21-24" and "RR >= 25"."""
+    for instance in instances:
+        names = list(dict.fromkeys(instance.names or ()))
+        stems = [match["stem"] if (match := _RANGE.fullmatch(name[:200])) else "" for name in names]
+        for group in group_by_name(stems):
+            stem = stems[group[0]]
+            return (
+                f"{' and '.join(quote(names[test]) for test in group[:3])} look like the levels of "
+                "one item, but count as independent tests, which gives wrong costs and chances. In "
+                f"a table, give each level a row with the name {quote(stem)}, its points and its "
+                "own probability, the level of 0 points too. In JSON, use chances and levels."
+            )
+    return None

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.inputs.tables.cells import Entry, Row
@@ -33,6 +34,7 @@ class Header:
     header: Row
     columns: dict[str, int]
     delimiter: str | None  # a workbook has none
+    levels: dict[int, Fraction]  # the points of each column that has a level's chance
 
     def name(self, row: Row) -> str:
         """Gives the name in a row, which is empty if the table has no names."""

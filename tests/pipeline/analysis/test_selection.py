@@ -93,7 +93,7 @@ def test_a_row_counts_only_where_its_baseline_is_stored(tmp_path):
         (["--where", "clases=5"], "unknown column 'clases'. Did you mean 'classes'"),
         (["--where", "classes=4"], "unknown value '4'"),
         (["--where", "classes=5,n=4"], "nothing has classes = 5 and n = 4"),
-        (["--where", "5"], "needs a column and a value"),
+        (["--where", "5"], "needs a column, = and its values"),
         (["--baseline", "soft"], "unknown strategy 'soft'"),
     ],
 )

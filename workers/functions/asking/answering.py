@@ -101,6 +101,7 @@ class OneByOne:
             setups,
             untested,
             scores,
+            *questions.levels(self.binding),
         )
 
 
@@ -147,6 +148,7 @@ class InBatches:
                     batch.setups[rows],
                     untested,
                     scores,
+                    *questions.levels(self.binding),
                 )
             read = questions.read_all(answer)
         except (Exception, SystemExit) as error:

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ssclass.schemas.instance import Instance, points
+from ssclass.schemas.instance import Instance, outcomes, points
 from ssclass.workers.functions import marks
 from ssclass.workers.functions.arguments import extras_of
 from ssclass.workers.functions.asking import current_call, time_limit
@@ -66,6 +66,13 @@ def _ask(caller: Caller, instance: Instance) -> Any:
         np.array([int(cut) for cut in instance.cuts], np.int64),
         np.array(points(instance), np.int64),
     ]
+    if caller.binding.takes_levels:
+        most = instance.shape.outcomes
+        padded = [
+            own + ((own[-1][0], Fraction(0)),) * (most - len(own)) for own in outcomes(instance)
+        ]
+        table = np.array(padded, object)
+        arrays += [table[:, :, 1], table[:, :, 0].astype(np.int64)]
     setup: Any = instance.setup
     if marks.is_batched(function):
         arrays = [array[None] for array in arrays]
@@ -73,4 +80,4 @@ def _ask(caller: Caller, instance: Instance) -> Any:
     if caller.function.compiled_parts:  # machine code knows no fractions
         function = python_self(function)
     call = caller.binding.adapter(function, extras=extras_of(instance.shape.problem))
-    return np.asarray(call(*arrays, setup, None, None)).item()
+    return np.asarray(call(*arrays[:4], setup, None, None, *arrays[4:])).item()

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ssclass.schemas.errors import quote
 from ssclass.workers.batch import Batch, Ints
+from ssclass.workers.functions.arguments import Binding
 from ssclass.workers.functions.asking import in_rounds
 from ssclass.workers.states import States
 
@@ -39,6 +40,11 @@ class Questions:
     def dtype(self) -> type:
         """The type of the answers."""
         return np.float64 if self.wants_numbers else np.int64
+
+    def levels(self, binding: Binding) -> list[NDArray[Any]]:
+        """Returns the chances and the points, (questions, n, levels) each, if they are wanted."""
+        arrays = self.batch.all_outcomes if binding.takes_levels else ()
+        return [np.moveaxis(array[:, self.rows], 0, 2).copy() for array in arrays]
 
     def take(self, places: slice) -> "Questions":
         """Returns some of the questions."""

@@ -115,7 +115,7 @@ class UnderNumba:
 
     def _loop(self, extras: tuple[str, ...]) -> Callable[..., None] | str | None:
         """Returns a compiled loop, or why Numba makes none. None means that none is wanted."""
-        if not can_be_compiled_in(self._copy):
+        if not can_be_compiled_in(self._copy) or self._binding.takes_levels:
             return None
         by_default = sorted(set(self._binding.defaults) - set(extras))
         key = f"{self._binding} {by_default}"

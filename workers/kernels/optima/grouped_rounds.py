@@ -1,4 +1,4 @@
-"""The best adaptive rounds for groups of equal tests, with the recurrence of `in_rounds.py`.
+"""The best adaptive rounds for groups of equal tests, or with levels, as in `in_rounds.py`.
 
 A set, and so a round, is a count for each group. Its code is those counts in mixed radix.
 """

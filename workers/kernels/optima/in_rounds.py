@@ -16,11 +16,11 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ssclass.workers.batch import Batch, Floats, Ints
+from ssclass.workers.batch import Batch, Floats, Ints, Outcomes
 from ssclass.workers.kernels import orders
 from ssclass.workers.kernels.basics.jit import allocating, inline, kernel
 from ssclass.workers.kernels.basics.lanes import WIDTH, aligned, bit_count, get, put
-from ssclass.workers.kernels.proofs import add_test
+from ssclass.workers.kernels.proofs import add_outcomes
 from ssclass.workers.kernels.rounds import chance_undecided
 
 _LOW = 3  # tests that go into the lanes
@@ -231,7 +231,13 @@ def best_order(batch: Batch) -> Ints:
     """Returns the tests of the best fixed sequence of rounds, one round after another."""
     highest = int(batch.totals.max())
     return _best_order(
-        *batch.arrays, batch.points, batch.totals, highest, batch.setups, batch.slack
+        *batch.arrays,
+        batch.points,
+        batch.totals,
+        highest,
+        batch.setups,
+        batch.slack,
+        batch.outcomes,
     )
 
 
@@ -246,6 +252,7 @@ def _best_order(
     highest: int,
     setups: Floats,
     slack: float,
+    outcomes: Outcomes | None,
 ) -> Ints:
     """Solves R(S) = the least over rounds T of  u(S) (setup + cost(T)) + R(S + T).
 
@@ -271,7 +278,8 @@ def _best_order(
             prices[tested] = prices[tested & (tested - 1)] + costs[i, test]
             for k in range(highest - seen[size - 1], highest + 1):
                 ones[size, k] = ones[size - 1, k]
-            add_test(ones[size], seen[size - 1], p[i, test], q[i, test], weights[i, test])
+            one, zero, weight = p[i, test], q[i, test], weights[i, test]
+            add_outcomes(ones[size], seen[size - 1], one, zero, weight, outcomes, i, test)
             seen[size] = seen[size - 1] + weights[i, test]
             chances[tested] = chance_undecided(ones[size], seen[size], gaps, totals[i] - seen[size])
         rest[everything] = 0.0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssclass.schemas.errors import RunError
-from ssclass.workers.batch import Batch, Floats, Ints, first_tests
+from ssclass.workers.batch import Batch, Floats, Ints, Outcomes, first_tests
 from ssclass.workers.kernels.basics.jit import inline, kernel
 from ssclass.workers.kernels.basics.lanes import NARROW, Lanes, get, get_run, put, put_run, where
 from ssclass.workers.kernels.optima.lattice import Lattice, lattice, successors, walk_back
@@ -57,6 +57,14 @@ def _pack(batch: Batch, tables: int) -> tuple[Lattice, _Problems]:
     return sets, problems
 
 
+def _by_group(batch: Batch) -> Outcomes | None:
+    """Returns the outcomes of each group's tests, if there are over two."""
+    if not batch.outcomes:
+        return None
+    firsts = first_tests(batch.counts)
+    return Outcomes(batch.outcomes.chances.take(firsts, 2), batch.outcomes.points.take(firsts, 2))
+
+
 def opt(batch: Batch) -> Floats:
     """Returns the cost of the best adaptive strategy, or NaN where the tables would not fit."""
     if batch.cuts.shape[1] == 0:
@@ -66,7 +74,7 @@ def opt(batch: Batch) -> Floats:
     costs = np.full(len(batch), np.nan)
     if fits.any():
         sets, problems = _pack(batch.take(fits), tables)
-        costs[fits] = _adaptive(sets, problems, None)
+        costs[fits] = _adaptive(sets, problems, None, _by_group(batch.take(fits)))
     return costs
 
 
@@ -75,7 +83,8 @@ def best_verifications(batch: Batch) -> Floats:
     if batch.cuts.shape[1] == 0:
         return np.zeros((len(batch), 1))
     sets, problems = _pack(batch, tables=4)
-    return np.column_stack([_adaptive(sets, problems, j) for j in range(batch.cuts.shape[1] + 1)])
+    classes = range(batch.shape.classes)
+    return np.column_stack([_adaptive(sets, problems, j, _by_group(batch)) for j in classes])
 
 
 def best_order(batch: Batch) -> Ints:
@@ -84,7 +93,8 @@ def best_order(batch: Batch) -> Ints:
         return np.tile(np.arange(batch.n), (len(batch), 1))
     sets, problems = _pack(batch, tables=2)
     length, waiting = np.empty((2, len(sets.codes), 1))
-    return _best_order(sets, problems, np.array(batch.counts), length, waiting, batch.slack)
+    counts = np.array(batch.counts)
+    return _best_order(sets, problems, counts, length, waiting, batch.slack, _by_group(batch))
 
 
 @inline
@@ -111,13 +121,30 @@ def _fill_full_set(problems: _Problems, i: int, n: int, target: int | None) -> N
 
 
 @inline
-def _mean_after(later: Floats, at: int, p: float, q: float, weight: int) -> Lanes:
-    """Returns q later[s] + p later[s + weight], for neighbouring s from `at` on."""
-    return q * get_run(later, at) + p * get_run(later, at + weight)
+def _mean_after(
+    later: Floats,
+    at: int,
+    p: Floats,
+    q: Floats,
+    weights: Ints,
+    outcomes: Outcomes | None,
+    i: int,
+    g: int,
+) -> Lanes:
+    """Returns the mean of later[s + the points of a test in group g], for s from `at` on."""
+    if outcomes is None:
+        mean = get(q, g) * get_run(later, at) + get(p, g) * get_run(later, at + get(weights, g))
+    else:
+        mean = outcomes.chances[0, i, g] * get_run(later, at)
+        for x in range(1, len(outcomes.chances)):
+            mean = mean + outcomes.chances[x, i, g] * get_run(later, at + outcomes.points[x, i, g])
+    return mean
 
 
 @kernel
-def _adaptive(sets: Lattice, problems: _Problems, target: int | None) -> Floats:
+def _adaptive(
+    sets: Lattice, problems: _Problems, target: int | None, outcomes: Outcomes | None
+) -> Floats:
     """Returns V({}, 0), as (m,). V(S, s) is the cost to come after score s in the set S:
 
         V(S, s) = min over tests i outside S of c_i M + q_i V(S + i, s) + p_i V(S + i, s + a_i)
@@ -151,13 +178,13 @@ def _adaptive(sets: Lattice, problems: _Problems, target: int | None) -> Floats:
                     share = best = where(get_run(gaps, s), 0.0, 0.0)  # 0 in every lane
                     if target is not None:
                         g, to = get(groups, 0), get(rows, 0) * later_stride + s
-                        share = _mean_after(later_mass, to, get(p, g), get(q, g), get(weights, g))
+                        share = _mean_after(later_mass, to, p, q, weights, outcomes, i, g)
                         put_run(mass, at, share)
                     if s < last_cut and s + NARROW + left > first_cut:
                         best = best + np.inf
                         for choice in range(count):
                             g, to = get(groups, choice), get(rows, choice) * later_stride + s
-                            cost = _mean_after(later, to, get(p, g), get(q, g), get(weights, g))
+                            cost = _mean_after(later, to, p, q, weights, outcomes, i, g)
                             if target is not None:
                                 best = min(best, cost + get(costs, g) * share)
                             else:
@@ -171,7 +198,13 @@ def _adaptive(sets: Lattice, problems: _Problems, target: int | None) -> Floats:
 
 @kernel
 def _best_order(
-    sets: Lattice, problems: _Problems, counts: Ints, length: Floats, waiting: Floats, slack: float
+    sets: Lattice,
+    problems: _Problems,
+    counts: Ints,
+    length: Floats,
+    waiting: Floats,
+    slack: float,
+    outcomes: Outcomes | None,
 ) -> Ints:
     """Returns (m, n) orders, each a shortest path through the sets of tests.
 
@@ -201,7 +234,11 @@ def _best_order(
                 scores = tables[t % 2, rank * problems.strides[i, t] :]
                 sums[t % 2, rank] = had + weight
                 left = problems.totals[i] - had - weight
-                waiting[place, 0] = _add_test(earlier, had, one, zero, weight, gaps, left, scores)
+                if outcomes is None:
+                    chance = _add_test(earlier, had, one, zero, weight, gaps, left, scores)
+                else:
+                    chance = _add_levels(earlier, had, outcomes, i, g, gaps, left, scores)
+                waiting[place, 0] = chance
                 best = np.inf
                 for choice in range(count):
                     to = before + rows[choice]
@@ -224,5 +261,28 @@ def _add_test(
         after_zero = q * earlier[s] if s <= had else 0.0
         after_one = p * get(earlier, s - weight) if s >= weight else 0.0
         out[s] = after_zero + after_one
+        undecided += out[s] if gaps[s] <= left else 0.0
+    return undecided
+
+
+@inline
+def _add_levels(
+    earlier: Floats,
+    had: int,
+    outcomes: Outcomes,
+    i: int,
+    g: int,
+    gaps: Ints,
+    left: int,
+    out: Floats,
+) -> float:
+    """Does the same for a test of group g that has levels."""
+    undecided = 0.0
+    for s in range(had + outcomes.points[-1, i, g] + 1):
+        out[s] = 0.0
+        for x in range(len(outcomes.chances)):
+            before = s - outcomes.points[x, i, g]
+            if 0 <= before <= had:
+                out[s] += outcomes.chances[x, i, g] * earlier[before]
         undecided += out[s] if gaps[s] <= left else 0.0
     return undecided

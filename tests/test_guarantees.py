@@ -24,6 +24,7 @@ PROVEN = {
     "local-search": 2,
     "opt-nonadaptive": 2,
     "thresholds": 2,
+    "two-covers": 14,
     "verify-rr2": 2,
     "opt": None,
 }
@@ -45,7 +46,7 @@ def test_a_summary_has_each_bound_and_names_the_papers(tmp_path):
 def test_a_bound_is_shown_only_where_its_proof_applies(tmp_path):
     study = small(instances=5, strategies=["opt", "thresholds"], baseline="opt-verify")
     one_cut = pipeline.run(study.replace(grid={"n": 5, "classes": 2}), out=tmp_path / "one cut")
-    assert proven(one_cut) == {"opt": 2, "thresholds": 1}
+    assert proven(one_cut) == {"opt": 1.6404, "thresholds": 1}
     printed = " ".join(ssclass("summarize", one_cut.location).stdout.split())
     assert "For opt they hold against opt-verify." in printed
     grid = {"n": 5, "classes": 3, "weights": "integer"}

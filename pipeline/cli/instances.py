@@ -191,7 +191,7 @@ def audit(
     ] = "table",
     encoding: options.Encoding = None,
 ) -> None:
-    """Check the paper's lemmas, and those of the tight ratios, exactly. Exits 1 on a violation."""
+    """Check the paper's lemmas, and those of the manual, exactly. Exits 1 on a violation."""
     from ssclass.pipeline.cli import print_checks
     from ssclass.pipeline.display import formats
 

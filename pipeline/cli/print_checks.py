@@ -13,7 +13,6 @@ from ssclass.pipeline.cli.layout import line, table
 from ssclass.pipeline.cli.print_costs import described
 from ssclass.pipeline.display.formats import fraction_text, ratio_text
 from ssclass.pipeline.hunts.certifying import Verdict, rounded_down
-from ssclass.workers.claims.listing import PAPER
 
 
 def _spaced(instance: str) -> str:
@@ -35,13 +34,14 @@ def audit(findings: pl.DataFrame) -> None:
     """Prints a table of claims for each source, then the tightest case of each claim."""
     *claims, remark = findings.to_dicts()
     for source, rows in groupby(claims, itemgetter("source")):
-        title = source if source == PAPER else 'the manual\'s page "The tight ratios"'
-        line(f"From {title}", "bold")
+        line(f"From {source}", "bold")
         table([_claim_row(row) for row in rows], right=["bound", "tightest"])
         line()
     line(
         "A claim holds if its tightest (largest) ratio is at most its bound. E is an expected "
-        "cost, and E_j counts only the outcomes of class j. P is their chance, and V is E_j(OPT_j)."
+        "cost, and E_j counts only the outcomes of class j. P is their chance, and V is "
+        "E_j(OPT_j). The true class's verifier takes a test with the chance t, and 1 - e is the "
+        "largest P."
     )
     line()
     line("The tightest cases", "bold")

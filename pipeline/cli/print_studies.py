@@ -21,7 +21,8 @@ _NOTES = {
     ),
     "Proven ratios": (
         "A ratio against opt-verify holds against opt too.",
-        "With weighted scores, only those of greedy and dual-greedy hold.",
+        "With weighted scores, only those of two-covers, greedy and dual-greedy hold. With several "
+        "levels, none does.",
         "The column earlier has the bound that was known before.",
         "Q is the sum of k (n + 1 - k) over the cuts k.",
     ),

@@ -33,7 +33,7 @@ def audit(
     count: int = _COUNT,
     seed: int = 0,
 ) -> pl.DataFrame:
-    """Checks the lemmas and theorems about the round robins on instances, in exact arithmetic.
+    """Checks the lemmas and theorems of the paper and the manual on instances, in exact arithmetic.
 
     Args:
         instances: Instances of up to 14 tests, without weights or a set-up cost, or the path of

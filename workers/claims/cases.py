@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ssclass.schemas.instance import Instance
 from ssclass.workers.exact import optimum
+from ssclass.workers.exact.rules import TwinRule
 from ssclass.workers.exact.scores import class_of, is_decided, total, with_points
 
 
@@ -74,6 +75,17 @@ def outcome_name(outcome: Sequence[int]) -> str:
 def price(instance: Instance, tests: Sequence[int] | set[int]) -> Fraction:
     """Returns what these tests cost together."""
     return total(instance.tests[test][0] for test in tests)
+
+
+def tests_taken(instance: Instance, rule: TwinRule, outcome: Sequence[int]) -> set[int]:
+    """Returns the tests that a rule takes on one outcome."""
+    taken: set[int] = set()
+    ones = 0
+    while not is_decided(instance, len(taken), ones):
+        test = rule(frozenset(range(instance.n)) - taken, ones)
+        taken.add(test)
+        ones += outcome[test]
+    return taken
 
 
 def with_costs(instance: Instance, costs: Sequence[Fraction]) -> Instance:

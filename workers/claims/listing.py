@@ -1,22 +1,29 @@
-"""All the claims that `audit` checks: the paper's, and those behind the tight ratios."""
+"""All the claims that `audit` checks: the paper's, and those of the manual's pages."""
 
 from collections.abc import Iterator
 
 from ssclass.schemas.instance import Instance
-from ssclass.workers.claims import paper_claims, tight_claims
+from ssclass.workers.claims import paper_claims, split_claims, tight_claims, verifier_claims
 from ssclass.workers.claims.cases import Case, Subject
 
-CLAIMS = paper_claims.CLAIMS | tight_claims.CLAIMS | paper_claims.DISCUSSION
 PAPER = "the paper"
+_BY_SOURCE = {
+    PAPER: paper_claims,
+    "docs/mathematics/tight-ratios.md": tight_claims,
+    "docs/mathematics/below-two.md": verifier_claims,
+    "docs/mathematics/split-bound.md": split_claims,
+}
+CLAIMS = {name: claim for module in _BY_SOURCE.values() for name, claim in module.CLAIMS.items()}
+CLAIMS |= paper_claims.DISCUSSION
 
 
 def source_of(claim: str) -> str:
     """Returns where a claim is stated and proved."""
-    return "docs/mathematics/tight-ratios.md" if claim in tight_claims.CLAIMS else PAPER
+    return next((source for source, module in _BY_SOURCE.items() if claim in module.CLAIMS), PAPER)
 
 
 def cases(instance: Instance) -> Iterator[Case]:
     """Yields every case of every claim on an instance without weights."""
     subject = Subject(instance)
-    yield from paper_claims.cases(subject)
-    yield from tight_claims.cases(subject)
+    for module in _BY_SOURCE.values():
+        yield from module.cases(subject)

@@ -13,10 +13,11 @@ from ssclass.workers.claims.cases import (
     outcome_name,
     outcomes,
     price,
+    tests_taken,
     with_costs,
 )
 from ssclass.workers.exact import optimum, orders, proofs, rules
-from ssclass.workers.exact.scores import class_of, distribution, is_decided, requirements, total
+from ssclass.workers.exact.scores import class_of, distribution, requirements, total
 
 CLAIMS = {
     "The heads": Claim("(V with heads cheaper by d + d P) / V", 1),
@@ -102,21 +103,11 @@ def _prefixes(subject: Subject) -> Iterator[Case]:
         q1 = _prefix(p1, outcome, 1, alpha)
         mean_q0 += chance * price(instance, q0)
         mean_q1 += chance * price(instance, q1)
-        paid = price(instance, _tests_taken(instance, rule, outcome))
+        paid = price(instance, tests_taken(instance, rule, outcome))
         where = f"{instance.class_names[j]}, {outcome_name(outcome)}"
         yield Case("Within the prefixes", where, paid, price(instance, q0 | q1))
     yield Case("The prefixes", "Q0", mean_q0, subject.opt)
     yield Case("The prefixes", "Q1", mean_q1, subject.opt)
-
-
-def _tests_taken(instance: Instance, rule: rules.TwinRule, outcome: Sequence[int]) -> set[int]:
-    taken: set[int] = set()
-    ones = 0
-    while not is_decided(instance, len(taken), ones):
-        test = rule(frozenset(range(instance.n)) - taken, ones)
-        taken.add(test)
-        ones += outcome[test]
-    return taken
 
 
 def _round_robins(subject: Subject) -> Iterator[Case]:

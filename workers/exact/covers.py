@@ -1,5 +1,6 @@
 """The algorithms `dual-greedy` and `knapsack`, as docs/reference/strategies.md states them."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -37,6 +38,14 @@ def gain(instance: Instance, test: int, cut: OpenCut) -> Fraction:
     return cut.to_win * cut.to_lose - after
 
 
+class Remembering(ABC):
+    """A rule whose choice depends on the path to a state, so that it has a memory."""
+
+    @abstractmethod
+    def step(self, untested: frozenset[int], score: int, memory: Hashable) -> tuple[int, Hashable]:
+        """Returns the next test, and the memory for the next step. The first memory is None."""
+
+
 class _Memory(NamedTuple):
     """The cut that `dual-greedy` is working on, and the residual of each untested test."""
 
@@ -45,13 +54,13 @@ class _Memory(NamedTuple):
 
 
 @dataclass(frozen=True)
-class DualGreedy:
-    """The rule `dual-greedy`. Its choice depends on the path to a state, so it has a memory."""
+class DualGreedy(Remembering):
+    """The rule `dual-greedy`."""
 
     instance: Instance
 
     def step(self, untested: frozenset[int], score: int, memory: Hashable) -> tuple[int, Hashable]:
-        """Returns the next test, and the memory for the next step. The first memory is None."""
+        """Returns the next test, and the memory for the next step."""
         lowest = open_cuts(self.instance, untested, score)[0]
         cut = score + lowest.to_win
         if isinstance(memory, _Memory) and memory.cut == cut:

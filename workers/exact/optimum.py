@@ -84,13 +84,17 @@ def _optimal_rule(instance: Instance) -> TwinRule:
         return dominance.Solver(instance).rule()
     if method(instance) == BY_WINDOW:
         return window.Solver(instance).rule()
-    best_tests = Recursion(instance, every_state=True).best_tests
+    return rule_of(instance, Recursion(instance, every_state=True))
+
+
+def rule_of(instance: Instance, solved: Recursion) -> TwinRule:
+    """Returns the rule that takes the best test in each state that was solved."""
     edges = accumulate(instance.shape.counts, initial=0)
     runs = [set(range(first, end)) for first, end in pairwise(edges)]
 
     def rule(untested: frozenset[int], score: int) -> int:
         taken = tuple(len(run - untested) for run in runs)
-        best = best_tests[taken, score]
+        best = solved.best_tests[taken, score]
         equals = next(run for run in runs if best in run)
         return min(equals & untested)
 

@@ -13,7 +13,7 @@ from ssclass.workers.exact.scores import class_of, gains, is_decided, price, tot
 # From the untested tests and the score to the next test, or else to several that form a round.
 TwinRule: TypeAlias = Callable[[frozenset[int], int], int]
 RuleInRounds: TypeAlias = Callable[[frozenset[int], int], int | tuple[int, ...]]
-AnyRule: TypeAlias = RuleInRounds | covers.DualGreedy
+AnyRule: TypeAlias = RuleInRounds | covers.Remembering
 
 
 def following(order: Sequence[int]) -> TwinRule:
@@ -86,7 +86,7 @@ def step(
     rule: AnyRule, untested: frozenset[int], score: int, memory: Hashable
 ) -> tuple[tuple[int, ...], Hashable]:
     """Returns the tests of the next round, and what the rule then remembers of its path."""
-    if isinstance(rule, covers.DualGreedy):
+    if isinstance(rule, covers.Remembering):
         test, memory = rule.step(untested, score, memory)
         return (test,), memory
     tests = rule(untested, score)

@@ -1,4 +1,4 @@
-"""The rules that go by a test's gain: `dual-greedy`, and `greedy` with weights or levels.
+"""The rules for weights: `dual-greedy`, `two-covers`, and `greedy` with weights or levels.
 
 One walk through the decision tree gives the exact cost, or deals sampled outcomes to the leaves.
 """
@@ -12,9 +12,10 @@ import numpy as np
 from ssclass.schemas.limits import MAX_RULE_STATES
 from ssclass.workers.batch import Batch, Flags, Floats, Ints, Outcomes, Words
 from ssclass.workers.effort import model
-from ssclass.workers.kernels import following
+from ssclass.workers.kernels import following, two_covers
 from ssclass.workers.kernels.basics.jit import allocating, inline, kernel
 from ssclass.workers.kernels.sampling import Samples, Simulator, no_samples, note_taken, record
+from ssclass.workers.kernels.two_covers import Covers
 from ssclass.workers.states import Followed, Rule, States
 
 _TIED = 1e-14  # of a test's cost: a smaller residual is rounding
@@ -45,7 +46,7 @@ class _Path(NamedTuple):
     spans: Ints  # (n + 1, 3): where the node's samples begin, where its ones begin, and their end
 
 
-def _describe(batch: Batch, rows: slice | Flags, is_dual: bool) -> _Tests:
+def _describe(batch: Batch, rows: slice | Flags, name: str) -> _Tests:
     return _Tests(
         costs=batch.costs[rows],
         prices=batch.prices[rows],
@@ -53,21 +54,28 @@ def _describe(batch: Batch, rows: slice | Flags, is_dual: bool) -> _Tests:
         q=batch.q[rows],
         weights=batch.points[rows].astype(np.float64),
         cuts=batch.cuts[rows],
-        is_dual=is_dual,
+        is_dual=name == "dual-greedy",
     )
 
 
-def follow(batch: Batch, *, is_dual: bool) -> Followed:
-    """Returns the expected cost of `dual-greedy`, or else of `greedy`.
+def _walk_rows(
+    batch: Batch, rows: slice | Flags, name: str, drawn: Samples, tallies: Floats, budget: int
+) -> tuple[Floats, Ints]:
+    covers = two_covers.describe(batch, rows) if name == "two-covers" else None
+    return _walk(_describe(batch, rows, name), covers, drawn, tallies, budget)
 
-    The choice of `dual-greedy` depends on its path, so each node of its tree is a state.
+
+def follow(batch: Batch, name: str) -> Followed:
+    """Returns the expected cost of one of these rules.
+
+    Only `greedy` ignores the path to a state. For the others, each node of the tree is a state.
     """
-    if is_dual or batch.n <= model.MOST_TESTS_FOR_A_TREE:
-        return walk_the_tree(batch, is_dual=is_dual)
+    if name != "greedy" or batch.n <= model.MOST_TESTS_FOR_A_TREE:
+        return walk_the_tree(batch, name)
     return following.exact_cost(batch, greedy(batch), model.budget_of_states(batch.shape))
 
 
-def walk_the_tree(batch: Batch, *, is_dual: bool) -> Followed:
+def walk_the_tree(batch: Batch, name: str) -> Followed:
     """Returns the expected cost from the whole decision tree, without merging any paths."""
     budget = model.budget_of_states(batch.shape)
     costs = np.full(len(batch), np.nan)
@@ -77,8 +85,8 @@ def walk_the_tree(batch: Batch, *, is_dual: bool) -> Followed:
         budget = min(budget, batch.widest * batch.n)
     if budget <= MAX_RULE_STATES:
         is_tried = _log_of_fewest_nodes(batch) <= np.log(2 * budget)
-    tests = _describe(batch, is_tried, is_dual)
-    costs[is_tried], nodes[is_tried] = _walk(tests, no_samples(), np.empty((0, 4)), budget)
+    walked = _walk_rows(batch, is_tried, name, no_samples(), np.empty((0, 4)), budget)
+    costs[is_tried], nodes[is_tried] = walked
     return Followed(costs, nodes)
 
 
@@ -100,14 +108,14 @@ def _log_of_fewest_nodes(batch: Batch) -> Floats:
 
 def greedy(batch: Batch) -> Rule:
     """Returns `greedy` as a rule that can be followed."""
-    return partial(_choose_all, _describe(batch, slice(None), is_dual=False), batch.outcomes)
+    return partial(_choose_all, _describe(batch, slice(None), "greedy"), batch.outcomes)
 
 
-def simulator(batch: Batch, *, is_dual: bool) -> Simulator:
-    """Returns the simulator of `dual-greedy`, or else of `greedy`."""
+def simulator(batch: Batch, name: str) -> Simulator:
+    """Returns the simulator of one of these rules."""
 
     def simulate(rows: slice, samples: Samples, tallies: Floats) -> None:
-        _walk(_describe(batch, rows, is_dual), samples, tallies, sys.maxsize)
+        _walk_rows(batch, rows, name, samples, tallies, sys.maxsize)
 
     return simulate
 
@@ -230,7 +238,9 @@ def _descend(path: _Path, d: int, outcome: int, cost: float, chance: float, weig
 
 
 @kernel
-def _walk(tests: _Tests, drawn: Samples, tallies: Floats, budget: int) -> tuple[Floats, Ints]:
+def _walk(
+    tests: _Tests, covers: Covers | None, drawn: Samples, tallies: Floats, budget: int
+) -> tuple[Floats, Ints]:
     """Goes depth first through each instance's decision tree.
 
     Without samples it returns the (m,) exact costs: each node's chance times its test's cost.
@@ -253,7 +263,13 @@ def _walk(tests: _Tests, drawn: Samples, tallies: Floats, budget: int) -> tuple[
         d = 0
         while d >= 0:
             if path.outcome[d] == _UNVISITED:
-                path.cut[d] = _gains(tests, i, path.score[d], path.left[d], gains)
+                score, left = path.score[d], path.left[d]
+                if covers is None:
+                    path.cut[d] = _gains(tests, i, score, left, gains)
+                else:
+                    last = path.test[d - 1] if d else 0
+                    covers.shown[last] = path.outcome[d - 1] - 1 if d else 0
+                    path.cut[d] = two_covers.vote(covers, i, d, last, score, left, untested)
                 if path.cut[d] < 0:
                     if size:
                         record(tallies[i], path.paid[d], spans[d, 2] - spans[d, 0])
@@ -264,9 +280,12 @@ def _walk(tests: _Tests, drawn: Samples, tallies: Floats, budget: int) -> tuple[
                     out[i] = np.nan
                     untested[:] = True
                     break
-                keeps_residuals = tests.is_dual and d > 0 and path.cut[d] == path.cut[d - 1]
-                before = residuals[d - 1] if keeps_residuals else costs
-                test = _choose(costs, before, gains, untested, residuals[d])
+                if covers is None:
+                    keeps_residuals = tests.is_dual and d > 0 and path.cut[d] == path.cut[d - 1]
+                    before = residuals[d - 1] if keeps_residuals else costs
+                    test = _choose(costs, before, gains, untested, residuals[d])
+                else:
+                    test = two_covers.choose(covers, i, untested)
                 untested[test] = False
                 path.test[d], path.outcome[d] = test, 0
                 out[i] += path.chance[d] * tests.prices[i, test]

@@ -65,12 +65,11 @@ def _procedure(today: Strategy, problem: Problem) -> Procedure:
         return _of_a_function(procedure, is_batched(today.function.loaded))
     if not isinstance(procedure, Adaptive):
         return procedure
-    is_dual = procedure.rule is None
-    if is_dual or problem is Problem.WEIGHTED:
+    if procedure.rule is None or problem is Problem.WEIGHTED:
         return replace(
             procedure,
             cost=with_cheap_tests_counted(
-                lambda batch: kernels.covers.walk_the_tree(batch, is_dual=is_dual).costs,
+                lambda batch: kernels.covers.walk_the_tree(batch, today.name).costs,
                 procedure.twin,
             ),
             effort=_tree_effort,

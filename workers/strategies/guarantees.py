@@ -53,12 +53,13 @@ RR3_WEIGHTED = _by_the_clock("2 + sqrt 2", 2 + math.sqrt(2), earlier="3 + 2 sqrt
 NO_WORSE_THAN_RR2 = replace(RR2, earlier="3 + 2 sqrt 2")
 VERIFY = _constant("2", 2)
 VERIFY_RR2 = _constant("2", 2, earlier="5, the paper's")
-OPT = _constant("2", 2, earlier="6, the paper's")
+OPT = _constant("1.6404", 1.6404, earlier="6, the paper's")  # (9 + sqrt 17) / 8, rounded up
 THRESHOLDS = Guarantee(
     "min(classes - 1, 2)", lambda n, classes: 1 if classes <= 2 else 2, earlier="classes - 1"
 )
 GREEDY = Guarantee("1 + ln Q", _greedy_bound)
 DUAL_GREEDY = Guarantee("3 with one cut", lambda n, classes: 3 if classes <= 2 else None)
+TWO_COVERS = _constant("14", 14)
 ANY_ROUND_ROBIN = "(p0 + p1 + pc) / min(p0, p1)"
 
 

@@ -21,7 +21,7 @@ _AS_THE_PAPER_SPELLS = {
     "pc": "cheapest-first",
 }
 # Users could give these names to their own strategies before they were built in, and still can.
-NEWER_NAMES = ("soft", "split-bound")
+NEWER_NAMES = ("soft", "split-bound", "two-covers")
 
 
 class UnknownStrategyError(InputError):

@@ -11,6 +11,7 @@ from ssclass.workers.batch import Batch, Floats
 from ssclass.workers.effort import model, plain, weighted
 from ssclass.workers.effort.model import Estimate
 from ssclass.workers.exact import covers, orders, rules
+from ssclass.workers.exact.two_covers import TwoCovers
 from ssclass.workers.strategies import guarantees
 from ssclass.workers.strategies.forms import order_of, rule_procedure, verifier_strategy
 from ssclass.workers.strategies.guarantees import Guarantee
@@ -68,9 +69,9 @@ _SOFT = _without_weights("soft", rules.soft, plain.soft_sampling)
 _WEIGHTED_GREEDY = rule_procedure(
     rules.greedy,
     rule=lambda batch: kernels.covers.greedy(batch),
-    follow=lambda batch: kernels.covers.follow(batch, is_dual=False),
+    follow=lambda batch: kernels.covers.follow(batch, "greedy"),
     effort=weighted.greedy,
-    simulator=lambda batch: kernels.covers.simulator(batch, is_dual=False),
+    simulator=lambda batch: kernels.covers.simulator(batch, "greedy"),
     sampling_effort=model.tree_sampling,
     proven=guarantees.GREEDY,
 )
@@ -84,15 +85,25 @@ _GREEDY_WITH_LEVELS = rule_procedure(
     simulator=lambda batch: kernels.following.simulator(batch, kernels.covers.greedy(batch)),
     sampling_effort=model.tree_sampling,
 )
-_DUAL_GREEDY = rule_procedure(
-    covers.DualGreedy,
-    rule=None,
-    follow=lambda batch: kernels.covers.follow(batch, is_dual=True),
-    effort=model.whole_tree,
-    simulator=lambda batch: kernels.covers.simulator(batch, is_dual=True),
-    sampling_effort=model.tree_sampling,
-    proven=guarantees.DUAL_GREEDY,
-)
+
+
+def _remembering(
+    name: str, twin: Callable[[Instance], covers.Remembering], proven: Guarantee
+) -> Adaptive:
+    """Declares a rule whose choice depends on its path."""
+    return rule_procedure(
+        twin,
+        rule=None,
+        follow=lambda batch: kernels.covers.follow(batch, name),
+        effort=model.whole_tree,
+        simulator=lambda batch: kernels.covers.simulator(batch, name),
+        sampling_effort=model.tree_sampling,
+        proven=proven,
+    )
+
+
+_DUAL_GREEDY = _remembering("dual-greedy", covers.DualGreedy, guarantees.DUAL_GREEDY)
+_TWO_COVERS = _remembering("two-covers", TwoCovers, guarantees.TWO_COVERS)
 
 RULES = [
     Strategy(
@@ -100,14 +111,14 @@ RULES = [
         kind="adaptive",
         about="The optimal k-of-n rule for one open cut after another",
         procedures={Problem.PLAIN: _THRESHOLDS},
-        refusals={Problem.WEIGHTED: "is not defined with weights; use greedy or dual-greedy"},
+        refusals={Problem.WEIGHTED: "is not defined with weights; use two-covers or greedy"},
     ),
     Strategy(
         name="soft",
         kind="adaptive",
         about="The test that comes nearest to a k-of-n move for all open cuts together",
         procedures={Problem.PLAIN: _SOFT},
-        refusals={Problem.WEIGHTED: "is not defined with weights; use greedy or dual-greedy"},
+        refusals={Problem.WEIGHTED: "is not defined with weights; use two-covers or greedy"},
     ),
     Strategy(
         name="greedy",
@@ -124,6 +135,12 @@ RULES = [
         kind="adaptive",
         about="Deshpande, Hellerstein and Kletenik's rule, for one open cut after another",
         procedures=dict.fromkeys([Problem.PLAIN, Problem.WEIGHTED], _for_wide_costs(_DUAL_GREEDY)),
+    ),
+    Strategy(
+        name="two-covers",
+        kind="adaptive",
+        about="A test that lies in cheap covers of both the ones and the zeros, for the most cuts",
+        procedures=dict.fromkeys([Problem.PLAIN, Problem.WEIGHTED], _TWO_COVERS),
     ),
     verifier_strategy(
         "verify",

@@ -106,7 +106,7 @@ def test_a_tree_is_never_given_up_that_would_have_fitted(weights, monkeypatch):
     from ssclass.workers.kernels import covers
 
     for batch in batches(300, n=10, weights=weights):
-        nodes = covers.walk_the_tree(batch, is_dual=True).states
+        nodes = covers.walk_the_tree(batch, "dual-greedy").states
         monkeypatch.setattr(model, "budget_of_states", lambda _: 200)
         monkeypatch.setattr(covers, "MAX_RULE_STATES", 200)
         assert (np.isnan(cost("dual-greedy", batch)) == (nodes > 200)).all()

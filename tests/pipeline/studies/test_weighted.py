@@ -74,7 +74,7 @@ def test_what_has_no_meaning_with_weights_is_refused_everywhere(tmp_path):
         return untested[0]
 
     for strategy, words in (
-        ("thresholds", "use greedy or dual-greedy"),
+        ("thresholds", "use two-covers or greedy"),
         (order, r"def order\(costs, probs, cuts, weights\)"),
         (rule, r"def rule\(costs, probs, cuts, weights, untested, score\)"),
     ):

@@ -20,6 +20,7 @@ from ssclass.workers.method import Method
 from ssclass.workers.strategies.registry import BUILT_IN, built_in
 
 CASES = json.loads((DATA / "weighted.json").read_text())
+CASES += json.loads((DATA / "two-covers.json").read_text())
 NAMES = [name for name, each in BUILT_IN.items() if each.knows(Problem.WEIGHTED)]
 WEIGHTS = {"weights": "integer(1, 10)"}
 
@@ -58,8 +59,9 @@ def test_costs_equal_plain_enumeration(seed):
         "opt-nonadaptive": oracle.opt_nonadaptive(instance),
         "certificate": oracle.certificate(instance),
     }
-    for name in "greedy", "dual-greedy":
+    for name in "greedy", "dual-greedy", "two-covers":
         truth[name] = walked(instance, pipeline.decision_tree(instance, strategy=name))
+    assert truth["two-covers"] <= 14 * truth["opt-verify"]
     for name, value in truth.items():
         assert twin(name, instance) == value, name
         assert fast(name, instance) == pytest.approx(float(value), rel=1e-12, abs=0), name
@@ -110,10 +112,10 @@ def test_monte_carlo_counts_the_same_samples_that_plain_python_does():
     batch = batches(1, n=7, **WEIGHTS)[0]
     drawn = []
     instance = as_instance(batch, 0)
-    names = ["rr3", "greedy", "dual-greedy"]
+    names = ["rr3", "greedy", "dual-greedy", "two-covers"]
     simulators = [BUILT_IN[name].on(Problem.WEIGHTED).simulator(batch) for name in names]
     simulators.append(lambda _, samples, __: drawn.append(samples.outcomes[0].copy()))
-    means = kernels.sampling.estimate(batch, simulators, 700)[0][:3, 0]
+    means = kernels.sampling.estimate(batch, simulators, 700)[0][:-1, 0]
     outcomes = np.unpackbits(drawn[0].view(np.uint8), axis=1, bitorder="little")[:, :700].T
     for name, mean in zip(names, means, strict=True):
         steps, paid = pipeline.decision_tree(instance, strategy=name).steps, Fraction(0)

@@ -144,6 +144,8 @@ class Study(Model):
         is_given = bool(self.given or self.tables)
         if (self.grid is not None) == is_given:
             message = 'give either a [grid] table or given = "instances.json"'
+            if not is_given:
+                message = f"unless it adds to a run or a release with --extend, {message}"
             raise ValueError(with_example(message, f"grid = {self._examples['grid']}"))
         if self.instances is None and any(grid.instances is None for grid in self.grids):
             message = "instances is missing; add the number per cell"

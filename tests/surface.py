@@ -71,7 +71,8 @@ def python():
             value, entry = getattr(module, name), names.setdefault(f"{package}.{name}", {})
             hint = value
             if not inspect.isclass(value):
-                hint = typing.get_type_hints(value)["return"]
+                released_form, *_ = [*typing.get_overloads(value), value]
+                hint = typing.get_type_hints(released_form)["return"]
                 entry["parameters"] = parameters(value)
                 entry["returns"] = getattr(hint, "__name__", str(hint))
             for kind in our_classes(hint):

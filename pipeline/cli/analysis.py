@@ -102,19 +102,20 @@ def compare(
         print_ratios.for_programs(comparison, format)
     else:
         notes = [*formats.summary_notes(comparison), *_filter_notes(part)]
-        print_ratios.for_a_paper(latex.comparison_groups(comparison), notes, format, raw)
+        groups = latex.comparison_groups(comparison, has_room=format == "booktabs")
+        print_ratios.for_a_paper(groups, notes, format, raw)
 
 
 @app.command(cls=options.Command)
 def table(
     run: options.Run,
     by: Annotated[
-        list[str] | None,
+        str,
         typer.Option(
             help="The parameter whose values are the columns. With two, like n,classes, each value "
-            "of the second gets a block of rows.  [default: n]"
+            "of the second gets a block of rows."
         ),
-    ] = None,
+    ] = "n",
     statistic: Annotated[
         str, typer.Option(help="mean, median, p90, p99, p999, min, max or optimal_share.")
     ] = "mean",
@@ -140,7 +141,7 @@ def table(
     raw = options.raw_labels(raw_labels, format, labels)
     figures = pipeline.table(
         run,
-        options.listed(by) or "n",
+        options.listed([by]) or "n",
         statistic=statistic,
         strategies=options.listed(strategy),
         labels=labels,

@@ -1,5 +1,6 @@
 """Keeps Ctrl-C out of the places in Numba that would swallow it, or turn it into a crash."""
 
+import os
 import signal
 import threading
 import traceback
@@ -17,6 +18,7 @@ _DELAY_SECONDS = 0.005
 def clean_interrupts() -> Iterator[None]:
     """Puts off a SIGINT or SIGTERM that lands in such a place, by sending it again shortly."""
     main_thread = threading.main_thread()
+    process = os.getpid()
     handlers: dict[int, Any] = {}  # those that ours stands in for, by signal
     if threading.current_thread() is main_thread:  # no other thread may set a handler
         for number in _SIGNALS:
@@ -25,7 +27,9 @@ def clean_interrupts() -> Iterator[None]:
                 handlers[number] = handler
 
     def handle(number: int, frame: FrameType | None) -> None:
-        if _is_called_from_c(frame):
+        if os.getpid() != process:  # a child that was just forked, and would print a traceback
+            os._exit(128 + number)
+        elif _is_called_from_c(frame):
             threading.Timer(_DELAY_SECONDS, _send_to_main_thread, [number]).start()
         else:
             handlers[number](number, frame)

@@ -57,5 +57,6 @@ def table(groups: Sequence[Group], notes: Sequence[str], raw: Collection[str] = 
             lines.append(_line([_text(row[name_key], raw), *figures]))
     lines += [r"\bottomrule", r"\end{tabular}"]
     if notes:
-        lines += ["", r"{\footnotesize", *(_text(note, raw) for note in notes), r"\par}"]
+        paragraphs = [rf"\noindent {_text(note, raw)}\par" for note in notes]
+        lines += ["", r"{\smallskip\footnotesize", *paragraphs, "}"]
     return latex.noting_odd_characters("\n".join(lines) + "\n")

@@ -103,13 +103,12 @@ def of_timings(timings: pl.DataFrame, by: str) -> tuple[list[Section], list[str]
         settings = [setting_text(key, block[key][0]) for key in within]
         sections.append(Section(", ".join(["Time per instance", *settings]), list(rows.values())))
     for measures, meaning in _TIMED.items():
-        if (
-            names := timings.filter(measures=measures)["strategy"]
-            .unique(maintain_order=True)
-            .to_list()
-        ):
+        names = timings.filter(measures=measures)["strategy"].unique(maintain_order=True)
+        if len(names):
             notes.append(f"{', '.join(names)}: the time to {meaning}.")
-    return sections, [*notes, "± is half the range between the quartiles of nine repeats."]
+    notes.append("± is half the range between the quartiles of nine repeats.")
+    notes.append("Built-in strategies are compiled, and a user's function only under njit.")
+    return sections, notes
 
 
 def _time_text(entry: Mapping[str, Any]) -> str:
@@ -118,7 +117,8 @@ def _time_text(entry: Mapping[str, Any]) -> str:
         return ""
     size, unit = next((each for each in _UNITS if seconds >= 0.9995 * each[0]), _UNITS[-1])
     spread = (entry["seconds_high"] - entry["seconds_low"]) / 2 / seconds
-    return f"{float(f'{seconds / size:.3g}'):g} {unit} ±{spread:.0%}"
+    digits = f"{seconds / size:#.3g}".removesuffix(".") if seconds < 999 else f"{seconds:,.0f}"
+    return f"{digits} {unit} ±{spread:.0%}"
 
 
 def _with_short_headings(entries: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:

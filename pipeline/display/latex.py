@@ -180,29 +180,32 @@ def summary_groups(frame: pl.DataFrame) -> list[Group]:
     return groups
 
 
-def _comparison_row(row: dict[str, Any], name_key: str, usual_count: int) -> Row:
+def _comparison_row(row: dict[str, Any], name_key: str, usual_count: int, has_room: bool) -> Row:
     margin = None if row["low"] is None else (row["high"] - row["low"]) / 2
     name = _with_count(row["group"], row["count"], usual_count)
-    if p := formats.p_text(row["p_value"]):  # for which there is no room in a column
+    p = formats.p_text(row["p_value"])
+    if p and not has_room:
         name += f", p{p}" if p.startswith("<") else f", p={p}"
     cells = {
         name_key: name,
         "mean": formats.comparison_cells(row)["difference"],
         "±95%": formats.marked(formats.ratio_text(margin), row),
     }
+    if has_room:
+        cells["p"] = p
     for key in ("wins", "ties", "losses"):
         cells[key] = f"{row[key] / row['count']:.1%}"
     return cells
 
 
-def comparison_groups(frame: pl.DataFrame) -> list[Group]:
-    """Returns what a paper has room for of a comparison."""
+def comparison_groups(frame: pl.DataFrame, *, has_room: bool) -> list[Group]:
+    """Returns the main figures of a comparison. Without room for a column, p joins the name."""
     name_key = ", ".join(formats.grouping(frame))
     groups: list[Group] = []
     for title, rows in formats.comparison_groups(frame):
         count = rows[0]["count"]
         heading = f"{title}, on {count:,} instances each"
-        groups.append((heading, [_comparison_row(row, name_key, count) for row in rows]))
+        groups.append((heading, [_comparison_row(row, name_key, count, has_room) for row in rows]))
     return groups
 
 

@@ -200,11 +200,24 @@ def _text_rows(path: Path, encoding: str | None) -> _Rows:
             raise InputError(f"row {skipped + reader.line_num}: {error}") from None
 
 
+def _without_empty_rows(rows: _Rows) -> _Rows:
+    empty = 0
+    for number, cells in rows:
+        if any(cells):
+            yield number, cells
+        else:
+            empty += 1
+    if empty:
+        log.warning(f"Rows with only empty cells are no cases, and are left out: {empty:,}.")
+
+
 def _of_rows(read: Callable[[], _Rows], path: Path) -> Answers:
     _, header = next(read(), (0, []))
     headings = [tidied(text) for text in header]
     if not 0 < len(headings) <= _MOST_COLUMNS:
         raise InputError(f"must have a header with 1 to {_MOST_COLUMNS:,} columns")
+    if len(headings) > 2 and sum(map(bool, headings)) == 1:
+        raise InputError("its first row looks like a title; remove the rows above the header")
     numbers = [as_answer(text) for text in headings]
     if None not in numbers and numbers not in (
         [*range(len(numbers))],
@@ -213,12 +226,13 @@ def _of_rows(read: Callable[[], _Rows], path: Path) -> Answers:
         raise InputError("its first row holds answers; add a header with a name for each column")
 
     def chunks() -> Iterator[Chunk]:
-        rows = islice(read(), 1, None)
+        rows = _without_empty_rows(islice(read(), 1, None))
         while part := list(islice(rows, _CELLS_PER_CHUNK // len(headings) + 1)):
             for number, cells in part:
                 if len(cells) != len(headings):
                     raise InputError(
-                        f"row {number} has {len(cells)} cells, but the header has {len(headings)}"
+                        f"row {number} has {len(cells)} cells, but the header, which must be the "
+                        f"first row, has {len(headings)}"
                     )
             columns = zip(*(cells for _, cells in part), strict=True)
             numbers = np.array([number for number, _ in part])

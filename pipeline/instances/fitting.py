@@ -174,9 +174,9 @@ def _without_strangers(
     reasons |= dict.fromkeys(_totals(cases, others), "it is the total of the others")
     for column in columns:
         if column.place in reasons:
+            advice = " To take it, name the tests with --columns." if column.counts else ""
             log.warning(
-                f"The column {quote(column.name)} is left out: {reasons[column.place]}. To take "
-                "it, name the tests with --columns."
+                f"The column {quote(column.name)} is left out: {reasons[column.place]}.{advice}"
             )
     if len(reasons) == len(columns):
         raise InputError("no column holds answers, which are the points as numbers")

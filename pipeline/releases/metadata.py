@@ -264,6 +264,11 @@ def data_card(release: Release, credits: Credits, summary: pl.DataFrame) -> str:
             f"The authors' own functions are in {names}. `ssclass run study.toml` runs that code, "
             "so read it first. `verify` runs a file only if you name it with `--code`."
         )
+        if release.manifest.extends:
+            blocks.append(
+                "That command also needs any functions of the work that this one extends. "
+                "`--extend` builds on these rows without them."
+            )
     return "\n\n".join(blocks) + "\n"
 
 

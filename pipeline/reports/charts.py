@@ -24,6 +24,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 TESTS = "Number of tests, n"
 MOST_LINES = 10
 MOST_FAMILIES = 30
+_LOW_ROW = 2.6  # inches
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "osD^vP*X<>"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -75,6 +76,7 @@ def _ratio_scale(axes: Axes, which: Literal["x", "y"], low: float, high: float) 
     axis.set_major_locator(LogLocator(subs=steps, numticks=12))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(_PLAIN)
+    axes.set(**{f"{which}lim": (low / 1.03, None)})  # so that 1 has its tick
 
 
 def tails(
@@ -182,6 +184,11 @@ class Trend:
 def trends(*rows: Trend, labels: Labels) -> Figure:
     """Draws two panels for each trend: the mean with its 95% interval, and the largest ratio."""
     widths, heights = zip(*(trend.size for trend in rows), strict=True)
+    shares_a_legend = len(rows) > 1 and all(
+        trend.is_numeric and trend.looks == rows[0].looks for trend in rows
+    )
+    if shares_a_legend:
+        heights = (_LOW_ROW,) * len(rows)
     figure = PaperFigure((max(widths), sum(heights)))
     parts: Any = [figure]
     if len(rows) > 1:
@@ -197,7 +204,9 @@ def trends(*rows: Trend, labels: Labels) -> Figure:
         else:
             left.set_ylabel(trend.x)
             left.set_xlabel(trend.ratio)
-        _legend(part, left, [labels.get(name, name) for name in trend.looks])
+        if not shares_a_legend or trend is rows[-1]:
+            names = [labels.get(name, name) for name in trend.looks]
+            _legend(figure if shares_a_legend else part, left, names)
     return figure
 
 

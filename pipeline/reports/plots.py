@@ -102,8 +102,20 @@ def plot(
     note_if_partial(source, read, plan.rows)
     if not trends:
         raise InputError(f"{source.folder} has no results yet; run the study first")
+    _note_unreliable(trends)
     with style.styled():
         return charts.trends(*trends, labels=shown)
+
+
+def _note_unreliable(trends: Sequence[charts.Trend]) -> None:
+    names = [
+        name
+        for trend in trends
+        for name in trend.looks
+        if any(point.is_margin_unreliable for point in trend.lines[name].values())
+    ]
+    if names:
+        log.warning(unreliable_intervals(list(dict.fromkeys(names))))
 
 
 def _parts(source: Source, within: Sequence[str]) -> dict[str, Source]:
@@ -148,9 +160,6 @@ def _trend(
         values = {x for name in trend.looks for x in trend.lines[name]}
         _note_left_out("lines; choose with strategies=", lines, trend.looks)
         _note_left_out("values", values, trend.values)
-        points = {name: trend.lines[name].values() for name in trend.looks}
-        if shaky := [name for name in points if any(p.is_margin_unreliable for p in points[name])]:
-            log.warning(unreliable_intervals(shaky))
     return trend
 
 

@@ -120,7 +120,9 @@ class Extension:
         for cell in plan.cells.values():
             is_growing = cell.size > cell.taken_over
             names = (*cell.names, cell.baseline) if is_growing else ()
-            lacking = [name for name in names if name not in plan.strategies]
+            lacking = [
+                plan.definitions.get(name, name) for name in names if name not in plan.strategies
+            ]
             family = cell.parameters.family
             if (
                 cell.has_family

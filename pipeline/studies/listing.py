@@ -54,7 +54,10 @@ def study_file(source: object) -> Path:
     if not path.is_file() and name in built_in_studies():
         path = built_in_studies()[name]
     elif path.is_dir():
-        raise InputError(f"{source} is a folder; name the study, and give the folder as --out")
+        raise InputError(
+            f"{source} is a folder; name a study. A run goes into the folder that --out names, "
+            "and --extend builds on one"
+        )
     elif not path.exists() and not path.suffix:
         raise InputError(unknown("study", str(source), built_in_studies()) + ", or a .toml file")
     return path

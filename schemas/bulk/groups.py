@@ -85,12 +85,13 @@ def _name(name: object, row: int) -> str:
 def _with_probs_or_chances(lengths: Lengths, first: int) -> Lengths:
     """Refuses rows that have both. Returns the other lengths, in which chances count as probs."""
     n = lengths["costs"]
-    has_chances = lengths.get("chances", -n) >= 0
+    absent = np.full(len(n), -1)
+    has_chances = lengths.get("chances", absent) >= 0
     for key in "probs", "weights":
-        if (has_both := has_chances & (lengths.get(key, -n) >= 0)).any():
+        if (has_both := has_chances & (lengths.get(key, absent) >= 0)).any():
             raise InputError(f"row {first + has_both.argmax()}: give {key} or chances, not both")
     others = {key: counts for key, counts in lengths.items() if key not in LEVEL_KEYS}
-    return others | {"probs": np.where(has_chances, n, lengths.get("probs", -1))}
+    return others | {"probs": np.where(has_chances, n, lengths.get("probs", absent))}
 
 
 def _check_lengths(lengths: Lengths, first: int) -> None:

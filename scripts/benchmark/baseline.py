@@ -16,11 +16,14 @@ def monte_carlo(batch: Batch, orders: list[Ints], samples: int) -> tuple[Floats,
     narrow = np.int8 if batch.totals.max() < 127 else np.int16
     steps, scores = np.arange(1, n + 1, dtype=narrow)[:, None], np.arange(batch.totals.max() + 1)
     totals, weights = batch.totals.tolist(), batch.points.astype(narrow)[:, :, None]
-    p = batch.p.astype(np.float32)
+    # For each rise from one level to the next: the chance of getting that far, and its points.
+    tails = batch.chances[:0:-1].cumsum(axis=0)[::-1, :, :, None].astype(np.float32)
+    rises = np.diff(batch.outcome_points, axis=0).astype(narrow)[:, :, :, None]
+    are_unit = (rises == 1).all()
     for i, cuts in enumerate(batch.cuts):
-        outcomes = (generator.random((n, samples), np.float32) < p[i, :, None]).view(np.int8)
-        if batch.weights is not None:
-            outcomes = outcomes * weights[i]
+        has_risen = (generator.random((n, samples), np.float32) < tails[:, i]).view(np.int8)
+        gains = has_risen if are_unit else has_risen * rises[:, i]
+        outcomes = gains[0] if len(gains) == 1 else gains.sum(axis=0, dtype=narrow)
         edges = np.array([0, *cuts, totals[i] + 1])
         class_of = np.searchsorted(cuts, scores, side="right")
         score = outcomes.sum(axis=0, dtype=narrow)

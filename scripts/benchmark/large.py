@@ -15,6 +15,7 @@ from ssclass.workers.generate.batches import as_instance
 from ssclass.workers.strategies.registry import built_in
 
 _WEIGHTS = "integer(1, 10)"
+_RIVALS = ("two-covers", "greedy")
 
 
 def _rows(folder: Path, grid: dict[str, object], **study: object) -> pl.DataFrame:
@@ -72,6 +73,17 @@ def excess(folder: Path) -> None:
             f"{name}, {grid}: {gain:.1f} x less variance on the {is_sampled.mean():.0%} that are "
             f"sampled, in {seconds / plain_seconds:.2f} of plain's {plain_seconds * 1e3:.2f} ms"
         )
+
+
+def two_covers(folder: Path) -> None:
+    """Races the sampling of `two-covers` against that of `greedy`."""
+    count = 100
+    for weights, classes in product(["unit", _WEIGHTS], [3, 5]):
+        grid = {"n": 100, "weights": weights, "classes": classes}
+        study = {"instances": count, "estimator": "monte-carlo"}
+        sides = [partial(_rows, folder, grid, strategies=name, **study) for name in _RIVALS]
+        ours, greedy = best_times(*((side, count) for side in sides), rounds=2)
+        print(f"{grid}: {ours / greedy:.1f} x the time of greedy, {greedy * 1e3:.1f} ms")
 
 
 def window(folder: Path) -> None:

@@ -12,6 +12,7 @@ import in_rounds
 import large
 import numpy as np
 import own_work
+import polars as pl
 import releases
 import scaling
 from commands import CORES, ssclass, write_study
@@ -23,6 +24,7 @@ from ssclass.workers import kernels, solvers
 from ssclass.workers.batch import Batch, Floats, Ints
 from ssclass.workers.claims.tight_claims import mean_clocks
 from ssclass.workers.generate.batches import as_instance
+from ssclass.workers.strategies.registry import built_in
 
 SAMPLES = 1024
 
@@ -100,6 +102,28 @@ def weights(folder: Path) -> None:
         )
         ours, certificate = (bounds / kernels.optima.weighted.opt(batch)).mean(axis=1)
         print(f"n = {n}, {classes} classes: lower-bound {ours:.3f}, certificate {certificate:.3f}")
+
+
+def levels(folder: Path) -> None:
+    """Measures the speed and the reach with four levels, and with observed answers."""
+    grid = {"levels": "graded(4)"}
+    for n in 10, 100:
+        theirs, ours = race_monte_carlo(n, **grid)
+        times = f"NumPy {theirs * 1e6:.0f} us, ours {ours * 1e6:.1f}"
+        print(f"Monte Carlo, n = {n}: {theirs / ours:.0f} x ({times})")
+    (file := folder / "twenty.json").write_text(as_instance(draw(20, 1, **grid), 0).to_json())
+    ssclass("evaluate", file, "--strategy", "opt")
+    used = ssclass("evaluate", file, "--strategy", "opt")
+    print(f"evaluate, opt of 20 items: {used.seconds:.1f} s, {used.peak / 2**30:.2f} GiB")
+    batch = draw(10, 500, **grid)
+    bound, opt = (built_in(name).on(batch.problem).cost(batch) for name in ("split-bound", "opt"))
+    print(f"split-bound at n = 10: {np.mean(bound / opt):.3f} of opt")
+    (file := folder / "nine.json").write_text(as_instance(draw(9, 1, **grid), 0).to_json())
+    for count in 1000, 10**6, 4 * 10**6:
+        answers = np.random.default_rng(0).integers(4, size=(count, 9), dtype=np.int8)
+        pl.DataFrame(answers).write_csv(folder / "answers.csv")
+        used = ssclass("evaluate", file, "--strategy", "rr2", "--observed", folder / "answers.csv")
+        print(f"An order on {count:,} rows: {used.seconds:.1f} s, {used.peak / 2**30:.2f} GiB")
 
 
 def dominance(folder: Path) -> None:
@@ -198,6 +222,7 @@ MEASURES = {
     "kernels": kernel_speed,
     "opt": dominance,
     "weights": weights,
+    "levels": levels,
     "rounds": in_rounds.race,
     "command": whole_command,
     "release": releases.against_release,
@@ -211,6 +236,7 @@ MEASURES = {
     "ten-million": own_work.ten_million,
     "bound": large.tightness,
     "excess": large.excess,
+    "two-covers": large.two_covers,
     "window": large.window,
     "other-bounds": other_bounds,
     "hunter": hunter.records,

@@ -78,7 +78,8 @@ def test_a_bad_study_gets_one_message_before_any_work(tmp_path, change, words):
     ("text", "words"),
     [
         ('{"costs": [1], "probs": [NaN], "cuts": [1]}', "probs[0]: 'NaN' is not a finite"),
-        ('[{"costs": [1], "probs": [1], "cuts": []}, {"costs": [-1]}]', "instance 1: costs[0]"),
+        ('[{"costs": [1], "probs": [1], "cuts": []}, {"costs": [1]}]', "instance 1: probs is miss"),
+        ('[{"costs": [-1], "probs": [1]}]', "costs[0]"),
         ('{"costs": [1], "costs": [2]}', "twice"),
         ('{"costs": [1,,]}', "line 1"),
     ],

@@ -36,7 +36,7 @@ def test_each_size_gets_its_certificate_in_the_order_that_was_asked(tmp_path):
     table = pl.read_csv(tmp_path / "by-n.csv")
     assert table["n"].to_list() == [2, 3, 5]
     assert table["ratio"].to_list() == sorted(float(best.ratio) for best in results)
-    assert "worst case found for greedy" in (tmp_path / "by-n.svg").read_text()
+    assert "Worst case found for greedy" in (tmp_path / "by-n.svg").read_text()
     assert (tmp_path / "by-n.pdf").read_bytes().startswith(b"%PDF")
     assert set(history(tmp_path / "n-2")["start"]) == {"random"}
     assert set(history(tmp_path / "n-5")["start"]) == {"random", "smaller"}

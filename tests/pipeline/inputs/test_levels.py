@@ -41,8 +41,8 @@ def test_a_level_has_a_row_or_a_column(tmp_path, text):
     ("text", "words"),
     [
         ("name,cost,p0,p2,p3 / RR,2,.7,.2,.1 / O,1,.9,.2,", "row 3.* add up to 1.1"),
-        ("name,cost,p,points / RR,2,.2,2 / RR,2,.1,3", "rows 2 and 3.* add up to 0.3"),
-        ("name,cost,p,points / RR,2,.9,0 / RR,3,.1,3", "different costs"),
+        ("name,cost,p,level / RR,2,.2,2 / RR,2,.1,3", "rows 2 and 3.* add up to 0.3"),
+        ("name,cost,p,level / RR,2,.9,0 / RR,3,.1,3", "different costs"),
         ("name,cost,p0,p1,p3,points / RR,2,.7,.2,.1,5", "leave out the column 'points'"),
         ("name,cost,P(low),P(mid),P(high) / RR,2,.7,.2,.1", "not their points"),
     ],

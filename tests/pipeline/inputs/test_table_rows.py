@@ -92,15 +92,18 @@ def test_a_doubtful_row_is_kept_with_a_warning(tmp_path, caplog, rows):
 @pytest.mark.parametrize(
     ("text", "rows"),
     [
-        ((DATA / "slips/levels.csv").read_text(), "rows 2, 3 and 4"),
         (HEADER + "ECG,50,60%\nage,1,20%\necg,50,30%\nECG,50,10%", "rows 2, 4 and 5"),
         ("item,points,cost,p\nECG,0,50,0.33\n,1,,0.33\n,2,,0.33", "rows 2, 3 and 4"),
         ("item,level,cost,p\nECG,mild,50,0.3\nECG,severe,50,0.1", "rows 2 and 3"),
     ],
 )
-def test_a_row_for_each_level_is_refused(tmp_path, text, rows):
-    with pytest.raises(InputError, match=f"{rows} look like the levels.*two outcomes"):
+def test_levels_that_lack_points_or_chances_are_refused(tmp_path, text, rows):
+    with pytest.raises(InputError, match=f"{rows}, 'ECG': .*levels"):
         read(tmp_path, text)
+
+
+def test_a_row_for_each_level_makes_one_test(tmp_path):
+    assert len(read(tmp_path, (DATA / "slips/levels.csv").read_text()).levels[0]) == 3
 
 
 @pytest.mark.parametrize("rows", ["a,1,0.5\na,1,0.5", "a,1,0.3\na,1,0.4", "a,1,0.3\na,2,0.7"])
@@ -121,12 +124,9 @@ def test_names_in_json_are_judged_like_those_in_tables(tmp_path, caplog):
         pipeline.load_instances(path)
 
 
-@pytest.mark.parametrize(
-    "headings", ["P(0),P(1),P(2)", "p0,p1,p2", "Pr(low),Pr(mid),Pr(high)", "x,P(X=1),P(X=2)"]
-)
-def test_a_column_for_each_of_three_outcomes_is_refused(tmp_path, headings):
-    with pytest.raises(InputError, match="more than two outcomes"):
-        read(tmp_path, f"name,cost,{headings}\nECG,5,0.6,0.3,0.1")
+def test_columns_that_leave_out_a_level_are_refused(tmp_path):
+    with pytest.raises(InputError, match=r"add up to 0\.4"):
+        read(tmp_path, "name,cost,x,P(X=1),P(X=2)\nECG,5,0.6,0.3,0.1")
 
 
 @pytest.mark.parametrize("headings", ["P(0),P(1)", "p_0,p_1", "prob (negative),prob (positive)"])

@@ -151,3 +151,12 @@ def test_rows_count_alike_across_chunks():
     many = pipeline.evaluate(instance, strategies=["rr2", "greedy"], observed=table)
     assert many["observed_cost"].to_list() == pytest.approx(few["observed_cost"].to_list())
     assert many["observed_rows"][0] == 400_008
+
+
+def test_empty_rows_are_left_out_with_a_notice_and_a_title_is_refused(tmp_path, caplog):
+    (file := tmp_path / "answers.csv").write_text("a;b;c\n0;1;1\n;;\n1;1;0\n0;0;0\n1;0;0\n")
+    assert pipeline.fit(file, cuts=2).probs == (0.5, 0.5, 0.25)
+    assert "left out: 1." in caplog.text
+    file.write_text("A survey;;\n" + file.read_text())
+    with pytest.raises(InputError, match="looks like a title"):
+        pipeline.fit(file, cuts=2)

@@ -87,5 +87,5 @@ def test_a_history_with_one_changed_bit_is_searched_again(tmp_path, caplog):
     ratios = pq.read_metadata(path).row_group(0).column(2)
     data[ratios.dictionary_page_offset + ratios.total_compressed_size - 3] ^= 1
     path.write_bytes(data)
-    assert History(Folder.at(tmp_path), HUNT).done == set()
+    assert len(History(Folder.at(tmp_path), HUNT).done) == 0
     assert "is damaged; its searches are done again" in caplog.text

@@ -1,7 +1,6 @@
 """Tests with several levels, from what users write to what they publish."""
 
 import json
-from fractions import Fraction
 from xml.etree import ElementTree
 
 import numba
@@ -65,7 +64,7 @@ def test_every_form_gives_the_same_rows(seed, tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"chances": [[0.7, 0.2, 0.2], *ODD["chances"][1:]]}, "add up to 1.1"),
+        ({"chances": [[0.7, 0.2, 0.2], *ODD["chances"][1:]]}, "add up to 1"),
         ({"levels": [[0, 1], *ODD["levels"][1:]]}, "levels"),
         ({"probs": [0.5] * 4}, "probs"),
         ({"weights": [1] * 4}, "weights"),
@@ -101,12 +100,12 @@ def test_pictures_losses_and_classes_are_in_the_users_points(tmp_path):
     (file := tmp_path / "odd.json").write_text(json.dumps(ODD))
     text = ssclass("evaluate", file, "--tree", "text").stdout
     assert "If -0.5" in text and "stop, score 11.5 to 14" in text
-    picture = ssclass("evaluate", file, "--strategy", "ones-first", "--tree", "svg").stdout
+    picture = ssclass("evaluate", file, "--strategy", "order(2, 1, 0, 3)", "--tree", "svg").stdout
     assert "-0.5" in "".join(ElementTree.fromstring(picture).itertext())
-    costs = pipeline.evaluate(ODD, strategies="ones-first").row(0, named=True)
+    costs = pipeline.evaluate(ODD, strategies="order(2, 1, 0, 3)").row(0, named=True)
     loss = costs["exact_cost"] - costs["baseline_cost"]
-    assert pipeline.explain(ODD, strategy="ones-first")["loss"].sum() == pytest.approx(loss)
-    by_class = pipeline.evaluate(ODD, strategies="ones-first", by_class=True)
+    assert pipeline.explain(ODD, strategy="order(2, 1, 0, 3)")["loss"].sum() == pytest.approx(loss)
+    by_class = pipeline.evaluate(ODD, strategies="order(2, 1, 0, 3)", by_class=True)
     assert loss > 0 and by_class["exact_cost"].sum() == pytest.approx(costs["exact_cost"])
 
 
@@ -204,5 +203,5 @@ def test_a_hunt_ends_in_a_certificate_that_enumeration_confirms(tmp_path):
     assert pipeline.certify(tmp_path / "best.json").holds
     order = pipeline.evaluate(certificate, strategies="ones-first")["order"][0]
     cost = oracle_levels.rounds_cost(certificate, [[test] for test in order])
-    assert cost / oracle_levels.opt(certificate) >= Fraction(certificate.ratio_at_least) > 2
+    assert cost / oracle_levels.opt(certificate) >= certificate.ratio > 2
     assert max(map(len, certificate.levels)) == 3

@@ -14,7 +14,7 @@ from ssclass.schemas.stored.results import RESULTS
 
 def test_a_run_has_a_row_for_each_instance_and_strategy(tmp_path):
     table = rows(pipeline.run(small(), out=tmp_path))
-    assert table.columns == [name for name in RESULTS.names if name != "setup"]
+    assert table.columns == [name for name in RESULTS.names if name not in ("setup", "levels")]
     assert len(table) == table.select("cell", "instance", "strategy").n_unique() == 2 * 200 * 3
     assert table["baseline"].unique().to_list() == ["opt"]
     assert (table["ratio"] == table["exact_cost"] / table["baseline_cost"]).all()

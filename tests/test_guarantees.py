@@ -2,9 +2,12 @@
 
 import hashlib
 import math
+import runpy
 import shutil
 from fractions import Fraction
+from functools import cache
 
+import numpy as np
 import oracle
 import pytest
 from support import DATA, ROOT, plain, small, ssclass, twin
@@ -113,3 +116,42 @@ def test_a_release_may_state_a_looser_bound_but_no_tighter_one(tmp_path, stated,
     found = pipeline.verify(release)
     assert found.holds == holds
     assert holds or "proven is 1.5, but the best bound" in found.problems[0]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_strategy_with_coins_is_within_31_16_on_average(seed):
+    """Takes the mean over the coins from the example's own weights."""
+    weights_of = runpy.run_path(ROOT / "examples/below_two.py")["weights_of"]
+    instance = oracle.awkward(seed)
+    costs = np.array([float(cost) or 1e-3 for cost, _ in instance.tests])
+    probs = np.array([float(p) for _, p in instance.tests])
+
+    @cache
+    def to_come(untested, ones):
+        cuts = [cut - ones for cut in instance.cuts if 0 < cut - ones <= len(untested)]
+        if not cuts:
+            return 0
+        tests = sorted(untested)
+        odds = weights_of(costs[tests], probs[tests], cuts) / costs[tests]
+        after = [[to_come(untested - {test}, ones + x) for test in tests] for x in (0, 1)]
+        paid = costs[tests] + (1 - probs[tests]) * after[0] + probs[tests] * after[1]
+        return np.average(paid, weights=odds)
+
+    paid = Instance(costs=costs, probs=probs, cuts=instance.cuts)
+    assert to_come(frozenset(range(instance.n)), 0) <= 31 / 16 * oracle.opt_verify(paid)
+
+
+def test_the_example_with_coins_runs_and_its_seed_matters():
+    rule = f"{ROOT}/examples/below_two.py:rule(seed=[0, 1, 2])"
+    ratios = pipeline.evaluate(ROOT / "examples/six-tests.json", strategies=rule)["ratio"]
+    assert ratios.n_unique() == 3 and ratios.min() >= 1
+
+
+@pytest.mark.parametrize(("total", "is_a_sum"), [(3, True), (5, True), (4, False), (7, False)])
+def test_the_best_order_answers_subset_sum_as_the_docs_say(total, is_a_sum):
+    h, k = Fraction(1, 10**5), 2
+    items = [(1 - h**2 * a, Fraction(a * a, 2) - total * a) for a in (1, 2, 4)] + [(1, 1)]
+    costs = [p + h**4 * d for p, d in items] + [1, 0]
+    instance = Instance(costs=costs, probs=[p for p, _ in items] + [0, h**3], cuts=[k, 6])
+    bracket = (twin("opt-nonadaptive", instance) - k - 2 * h**3) / h**4 + Fraction(total**2, 2)
+    assert bracket == pytest.approx(0 if is_a_sum else 0.5, abs=0.01)

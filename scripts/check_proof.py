@@ -22,13 +22,14 @@ from ssclass.workers.strategies.registry import built_in
 
 PROOFS = Path(__file__).parents[1] / "docs/mathematics/coq"
 FILES = ("Statements", "Basics", "Verifying", "RoundRobin", "Outcomes", "Thresholds", "Theorems")
-CLAIMS = (
-    "rr2_is_within_2",
-    "rr3_is_within_3",
-    "thresholds_is_within_2",
-    "rr2_is_no_better",
-    "rr3_is_no_better",
-)
+# What each claim must come to, so that a weaker one in Statements.v would not pass.
+CLAIMS = {
+    "rr2_is_within_2": "within 2 rr2",
+    "rr3_is_within_3": "within 3 rr3",
+    "thresholds_is_within_2": "within 2 thresholds",
+    "rr2_is_no_better": "forall ratio, ratio < 2 -> exceeds ratio rr2",
+    "rr3_is_no_better": "forall ratio, ratio < 3 -> exceeds ratio rr3",
+}
 STRATEGIES = ("rr2", "rr3", "thresholds")
 INSTANCES = 300
 NO_ASSUMPTIONS = "Closed under the global context"
@@ -47,11 +48,11 @@ def coq(folder: Path, name: str, text: str | None = None) -> str:
 
 
 def check_claims(folder: Path) -> None:
-    """Checks that each claim, as Statements.v has it, is proved from no assumption."""
-    for claim in CLAIMS:
+    """Checks that each claim is proved from no assumption."""
+    for claim, statement in CLAIMS.items():
         text = (
             "From Ssclass Require Theorems.\n"
-            f"Definition proof : Statements.{claim} := Theorems.{claim}_proof.\n"
+            f"Definition proof : {statement} := Theorems.{claim}_proof.\n"
             "Print Assumptions proof.\n"
         )
         assumptions = coq(folder, "Assumptions", text).strip()

@@ -1,5 +1,8 @@
 (* What Coq proves about ssclass: all definitions, and at the end the five claims.
-   Every number is a natural number or an exact rational. *)
+   Read "The problem" and "The claims" first. Between them stand the three strategies.
+
+   Numbers are natural (nat) or exact rationals (Q). S k is k + 1, and =? and <=? compare naturals.
+   seq a n is the n numbers from a on, nth k picks an item, and firstn k keeps the first k items. *)
 
 From Coq Require Export List Arith QArith.
 Export ListNotations.
@@ -13,13 +16,14 @@ Inductive tree := Stop | Take (i : nat) (if_zero if_one : tree).
 
 Definition member (tests : list nat) (i : nat) : bool := existsb (Nat.eqb i) tests.
 Definition without (i : nat) (tests : list nat) := filter (fun j => negb (j =? i)) tests.
+(* It gives 0 if no item qualifies, which never happens in an undecided state. *)
 Definition first (holds : nat -> bool) (items : list nat) : nat := hd 0%nat (filter holds items).
 
 Section OneInstance.
 Variable I : instance.
 
 Definition tests : list nat := seq 0 (size I).
-(* Only the values below the size are ever used, so let the others be 0. *)
+(* This excludes no instance, since the values from the size on are never used. *)
 Definition valid : Prop := forall i, 0 <= cost I i /\ 0 <= prob I i <= 1.
 
 (** The problem *)
@@ -79,8 +83,8 @@ Fixpoint round_robin (sequences : list (list nat)) (steps : nat) untested (spent
       let level k := spent k + cost I (head k) in
       let all := seq 0 (length sequences) in
       let winner := first (fun k => forallb (fun l => Qle_bool (level k) (level l)) all) all in
-      let spent k := if k =? winner then level k else spent k in
-      head winner :: round_robin sequences steps (without (head winner) untested) spent
+      let spent_now k := if k =? winner then level k else spent k in
+      head winner :: round_robin sequences steps (without (head winner) untested) spent_now
   end.
 
 (* Takes the tests in this order, until the class is decided. *)
@@ -129,5 +133,9 @@ Definition rr2_is_within_2 : Prop := within 2 rr2.
 Definition rr3_is_within_3 : Prop := within 3 rr3.
 Definition thresholds_is_within_2 : Prop := within 2 thresholds.
 
-Definition rr2_is_no_better : Prop := forall ratio, ratio < 2 -> ~ within ratio rr2.
-Definition rr3_is_no_better : Prop := forall ratio, ratio < 3 -> ~ within ratio rr3.
+(* On some instance, the strategy costs more than [ratio] times a tree that decides the class. *)
+Definition exceeds (ratio : Q) (strategy : instance -> tree) : Prop :=
+  exists I t, valid I /\ decides I t /\ ratio * expected_cost I t < expected_cost I (strategy I).
+
+Definition rr2_is_no_better : Prop := forall ratio, ratio < 2 -> exceeds ratio rr2.
+Definition rr3_is_no_better : Prop := forall ratio, ratio < 3 -> exceeds ratio rr3.

@@ -26,10 +26,8 @@ Proof. intros Hz i. simpl. destruct (i =? zeros); lra. Qed.
 
 Theorem rr2_is_no_better_proof : rr2_is_no_better.
 Proof.
-  intros ratio Hratio Hwithin. destruct (Hwithin (sure_tests 1 1)) as [_ Hbound].
-  { now apply sure_tests_valid. }
-  specialize (Hbound (Take 1 (Take 0 Stop Stop) Stop) ltac:(cbv; tauto)).
-  change (2 <= ratio * 1) in Hbound. lra.
+  intros ratio Hratio. exists (sure_tests 1 1), (Take 1 (Take 0 Stop Stop) Stop).
+  split; [now apply sure_tests_valid | split; [cbv; tauto|]]. change (ratio * 1 < 2). lra.
 Qed.
 
 Lemma Qle_bool_false x y : y < x -> Qle_bool x y = false.
@@ -63,10 +61,10 @@ Qed.
 
 Theorem rr3_is_no_better_proof : rr3_is_no_better.
 Proof.
-  intros ratio Hratio Hwithin.
+  intros ratio Hratio.
   assert (exists z, 1 # 2 < z < 1 /\ ratio < 1 + 2 * z) as (z & Hz & Hworse).
   { destruct (Qlt_le_dec ratio 2); [exists (3 # 4) | exists ((1 # 4) * (ratio + 1))]; lra. }
-  destruct (Hwithin (sure_tests 2 z)) as [_ Hbound]; [apply sure_tests_valid; lra|].
-  specialize (Hbound (Take 2 (Take 0 (Take 1 Stop Stop) Stop) Stop) ltac:(cbv; tauto)).
-  rewrite rr3_buys_both_zeros in Hbound by auto. cbn in Hbound. lra.
+  exists (sure_tests 2 z), (Take 2 (Take 0 (Take 1 Stop Stop) Stop) Stop).
+  split; [apply sure_tests_valid; lra | split; [cbv; tauto|]].
+  rewrite rr3_buys_both_zeros by auto. cbn. lra.
 Qed.

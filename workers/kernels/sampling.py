@@ -9,7 +9,8 @@ A test with levels is taken as a run of *steps*, one for each rise from a level 
 is a test with that weight, which can come out 1 only if the step before it has.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -78,7 +79,8 @@ class Sampler:
     def __init__(self, batch: Batch, simulators: Sequence[Simulator]) -> None:
         self._batch = batch
         self._simulators = simulators
-        self._probs, self._weights = _as_steps(batch)
+        self._probs = _chances_of_steps(batch)
+        self._weights = _weights_of_steps(batch)
         counter_rows = 2 * max(int(batch.totals.max()).bit_length() + 1, _FEWEST_DIGITS)
         tests = self._probs.shape[1]
         bytes_per_instance = 8 * WIDTH * (tests + 2 * counter_rows)
@@ -126,18 +128,28 @@ class Sampler:
         return means_and_errors(self._tallies, self._count)
 
 
-def _as_steps(batch: Batch) -> tuple[Floats, Ints | None]:
-    """Returns the chance of each step if the one before it is 1, and its weight."""
+def _chances_of_steps(batch: Batch) -> Floats:
+    """Returns the chance of each step, if the one before it is 1."""
     if not batch.outcomes:
-        return batch.p, batch.weights
-    at_least = batch.chances[::-1].cumsum(axis=0)[::-1]
-    probs = np.divide(at_least[1:], at_least[:-1], out=0 * at_least[1:], where=at_least[1:] > 0)
+        return batch.p
+    at_least = list(accumulate(batch.chances[::-1]))[::-1]
+    return _by_test_and_step(
+        np.divide(higher, lower, out=np.zeros(higher.shape), where=higher > 0)
+        for lower, higher in pairwise(at_least)
+    )
+
+
+def _weights_of_steps(batch: Batch) -> Ints | None:
+    """Returns the points that each step adds, or None if they are all 1."""
+    if not batch.outcomes:
+        return batch.weights
     rises = np.diff(batch.outcome_points, axis=0)
-    return _by_test_and_step(probs), _by_test_and_step(rises)
+    return None if (rises == 1).all() else _by_test_and_step(rises)
 
 
-def _by_test_and_step(values: NDArray[Any]) -> NDArray[Any]:
-    return np.ascontiguousarray(np.moveaxis(values, 0, 2)).reshape(values.shape[1], -1)
+def _by_test_and_step(by_step: Iterable[NDArray[Any]]) -> NDArray[Any]:
+    values = np.stack(list(by_step), axis=2)
+    return values.reshape(len(values), -1)
 
 
 def means_and_errors(tallies: Floats, samples: int) -> tuple[Floats, Floats]:
@@ -232,14 +244,16 @@ def _add(
 
 
 @inline
-def _bernoulli(key: np.uint64, index: int, test: int, words: Lanes, p: float) -> Lanes:
-    """Compares each sample's uniform number with p, drawing only the digits that matter.
+def _bernoulli(
+    key: np.uint64, index: int, test: int, words: Lanes, p: float, among: Lanes
+) -> Lanes:
+    """Compares some samples' uniform numbers with p, drawing only the digits that matter.
 
     Six binary digits, for all samples at once, leave one sample in 64 tied with p. Each of those
     gets 32 more. That takes about 8 random bits a sample, and is exact to 2^-38.
     """
     ones = words ^ words
-    tied = ones ^ _ALL
+    tied = among
     if p >= 1:
         return tied
     digits = int(p * 2.0**38)
@@ -276,9 +290,11 @@ def _draw(key: np.uint64, indices: Ints, words: Words, p: Floats, samples: Sampl
         step = 0
         for test in range(n):
             for part in range(parts):
-                ones = _bernoulli(key, indices[i], test, get(narrow_words, part), p[i, test])
+                numbers = get(narrow_words, part)
+                among = numbers | _ALL
                 if step:
-                    ones = ones & get(narrow, (i * n + test - 1) * parts + part)
+                    among = get(narrow, (i * n + test - 1) * parts + part)
+                ones = _bernoulli(key, indices[i], test, numbers, p[i, test], among)
                 put(narrow, (i * n + test) * parts + part, ones)
             step = step + 1 if step + 1 < samples.steps else 0
 
@@ -352,12 +368,12 @@ def _proved(counters: Words, digits: int) -> Lanes:
 def order_simulator(batch: Batch, order: Ints) -> Simulator:
     """Returns the simulator of (m, n) orders."""
     costs = batch.costs
-    _, weights = _as_steps(batch)
+    weights = _weights_of_steps(batch)
     steps = len(batch.chances) - 1
     if steps > 1:
         # A test's first step is charged for it, so its other steps are free.
-        costs = _by_test_and_step(np.pad(costs[None], [(0, steps - 1), (0, 0), (0, 0)]))
-        order = _by_test_and_step(steps * order + np.arange(steps)[:, None, None])
+        costs = _by_test_and_step([costs, *[np.zeros(costs.shape)] * (steps - 1)])
+        order = _by_test_and_step(steps * order + step for step in range(steps))
 
     def simulate(rows: slice, samples: Samples, tallies: Floats) -> None:
         _follow(costs[rows], _rows_of(weights, rows), order[rows], samples, tallies)

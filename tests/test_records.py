@@ -37,3 +37,15 @@ def test_no_choice_of_the_cut_escapes_the_tight_family():
     }
     rules = ["thresholds", f"{ROOT}/examples/cuts.py:shared"]
     assert pipeline.evaluate(family, strategies=rules)["exact_cost"].to_list() == [4 * k] * 2
+
+
+@pytest.mark.slow
+def test_the_instance_of_40_tests_in_rounds_has_the_ratio_of_the_docs():
+    instance = {
+        "costs": [67340, 10000, 68135, 9997],
+        "probs": [1, 0.85322, 0, 1],
+        "counts": [1, 19, 1, 19],
+        "cuts": [40],
+        "setup": 23000,
+    }
+    assert 2.371 < pipeline.evaluate(instance, strategies="rr2")["ratio"][0] < 2.372

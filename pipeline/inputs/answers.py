@@ -30,7 +30,8 @@ Observed: TypeAlias = Place | pl.DataFrame | pl.LazyFrame | Iterable[Any]
 
 _CELLS_PER_CHUNK = 2**19
 _MOST_COLUMNS = 100_000
-_WORDS = {"false": 0, "no": 0, "true": 1, "yes": 1}
+_ZERO_OF_SAS = "5.397605346934028e-79"  # as pandas reads it from an XPT file
+_WORDS = {"false": 0, "no": 0, "true": 1, "yes": 1, _ZERO_OF_SAS: 0}
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d{1,2})?")
 
 

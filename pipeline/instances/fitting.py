@@ -12,21 +12,28 @@ import numpy as np
 
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.inputs.answers import Answers, Chunk, Observed, as_answer, open_answers
+from ssclass.schemas.bulk.labels import library_of
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.grid import as_list
 from ssclass.schemas.instance import Instance
 from ssclass.schemas.limits import MAX_LEVELS
 from ssclass.schemas.numbers import exact, plain
+from ssclass.workers.batch import Floats
 
 Number: TypeAlias = float | Fraction | str
 
 _MOST_UNNAMED_LEVELS = 12
 _FEWEST_IDS = 6
+_MOST_TOTALS = 10
+_MOST_COLUMNS_IN_A_TOTAL = 200
+_CASES_FOR_A_TOTAL = 2000
 _ID_HEADING = re.compile(
     r"(?i)|#|(.*[\W_])?(id|index|seqn|uuid)|(row|case|record|subject|patient|participant|"
     r"respondent)[\W_]?(id|no|nr|number)?\.?|n[or]\.?|unnamed: \d+|__index_level_\d+__"
 )
 _TOTAL_HEADING = re.compile(r"(?i)(.*[\W_])?((sub)?total|sum)([\W_].*)?|score")
+_SUMMARY_ROW = re.compile(r"(?i)\s*((grand )?totals?|sum|mean|average|median|sd|min|max):?\s*")
+_LAST_ROWS = 8
 _CODE = re.compile(r"-.*|9*[789]|7+|8+")  # as surveys write "refused" or "don't know"
 
 
@@ -99,6 +106,7 @@ def fit(
         [0.5, 0.25, 0.25]
     """
     answers = open_answers(observed, encoding)
+    costs, levels = _with_labels(costs), _with_labels(levels)
     with answers.located():
         places = range(len(answers.headings))
         chosen = places if columns is None else [answers.find(str(c)) for c in as_list(columns)]
@@ -129,17 +137,33 @@ def fit(
         )
 
 
+def _with_labels(values: Any) -> Any:
+    """Makes a dict of a pandas Series that is labelled with texts."""
+    if library_of(values) == "pandas" and any(isinstance(label, str) for label in values.index):
+        return values.to_dict()
+    return values
+
+
 def _count(answers: Answers, tests: Sequence[_Column]) -> Chunk:
     """Counts each column's answers, and returns the first cases."""
     first = None
     for chunk in answers.chunks():
         if first is None and len(chunk.rows):
             first = chunk
+        _refuse_summary_rows(answers, chunk)
         for test in tests:
             test.add(answers, chunk)
     if first is None:
         raise InputError("there are no rows of answers")
     return first
+
+
+def _refuse_summary_rows(answers: Answers, chunk: Chunk) -> None:
+    """Refuses a row near the end that alone has a name like "Total"."""
+    for place, column in enumerate(chunk.columns):
+        for text in column.tail(_LAST_ROWS):
+            if _SUMMARY_ROW.fullmatch(text) and (column == text).sum() == 1:
+                raise answers.error(chunk, place, text, "marks a summary and no case; remove it")
 
 
 def _by_column(answers: Answers, values: Any, key: str) -> dict[int, list[Fraction]]:
@@ -171,7 +195,7 @@ def _without_strangers(
         elif len(column.counts) > most:
             reasons[column.place] = f"it has over {most} different values"
     others = [column.place for column in columns if column.place not in reasons]
-    reasons |= dict.fromkeys(_totals(cases, others), "it is the total of the others")
+    reasons |= dict.fromkeys(_totals(cases, others), "it is the total of other columns")
     for column in columns:
         if column.place in reasons:
             advice = " To take it, name the tests with --columns." if column.counts else ""
@@ -180,22 +204,35 @@ def _without_strangers(
             )
     if len(reasons) == len(columns):
         raise InputError("no column holds answers, which are the points as numbers")
-    return [column for column in columns if column.place not in reasons]
+    tests = [column for column in columns if column.place not in reasons]
+    names = ", ".join(quote(test.name) for test in tests[:50])
+    log.warning(f"These {len(tests)} columns count as tests: {names}. --columns chooses others.")
+    return tests
 
 
 def _totals(cases: Chunk, places: Sequence[int]) -> list[int]:
-    """Returns the column that is the sum of all the others in these cases, if there is one."""
-    if len(places) < 3:
-        return []
-    columns = [cases.columns[place] for place in places]
-    numbers = [
-        column.replace_strict({text: float(as_answer(text) or 0) for text in column.unique()})
-        for column in columns
-    ]
-    table = np.column_stack(numbers)
-    is_total = np.isclose(2 * table, table.sum(axis=1, keepdims=True)).all(axis=0)
-    is_total &= np.count_nonzero(table.any(axis=0)) > 2
-    return [places[at] for at in np.flatnonzero(is_total).tolist()]
+    """Returns the columns that add up some of the others in these cases, maybe reverse-scored."""
+    numbers = {}
+    for place in places[:_MOST_COLUMNS_IN_A_TOTAL]:
+        column = cases.columns[place].head(_CASES_FOR_A_TOTAL)
+        values = {text: float(as_answer(text) or 0) for text in column.unique()}
+        numbers[place] = column.replace_strict(values).to_numpy()
+    totals: list[int] = []
+    for place in sorted(numbers, key=lambda place: -numbers[place].var())[:_MOST_TOTALS]:
+        others = [numbers[other] for other in numbers if other != place and other not in totals]
+        if len(others) > 1 and _is_total(numbers[place], np.column_stack(others)):
+            totals.append(place)
+    return totals
+
+
+def _is_total(column: Floats, others: Floats) -> bool:
+    """Tells whether the best linear fit is exact, on too many cases for a coincidence."""
+    column = column - column.mean()
+    others = others - others.mean(axis=0)
+    factors, _, rank, _ = np.linalg.lstsq(others, column, rcond=None)
+    has_enough_cases = len(np.unique(others, axis=0)) > rank + 2
+    is_exact = np.allclose(others @ factors, column)
+    return bool(has_enough_cases and is_exact and np.count_nonzero(factors > 0.1) > 1)
 
 
 def _levels_of(test: _Column, named: Mapping[int, Sequence[Fraction]]) -> list[Fraction]:
@@ -211,7 +248,7 @@ def _levels_of(test: _Column, named: Mapping[int, Sequence[Fraction]]) -> list[F
             raise InputError(f"{test.firsts[answer]}is none of the levels {_listed(levels)}")
         return levels
     gaps = {high: high - low for low, high in pairwise(seen)}
-    for answer in seen:
+    for answer in reversed(seen):
         if _CODE.fullmatch(str(answer)) and gaps.get(answer) != 1:
             raise InputError(
                 f"{test.firsts[answer]}may be a code for a missing answer, among {_listed(seen)}. "

@@ -32,6 +32,8 @@ SCHEMA: dict[str, Any] = {
     "observed_class_shares": pl.List(pl.Float64),
 }
 
+_CELLS = "Write the points if tests have levels, and else 0 or 1, whatever the weight"
+
 # A class's share misleads if it is off by so many standard errors, and also by much.
 _ERRORS = 4
 _FACTOR = 1.5
@@ -144,7 +146,7 @@ def _as_points(answers: Answers, chunk: Chunk, place: int, meaning: dict[Fractio
         answer = as_answer(text)
         if answer is None or answer not in meaning:
             levels = quote([plain(level) for level in meaning])
-            raise answers.error(chunk, place, text, f"is none of the test's levels, {levels}")
+            raise answers.error(chunk, place, text, f"is none of the test's levels, {levels}. {_CELLS}")
         points[text] = meaning[answer]
     return column.replace_strict(points, return_dtype=pl.Int64).to_numpy()
 

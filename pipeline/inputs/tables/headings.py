@@ -120,6 +120,11 @@ def find_levels(header: Row) -> dict[int, Fraction]:
     except ValueError:
         return {}
     points = set(levels.values())
+    if 2 < len(points) < len(levels):
+        raise InputError(
+            f"row {header.number}: two columns have the chance of the same points; add them up in "
+            "one, or give each level a row"
+        )
     return levels if len(points) == len(levels) > 1 and points != {0, 1} else {}
 
 

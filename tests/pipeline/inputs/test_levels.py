@@ -44,6 +44,7 @@ def test_a_level_has_a_row_or_a_column(tmp_path, text):
         ("name,cost,p,level / RR,2,.2,2 / RR,2,.1,3", "rows 2 and 3.* add up to 0.3"),
         ("name,cost,p,level / RR,2,.9,0 / RR,3,.1,3", "different costs"),
         ("name,cost,p0,p1,p3,points / RR,2,.7,.2,.1,5", "leave out the column 'points'"),
+        ("name,cost,P(2),P(0),P(1),P(2) / RR,2,.1,.6,.2,.1", "add them up"),
         ("name,cost,P(low),P(mid),P(high) / RR,2,.7,.2,.1", "not their points"),
     ],
 )

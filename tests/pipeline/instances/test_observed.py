@@ -69,7 +69,7 @@ def test_answers_of_yes_and_no_make_a_plain_instance():
         ("x", list(range(11, 19)), "looks like ids"),
         ("patient id", [1, 1, 2, 2, 3, 3, 0, 0], "looks like ids"),
         ("PHQ total", [0, 1] * 4, "looks like a total"),
-        ("phq", list(map(sum, zip(*ANSWERS.values(), strict=True))), "the total of the others"),
+        ("phq", list(map(sum, zip(*ANSWERS.values(), strict=True))), "the total of other"),
         ("ward", list("abababab"), "no numbers"),
     ],
 )
@@ -160,3 +160,22 @@ def test_empty_rows_are_left_out_with_a_notice_and_a_title_is_refused(tmp_path, 
     file.write_text("A survey;;\n" + file.read_text())
     with pytest.raises(InputError, match="looks like a title"):
         pipeline.fit(file, cuts=2)
+
+
+def test_totals_are_found_among_other_columns_and_the_tests_are_listed(caplog):
+    table = pd.DataFrame(np.random.default_rng(0).integers(3, size=(200, 5)), columns=list("abcde"))
+    table = table.assign(whole=table.a + table.b + 2 - table.c + table.d, part=table.a + table.b)
+    assert pipeline.fit(table, cuts=3).names == tuple("abcde")
+    assert "These 5 columns count as tests: 'a', 'b'" in caplog.text
+
+
+def test_a_summary_row_is_refused_even_if_its_name_is_not_among_the_tests():
+    table = {name: [*answers, 0.5] for name, answers in ANSWERS.items()}
+    with pytest.raises(InputError, match="row 8, column 'id': 'Mean' marks a summary"):
+        pipeline.fit(table | {"id": [*"stuvwxyz", "Mean"]}, cuts=3, columns=["a", "b"])
+
+
+def test_costs_in_a_series_go_by_their_labels_and_the_zero_of_sas_is_0():
+    table = pd.DataFrame(ANSWERS).replace(0, 5.397605346934028e-79)
+    instance = pipeline.fit(table, cuts=3, costs=pd.Series({"c": 5, "b": 2, "a": 1}))
+    assert instance.costs == (1, 2, 5) and instance.levels == ((0, 1, 2),) * 3

@@ -25,9 +25,9 @@ from .reports.plots import plot as plot
 from .storage.checking import Status as Status
 from .storage.sources import show as show
 from .storage.sources import status as status
-from .studies.forecast import Forecast as Forecast
-from .studies.forecast import dry_run as dry_run
 from .studies.listing import catalog as catalog
 from .studies.listing import load_study as load_study
+from .studies.measuring.forecast import Forecast as Forecast
+from .studies.measuring.forecast import dry_run as dry_run
+from .studies.measuring.timing import timings as timings
 from .studies.runner import run as run
-from .studies.timing import timings as timings

@@ -8,7 +8,7 @@ from rich import filesize
 
 from ssclass.pipeline.cli.layout import first_few, line, table, whole_line
 from ssclass.pipeline.storage.checking import Status
-from ssclass.pipeline.studies.forecast import Forecast
+from ssclass.pipeline.studies.measuring.forecast import Forecast
 
 _NOTES = {
     "Strategies": (

@@ -80,7 +80,7 @@ def _simulator(strategy: Strategy, instance: Instance, batch: Batch) -> "Simulat
     if refusal := procedure.twin_refusal(instance.shape, 0, instance.normal):
         log.warning(f"{strategy.name} is not replayed, since that needs its tree: {refusal}.")
         return None
-    return kernels.following.simulator(
+    return kernels.adaptive.following.simulator(
         batch, _as_rule(procedure.twin_rule(instance.normal), batch.n)
     )
 
@@ -146,7 +146,9 @@ def _as_points(answers: Answers, chunk: Chunk, place: int, meaning: dict[Fractio
         answer = as_answer(text)
         if answer is None or answer not in meaning:
             levels = quote([plain(level) for level in meaning])
-            raise answers.error(chunk, place, text, f"is none of the test's levels, {levels}. {_CELLS}")
+            raise answers.error(
+                chunk, place, text, f"is none of the test's levels, {levels}. {_CELLS}"
+            )
         points[text] = meaning[answer]
     return column.replace_strict(points, return_dtype=pl.Int64).to_numpy()
 

@@ -37,7 +37,7 @@ def three_orders(batch: Batch) -> list[Ints]:
 
 def our_monte_carlo(batch: Batch, orders: list[Ints], samples: int) -> tuple[Floats, Floats]:
     """Returns the kernels' means and standard errors."""
-    simulators = [kernels.sampling.order_simulator(batch, order) for order in orders]
+    simulators = [kernels.sampled_orders.order_simulator(batch, order) for order in orders]
     return kernels.sampling.estimate(batch, simulators, samples)
 
 

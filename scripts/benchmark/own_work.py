@@ -111,7 +111,7 @@ def _compiled_rule() -> Callable[..., object]:
 
 
 def _states(batch: Batch) -> int:
-    from ssclass.workers.kernels import following
+    from ssclass.workers.kernels.adaptive import following
 
     return int(following.exact_cost(batch, _compiled_rule()(batch), 2**20).states.sum())
 

@@ -104,7 +104,7 @@ def _as_rule(caller: Caller) -> Procedure:
         return next_test
 
     def follow(batch: Batch) -> Followed:
-        followed = kernels.following.exact_cost(
+        followed = kernels.adaptive.following.exact_cost(
             batch, rule(batch), MAX_RULE_STATES, keeps_graph=True
         )
         batch.memos[caller.function.name] = followed.graph
@@ -112,8 +112,8 @@ def _as_rule(caller: Caller) -> Procedure:
 
     def simulator(batch: Batch) -> "Simulator":
         if graph := batch.memos.get(caller.function.name):
-            return kernels.following.replayer(graph)
-        return kernels.following.simulator(batch, rule(batch))
+            return kernels.adaptive.following.replayer(graph)
+        return kernels.adaptive.following.simulator(batch, rule(batch))
 
     return rule_procedure(
         twin,

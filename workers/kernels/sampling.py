@@ -1,9 +1,7 @@
 """Monte Carlo, with one bit per sample.
 
-A test's outcomes in 1,024 samples are one row of lanes. A count per sample is a *counter*: a few
-such rows, one for each binary digit. A counter that starts at 2^L - r, with 2^L above every score,
-has its top row set in the samples that have counted r.
-No floating-point work is done per sample.
+A test's outcomes in 1,024 samples are one row of lanes, and `counters.py` counts them. No
+floating-point work is done per sample.
 
 A test with levels is taken as a run of *steps*, one for each rise from a level to the next. A step
 is a test with that weight, which can come out 1 only if the step before it has.
@@ -26,17 +24,16 @@ from ssclass.workers.kernels.basics.lanes import (
     Lanes,
     aligned,
     any_bit,
-    count_bits,
     get,
     put,
 )
 from ssclass.workers.kernels.basics.philox import random_words
-from ssclass.workers.kernels.proofs import keep_later, needs
+from ssclass.workers.kernels.counters import ALL, add_weight, full_adder, spread
+from ssclass.workers.kernels.proofs import needs
 
 CHUNK = 64 * WIDTH
-_ALL = np.uint64(2**64 - 1)
 _CACHE_BYTES = 2**20
-_FEWEST_DIGITS = 5  # of a counter. So many stay in the processor's registers
+FEWEST_DIGITS = 5  # of a counter. So many stay in the processor's registers
 
 
 class Samples(NamedTuple):
@@ -80,8 +77,8 @@ class Sampler:
         self._batch = batch
         self._simulators = simulators
         self._probs = _chances_of_steps(batch)
-        self._weights = _weights_of_steps(batch)
-        counter_rows = 2 * max(int(batch.totals.max()).bit_length() + 1, _FEWEST_DIGITS)
+        self._weights = weights_of_steps(batch)
+        counter_rows = 2 * max(int(batch.totals.max()).bit_length() + 1, FEWEST_DIGITS)
         tests = self._probs.shape[1]
         bytes_per_instance = 8 * WIDTH * (tests + 2 * counter_rows)
         at_a_time = min(len(batch), max(1, _CACHE_BYTES // bytes_per_instance))
@@ -118,7 +115,7 @@ class Sampler:
             rows = slice(start, start + len(outcomes))
             if are_drawn:
                 _draw(np.uint64(batch.key), batch.indices[rows], words, self._probs[rows], drawn)
-            _count(batch.cuts[rows], _rows_of(self._weights, rows), drawn)
+            _count(batch.cuts[rows], rows_of(self._weights, rows), drawn)
             for simulate, tally in zip(self._simulators, self._tallies, strict=True):
                 simulate(rows, drawn, tally[rows])
         self._count += size
@@ -133,21 +130,22 @@ def _chances_of_steps(batch: Batch) -> Floats:
     if not batch.outcomes:
         return batch.p
     at_least = list(accumulate(batch.chances[::-1]))[::-1]
-    return _by_test_and_step(
+    return by_test_and_step(
         np.divide(higher, lower, out=np.zeros(higher.shape), where=higher > 0)
         for lower, higher in pairwise(at_least)
     )
 
 
-def _weights_of_steps(batch: Batch) -> Ints | None:
+def weights_of_steps(batch: Batch) -> Ints | None:
     """Returns the points that each step adds, or None if they are all 1."""
     if not batch.outcomes:
         return batch.weights
     rises = np.diff(batch.outcome_points, axis=0)
-    return None if (rises == 1).all() else _by_test_and_step(rises)
+    return None if (rises == 1).all() else by_test_and_step(rises)
 
 
-def _by_test_and_step(by_step: Iterable[NDArray[Any]]) -> NDArray[Any]:
+def by_test_and_step(by_step: Iterable[NDArray[Any]]) -> NDArray[Any]:
+    """Joins (m, n) arrays, one for each step, into one in which a test's steps are adjacent."""
     values = np.stack(list(by_step), axis=2)
     return values.reshape(len(values), -1)
 
@@ -159,7 +157,8 @@ def means_and_errors(tallies: Floats, samples: int) -> tuple[Floats, Floats]:
     return shift + total / samples, np.sqrt(variance / samples)
 
 
-def _rows_of(weights: Ints | None, rows: slice) -> Ints | None:
+def rows_of(weights: Ints | None, rows: slice) -> Ints | None:
+    """Returns some rows of the weights, if there are any."""
     return None if weights is None else weights[rows]
 
 
@@ -203,44 +202,6 @@ def outcome_of(samples: Samples, i: int, test: int, sample: int) -> int:
 def note_taken(samples: Samples, i: int, test: int, sample: int) -> None:
     """Enters into the trace that one sample takes a test."""
     samples.taken[i, test, sample >> 6] |= np.uint64(1) << np.uint64(sample & 63)
-
-
-@inline
-def spread(number: int, digit: int) -> np.uint64:
-    """Returns a word that has one binary digit of a number in every sample."""
-    return np.uint64(-(number >> digit & 1))
-
-
-@inline
-def _increment(counters: Words, first: int, digits: int, carry: Lanes) -> Lanes:
-    """Adds 1 in the samples of `carry`, and returns the counter's top row."""
-    top = carry
-    for row in range(first, first + digits):
-        top = get(counters, row) ^ carry
-        carry = carry & (top ^ _ALL)
-        put(counters, row, top)
-    return top
-
-
-@inline
-def _full_adder(first: Lanes, second: Lanes, carry: Lanes) -> tuple[Lanes, Lanes]:
-    """Returns one binary digit of a sum, and the carry to the next."""
-    return first ^ second ^ carry, (first & second) | (carry & (first ^ second))
-
-
-@inline
-def _add(
-    counters: Words, first: int, digits: int, where: Lanes, weights: Ints | None, i: int, test: int
-) -> Lanes:
-    """Adds the test's weight in some samples, and returns the counter's top row."""
-    if weights is None:
-        return _increment(counters, first, digits, where)
-    top = carry = where ^ where
-    for digit in range(digits):
-        more = where & spread(weights[i, test], digit)
-        top, carry = _full_adder(get(counters, first + digit), more, carry)
-        put(counters, first + digit, top)
-    return top
 
 
 @inline
@@ -291,7 +252,7 @@ def _draw(key: np.uint64, indices: Ints, words: Words, p: Floats, samples: Sampl
         for test in range(n):
             for part in range(parts):
                 numbers = get(narrow_words, part)
-                among = numbers | _ALL
+                among = numbers | ALL
                 if step:
                     among = get(narrow, (i * n + test - 1) * parts + part)
                 ones = _bernoulli(key, indices[i], test, numbers, p[i, test], among)
@@ -312,7 +273,7 @@ def _count(cuts: Ints, weights: Ints | None, samples: Samples) -> None:
         total = 0
         for test in range(len(outcomes)):
             total += orders.weight_of(weights, i, test)
-            _add(score, 0, digits - 1, get(outcomes, test), weights, i, test)
+            add_weight(score, 0, digits - 1, get(outcomes, test), weights, i, test)
         _set_goals(score, cuts[i], total, goals)
         _set_spares(score, goals, total, samples.spares[i])
 
@@ -327,10 +288,10 @@ def _set_spares(score: Words, goals: Words, total: int, spares: Words) -> None:
     ones_carry = zeros_carry = total_carry = get(score, 0) & 0
     for row in range(digits):
         digit = get(score, row)
-        ones, ones_carry = _full_adder(get(goals, row), digit, ones_carry)
-        zeros, zeros_carry = _full_adder(get(goals, digits + row) ^ _ALL, digit, zeros_carry)
-        zeros, total_carry = _full_adder(zeros, spread(-total, row), total_carry)
-        put(spares, row, ones ^ _ALL)
+        ones, ones_carry = full_adder(get(goals, row), digit, ones_carry)
+        zeros, zeros_carry = full_adder(get(goals, digits + row) ^ ALL, digit, zeros_carry)
+        zeros, total_carry = full_adder(zeros, spread(-total, row), total_carry)
+        put(spares, row, ones ^ ALL)
         put(spares, digits + row, zeros)
 
 
@@ -342,182 +303,12 @@ def _set_goals(score: Words, cuts: Ints, total: int, goals: Words) -> None:
     higher = get(score, 0) & 0  # the samples of the classes above
     for j in range(len(cuts), -1, -1):
         alpha, beta = needs(cuts, j, total)
-        reached = higher | _ALL  # score >= alpha, judged from the lowest digit up
+        reached = higher | ALL  # score >= alpha, judged from the lowest digit up
         for row in range(digits - 1):
             digit = get(score, row)
-            reached = (reached & digit) | ((reached | digit) & (spread(alpha, row) ^ _ALL))
+            reached = (reached & digit) | ((reached | digit) & (spread(alpha, row) ^ ALL))
         inside = reached ^ higher
         higher = reached
         for row in range(digits):
             put(goals, row, get(goals, row) | (inside & spread(top - alpha, row)))
             put(goals, digits + row, get(goals, digits + row) | (inside & spread(top - beta, row)))
-
-
-@inline
-def _restart(counters: Words, goals: Words) -> None:
-    for row in range(len(counters)):
-        put(counters, row, get(goals, row))
-
-
-@inline
-def _proved(counters: Words, digits: int) -> Lanes:
-    """Returns the samples that have counted both their ones and their zeros."""
-    return get(counters, digits - 1) & get(counters, 2 * digits - 1)
-
-
-def order_simulator(batch: Batch, order: Ints) -> Simulator:
-    """Returns the simulator of (m, n) orders."""
-    costs = batch.costs
-    weights = _weights_of_steps(batch)
-    steps = len(batch.chances) - 1
-    if steps > 1:
-        # A test's first step is charged for it, so its other steps are free.
-        costs = _by_test_and_step([costs, *[np.zeros(costs.shape)] * (steps - 1)])
-        order = _by_test_and_step(steps * order + step for step in range(steps))
-
-    def simulate(rows: slice, samples: Samples, tallies: Floats) -> None:
-        _follow(costs[rows], _rows_of(weights, rows), order[rows], samples, tallies)
-
-    return simulate
-
-
-@kernel
-def _follow(
-    costs: Floats, weights: Ints | None, order: Ints, samples: Samples, tallies: Floats
-) -> None:
-    """Follows an order. A sample stops once it has shown the ones and zeros that prove its class.
-
-    It is quicker to go backwards, and drop tests for as long as some sample can spare them.
-    `tallies` is (instances, 4), and the other arrays are (instances, n).
-    """
-    n = costs.shape[1]
-    stopped = np.empty(n + 1, np.int64)  # how many samples need at most so many tests
-    stopped[n] = samples.size
-    for i in range(len(costs)):
-        tally = tallies[i]
-        if weights is None and len(samples.counters) == 2 * _FEWEST_DIGITS:
-            fewest = _drop_in_registers(order[i], samples, i, stopped)
-        else:
-            fewest = _drop_tests(order[i], weights, samples, i, stopped)
-        paid = 0.0
-        for t in range(fewest):
-            paid += get(costs[i], order[i, t])
-        record(tally, paid, stopped[fewest])
-        shift, total, squares = tally[1], tally[2], tally[3]  # as in `record`, but in registers
-        for t in range(fewest, n):
-            paid += get(costs[i], order[i, t])
-            term = (stopped[t + 1] - stopped[t]) * (paid - shift)
-            total += term
-            squares += term * (paid - shift)
-        tally[0] += samples.size - stopped[fewest]
-        tally[2], tally[3] = total, squares
-
-
-@inline
-def _drop_tests(order: Ints, weights: Ints | None, samples: Samples, i: int, stopped: Ints) -> int:
-    """Fills in `stopped` from its end, and returns the fewest tests that any sample needs."""
-    counters = samples.counters
-    digits = len(counters) // 2
-    _restart(counters, samples.spares[i])
-    for t in range(len(order) - 1, -1, -1):
-        ones = get(samples.outcomes[i], order[t])
-        lacks_ones = _add(counters, 0, digits, ones, weights, i, order[t])
-        lacks_zeros = _add(counters, digits, digits, ones ^ _ALL, weights, i, order[t])
-        stopped[t] = count_bits(((lacks_ones | lacks_zeros) ^ _ALL) & get(samples.used, 0))
-        if not stopped[t]:
-            return t + 1
-    return 0
-
-
-@inline
-def _plus_one(digits: tuple[Lanes, ...], where: Lanes) -> tuple[tuple[Lanes, ...], Lanes]:
-    """Adds 1 to a number of four digits in some samples, and also returns where that overflows."""
-    a, b, c, d = digits
-    to_b = a & where
-    to_c = b & to_b
-    to_d = c & to_c
-    return (a ^ where, b ^ to_b, c ^ to_c, d ^ to_d), d & to_d
-
-
-@inline
-def _drop_in_registers(order: Ints, samples: Samples, i: int, stopped: Ints) -> int:
-    """Does what `_drop_tests` does, for up to 15 tests without weights."""
-    spares = samples.spares[i]
-    for_ones: tuple[Lanes, ...] = get(spares, 0), get(spares, 1), get(spares, 2), get(spares, 3)
-    for_zeros: tuple[Lanes, ...] = get(spares, 5), get(spares, 6), get(spares, 7), get(spares, 8)
-    proved = get(samples.used, 0)
-    for t in range(len(order) - 1, -1, -1):
-        ones = get(samples.outcomes[i], order[t])
-        for_ones, lacks_ones = _plus_one(for_ones, ones)
-        for_zeros, lacks_zeros = _plus_one(for_zeros, ones ^ _ALL)
-        proved = proved & ((lacks_ones | lacks_zeros) ^ _ALL)
-        stopped[t] = count_bits(proved)
-        if not stopped[t]:
-            return t + 1
-    return 0
-
-
-def verifier_simulator(batch: Batch, opening: Ints) -> Simulator:
-    """Returns the simulator of the paper's Algorithm 1, whose phase 1 follows `opening`."""
-    p1 = orders.ones_first(batch)
-    p0 = orders.zeros_first(batch)
-
-    def simulate(rows: slice, samples: Samples, tallies: Floats) -> None:
-        costs = batch.costs[rows]
-        _verify(costs, batch.cuts[rows], opening[rows], p1[rows], p0[rows], samples, tallies)
-
-    return simulate
-
-
-@inline
-def _in_class(goals: Words, used: Lanes, alpha: int) -> Lanes:
-    """Returns the samples whose goal is alpha ones."""
-    digits = len(goals) // 2
-    start = (1 << (digits - 1)) - alpha
-    inside = used
-    for row in range(digits):
-        inside = inside & (get(goals, row) ^ spread(start, row) ^ _ALL)
-    return inside
-
-
-@kernel
-def _verify(
-    costs: Floats, cuts: Ints, opening: Ints, p1: Ints, p0: Ints, samples: Samples, tallies: Floats
-) -> None:
-    """Runs Algorithm 1 of the paper on the samples of each class in turn.
-
-    `cuts` is (instances, classes - 1), `tallies` is (instances, 4), and the rest (instances, n).
-    """
-    n = costs.shape[1]
-    counters = samples.counters
-    digits = len(counters) // 2
-    place = np.empty(n, np.int64)
-    rest = np.empty(n, np.int64)
-    for i in range(len(costs)):
-        outcomes, goals, tally = samples.outcomes[i], samples.goals[i], tallies[i]
-        for t in range(n):
-            place[opening[i, t]] = t
-        for j in range(cuts.shape[1] + 1):
-            alpha, beta = needs(cuts[i], j, n)
-            inside = _in_class(goals, get(samples.used, 0), alpha)
-            if not any_bit(inside):
-                continue
-            # Phase 1 takes the first alpha + beta tests.
-            _restart(counters, goals)
-            opening_cost = 0.0
-            for test in opening[i, : alpha + beta]:
-                _increment(counters, 0, digits, get(outcomes, test))
-                _increment(counters, digits, digits, get(outcomes, test) ^ _ALL)
-                opening_cost += costs[i, test]
-            record(tally, opening_cost, count_bits(inside & _proved(counters, digits)))
-            # Phase 2 goes along P1 where ones are short (side 0), and along P0 where zeros are.
-            for side in range(2):
-                short = inside & (get(counters, (side + 1) * digits - 1) ^ _ALL)
-                left = keep_later((p1, p0)[side][i], place, alpha + beta, rest)
-                paid = opening_cost
-                for test in rest[:left]:
-                    hits = get(outcomes, test) ^ spread(side, 0)
-                    done = short & _increment(counters, side * digits, digits, hits)
-                    paid += costs[i, test]
-                    record(tally, paid, count_bits(done))
-                    short = short ^ done

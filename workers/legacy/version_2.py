@@ -69,7 +69,7 @@ def _procedure(today: Strategy, problem: Problem) -> Procedure:
         return replace(
             procedure,
             cost=with_cheap_tests_counted(
-                lambda batch: kernels.covers.walk_the_tree(batch, today.name).costs,
+                lambda batch: kernels.adaptive.covers.walk_the_tree(batch, today.name).costs,
                 procedure.twin,
             ),
             effort=_tree_effort,

@@ -87,7 +87,9 @@ def order_procedure(
 
     def class_costs(batch: Batch) -> Floats:
         batch, order = charged(batch)
-        return kernels.following.class_costs(batch, kernels.following.in_order(order), MAX_STATES)
+        return kernels.adaptive.following.class_costs(
+            batch, kernels.adaptive.following.in_order(order), MAX_STATES
+        )
 
     def twin_rule(instance: Instance) -> rules.RuleInRounds:
         tests = twin(instance)
@@ -103,7 +105,7 @@ def order_procedure(
         schedule=schedule,
         twin_order=twin,
         twin_rule=twin_rule,
-        simulator=lambda batch: kernels.sampling.order_simulator(*charged(batch)),
+        simulator=lambda batch: kernels.sampled_orders.order_simulator(*charged(batch)),
         sampling_effort=basics.order_sampling,
         class_costs=class_costs,
         twin_class_costs=lambda instance: rules.class_costs(instance, twin_rule(instance)),
@@ -164,7 +166,7 @@ def rule_procedure(
 
     def class_costs(batch: Batch) -> Floats:
         assert rule
-        return kernels.following.class_costs(batch, rule(batch), MAX_RULE_STATES)
+        return kernels.adaptive.following.class_costs(batch, rule(batch), MAX_RULE_STATES)
 
     return Adaptive(
         cost=lambda batch: follow(batch).costs,
@@ -194,7 +196,7 @@ def verifier_strategy(
         twin=lambda instance: proofs.verifier_cost(instance, twin(instance)),
         effort=plain.verifier,
         proven=proven,
-        simulator=lambda batch: kernels.sampling.verifier_simulator(batch, kernel(batch)),
+        simulator=lambda batch: kernels.sampled_orders.verifier_simulator(batch, kernel(batch)),
         sampling_effort=plain.verifier_sampling,
         class_costs=lambda batch: kernels.proofs.verifier_costs(batch, kernel(batch)),
         twin_class_costs=lambda instance: proofs.verifier_costs(instance, twin(instance)),

@@ -49,13 +49,13 @@ def _without_weights(
     sampling_effort: Estimate,
     proven: Guarantee | None = None,
 ) -> Adaptive:
-    """Declares one of the rules in `kernels.choices`."""
+    """Declares one of the rules in `kernels.adaptive.choices`."""
     return rule_procedure(
         twin,
-        rule=lambda batch: kernels.rules.rule(batch, name),
-        follow=lambda batch: kernels.rules.follow(batch, name),
+        rule=lambda batch: kernels.adaptive.rules.rule(batch, name),
+        follow=lambda batch: kernels.adaptive.rules.follow(batch, name),
         effort=plain.rule,
-        simulator=lambda batch: kernels.rules.simulator(batch, name),
+        simulator=lambda batch: kernels.adaptive.rules.simulator(batch, name),
         sampling_effort=sampling_effort,
         proven=proven,
     )
@@ -68,21 +68,23 @@ _GREEDY = _without_weights("greedy", rules.greedy, plain.greedy_sampling, guaran
 _SOFT = _without_weights("soft", rules.soft, plain.soft_sampling)
 _WEIGHTED_GREEDY = rule_procedure(
     rules.greedy,
-    rule=lambda batch: kernels.covers.greedy(batch),
-    follow=lambda batch: kernels.covers.follow(batch, "greedy"),
+    rule=lambda batch: kernels.adaptive.covers.greedy(batch),
+    follow=lambda batch: kernels.adaptive.covers.follow(batch, "greedy"),
     effort=weighted.greedy,
-    simulator=lambda batch: kernels.covers.simulator(batch, "greedy"),
+    simulator=lambda batch: kernels.adaptive.covers.simulator(batch, "greedy"),
     sampling_effort=model.tree_sampling,
     proven=guarantees.GREEDY,
 )
 _GREEDY_WITH_LEVELS = rule_procedure(
     rules.greedy,
-    rule=lambda batch: kernels.covers.greedy(batch),
-    follow=lambda batch: kernels.following.exact_cost(
-        batch, kernels.covers.greedy(batch), model.budget_of_states(batch.shape)
+    rule=lambda batch: kernels.adaptive.covers.greedy(batch),
+    follow=lambda batch: kernels.adaptive.following.exact_cost(
+        batch, kernels.adaptive.covers.greedy(batch), model.budget_of_states(batch.shape)
     ),
     effort=weighted.greedy,
-    simulator=lambda batch: kernels.following.simulator(batch, kernels.covers.greedy(batch)),
+    simulator=lambda batch: kernels.adaptive.following.simulator(
+        batch, kernels.adaptive.covers.greedy(batch)
+    ),
     sampling_effort=model.tree_sampling,
 )
 
@@ -94,9 +96,9 @@ def _remembering(
     return rule_procedure(
         twin,
         rule=None,
-        follow=lambda batch: kernels.covers.follow(batch, name),
+        follow=lambda batch: kernels.adaptive.covers.follow(batch, name),
         effort=model.whole_tree,
-        simulator=lambda batch: kernels.covers.simulator(batch, name),
+        simulator=lambda batch: kernels.adaptive.covers.simulator(batch, name),
         sampling_effort=model.tree_sampling,
         proven=proven,
     )

@@ -9,7 +9,7 @@ from support import ROOT, assert_undisturbed, rows, small, ssclass
 from ssclass import pipeline
 from ssclass.pipeline.cluster import engine
 from ssclass.pipeline.display.formats import BELOW_ONE
-from ssclass.pipeline.studies import forecast, trials
+from ssclass.pipeline.studies.measuring import forecast, trials
 
 FORECAST = f"{ROOT}/examples/ideas.py:follow_the_forecast_batched"
 

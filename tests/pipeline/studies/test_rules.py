@@ -103,7 +103,7 @@ def test_built_in_rules_are_exact_past_their_fixed_sizes(name, grid):
 
 @pytest.mark.parametrize("weights", ["unit", "integer(1, 4)"])
 def test_a_tree_is_never_given_up_that_would_have_fitted(weights, monkeypatch):
-    from ssclass.workers.kernels import covers
+    from ssclass.workers.kernels.adaptive import covers
 
     for batch in batches(300, n=10, weights=weights):
         nodes = covers.walk_the_tree(batch, "dual-greedy").states

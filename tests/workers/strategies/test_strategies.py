@@ -64,7 +64,7 @@ def test_the_compiled_walk_takes_the_tests_that_the_rational_rule_takes(name):
 
     walked = sample(batch, plain(name).simulator(batch), 12)
     assert np.allclose(
-        walked, sample(batch, kernels.following.simulator(batch, slowly), 12), rtol=1e-12
+        walked, sample(batch, kernels.adaptive.following.simulator(batch, slowly), 12), rtol=1e-12
     )
 
 
@@ -121,7 +121,7 @@ def test_two_hundred_free_tests_and_eight_sure_ones_show_the_known_adaptivity_ga
 @pytest.mark.parametrize("name", ["thresholds", "greedy", "soft"])
 def test_walking_a_rules_tree_agrees_with_merging_its_paths(name):
     batch = draw(300, n=11, classes=4, costs="integer(0, 4)", probs="beta(0.05, 0.05)")
-    merged = kernels.following.exact_cost(batch, plain(name).rule(batch), 2**11).costs
+    merged = kernels.adaptive.following.exact_cost(batch, plain(name).rule(batch), 2**11).costs
     assert cost(name, batch) == pytest.approx(merged, rel=1e-12)
 
 

@@ -12,10 +12,10 @@ import numpy as np
 from ssclass.schemas.limits import MAX_RULE_STATES
 from ssclass.workers.batch import Batch, Flags, Floats, Ints, Outcomes, Words
 from ssclass.workers.effort import model
-from ssclass.workers.kernels import following, two_covers
+from ssclass.workers.kernels.adaptive import following, two_covers
+from ssclass.workers.kernels.adaptive.two_covers import Covers
 from ssclass.workers.kernels.basics.jit import allocating, inline, kernel
 from ssclass.workers.kernels.sampling import Samples, Simulator, no_samples, note_taken, record
-from ssclass.workers.kernels.two_covers import Covers
 from ssclass.workers.states import Followed, Rule, States
 
 _TIED = 1e-14  # of a test's cost: a smaller residual is rounding

@@ -16,9 +16,9 @@ from ssclass.pipeline.display.long_work import telling_if_long
 from ssclass.pipeline.display.messages import log
 from ssclass.pipeline.inputs.trusted import Code
 from ssclass.pipeline.plans.plan import CellPlan, Plan
+from ssclass.pipeline.studies.measuring.trials import timed, timed_for
 from ssclass.pipeline.studies.preparing import open_extension, runnable_study
 from ssclass.pipeline.studies.resolving import resolve_study
-from ssclass.pipeline.studies.trials import timed, timed_for
 from ssclass.schemas.errors import InputError, quote
 from ssclass.schemas.paths import Place
 from ssclass.schemas.stored.results import TIMINGS

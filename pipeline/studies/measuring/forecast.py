@@ -17,9 +17,9 @@ from ssclass.pipeline.plans.plan import Plan
 from ssclass.pipeline.storage.checking import check
 from ssclass.pipeline.storage.runs import Run
 from ssclass.pipeline.storage.tables.parquet import sealed
+from ssclass.pipeline.studies.measuring.trials import timed_for
 from ssclass.pipeline.studies.preparing import Prepared, Redo, prepare
 from ssclass.pipeline.studies.shards import Recipe
-from ssclass.pipeline.studies.trials import timed_for
 from ssclass.schemas.paths import Place
 from ssclass.schemas.stored.manifest import Block
 from ssclass.schemas.stored.tallies import PART

@@ -7,11 +7,19 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ssclass.workers.batch import Batch, Floats, Ints, Words
 from ssclass.workers.effort import model
-from ssclass.workers.kernels import following
+from ssclass.workers.kernels.adaptive import following
+from ssclass.workers.kernels.adaptive.choices import (
+    Tests,
+    describe,
+    mark,
+    new_view,
+    next_test,
+    start,
+)
 from ssclass.workers.kernels.basics.jit import inline, kernel
 from ssclass.workers.kernels.basics.lanes import WIDTH, any_bit, count_bits, get, put
-from ssclass.workers.kernels.choices import Tests, describe, mark, new_view, next_test, start
-from ssclass.workers.kernels.sampling import Samples, Simulator, record, spread
+from ssclass.workers.kernels.counters import spread
+from ssclass.workers.kernels.sampling import Samples, Simulator, record
 from ssclass.workers.states import Followed, Rule, States
 
 

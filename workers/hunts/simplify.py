@@ -23,6 +23,7 @@ from ssclass.workers.hunts.steps import joined
 
 LOSS = 1e-5  # the share of the ratio that may be given up
 _ROUND_COSTS = (*range(1, 13), 20, 30, 60, *(10**digits for digits in range(2, 9)))
+_HEAVY = 30
 _PLAIN_PROBS = (Fraction(0), Fraction(1), Fraction(1, 2))
 
 
@@ -176,7 +177,10 @@ def _lighter_weights(draft: _Draft) -> Iterator[_Draft]:
     weights = {test.weight for test in draft.tests}
     for old in weights - {1}:
         yield from draft.with_weights({weight: max(round(weight / old), 1) for weight in weights})
-        for new in {1, old // 2, old - 1} | weights:
+        lighter = {1, old // 2, old - 1}
+        if old > _HEAVY:  # which would take hundreds of steps of 1
+            lighter |= {old - (old >> shift) for shift in range(2, old.bit_length())}
+        for new in lighter | weights:
             yield from draft.with_weights({old: new})
 
 

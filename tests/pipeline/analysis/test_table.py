@@ -96,7 +96,7 @@ def test_labels_change_what_is_printed_and_nothing_else(run, tmp_path):
     )
     assert {"Ours <b>", "greedy"} < set(summary["strategy"]) and "OPT*" in summary["baseline"]
     assert set(pipeline.compare(run, "greedy", "rr2", labels=labels)["other"]) == {"Ours <b>"}
-    legend = pipeline.plot(run, labels=labels).subfigs[0].legends[0]
+    [legend] = pipeline.plot(run, labels=labels).legends
     assert legend.get_texts()[0].get_text() == "Ours <b>"
     page = pipeline.report(run, out=tmp_path / "r.html", labels=labels).read_text()
     assert "<th><code>Ours &lt;b&gt;</code>" in page and "<th><code>rr2" not in page

@@ -178,7 +178,7 @@ def test_pandas_reads_the_tables_with_either_engine(folder, engine):
 def test_the_citation_is_valid_for_every_licence_that_is_accepted(tmp_path):
     from packaging.licenses._spdx import LICENSES
 
-    release = SimpleNamespace(plan=STUDY, manifest=SimpleNamespace(versions={}, extends=None))
+    release = SimpleNamespace(plan=STUDY, manifest=SimpleNamespace(versions={}, extends=()))
     schema = json.loads(
         (files("check_jsonschema") / "builtin_schemas/vendor/citation-file-format.json").read_text()
     )

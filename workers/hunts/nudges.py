@@ -96,3 +96,7 @@ class SturdyObjective(Objective):
         lowest = _lowest(self, _nudged(self.question, batch, _NUDGE_IN_A_SEARCH, 2), ratios)
         loss = np.subtract(ratios, lowest, out=np.zeros_like(ratios), where=lowest < ratios)
         return np.asarray(np.maximum(lowest - loss, 0))
+
+    def reaches(self, batch: Batch, least_ratio: float) -> bool:
+        """Spares the nudges where the ratio is too low without them, since they only lower it."""
+        return super().ratios(batch)[0] >= least_ratio and super().reaches(batch, least_ratio)

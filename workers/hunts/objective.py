@@ -59,6 +59,10 @@ class Objective:
         counts = ~np.isnan(values) if self.counts_infinity else np.isfinite(values)
         return np.where(counts, values, 0)
 
+    def reaches(self, batch: Batch, least_ratio: float) -> bool:
+        """Says whether the one instance of a batch has this ratio or more."""
+        return bool(self.ratios(batch)[0] >= least_ratio)
+
     def _wholes(self, batch: Batch) -> Floats:
         ours, theirs = (side.on(batch.problem).cost(batch) for side in self.sides)
         has_underflowed = (theirs > 0) & (theirs < _LEAST_COST)

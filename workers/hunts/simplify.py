@@ -231,7 +231,7 @@ class _Judge:
             with_rounded_q = np.stack([1 - in_doubles.p, in_doubles.p])
             batches.append(replace(in_doubles, sequences={}, chances=with_rounded_q))
         try:
-            return all(self.objective.ratios(batch)[0] >= self.least_ratio for batch in batches)
+            return all(self.objective.reaches(batch, self.least_ratio) for batch in batches)
         except TimedOutError:
             raise
         except FunctionError:  # a user's function need not work for fewer tests

@@ -1,11 +1,13 @@
 import os
-from contextlib import nullcontext
+from contextlib import ExitStack
 
 import pytest
 
 from ssclass.pipeline.cluster import engine
+from ssclass.pipeline.cluster.ray import session
 
 QUICK_SEEDS = 8
+shared_ray = ExitStack()
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -20,21 +22,40 @@ def ray():
         yield running
 
 
-@pytest.fixture(scope="module", params=["here", pytest.param("ray", marks=pytest.mark.slow)])
+@pytest.fixture(params=["here", pytest.param("ray", marks=pytest.mark.slow)])
 def each_back_end(request):
-    with engine.connect(2, None) if request.param == "ray" else nullcontext():
-        yield
+    """Runs a test in this process, and again on a Ray that all such tests share."""
+    if request.param == "ray":
+        shared_ray.enter_context(engine.connect(2, None))
+    assert session.is_running() == (request.param == "ray")
+
+
+def parameter(item, name, default=None):
+    return item.callspec.params.get(name, default) if hasattr(item, "callspec") else default
+
+
+def shares_ray(item):
+    return parameter(item, "each_back_end") == "ray"
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_runtest_teardown(nextitem):
+    if not shares_ray(nextitem):
+        shared_ray.close()
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Marks the later seeds of each property test as slow, and sets the order of the files.
+    """Marks the later seeds of each property test as slow, and groups and orders the tests.
 
-    Those that compile or wait the longest start first, so that none is left to the end.
+    A group runs in one process. It is a file, or else the tests that share a Ray. Those that
+    compile or wait the longest start first, so that none is left to the end.
     """
     for item in items:
-        if hasattr(item, "callspec") and item.callspec.params.get("seed", 0) >= QUICK_SEEDS:
+        if parameter(item, "seed", 0) >= QUICK_SEEDS:
             item.add_marker(pytest.mark.slow)
-    first = ["command", "cluster", "faults", "s3", "costs", "sampling", "engine", "hunt", "records"]
+        group = "ray" if shares_ray(item) else f"{item.path.parent.name}.{item.path.stem}"
+        item.add_marker(pytest.mark.xdist_group(group))
+    first = ["command", "cluster", "faults", "s3", "costs", "sampling", "engine", "hunt", "rules"]
     ranks = {f"test_{name}": rank for rank, name in enumerate(first)}
-    items.sort(key=lambda item: ranks.get(item.path.stem, len(first)))
+    items.sort(key=lambda item: -1 if shares_ray(item) else ranks.get(item.path.stem, len(first)))

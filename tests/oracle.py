@@ -116,7 +116,15 @@ def opt_verify(instance):
 
 
 def opt_nonadaptive(instance):
-    return min(order_cost(instance, order) for order in permutations(range(instance.n)))
+    @cache
+    def chance_to_go_on(tests):
+        return sum(chance for x, chance in outcomes(instance) if not proves(instance, x, tests))
+
+    def cost(order):
+        chances = [chance_to_go_on(frozenset(order[:t])) for t in range(instance.n)]
+        return sum(instance.tests[i][0] * chance for i, chance in zip(order, chances, strict=True))
+
+    return min(map(cost, permutations(range(instance.n))))
 
 
 def awkward(seed, most=5, least=1):

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from ssclass.pipeline.display.messages import log
@@ -14,8 +14,12 @@ _LONGEST_PAUSE_SECONDS = 120.0
 
 
 @contextmanager
-def telling_if_long(command: str) -> Iterator[None]:
-    """Says now and then that the command is still at work, and how far it has come."""
+def telling_if_long(command: str, say: Callable[[str], None] | None = None) -> Iterator[None]:
+    """Says now and then that the command is still at work, and how far it has come.
+
+    It does so in a notice, unless another way to `say` it is given.
+    """
+    say = say or log.warning
     state = WorkStatus()
     finished = threading.Event()
     began = time.monotonic()
@@ -23,7 +27,7 @@ def telling_if_long(command: str) -> Iterator[None]:
     def keep_telling() -> None:
         pause = _FIRST_PAUSE_SECONDS
         while not finished.wait(pause):
-            log.warning(_notice(command, state, time.monotonic() - began))
+            say(_notice(command, state, time.monotonic() - began))
             pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
 
     token = status.current.set(state)

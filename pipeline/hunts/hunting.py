@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from typing import Any, overload
 
 from ssclass.pipeline.cluster.engine import Engine, open_engine
 from ssclass.pipeline.cluster.ray import launch
+from ssclass.pipeline.display.long_work import telling_if_long
 from ssclass.pipeline.display.messages import located, log
 from ssclass.pipeline.display.progress import tell
 from ssclass.pipeline.hunts import sizes
@@ -272,7 +274,8 @@ class _Hunt:
             history = History(lease.folder, self.manifest)
             selection = WinnerSelection(space, target)
             best = OpenHunt(searches, history, budget, selection, lease).run(engine, progress)
-            assessment = assess(space, history, best, engine)
+            with telling_if_long("The check of the saved result", partial(tell, progress)):
+                assessment = assess(space, history, best, engine)
             assessment.save(lease.folder)
         assessment.report(self.folder, progress)
         return assessment

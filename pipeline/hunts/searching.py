@@ -5,8 +5,9 @@ from functools import partial
 
 from ssclass.pipeline.cluster.engine import Engine
 from ssclass.pipeline.cluster.tasks import Task
+from ssclass.pipeline.display.long_work import telling_if_long
 from ssclass.pipeline.display.messages import log
-from ssclass.pipeline.display.progress import Headway, display
+from ssclass.pipeline.display.progress import Headway, display, tell
 from ssclass.pipeline.hunts.budget import Budget
 from ssclass.pipeline.hunts.winner import WinnerSelection
 from ssclass.pipeline.storage.history import History
@@ -38,11 +39,11 @@ class OpenHunt:
             history.save()
             if history.leaders:
                 log.warning(f"Saving the best so far in {self.lease.folder}/{BEST}.")
-                self._save_best()
+                self._save_best(progress)
             raise
         finally:
             history.save()
-        return self._save_best()
+        return self._save_best(progress)
 
     def _is_over(self) -> bool:
         if self.lease.lost.is_set() or self.selection.on_target is not None:
@@ -72,8 +73,9 @@ class OpenHunt:
         effort = f"evaluations: {history.evaluations:,}  searches: {len(history.done):,}"
         return Headway(share, f"{share:4.0%}  {best}  {effort}")
 
-    def _save_best(self) -> Certificate:
-        verdict = self.selection.winner(self.history.leaders)
+    def _save_best(self, progress: bool) -> Certificate:
+        with telling_if_long("The simplifier", partial(tell, progress)):
+            verdict = self.selection.winner(self.history.leaders)
         best = verdict.certificate
         if best.ratio is not None and best.ratio <= 1:
             log.warning(f"No instance was found with a ratio above 1 for {best.name}.")

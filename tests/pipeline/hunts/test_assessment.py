@@ -1,6 +1,7 @@
 """What a hunt says about its result."""
 
 import json
+import time
 from fractions import Fraction
 from itertools import product
 
@@ -11,6 +12,8 @@ import pytest
 from support import ssclass
 
 from ssclass import pipeline
+from ssclass.pipeline.display import long_work
+from ssclass.pipeline.hunts import hunting, winner
 from ssclass.schemas import InputError, Instance
 from ssclass.workers import quantity
 
@@ -141,3 +144,19 @@ def test_the_floor_for_costs_holds_in_every_search_and_in_the_winner(tmp_path, o
 def test_a_bad_floor_for_costs_is_refused(tmp_path, floor):
     with pytest.raises(InputError, match="cost_floor"):
         pipeline.hunt("rr2", n=3, cost_floor=floor, out=tmp_path)
+
+
+@pytest.mark.parametrize("progress", [True, False])
+def test_the_steps_after_the_search_say_when_they_take_long(
+    tmp_path, monkeypatch, capsys, progress
+):
+    def slowed(step):
+        return lambda *arguments: time.sleep(0.3) or step(*arguments)
+
+    monkeypatch.setattr(long_work, "_FIRST_PAUSE_SECONDS", 0.01)
+    monkeypatch.setattr(winner, "simplify", slowed(winner.simplify))
+    monkeypatch.setattr(hunting, "assess", slowed(hunting.assess))
+    pipeline.hunt("rr2", n=2, evaluations=1, out=tmp_path, progress=progress)
+    said = capsys.readouterr().err
+    for step in "The simplifier", "The check of the saved result":
+        assert (f"{step} is still at work" in said) == progress

@@ -1,13 +1,16 @@
+import gc
 import os
 from contextlib import ExitStack
 
 import pytest
 
 from ssclass.pipeline.cluster import engine
+from ssclass.pipeline.cluster.machine import OBJECTS_BETWEEN_COLLECTIONS
 from ssclass.pipeline.cluster.ray import session
 
 QUICK_SEEDS = 8
 shared_ray = ExitStack()
+gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)  # as the command does
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -97,6 +97,7 @@ def test_groups_change_nothing_in_the_best_rounds(seed):
     assert twin("opt", grouped) == twin("opt", single)
 
 
+@pytest.mark.slow
 def test_groups_take_the_best_rounds_past_20_tests():
     """Sure zeros are of no use, and the others are best taken a few at a time."""
     instance = Instance(costs=[1, 1], probs=[0.5, 0], counts=[20, 10], cuts=[1], setup=4)

@@ -102,8 +102,11 @@ def main() -> None:
     streams.outlast_readers()
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # or the last collections would go through every library's objects
-    with clean_interrupts():
-        status = execute(sys.argv[1:])
+    try:
+        with clean_interrupts():
+            status = execute(sys.argv[1:])
+    except KeyboardInterrupt:
+        status = 128 + signal.SIGINT
     if session.loss() or background.is_busy():  # Ray would wait for a lost head once more
         sys.stdout.flush()
         sys.stderr.flush()

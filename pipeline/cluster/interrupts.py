@@ -1,4 +1,4 @@
-"""Keeps Ctrl-C out of the places in Numba that would swallow it, or turn it into a crash."""
+"""Keeps Ctrl-C from being swallowed, or turned into a crash or into another error."""
 
 import os
 import signal
@@ -13,18 +13,19 @@ _SIGNALS: tuple[int, ...] = (signal.SIGINT, signal.SIGTERM)
 _CALLED_FROM_C = ("llvmlite.", "numba.core.serialize", "numba.core.codegen", "weakref")
 _DELAY_SECONDS = 0.005
 
+# Python and extension modules raise these in place of an interrupt that lands in an import.
+_DISGUISES = (ImportError, RuntimeError, SystemError)
+
 
 @contextmanager
 def clean_interrupts() -> Iterator[None]:
-    """Puts off a SIGINT or SIGTERM that lands in such a place, by sending it again shortly."""
-    main_thread = threading.main_thread()
+    """Lets a SIGINT or SIGTERM end the block as an interrupt, wherever it lands.
+
+    One that Numba would swallow is put off, by sending it again shortly.
+    """
+    interrupts: list[KeyboardInterrupt] = []
     process = os.getpid()
-    handlers: dict[int, Any] = {}  # those that ours stands in for, by signal
-    if threading.current_thread() is main_thread:  # no other thread may set a handler
-        for number in _SIGNALS:
-            handler = signal.getsignal(number)
-            if callable(handler):
-                handlers[number] = handler
+    handlers = _handlers_to_stand_in_for()
 
     def handle(number: int, frame: FrameType | None) -> None:
         if os.getpid() != process:  # a child that was just forked, and would print a traceback
@@ -32,15 +33,30 @@ def clean_interrupts() -> Iterator[None]:
         elif _is_called_from_c(frame):
             threading.Timer(_DELAY_SECONDS, _send_to_main_thread, [number]).start()
         else:
-            handlers[number](number, frame)
+            try:
+                handlers[number](number, frame)
+            except KeyboardInterrupt as interrupt:
+                interrupts.append(interrupt)
+                raise
 
     for number in handlers:
         signal.signal(number, handle)
     try:
         yield
+    except _DISGUISES as error:
+        if interrupts and type(error) in _DISGUISES:
+            raise interrupts[-1] from None
+        raise
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)
+
+
+def _handlers_to_stand_in_for() -> dict[int, Any]:
+    if threading.current_thread() is not threading.main_thread():  # no other may set a handler
+        return {}
+    handlers = {number: signal.getsignal(number) for number in _SIGNALS}
+    return {number: handler for number, handler in handlers.items() if callable(handler)}
 
 
 def _send_to_main_thread(number: int) -> None:
